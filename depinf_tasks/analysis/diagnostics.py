@@ -1,0 +1,126 @@
+"""Aggregates that show how recruitment went, none of them on fewer people than a published group.
+
+The convergence and bottleneck curves are built from one set of blocks. Each block is large enough
+and holds different outcomes, so no difference between any of their points isolates a person.
+"""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+
+from depinf_schemas.analysis import Analysis
+from depinf_schemas.errors import EstimationError
+from depinf_tasks.analysis.cells import Cell, Planner
+from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.forest import Forest
+from depinf_tasks.graph import Survey
+
+_DEGREE_CUTS = (1, 2, 3, 5, 8, 12, 20, 35, 60, 100, 200)
+_MOST_BARS = 16
+_MOST_TREES = 8
+
+
+def diagnose(survey: Survey, analysis: Analysis) -> dict[str, Any]:
+    """Return plain lists and numbers, ready for JSON."""
+    least, everyone = max(analysis.min_group_size, 1), np.arange(len(survey))
+    if len(survey) < least:
+        return {}
+
+    def is_large(people: IntArray) -> bool:
+        return len(people) >= least
+
+    by_degree = _runs(everyone, np.searchsorted(_DEGREE_CUTS, survey.degree, "right"))
+    found: dict[str, Any] = {"degree": _degree_bars(_joined(by_degree, is_large), survey.degree)}
+    forest = survey.forest
+    if forest is None:
+        return found
+    step = forest.depth.max() // _MOST_BARS + 1
+    by_depth = _joined(_runs(everyone, forest.depth // step), is_large)
+    found["depth"] = [[_span(forest.depth[bar]), len(bar)] for bar in by_depth]
+    *large, rest = _trees(everyone, forest, is_large)
+    found["seeds"] = [[str(rank), len(tree)] for rank, tree in enumerate(large, 1)]
+    found["seeds"].append(["rest" if np.ptp(forest.root[rest]) else str(len(large) + 1), len(rest)])
+    planner = Planner(survey, analysis)
+    wholes = [cell for cell in planner.plain_wholes() if is_large(cell.people)]
+    found["homophily"] = {
+        cell.indicator: round(value, 2)
+        for cell in wholes
+        if (value := _homophily(survey.numbers(cell.question.outcome_use), cell, survey, least))
+        is not None
+    }
+    if wholes:
+        with suppress(EstimationError):
+            found |= _curves(
+                wholes[0], survey.numbers(wholes[0].question.outcome_use), forest, least
+            )
+    return found
+
+
+def _runs(people: IntArray, value: IntArray) -> list[IntArray]:
+    """Split ``people`` by their ``value``, from low to high."""
+    ordered = people[np.argsort(value[people], kind="stable")]
+    return np.split(ordered, np.flatnonzero(np.diff(value[ordered])) + 1)
+
+
+def _joined(pieces: Iterable[IntArray], is_safe: Callable[[IntArray], bool]) -> list[IntArray]:
+    """Join neighbouring pieces until each is safe. What is left over joins the last."""
+    blocks: list[IntArray] = []
+    growing = np.empty(0, np.int64)
+    for piece in pieces:
+        growing = np.concatenate([growing, piece])
+        if is_safe(growing):
+            blocks.append(growing)
+            growing = growing[:0]
+    return [*blocks[:-1], np.concatenate([blocks[-1], growing])] if blocks else []
+
+
+def _trees(people: IntArray, forest: Forest, is_safe: Callable[[IntArray], bool]) -> list[IntArray]:
+    """The largest trees that are safe alone, and last everyone else, who are safe together."""
+    by_size = sorted(_runs(people, forest.root), key=len, reverse=True)
+    alone = [tree for tree in by_size[:_MOST_TREES] if is_safe(tree)]
+    rest = np.setdiff1d(people, np.concatenate([people[:0], *alone]))
+    return _joined([*alone, rest], is_safe)
+
+
+def _span(values: IntArray) -> str:
+    low, high = values.min(), values.max()
+    return str(low) if low == high else f"{low}-{high}"
+
+
+def _degree_bars(bars: list[IntArray], degree: IntArray) -> list[list[object]]:
+    """Label by the fixed cuts, since the extreme degree in a bar is one person's answer."""
+    edges = np.array([0, *_DEGREE_CUTS])
+    lows = [0, *(edges[edges <= degree[bar].min()][-1] for bar in bars[1:])]
+    labels = [_span(np.array([low, high - 1])) for low, high in pairwise(lows)] + [f"{lows[-1]}+"]
+    return [[label, len(bar)] for label, bar in zip(labels, bars, strict=True)]
+
+
+def _homophily(x: FloatArray, cell: Cell, survey: Survey, least: int) -> float | None:
+    """The outcome's correlation across known ties."""
+    ends = x[survey.ties[np.isin(survey.ties, cell.people).all(axis=1)]]
+    if len(ends) < least or not np.ptp(ends):
+        return None
+    ends = (ends - ends.mean()) / np.ptp(ends)
+    return float(np.mean(ends[:, 0] * ends[:, 1]) / np.mean(ends**2))
+
+
+def _curves(cell: Cell, x: FloatArray, forest: Forest, least: int) -> dict[str, Any]:
+    def is_safe(people: IntArray) -> bool:
+        return len(people) >= least and bool(np.ptp(x[people]))
+
+    def running(blocks: list[IntArray]) -> list[list[float]]:
+        stops = np.unique(np.linspace(1, len(blocks), min(len(blocks), 30)).round().astype(int))
+        so_far = (np.concatenate(blocks[:stop]) for stop in stops)
+        return [[len(at), float(f"{cell.estimates(at)[''].value:.3g}")] for at in so_far]
+
+    trees = [
+        _joined(_runs(tree, forest.depth), is_safe) for tree in _trees(cell.people, forest, is_safe)
+    ]
+    if not trees:
+        return {}
+    in_order = sorted(chain(*trees), key=lambda block: float(forest.depth[block].mean()))
+    curves = {"convergence": running(in_order), "bottleneck": [running(tree) for tree in trees]}
+    return {"indicator": cell.indicator, **curves}

@@ -1,0 +1,45 @@
+"""One file or data frame straight to result rows, with no study file and no Prefect."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from depinf_schemas.study import Estimation, validated
+from depinf_tasks.analysis.rows import analyse
+from depinf_tasks.graph import Survey, assemble
+from depinf_tasks.ingest import read_tables
+
+PathLike = str | os.PathLike[str]
+
+
+def surveys_in(
+    data: PathLike | pd.DataFrame, settings: Estimation, edges: PathLike | None
+) -> list[Survey]:
+    source = data if isinstance(data, pd.DataFrame) else Path(data)
+    listed = None if edges is None else Path(edges)
+    return list(map(assemble, read_tables(source, settings, settings.column_uses(), edges=listed)))
+
+
+def estimate_table(
+    data: PathLike | pd.DataFrame, *, edges: PathLike | None = None, **settings: Any
+) -> pd.DataFrame:
+    """Read, repair and estimate as a study would, and return the result rows.
+
+    The keywords are the study file's keys. Nothing is published, so no group is suppressed unless
+    ``min_group_size`` is given. The data-quality findings are in the result's ``attrs``.
+
+    >>> people = pd.DataFrame({"hiv": ["yes", "no", "no", "no"], "knows": [1, 2, 2, 2]})
+    >>> rows = estimate_table(
+    ...     people, columns={"degree": "knows"}, indicators=[{"name": "hiv", "outcome": "hiv"}]
+    ... )
+    >>> rows.set_index("method").se.round(4).to_dict()
+    {'naive': 0.2165, 'general': 0.2652, 'homoskedastic': 0.3423, 'closed_form': 0.359}
+    """
+    checked = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
+    surveys = surveys_in(data, checked, edges)
+    rows = pd.concat([analyse(survey, checked) for survey in surveys], ignore_index=True)
+    rows = rows.drop(columns=["study", "run_id"])
+    rows.attrs["findings"] = [found for survey in surveys for found in survey.findings]
+    return rows

@@ -1,0 +1,6 @@
+"""Dependence that travels along recruitment chains. None of this is in the paper."""
+
+from depinf_tasks.chains.assessment import Assessment, assess, effective_trees
+from depinf_tasks.chains.bootstrap import tree_bootstrap
+
+__all__ = ["Assessment", "assess", "effective_trees", "tree_bootstrap"]

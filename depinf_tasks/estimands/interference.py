@@ -1,0 +1,48 @@
+"""The average effect of one exposure level against another, when treatment spills over.
+
+``exposed`` and ``probabilities`` each hold two arrays, one a level: who is at it, and everyone's
+chance of being at it. People at neither level stay in, since they might have been.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from depinf_schemas.errors import EstimationError
+from depinf_tasks.arrays import FloatArray
+from depinf_tasks.estimands.core import Estimate, membership
+from depinf_tasks.estimands.means import mean, mean_within
+from depinf_tasks.solve.problem import finite_vector
+
+Pair = tuple[ArrayLike, ArrayLike]
+
+
+def horvitz_thompson(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estimate:
+    """The unbiased contrast: the mean of ``y (first / p_first - second / p_second)``."""
+    outcome = finite_vector(y, "y")
+    first, second = _inverse_chances(exposed, probabilities, len(outcome))
+    contrast = mean(outcome * (first - second))
+    return Estimate(contrast.value, contrast.influence)
+
+
+def hajek(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estimate:
+    """The difference of the two levels' inverse-probability-weighted means; usually steadier."""
+    outcome = finite_vector(y, "y")
+    (first, first_influence), (second, second_influence) = (
+        mean_within(outcome, w) for w in _inverse_chances(exposed, probabilities, len(outcome))
+    )
+    return Estimate(first - second, first_influence - second_influence)
+
+
+def _inverse_chances(exposed: Pair, probabilities: Pair, n: int) -> list[FloatArray]:
+    at_level = [membership(level, "exposed", n) for level in exposed]
+    chances = [finite_vector(chance, "probabilities", n) for chance in probabilities]
+    if not np.all([(chance > 0) & (chance <= 1) for chance in chances]):
+        raise EstimationError(
+            "Exposure probabilities must be above 0 and at most 1. Leave out the people who "
+            "could never be at one of the levels."
+        )
+    if (at_level[0] & at_level[1]).any():
+        raise EstimationError("Someone is at both exposure levels. Name two different levels.")
+    if not all(level.any() for level in at_level):
+        raise EstimationError("Nobody is at one of the two exposure levels. Check their spelling.")
+    return [level / chance for level, chance in zip(at_level, chances, strict=True)]

@@ -1,0 +1,95 @@
+"""Regression coefficients, fitted by statsmodels. Their naive variance is the HC0 sandwich."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from depinf_schemas.errors import EstimationError
+from depinf_tasks.arrays import FloatArray
+from depinf_tasks.estimands.core import Estimate, relative_weights
+from depinf_tasks.solve.problem import as_floats, finite_vector
+
+
+def linear_regression(
+    y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
+) -> list[Estimate]:
+    """One estimate for each column of the (n, k) ``design``, which has its own intercept."""
+    from statsmodels.regression.linear_model import WLS  # A second to import; few runs need it.
+
+    outcome, basis, to_coefficients, w = _prepared(y, design, weights)
+    fit = WLS(outcome, basis, weights=w).fit()
+    return _estimates(fit.params, basis, to_coefficients, w, fit.resid, np.ones(len(w)))
+
+
+def logistic_regression(
+    y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
+) -> list[Estimate]:
+    """As ``linear_regression``, for an outcome of 0 or 1. The coefficients are log odds ratios."""
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    outcome, basis, to_coefficients, w = _prepared(y, design, weights)
+    if not np.isin(outcome, (0, 1)).all():
+        raise EstimationError(
+            "A logistic model needs an outcome of 0 or 1. Name the positive code."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # What they warn of is tested for below.
+        fit = GLM(outcome, basis, family=Binomial(), var_weights=w).fit(tol=1e-12, maxiter=200)
+    spread = fit.mu * (1 - fit.mu)
+    if spread.min() < 1e-6 and _is_separated(outcome, basis):
+        raise EstimationError(
+            "Separation: the covariates predict the outcome perfectly for some people, so a "
+            "coefficient is infinite. Merge rare levels, or drop the covariate responsible."
+        )
+    if not fit.converged:
+        raise EstimationError("The logistic fit did not converge. Use fewer covariates.")
+    return _estimates(fit.params, basis, to_coefficients, w, outcome - fit.mu, spread)
+
+
+def _prepared(
+    y: ArrayLike, design: ArrayLike, weights: ArrayLike | None
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Return y, an orthogonal basis for the design, the map back to its columns, and weights.
+
+    Fitting in that basis makes no test or fit depend on the covariates' units.
+    """
+    outcome, columns = finite_vector(y, "y"), as_floats(design, "design")
+    n = len(outcome)
+    if columns.ndim != 2 or len(columns) != n or not columns.size or not np.isfinite(columns).all():
+        raise ValueError(f"design must be {n} rows of finite numbers; got shape {columns.shape}.")
+    if n <= columns.shape[1]:
+        raise EstimationError("There are no more people than coefficients. Use fewer covariates.")
+    basis, triangle = np.linalg.qr(columns)
+    redundant = np.abs(np.diag(triangle)) <= 1e-9 * np.linalg.norm(columns, axis=0)
+    if redundant.any():
+        raise EstimationError(
+            f"Collinearity: term {redundant.argmax() + 1} of the model is constant, or follows "
+            "from the terms before it. Drop it."
+        )
+    scale = np.sqrt(n)
+    return outcome, basis * scale, np.linalg.inv(triangle) * scale, relative_weights(weights, n)
+
+
+def _is_separated(outcome: FloatArray, basis: FloatArray) -> bool:
+    """Whether some direction puts nobody on the wrong side, and somebody on the right one."""
+    from scipy.optimize import linprog
+
+    signed = basis * (2 * outcome - 1)[:, None]
+    best = linprog(-signed.sum(axis=0), -signed, np.zeros(len(signed)), bounds=(-1, 1))
+    return best.fun is not None and best.fun < -1e-5
+
+
+def _estimates(
+    fitted: FloatArray,
+    basis: FloatArray,
+    to_coefficients: FloatArray,
+    w: FloatArray,
+    residual: FloatArray,
+    curvature: FloatArray,
+) -> list[Estimate]:
+    information = (basis.T * (w * curvature)) @ basis / len(w)
+    influence = to_coefficients @ np.linalg.solve(information, basis.T * (w * residual))
+    values = (to_coefficients @ fitted).tolist()
+    return [Estimate(value, row, w) for value, row in zip(values, influence, strict=True)]

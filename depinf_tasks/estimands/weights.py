@@ -1,0 +1,44 @@
+"""Weights that undo the pull of respondent-driven sampling towards well-connected people."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from depinf_schemas.errors import EstimationError
+from depinf_tasks.arrays import FloatArray
+from depinf_tasks.solve.problem import finite_vector
+
+
+def rds2_weights(degree: ArrayLike) -> FloatArray:
+    """One over each degree: the RDS-II weights of Volz and Heckathorn."""
+    return 1 / _positive(degree)
+
+
+def successive_sampling_weights(degree: ArrayLike, population: int) -> FloatArray:
+    """Gile's weights, for a sample that is a sizeable part of a population of known size.
+
+    Drawing people one by one in proportion to degree includes a person of degree d with a chance
+    close to ``1 - exp(-t d)``. Here t is set so that the weights add up to the population. That
+    is the limit of Gile's simulation for large samples, and needs no random numbers.
+    """
+    from scipy.optimize import brentq  # Slow to import, and only these weights need it.
+
+    d = _positive(degree)
+    if population < len(d):
+        raise EstimationError(
+            f"The population of {population} is smaller than the sample of {len(d)}. Correct it."
+        )
+    if population == len(d):
+        return np.ones(len(d))
+
+    def weights(log_t: float) -> FloatArray:
+        return -1 / np.expm1(-np.exp(log_t) * d)
+
+    least, most = -np.log(2 * population * d.max()), np.log(50 / d.min())
+    return weights(brentq(lambda log_t: weights(log_t).sum() - population, least, most))
+
+
+def _positive(degree: ArrayLike) -> FloatArray:
+    d = finite_vector(degree, "degree")
+    if (d <= 0).any():
+        raise ValueError("degree must be above zero for weights. Replace zeros with the median.")
+    return d

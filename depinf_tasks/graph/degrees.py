@@ -1,0 +1,59 @@
+"""Repair reported degrees into bounds, and into the degrees that weights use."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from depinf_schemas.findings import finding
+from depinf_schemas.reading import Degree
+from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.ingest.collector import Collector
+
+# Far above any sample, and safe to multiply as a 64-bit integer.
+_LARGEST = 10**12
+
+
+def repaired(
+    reported: FloatArray, ties: IntArray, rules: Degree, column: str, collector: Collector
+) -> IntArray:
+    """Fill in missing degrees, cap them all, and then raise any that are below the known ties."""
+    missing = np.isnan(reported)
+    degree = reported
+    if missing.any():
+        stand_in, how = _stand_in(reported[~missing], ties, rules)
+        found = finding("degree_missing", column, collector.rows[missing].tolist(), how)
+        collector.findings.append(replace(found, severity="error") if stand_in is None else found)
+        degree = np.where(missing, 0 if stand_in is None else stand_in, reported)
+    if rules.max is not None:
+        collector.add("degree_capped", column, degree > np.maximum(rules.max, ties))
+        degree = np.minimum(degree, rules.max)
+    collector.add("degree_raised", column, degree < ties)
+    return np.clip(degree, ties, _LARGEST).astype(np.int64)
+
+
+def _stand_in(
+    reports: FloatArray, ties: IntArray, rules: Degree
+) -> tuple[float | IntArray | None, str]:
+    """What replaces a missing degree, if anything can, and a sentence that says so."""
+    choose = "(--missing-degree, or missing under [degree])"
+    if rules.missing == "error":
+        return None, f"Fill it in, or choose another rule {choose}."
+    if rules.missing == "ties":
+        return ties, "The person's known ties stand in."
+    if isinstance(rules.missing, int):
+        return rules.missing, f"The stated {rules.missing} stands in."
+    if not len(reports):
+        if rules.max is not None:
+            return rules.max, "The stated maximum stands in."
+        return None, f"Nobody reported one. Check the column, or give a number {choose}."
+    if rules.missing == "median":
+        return np.ceil(np.median(reports)), "The median report stands in."
+    return reports.max(), "The largest report stands in."
+
+
+def for_weights(reported: FloatArray, degree: IntArray) -> FloatArray | None:
+    """The largest report is the safe guess for a bound. For a weight, the median is."""
+    positive = reported > 0
+    if not positive.any():
+        return None
+    return np.where(positive, degree, np.median(reported[positive]))

@@ -1,0 +1,114 @@
+"""One site-wave, ready for estimation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from depinf_schemas.errors import InputError, StudyError
+from depinf_schemas.findings import Finding
+from depinf_schemas.uses import ColumnUse
+from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.forest import Forest
+from depinf_tasks.graph.degrees import for_weights, repaired
+from depinf_tasks.graph.ties import listed_ties, recruiters_by_coupon, recruiters_by_id
+from depinf_tasks.ingest.collector import Collector, settled
+from depinf_tasks.ingest.table import Table, Values
+from depinf_tasks.solve.problem import as_ties
+
+_REPAIRS = ("degree_missing", "degree_raised", "degree_capped", "degree_range", "degree_fraction")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Survey:
+    """Person-level arrays over row positions. Ids and coupons have been left behind."""
+
+    site: str
+    wave: str
+    values: Values
+    degree: IntArray
+    weight_degree: FloatArray | None
+    ties: IntArray
+    forest: Forest | None
+    """``None`` unless the ties are recruitments."""
+    findings: tuple[Finding, ...]
+
+    def __len__(self) -> int:
+        return len(self.degree)
+
+    def numbers(self, use: ColumnUse) -> FloatArray:
+        return np.asarray(self.values[use], dtype=np.float64)
+
+    def groups(self, use: ColumnUse) -> pd.Categorical:
+        return pd.Categorical(self.values[use])
+
+    def summary(self) -> dict[str, int]:
+        """Counts of people, ties, degree repairs and, if known, seeds and the greatest depth."""
+        counts = {"people": len(self), "ties": len(self.ties)}
+        if self.forest:
+            counts["seeds"] = int(np.count_nonzero(self.forest.parent < 0))
+            counts["depth"] = int(self.forest.depth.max())
+        repairs = sum(found.count for found in self.findings if found.name in _REPAIRS)
+        return counts | {"repairs": repairs}
+
+
+def subset(degree: IntArray, ties: IntArray, kept: BoolArray) -> tuple[IntArray, IntArray]:
+    """Keep some people. A known tie to someone left out uses up a unit of degree for good."""
+    inside = kept[ties]
+    lost = np.bincount(ties[inside & ~inside[:, ::-1]], minlength=len(kept))
+    return (degree - lost)[kept], (np.cumsum(kept) - 1)[ties[inside.all(axis=1)]]
+
+
+def assemble(table: Table) -> Survey:
+    """Find the known ties and repair the degrees, or raise every error of the table at once."""
+    reading, n = table.reading, len(table.rows)
+    _require_enough(table)
+    collector = Collector(table.rows, list(table.findings))
+    if any(found.name in ("missing_column", "ambiguous_column") for found in table.findings):
+        settled(table.findings, reading.findings, table.source)
+    if not n:
+        raise InputError(f"{table.source}: Every row is blank. Check that it is the right file.")
+    parent = _recruiters(table, collector)
+    edges = np.empty((0, 2), np.int64)
+    if parent is not None:
+        edges = np.column_stack([parent, np.arange(n)])[parent >= 0]
+    if table.edges and reading.columns.id:
+        ids = table.codes[reading.columns.id]
+        edges = np.vstack([edges, listed_ties(ids, table.edges, collector)])
+    ties = as_ties(edges, n)
+    reported = np.full(n, reading.degree.max, float) if table.degree is None else table.degree
+    tied = np.bincount(ties.ravel(), minlength=n)
+    degree = repaired(reported, tied, reading.degree, reading.columns.degree or "", collector)
+    return Survey(
+        table.site,
+        table.wave,
+        table.values,
+        degree,
+        None if table.degree is None else for_weights(reported, degree),
+        ties,
+        None if parent is None else Forest.from_parents(parent),
+        settled(collector.findings, reading.findings, table.source),
+    )
+
+
+def _require_enough(table: Table) -> None:
+    columns = table.reading.columns
+    if columns.degree is None and table.reading.degree.max is None:
+        raise StudyError(
+            "An interval needs a bound on degrees. Name the degree column (--degree, or under "
+            "[columns]), or one bound for everyone (--max-degree, or max under [degree]). With no "
+            f"information at all, use max_degree = n - 1, which is {len(table.rows) - 1} here."
+        )
+    if table.edges and not columns.id:
+        raise StudyError("An edge list holds ids. Name the id column (--id, or under [columns]).")
+
+
+def _recruiters(table: Table, collector: Collector) -> IntArray | None:
+    columns, codes = table.reading.columns, table.codes
+    if columns.id and columns.recruiter:
+        ids, recruiters = codes[columns.id], codes[columns.recruiter]
+        return recruiters_by_id(ids, recruiters, columns.recruiter, collector)
+    if columns.coupon:
+        issued = {name: codes[name] for name in columns.issued}
+        return recruiters_by_coupon(codes[columns.coupon], issued, columns.coupon, collector)
+    return None

@@ -1,0 +1,35 @@
+"""Ids and coupons, which are text however much they look like numbers."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from depinf_tasks.arrays import BoolArray
+from depinf_tasks.ingest.cells import BLANKS, fits, is_among, mask, without_zero_decimals
+from depinf_tasks.ingest.source import TEXT
+
+# 1E5 could be a coupon, so an exponent counts only with a sign or a decimal mark before it.
+_SCIENTIFIC = r"^-?\d+([.,]\d+[eE]\+?|[eE]\+)\d+$"
+_DIGITS_KEPT = 15
+
+
+def parse_codes(text: pa.Array, missing_codes: tuple[str, ...] = ()) -> tuple[pa.Array, BoolArray]:
+    """Return the codes, with ``""`` for a blank, and a mask of those whose digits are lost."""
+    # People keep a spreadsheet's hands off a code by writing ="0011" or '0011.
+    codes = without_zero_decimals(pc.replace_substring_regex(text, '^="(.*)"$|^\'(.*)$', r"\1\2"))
+    lost = fits(codes, _SCIENTIFIC)
+    # R writes 100000 as 1e+05, and loses nothing by it. A spreadsheet writes a capital E.
+    lossless = lost & fits(codes, r"^\d(\.\d+)?e\+(0\d|1[0-4])$")
+    if lossless.any():
+        values = pc.if_else(lossless, codes, pa.scalar("0", TEXT)).cast(pa.float64())
+        lossless &= mask(pc.equal(pc.floor(values), values))
+        codes = pc.if_else(lossless, pc.floor(values).cast(pa.int64()).cast(TEXT), codes)
+    long = fits(codes, rf"^[1-9]\d{{{_DIGITS_KEPT + 1},}}$")
+    if long.sum() > 1 and fits(codes, rf"^\d{{{_DIGITS_KEPT}}}0+$")[long].all():
+        lost |= long
+    blank = is_among(pc.utf8_lower(codes), [*BLANKS, *(code.lower() for code in missing_codes)])
+    return pc.if_else(blank, pa.scalar("", TEXT), codes), lost & ~lossless
+
+
+def loosened(codes: pa.Array) -> pa.Array:
+    """The codes as they would be if case, inner spaces and leading zeros did not count."""
+    return pc.utf8_ltrim(pc.replace_substring(pc.utf8_lower(codes), " ", ""), "0")

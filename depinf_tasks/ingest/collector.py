@@ -1,0 +1,53 @@
+"""Gather all of a site-wave's findings, so that they are reported together."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from depinf_schemas.errors import InputError
+from depinf_schemas.findings import Finding, describe, finding
+from depinf_schemas.reading import FindingPolicy
+from depinf_tasks.arrays import BoolArray, IntArray
+
+_ORDER = {"error": 0, "warning": 1, "note": 2}
+
+
+@dataclass(repr=False, eq=False)
+class Collector:
+    """Turns masks over a table's rows into findings."""
+
+    rows: IntArray
+    findings: list[Finding] = field(default_factory=list)
+
+    def add(self, name: str, column: str, mask: BoolArray, detail: str = "") -> None:
+        """Record ``name`` for the rows in ``mask``, if there are any."""
+        if mask.any():
+            self.findings.append(finding(name, column, self.rows[mask].tolist(), detail))
+
+    def add_for_column(self, name: str, column: str, detail: str = "") -> None:
+        self.findings.append(finding(name, column, detail=detail))
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the file's name to an error about the file as a whole."""
+    try:
+        yield
+    except InputError as error:
+        found = error.findings or [finding("unusable_file", detail=str(error))]
+        raise InputError(f"{name}: {error}", found) from None
+
+
+def settled(findings: Iterable[Finding], policy: FindingPolicy, source: str) -> tuple[Finding, ...]:
+    """Apply the study's policy. Return the findings, gravest first, or raise if any is an error."""
+
+    def judged(found: Finding) -> Finding:
+        if found.name in policy.fatal:
+            return replace(found, severity="error")
+        return replace(found, severity="note") if found.name in policy.accept else found
+
+    ordered = sorted(map(judged, dict.fromkeys(findings)), key=lambda found: _ORDER[found.severity])
+    if ordered and ordered[0].severity == "error":
+        shown = describe(found for found in ordered if found.severity != "note")
+        raise InputError(f"{source} cannot be used:\n{shown}", ordered)
+    return tuple(ordered)

@@ -1,0 +1,95 @@
+"""Excel workbooks, new and old."""
+
+import datetime
+import io
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from depinf_schemas.errors import InputError, did_you_mean
+from depinf_tasks.ingest.formats.grid import SAMPLE_ROWS, Row, header_index, open_grid, width
+from depinf_tasks.ingest.headers import matches, positions_of
+from depinf_tasks.ingest.source import Source
+
+_Sheets = dict[str, Callable[[], Iterator[Row]]]
+
+
+def open_xlsx(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
+    import openpyxl  # Only this format pays for the import.
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
+        book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
+
+    def rows(name: str) -> Iterator[Row]:
+        # The stated extent can be wrong, or span the whole sheet because of formatting.
+        book[name].reset_dimensions()
+        return (list(map(_as_text, row)) for row in book[name].iter_rows(values_only=True))
+
+    return _chosen({tab.title: partial(rows, tab.title) for tab in book.worksheets}, sheet, wanted)
+
+
+def open_xls(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
+    import xlrd
+
+    book = xlrd.open_workbook(path, logfile=io.StringIO())
+
+    def value(cell: xlrd.sheet.Cell) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(name: str) -> Iterator[Row]:
+        return ([_as_text(value(cell)) for cell in row] for row in book[name].get_rows())
+
+    return _chosen({name: partial(rows, name) for name in book.sheet_names()}, sheet, wanted)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        if abs(value) >= 1e15:
+            return f"{value:.14E}"  # Excel keeps 15 digits; the rest are not to be trusted.
+        return str(int(value) if value == int(value) else value)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return "" if value is None else str(value)
+
+
+def _chosen(sheets: _Sheets, sheet: str | None, wanted: Collection[str]) -> Source:
+    samples = {name: list(islice(rows(), SAMPLE_ROWS)) for name, rows in sheets.items()}
+    name = _named(list(sheets), sheet) if sheet else _only_fitting(samples, wanted)
+    at = header_index(samples[name], wanted)
+    header = samples[name][at]
+    return open_grid(sheets[name], header[: width(header)], at + 1, "certain", ragged=True)
+
+
+def _named(names: list[str], sheet: str) -> str:
+    if found := positions_of(sheet, names):
+        return names[found[0]]
+    if sheet.isdecimal() and 1 <= int(sheet) <= len(names):
+        return names[int(sheet) - 1]
+    raise InputError(
+        f"There is no sheet '{sheet}'.{did_you_mean(sheet, names)} The sheets are: "
+        f"{', '.join(names)}."
+    )
+
+
+def _only_fitting(samples: dict[str, list[Row]], wanted: Collection[str]) -> str:
+    def merit(sample: list[Row]) -> tuple[int, bool]:
+        found = max((matches(wanted, row) for row in sample), default=0)
+        return found, any(width(row) > 1 for row in sample)
+
+    merits = {name: merit(sample) for name, sample in samples.items()}
+    best = [name for name in samples if merits[name] == max(merits.values())]
+    if len(best) > 1 and any(merits[best[0]]):
+        raise InputError(
+            f"Several sheets could hold the survey: {', '.join(best)}. Choose one (--sheet, or "
+            "sheet under [file])."
+        )
+    return best[0]

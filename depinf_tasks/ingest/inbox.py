@@ -1,0 +1,167 @@
+"""Find a study's files, and read each as it stood at one moment."""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import fsspec
+
+from depinf_schemas.errors import InputError
+from depinf_schemas.study import Study
+from depinf_tasks.ingest.collector import naming
+from depinf_tasks.ingest.limits import check_size
+from depinf_tasks.ordering import natural_key
+from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials, is_local, locate, storage_errors
+
+_WILDCARD = re.compile(r"(\{site\}|\{wave\}|\*)")
+# Hidden files, spreadsheets' lock files, and uploads under way.
+_NOT_DATA = re.compile(r"^(\.|~\$)|\.(part|partial|filepart|tmp|crdownload)$")
+_FIX = "Check the path, the credentials and the connection."
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file, or Parquet folder, with the site and wave that its path names, if it does."""
+
+    url: str
+    name: str
+    """Relative to the fixed part of the input pattern."""
+    site: str | None = None
+    wave: str | None = None
+    edges: str | None = None
+
+    @property
+    def urls(self) -> list[str]:
+        return [self.url, self.edges] if self.edges else [self.url]
+
+
+def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> list[InputFile]:
+    """List the files that the study's input pattern matches, in natural order."""
+    filesystem, pattern = locate(study.input, credentials)
+    segments = pattern.split("/")
+    fixed = next((at for at, part in enumerate(segments) if _WILDCARD.search(part)), -1)
+    root = "/".join(segments[:fixed])
+    paths = [root]
+    with storage_errors(f"list {study.input}", _FIX):
+        for segment in segments[fixed:]:
+            paths = [found for path in paths for found in _children(filesystem, path, segment)]
+    output = locate(study.output, credentials)[1] + "/"
+    edge_list = _as_regex(locate(study.edges, credentials)[1]) if study.edges else None
+    files = []
+    for path in sorted(paths, key=natural_key):
+        is_ours = path.startswith(output) and not root.startswith(output.rstrip("/"))
+        match = _as_regex(pattern).fullmatch(path)
+        if match and not is_ours and not (edge_list and edge_list.fullmatch(path)):
+            named = match.groupdict()
+            url = path if is_local(filesystem) else filesystem.unstrip_protocol(path)
+            edges = study.edges and _WILDCARD.sub(partial(_filled_in, named), study.edges)
+            files.append(InputFile(url, path[len(root) + 1 :], edges=edges, **named))
+    return files
+
+
+def _filled_in(named: dict[str, str], wildcard: re.Match[str]) -> str:
+    return named.get(wildcard[0].strip("{}"), wildcard[0])
+
+
+def _children(filesystem: fsspec.AbstractFileSystem, folder: str, segment: str) -> list[str]:
+    if not _WILDCARD.search(segment):
+        return [f"{folder}/{segment}"] if filesystem.exists(f"{folder}/{segment}") else []
+    try:
+        listed = filesystem.ls(folder or "/", detail=False)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    names = {path.rstrip("/").rpartition("/")[2] for path in listed if path.rstrip("/") != folder}
+    wanted = _as_regex(segment)
+    return [
+        f"{folder}/{name}"
+        for name in names
+        if wanted.fullmatch(name) and not _NOT_DATA.search(name)
+    ]
+
+
+def _as_regex(pattern: str) -> re.Pattern[str]:
+    regex = ""
+    for part in _WILDCARD.split(pattern):
+        name = part.strip("{}")
+        if part == "*":
+            regex += "[^/]*"
+        elif _WILDCARD.fullmatch(part):
+            regex += f"(?P={name})" if f"(?P<{name}>" in regex else f"(?P<{name}>[^/]+)"
+        else:
+            regex += re.escape(part)
+    return re.compile(regex, re.IGNORECASE)
+
+
+def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSystem, dict[str, Any]]:
+    """The file, or a folder's files, each with what its storage says of it."""
+    filesystem, path = locate(url, credentials)
+    found = {name: filesystem.info(name) for name in sorted(filesystem.find(path))}
+    if not found:
+        raise InputError(f"{path.rpartition('/')[2]} is missing or empty. Copy it again.")
+    check_size(size=sum(about["size"] for about in found.values()))
+    return filesystem, found
+
+
+def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> str:
+    """A lone file's SHA-256; for a folder, or with an edge list, a hash of the parts' hashes."""
+    hashes = []
+    with naming(file.name), storage_errors(f"read {file.name}", _FIX):
+        for url in file.urls:
+            filesystem, parts = _parts(url, credentials)
+            for path in parts:
+                with filesystem.open(path, "rb") as content:
+                    digest = hashlib.sha256()
+                    while block := content.read(1 << 22):
+                        digest.update(block)
+                hashes.append(path.removeprefix(locate(url, credentials)[1]) + digest.hexdigest())
+    return hashes[0] if len(hashes[0]) == 64 and len(hashes) == 1 else _sha256(" ".join(hashes))
+
+
+def _sha256(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+@contextmanager
+def steady_copy(file: InputFile, credentials: Credentials) -> Iterator[InputFile]:
+    """Yield the file at local paths, and raise afterwards if it has changed meanwhile.
+
+    Remote files are copied to a temporary folder that only this user can read.
+    """
+
+    def stamps() -> list[object]:
+        with naming(file.name), storage_errors(f"read {file.name}", _FIX):
+            return [
+                (path, *(about.get(key) for key in ("size", "mtime", "ino", "ETag", "generation")))
+                for url in file.urls
+                for path, about in _parts(url, credentials)[1].items()
+            ]
+
+    before = stamps()
+    with ExitStack() as cleanup:
+        with naming(file.name), storage_errors(f"read {file.name}", _FIX):
+            url, *edges = (_on_this_machine(url, credentials, cleanup) for url in file.urls)
+        yield replace(file, url=url, edges=edges[0] if edges else None)
+    if stamps() != before:
+        with naming(file.name):
+            raise InputError("It changed while it was read. The next run will try it again.")
+
+
+def _on_this_machine(url: str, credentials: Credentials, cleanup: ExitStack) -> str:
+    filesystem, path = locate(url, credentials)
+    if is_local(filesystem):
+        return path
+    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="depinf-"))).resolve()
+    copy = folder / f"input{Path(path).suffix}"
+    for part in _parts(url, credentials)[1]:
+        target = Path(f"{copy}{part.removeprefix(path)}").resolve()
+        if not target.is_relative_to(folder):
+            raise InputError("A name in its folder holds '..'. Rename that part.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        filesystem.get_file(part, str(target))
+    return str(copy)

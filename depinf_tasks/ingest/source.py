@@ -1,0 +1,87 @@
+"""What every format is reduced to: a header, and columns of text.
+
+Numbers become text too, without loss. One set of rules then reads every format, so that a file
+and its twin in another format cannot disagree.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from depinf_schemas.findings import Finding
+from depinf_schemas.reading import Columns
+from depinf_tasks.arrays import IntArray
+from depinf_tasks.ingest.limits import check_size
+
+TEXT = pa.large_string()
+_PADDING = " \t\r\n\xa0\u2009\u200b\u202f\u3000\ufeff"
+
+# Whether the point in 1.234 marks decimals.
+Points = Literal["certain", "likely", "doubtful"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Column:
+    """Trimmed text, with ``""`` for a blank."""
+
+    text: pa.Array
+    points: Points = "likely"
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The value labels of Stata, SPSS and SAS, by code."""
+
+    def take(self, positions: IntArray) -> "Column":
+        return replace(self, text=self.text.take(positions))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sheet:
+    """Some of a file's columns, by position in its header."""
+
+    rows: IntArray
+    """Each row's number, as a person would find it in the file."""
+    columns: dict[int, Column]
+    findings: list[Finding] = field(default_factory=list)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Source:
+    """An opened file, whose cells are read only when asked for."""
+
+    header: list[str]
+    load: Callable[[Sequence[int]], Sheet]
+    columns: Columns | None = None
+    """The columns' roles, if the format fixes them."""
+
+
+def column_of(values: pa.Array | pa.ChunkedArray) -> Column:
+    """Turn Arrow values of any plain type into a column."""
+    chunks = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
+    check_size(size=sum(map(_unpacked_size, chunks)))
+    text = pa.concat_arrays([pa.array([], TEXT), *map(_as_text, chunks)])
+    stored = values.type.value_type if pa.types.is_dictionary(values.type) else values.type
+    is_numeric = pa.types.is_floating(stored) or pa.types.is_decimal(stored)
+    return Column(pc.utf8_trim(text.fill_null(""), _PADDING), "certain" if is_numeric else "likely")
+
+
+def _unpacked_size(values: pa.Array) -> int:
+    if not pa.types.is_dictionary(values.type):
+        return int(values.nbytes)
+    return pc.sum(pc.binary_length(_as_text(values.dictionary)).take(values.indices)).as_py() or 0
+
+
+def _as_text(values: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(values.type):
+        return _as_text(values.dictionary).take(values.indices)
+    if not pa.types.is_floating(values.type):
+        return values.cast(TEXT)
+    # Whole numbers are written out while the type holds every digit. Larger ones are written as
+    # a spreadsheet would, so that they are known as rounded if they turn out to be ids.
+    exact_below = 2.0 ** {16: 11, 32: 24, 64: 53}[values.type.bit_width]
+    wide = values.cast(pa.float64())
+    is_whole = pc.and_(pc.equal(pc.floor(wide), wide), pc.less(pc.abs(wide), exact_below))
+    whole = pc.if_else(is_whole, wide, 0.0).cast(pa.int64()).cast(TEXT)
+    other = pc.replace_substring_regex(pc.utf8_upper(values.cast(TEXT)), r"^(-?\d+)$", r"\1E+0")
+    return pc.if_else(is_whole, whole, pc.if_else(pc.is_nan(wide), pa.scalar("", TEXT), other))

@@ -1,0 +1,128 @@
+"""One site-wave's people, decoded and checked against the Pandera model."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandera.errors import SchemaErrors
+
+from depinf_schemas.findings import Finding
+from depinf_schemas.reading import Reading
+from depinf_schemas.tables import People
+from depinf_schemas.uses import ColumnUse
+from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.ingest.cells import Cells, mask
+from depinf_tasks.ingest.codes import parse_codes
+from depinf_tasks.ingest.collector import Collector
+from depinf_tasks.ingest.source import TEXT, Column
+from depinf_tasks.ingest.values import Decoder
+
+Values = Mapping[ColumnUse, FloatArray | pd.Categorical]
+
+_FINDING_OF_FAILURE = {
+    "id": "duplicate_id",
+    "weight": "bad_weight",
+    "probability": "bad_probability",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EdgeList:
+    rows: IntArray
+    first: pa.Array
+    second: pa.Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Table:
+    """Person-level data, which its ``repr`` does not show.
+
+    ``findings`` may hold errors. Assembly adds its own and raises them all together.
+    """
+
+    site: str
+    wave: str
+    source: str
+    """What to call it in a message."""
+    reading: Reading
+    rows: IntArray
+    codes: Mapping[str, pa.Array]
+    """Ids and coupons, by the study's column names."""
+    degree: FloatArray | None
+    values: Values
+    edges: EdgeList | None
+    findings: tuple[Finding, ...]
+
+    def content_hash(self) -> str:
+        """Changes when anything that the results rest on does, and not when the format does."""
+        digest = hashlib.sha256(repr([(f.name, f.column, f.count) for f in self.findings]).encode())
+        ends = [self.edges.first, self.edges.second] if self.edges else []
+        for text in (*self.codes.values(), *ends):
+            whole = pa.LargeListArray.from_arrays([0, len(text)], text)
+            digest.update(pc.binary_join(whole, pa.scalar("\0", TEXT))[0].as_buffer())
+        for values in (self.degree, *self.values.values()):
+            if isinstance(values, pd.Categorical):
+                digest.update(repr(list(values.categories)).encode() + values.codes.tobytes())
+            elif values is not None:
+                digest.update(values.tobytes())
+        return digest.hexdigest()
+
+
+def decode_codes(
+    columns: Mapping[str, Column], reading: Reading, collector: Collector
+) -> dict[str, pa.Array]:
+    codes = {}
+    for name in reading.columns.codes:
+        if name in columns:
+            codes[name], lost = parse_codes(columns[name].text, reading.missing_codes.get(name, ()))
+            collector.add("digits_lost", name, lost)
+    return codes
+
+
+def decode_values(
+    columns: Mapping[str, Column], reading: Reading, uses: Sequence[ColumnUse], collector: Collector
+) -> tuple[FloatArray | None, Values]:
+    """Return the degrees and the analysis columns, as far as the file has them."""
+
+    def decoder(name: str) -> Decoder:
+        missing = (*reading.missing_codes.get("*", ()), *reading.missing_codes.get(name, ()))
+        return Decoder(name, Cells.of(columns[name], missing), collector, reading.file.decimal)
+
+    name = reading.columns.degree
+    degree = decoder(name).degrees(reading.degree.max) if name and name in columns else None
+    return degree, {use: decoder(use.column).decode(use) for use in uses if use.column in columns}
+
+
+def validate(
+    ids: tuple[str, pa.Array] | None,
+    degree: FloatArray | None,
+    values: Values,
+    collector: Collector,
+) -> None:
+    """Report what the ``People`` model refuses. Its own messages quote cells, so none is kept."""
+    people: dict[str, object] = {
+        f"{use.role if use.role in _FINDING_OF_FAILURE else 'number'}:{use.column}": column
+        for use, column in values.items()
+        if isinstance(column, np.ndarray)
+    }
+    if degree is not None:
+        people["degree"] = degree
+    if ids:
+        blank = mask(pc.equal(ids[1], ""))
+        collector.add("blank_id", ids[0], blank)
+        # The model sees a number for each id, so that no id can end up in an exception.
+        number = ids[1].dictionary_encode().indices.to_numpy()
+        people["id"] = np.where(blank, -1 - np.arange(len(blank)), number)
+    try:
+        People.validate(pd.DataFrame(people), lazy=True, inplace=True)
+    except SchemaErrors as errors:
+        for error in errors.schema_errors:
+            role, _, column = str(error.schema.name).partition(":")
+            failed = np.zeros(len(collector.rows), bool)
+            failed[error.failure_cases["index"].to_numpy(dtype=np.int64)] = True
+            name = column or (ids[0] if ids else "")
+            collector.add(_FINDING_OF_FAILURE[role.lstrip("^")], name, failed)

@@ -1,0 +1,177 @@
+"""Turn a column's cells into outcomes, numbers, groups or degrees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from depinf_schemas.uses import ColumnUse
+from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.ingest.cells import NO, YES, Cells, fits, is_among, tidied
+from depinf_tasks.ingest.collector import Collector
+from depinf_tasks.ingest.numbers import like_missing_codes, parse_numbers
+from depinf_tasks.ordering import natural_key
+
+MOST_LEVELS = 200
+
+_RANGE = "^(?:\\d+ *(?:-|\u2013|to) *|(?:<|<=|≤|up to|under|less than|fewer than) *)(\\d+)$"
+_OPEN_ENDED = r"^(\d+ *(\+|or more|and over|plus)|(>|>=|≥|over|more than|at least) *\d+)$"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Decoder:
+    """Reads one column, and notes what is wrong with it."""
+
+    name: str
+    cells: Cells
+    collector: Collector
+    decimal: str | None = None
+
+    def decode(self, use: ColumnUse) -> FloatArray | pd.Categorical:
+        """One value a row; missing ones are NaN."""
+        if use.role == "category" or (use.role == "covariate" and self._is_text()):
+            self._note("missing_value", self.cells.missing)
+            return self._groups()
+        if use.codes:
+            values = self._matches(use)
+        elif use.role == "outcome":
+            values = self._outcomes()
+        else:
+            values = self._yes_or_no() if use.role in ("number", "covariate") else None
+            values = self._numbers() if values is None else values
+        self._note("dont_know", self.cells.dont_know() & np.isnan(values))
+        self._note("missing_value", self.cells.missing)
+        return values[self.cells.index]
+
+    def degrees(self, most: int | None) -> FloatArray:
+        """Whole upper bounds, with NaN for a missing or negative report."""
+        cells = self.cells
+        open_ended = fits(cells.code, _OPEN_ENDED) & self._answered()
+        lower, upper = (
+            parse_numbers(pc.replace_substring_regex(cells.code, pattern, r"\1"), "likely", None)[0]
+            for pattern in (r"^(\d+).*", _RANGE)
+        )
+        ranged = fits(cells.code, _RANGE) & ~(lower > upper) & self._answered()
+        values = self._numbers(excused=open_ended | ranged, never_negative=True)
+        values[ranged] = upper[ranged]
+        if most is None:
+            self._note("degree_open_ended", open_ended)
+        else:
+            values[open_ended] = most
+        self._note("degree_range", ranged)
+        self._note("degree_fraction", values % 1 > 0)
+        self._note("dont_know", cells.dont_know())
+        return np.ceil(values)[cells.index]
+
+    def _note(self, name: str, spellings: BoolArray) -> None:
+        if spellings.any():
+            self.collector.add(name, self.name, spellings[self.cells.index])
+
+    def _answered(self) -> BoolArray:
+        return ~self.cells.missing & ~self.cells.dont_know()
+
+    def _parsed(self) -> tuple[FloatArray, BoolArray]:
+        values, ambiguous = parse_numbers(self.cells.text, self.cells.points, self.decimal)
+        answered = self._answered()
+        return np.where(answered, values, np.nan), ambiguous & answered
+
+    def _is_text(self) -> bool:
+        """Whether most answers are words. A few words among numbers are mistakes instead."""
+        values, ambiguous = self._parsed()
+        words = (np.isnan(values) & ~ambiguous & self._answered())[self.cells.index].sum()
+        numbers = np.isfinite(values)[self.cells.index].sum()
+        is_labelled = (self.cells.label != self.cells.code) and not np.any(
+            is_among(self.cells.label, self.cells.code.to_pylist()) & self._answered()
+        )
+        return self._yes_or_no() is None and (words > numbers or bool(is_labelled))
+
+    def _numbers(
+        self, excused: BoolArray | None = None, never_negative: bool = False
+    ) -> FloatArray:
+        values, ambiguous = self._parsed()
+        unread = np.isnan(values) & ~ambiguous & self._answered()
+        self._note("not_a_number", unread if excused is None else unread & ~excused)
+        self._note("ambiguous_number", ambiguous)
+        if never_negative:
+            values[values < 0] = np.nan
+        self._note("possible_missing_code", like_missing_codes(values))
+        return values
+
+    def _yes_or_no(self) -> FloatArray | None:
+        """1 and 0, if every answer is a yes or a no. Labels outrank the codes beneath them."""
+        answered = self._answered()
+        for words in (self.cells.label, self.cells.code):
+            yes, no = is_among(words, YES), is_among(words, NO)
+            if (yes | no)[answered].all():
+                return np.where(answered, yes, np.nan)
+        return None
+
+    def _outcomes(self) -> FloatArray:
+        if (binary := self._yes_or_no()) is not None:
+            return binary
+        cells, answered = self.cells, self._answered()
+        values, ambiguous = self._parsed()
+        is_binary = is_among(cells.code, YES + NO) | np.isin(values, (0, 1))
+        words = np.isnan(values) & ~ambiguous & answered
+        if self._is_text() and words.any():
+            self._note("unknown_outcome_code", answered & ~is_binary)
+            return values
+        if (words & is_binary).any():
+            self._note("stray_outcome", answered & ~is_binary)
+            return values
+        values = self._numbers()
+        ordinary = np.unique(values[np.isfinite(values) & ~like_missing_codes(values)])
+        are_codes = len(ordinary) <= 4 and np.isin(ordinary, np.arange(-1, 10)).all()
+        stray = np.isfinite(values) & ~is_binary
+        lone_stray = stray[cells.index].sum() == 1 and is_binary[cells.index].sum() >= 9
+        if lone_stray or (len(ordinary) and np.isin(ordinary, (0, 1)).all()):
+            self._note("stray_outcome", stray)
+        elif are_codes and (len(ordinary) == 2 or ordinary.tolist() == [2]):
+            self.collector.add_for_column("coded_outcome", self.name)
+        elif are_codes and len(ordinary) > 2:
+            self.collector.add_for_column("few_values", self.name)
+        return values
+
+    def _matches(self, use: ColumnUse) -> FloatArray:
+        cells = self.cells
+        found = cells.equal_to(use.codes) & ~cells.missing
+        others = self._answered() & ~found
+        yes, no = is_among(cells.label, YES), is_among(cells.label, NO)
+        words = others & ~yes & ~no
+        kinds = len(set(cells.label.filter(words).to_pylist()))
+        kinds += int((others & yes).any()) + int((others & no).any())
+        if not found.any() and kinds:
+            is_wrong = kinds > 1 and use.role == "outcome"
+            name = "positive_not_found" if is_wrong else "value_not_found"
+            self.collector.add_for_column(name, self.name)
+        elif kinds > 1 and use.role == "outcome":
+            self.collector.add_for_column("several_negative_codes", self.name)
+        self._note("possible_missing_code", like_missing_codes(self._parsed()[0]) & others)
+        return np.where(found | others, found, np.nan)
+
+    def _groups(self) -> pd.Categorical:
+        index = self.cells.index
+        if len(self.cells.text) <= 20 * MOST_LEVELS:
+            groups = as_groups(self.cells, self.cells.missing)
+            sizes = np.bincount(groups.codes[groups.codes >= 0])
+            mostly_alone = len(index) >= 20 and np.count_nonzero(sizes == 1) > sizes.sum() / 2
+            if len(sizes) <= MOST_LEVELS and not mostly_alone:
+                self._note("possible_missing_code", like_missing_codes(self._parsed()[0]))
+                return groups
+        self.collector.add_for_column("too_many_levels", self.name)
+        return pd.Categorical([None] * len(index))
+
+
+def as_groups(cells: Cells, missing: BoolArray) -> pd.Categorical:
+    """Group the rows by label, ignoring case and spacing. The commonest spelling names a group."""
+    labels = cells.column.labels
+    spellings = [tidied(labels.get(text) or text) for text in cells.text.to_pylist()]
+    counts = np.bincount(cells.index, minlength=len(spellings))
+    names: dict[str, str] = {}
+    for at in sorted(np.flatnonzero(~missing), key=lambda at: (-counts[at], spellings[at])):
+        key = spellings[at].casefold()
+        names.setdefault(key, key if key in ("true", "false") else spellings[at])
+    order = {key: at for at, key in enumerate(sorted(names, key=natural_key))}
+    codes = np.where(missing, -1, [order.get(spelling.casefold(), -1) for spelling in spellings])
+    return pd.Categorical.from_codes(codes[cells.index], pd.Index([names[key] for key in order]))

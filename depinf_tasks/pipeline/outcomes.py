@@ -1,0 +1,63 @@
+"""What can become of one site-wave in a run."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import pandas as pd
+
+from depinf_schemas.findings import Finding
+from depinf_schemas.manifest import SiteWaveRecord
+from depinf_tasks.publish.release import Diagnostics
+
+Key = tuple[str, str]
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solved:
+    """Fresh rows. Nothing here is person-level."""
+
+    record: SiteWaveRecord
+    rows: pd.DataFrame
+    findings: tuple[Finding, ...]
+    diagnostics: Diagnostics
+
+    @property
+    def key(self) -> Key:
+        return self.record.key
+
+    @property
+    def source(self) -> str:
+        return self.record.source
+
+
+@dataclass(frozen=True)
+class Unchanged:
+    """The published rows still stand."""
+
+    key: Key
+    source: str
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The file is bad or has vanished. Published rows, if any, turn stale."""
+
+    key: Key
+    source: str
+    reason: str
+    findings: tuple[Finding, ...] = ()
+    has_vanished: bool = False
+    read_at: datetime = field(default_factory=now)
+
+
+Outcome = Solved | Unchanged | Failed
+
+
+def failures(outcomes: Iterable[Outcome]) -> list[Failed]:
+    """The outcomes that fail a run. A vanished file does not: it may have been archived."""
+    return [each for each in outcomes if isinstance(each, Failed) and not each.has_vanished]

@@ -1,0 +1,129 @@
+"""Decide what a run has to read and compute, given what is published."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from depinf_schemas.errors import DepinfError, InputError, StudyError, did_you_mean
+from depinf_schemas.findings import finding
+from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.study import Study
+from depinf_schemas.tables import DEGRADED
+from depinf_tasks.analysis.derived import POOLED
+from depinf_tasks.ingest.inbox import InputFile, find_inputs, input_hash
+from depinf_tasks.ingest.read import DEFAULT_SITE, DEFAULT_WAVE
+from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Unchanged
+from depinf_tasks.pipeline.steps import settings_hash
+from depinf_tasks.publish import Release
+from depinf_tasks.storage import Credentials
+
+# Stands for the site or wave of a file that would have named it in a column.
+UNREAD = "(unread)"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The sites and waves that a run covers. Empty means all."""
+
+    sites: Collection[str] = ()
+    waves: Collection[str] = ()
+
+    def covers(self, site: str | None, wave: str | None) -> bool:
+        return all(
+            name in (None, UNREAD) or not chosen or name in chosen
+            for name, chosen in ((site, self.sites), (wave, self.waves))
+        )
+
+
+def selected_inputs(
+    study: Study, selection: Selection, credentials: Credentials
+) -> list[InputFile]:
+    """List the files to look at, or say why there are none."""
+    files = find_inputs(study, credentials)
+    if not files:
+        raise InputError(f"No file matches {study.input}. Add one, or correct input in the study.")
+    for part, chosen in (("site", selection.sites), ("wave", selection.waves)):
+        names = {getattr(file, part) for file in files}
+        for name in chosen if None not in names else ():
+            if name not in names:
+                raise StudyError(f"No file is of {part} '{name}'.{did_you_mean(name, names)}")
+    return [file for file in files if selection.covers(file.site, file.wave)]
+
+
+class Plan:
+    """One run's view of the published results."""
+
+    def __init__(
+        self, study: Study, previous: Release | None, selection: Selection, *, force: bool = False
+    ) -> None:
+        self._study, self.selection = study, selection
+        records = previous.manifest.site_waves if previous else []
+        self._published = {r.key: r for r in records if selection.covers(*r.key)}
+        self._reusable: dict[Key, SiteWaveRecord] = {}
+        if previous and not force:
+            widened = previous.estimates[previous.estimates["status"].isin(DEGRADED)]
+            degraded = set(zip(widened["site"], widened["wave"], strict=True))
+            self._reusable = {
+                key: record
+                for key, record in self._published.items()
+                if key not in degraded and record.settings_sha256 == settings_hash(study, key)
+            }
+
+    def _key(self, file: InputFile) -> Key:
+        columns = self._study.columns
+        site = file.site or (UNREAD if columns.site else DEFAULT_SITE)
+        return site, file.wave or (UNREAD if columns.wave else DEFAULT_WAVE)
+
+    def same_file(self, file: InputFile, credentials: Credentials) -> Unchanged | None:
+        """Spare reading a file of one site-wave whose bytes are those that gave its rows."""
+        record = self._reusable.get(self._key(file))
+        with suppress(DepinfError):  # Reading it will report the error, with retries.
+            if record and record.input_sha256 == input_hash(file, credentials):
+                return Unchanged(record.key, file.name)
+        return None
+
+    def same_content(self, record: SiteWaveRecord) -> Unchanged | None:
+        earlier = self._reusable.get(record.key)
+        is_same = earlier and earlier.content_sha256 == record.content_sha256
+        return Unchanged(record.key, record.source) if is_same else None
+
+    def file_failed(self, file: InputFile, error: BaseException) -> list[Failed]:
+        """A file that cannot be read fails every site-wave that it is known to hold."""
+        held = [key for key, record in self._published.items() if record.source == file.name]
+        return [failed(key, file.name, error) for key in held or [self._key(file)]]
+
+    def completed(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
+        """Fail site-waves that several files claim, and add those whose file has vanished."""
+        claims: defaultdict[Key, list[Outcome]] = defaultdict(list)
+        for outcome in outcomes:
+            claims[outcome.key].append(outcome)
+        vanished = [
+            Failed(key, record.source, f"It is no longer in {record.source}.", has_vanished=True)
+            for key, record in self._published.items()
+            if key not in claims
+        ]
+        return [*(_only(key, claimed) for key, claimed in claims.items()), *vanished]
+
+
+def failed(key: Key, source: str, error: BaseException) -> Failed:
+    reason = str(error) if source in str(error) else f"{source}: {error}"
+    findings = getattr(error, "findings", ()) or (finding("unusable_file", detail=str(error)),)
+    return Failed(key, source, reason, findings)
+
+
+def _only(key: Key, claimed: Iterable[Outcome]) -> Outcome:
+    first, *others = claimed
+    if key[0] == POOLED:
+        return failed(key, first.source, InputError(f"{POOLED} names the pooled rows. Rename it."))
+    if not others:
+        return first
+    sources = " and ".join(each.source for each in (first, *others))
+    if isinstance(first, Failed) and UNREAD in key:
+        reasons = [each.reason for each in (first, *others) if isinstance(each, Failed)]
+        return Failed(key, sources, "\n".join(reasons), first.findings)
+    problem = (
+        f"{sources} all hold site {key[0]}, wave {key[1]}. Remove all but one, or put {{site}} and "
+        "{wave} in the input pattern to tell them apart."
+    )
+    return failed(key, first.source, InputError(problem))

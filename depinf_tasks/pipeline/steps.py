@@ -1,0 +1,92 @@
+"""Read one file, and solve one site-wave. These run in worker processes."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.study import Study
+from depinf_schemas.tables import DEGRADED
+from depinf_tasks.analysis import analyse
+from depinf_tasks.analysis.diagnostics import diagnose
+from depinf_tasks.graph import Survey, assemble
+from depinf_tasks.ingest import Table, read_tables
+from depinf_tasks.ingest.inbox import InputFile, input_hash, steady_copy
+from depinf_tasks.pipeline.outcomes import Key, Solved, now
+from depinf_tasks.storage import Credentials
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ingested:
+    """One site-wave's people, and where they came from."""
+
+    record: SiteWaveRecord
+    table: Table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assembled:
+    """One site-wave's people with their graph's constraints, and where they came from."""
+
+    record: SiteWaveRecord
+    survey: Survey
+
+
+@cache
+def product_version() -> str:
+    return version("prefect-depinf")
+
+
+def settings_hash(study: Study, key: Key) -> str:
+    """Of what bears on one site-wave, so that a change for another site recomputes nothing here."""
+    parts = study.reading_for(*key), study.analysis_for(key[0])
+    text = "".join(part.model_dump_json() for part in parts) + product_version()
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def read_file(file: InputFile, study: Study, credentials: Credentials) -> list[Ingested]:
+    read_at = now()
+    with steady_copy(file, credentials) as local:
+        file_hash = input_hash(local)
+        tables = read_tables(
+            Path(local.url),
+            study,
+            study.column_uses(),
+            site=file.site,
+            wave=file.wave,
+            edges=Path(local.edges) if local.edges else None,
+            name=file.name,
+        )
+    return [
+        Ingested(
+            SiteWaveRecord(
+                site=table.site,
+                wave=table.wave,
+                state="current",
+                source=file.name,
+                input_sha256=file_hash,
+                content_sha256=table.content_hash(),
+                settings_sha256=settings_hash(study, (table.site, table.wave)),
+                read_at=read_at,
+            ),
+            table,
+        )
+        for table in tables
+    ]
+
+
+def assemble_graph(ingested: Ingested) -> Assembled:
+    return Assembled(ingested.record, assemble(ingested.table))
+
+
+def solve_site_wave(assembled: Assembled, study: Study) -> Solved:
+    survey = assembled.survey
+    rows = analyse(survey, study)
+    known = {
+        "state": "degraded" if rows["status"].isin(DEGRADED).any() else "current",
+        "summary": survey.summary() if len(survey) >= study.min_group_size else {},
+    }
+    record = assembled.record.model_copy(update=known)
+    return Solved(record, rows, survey.findings, diagnose(survey, study))

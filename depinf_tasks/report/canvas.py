@@ -1,0 +1,86 @@
+"""Matplotlib figures as inline SVG whose text stays text."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from markupsafe import Markup
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+WIDTH = 9.0
+INK, PALE, WARNED = "#1f4e79", "#a9b0b8", "#b4480b"
+# Okabe and Ito's colours, which stay distinct with colour blindness.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#000000")
+
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "depinf",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # A fixed place saves measuring every tick label.
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#6b7280",
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def report_style() -> Iterator[None]:
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, with fonts of its own.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        yield
+
+
+def panels(
+    count: int,
+    height: float,
+    *,
+    left: float = 0.55,
+    right: float = 0.25,
+    gap: float = 0.35,
+    bottom: float = 0.45,
+) -> tuple[Figure, list[Axes]]:
+    """A row of panels. Margins are in inches and fixed: automatic layout would triple the time."""
+    figure, top = Figure((WIDTH, height + bottom + 0.3)), 0.3
+    each, full = (WIDTH - left - right - gap * (count - 1)) / count, height + bottom + top
+    boxes = [
+        ((left + at * (each + gap)) / WIDTH, bottom / full, each / WIDTH, height / full)
+        for at in range(count)
+    ]
+    return figure, [figure.add_axes(box) for box in boxes]
+
+
+def value_axis(axis: Axis, *, is_proportion: bool) -> None:
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    if is_proportion:
+        axis.set_major_formatter(PercentFormatter(1))
+
+
+def short(text: str, most: int = 24) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def as_svg(figure: Figure, description: str) -> Markup:
+    """Matplotlib escapes the text in the figure, and ``format`` escapes the description."""
+    content = io.StringIO()
+    blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    figure.savefig(content, format="svg", metadata=blank)
+    svg = content.getvalue()
+    start = svg.index(">", svg.index("<svg"))
+    width, height = figure.get_size_inches() * 72
+    opening = Markup('<svg viewBox="0 0 {:.0f} {:.0f}" role="img" aria-label="{}"')
+    # Every figure numbers its groups from 1, and ids must not repeat within a page.
+    body = re.sub(r'<g id="[\w.]+"', "<g", re.sub(r"\s*\n\s*", " ", svg[start:]))
+    return opening.format(width, height, description) + Markup(body)

@@ -1,0 +1,78 @@
+"""The methods paragraph, from the settings and versions that a run recorded."""
+
+from collections.abc import Iterator
+
+from depinf_schemas.manifest import Manifest
+from depinf_schemas.study import Study
+from depinf_tasks.publish.release import Release
+
+_MISSING_DEGREE = {
+    "max": "replaced by the largest report in the site and wave",
+    "median": "replaced by the median report",
+    "ties": "replaced by the person's known ties",
+    "error": "not allowed",
+}
+_WEIGHTS = {"rds2": "RDS-II weights", "ss": "successive-sampling weights", None: "no weights"}
+
+
+def recorded_study(manifest: Manifest) -> Study:
+    return Study.model_validate({"input": "-", **manifest.settings})
+
+
+def methods_paragraph(release: Release, study: Study) -> str:
+    return " ".join(
+        [*_intervals(release, study), *_data(study), *_derived(study), _software(release)]
+    )
+
+
+def _intervals(release: Release, study: Study) -> Iterator[str]:
+    methods, solver = set(release.estimates["method"]), study.solver
+    scale = "logit for proportions, Wald otherwise" if study.interval == "logit" else "Wald"
+    yield f"Intervals are at {study.level * 100:g}% ({scale})."
+    if "general" in methods:
+        limit = f"{solver.time_limit:g} s" if solver.time_limit else "no limit"
+        yield (
+            "The general variance is that of Aronow, Crawford and Zubizarreta (arXiv:1602.00359): "
+            "the maximum over all graphs that hold the known ties and fit the reported degrees. It "
+            f"was bounded from above to a relative gap of {solver.gap:g}, with {limit} a solve. It "
+            "assumes that people without a tie are independent."
+        )
+    if "chain" in methods:
+        yield (
+            "Where the data suggested dependence along recruitment chains, the wider chain "
+            "interval is quoted. That method is prefect-depinf's own, not the paper's."
+        )
+    if "tree_bootstrap" in methods:
+        resamples, seed = study.bootstrap.resamples, study.bootstrap.seed
+        yield f"The tree bootstrap drew {resamples} resamples from seed {seed}."
+
+
+def _data(study: Study) -> Iterator[str]:
+    names: dict[str | None, list[str]] = {}
+    for question in (*study.indicators, *study.regressions):
+        names.setdefault(question.weights, []).append(question.name)
+    for weights, used_by in names.items():
+        target = "population" if weights else "people sampled"
+        how = _WEIGHTS.get(weights, f"the weights in column {weights}")
+        yield f"Estimates of {', '.join(used_by)} use {how}, and describe the {target}."
+    rule = _MISSING_DEGREE.get(str(study.degree.missing), f"replaced by {study.degree.missing}")
+    cap = "" if study.degree.max is None else f" capped at {study.degree.max} and"
+    yield f"Missing degrees were {rule}; degrees were{cap} raised to the known ties where lower."
+    if study.overrides:
+        yield "Some sites or waves have settings of their own, which manifest.json lists."
+    if study.min_group_size > 1:
+        yield f"Groups under {study.min_group_size}, and rows that would reveal them, are withheld."
+
+
+def _derived(study: Study) -> Iterator[str]:
+    if study.change:
+        added = "variances" if study.change.independent else "standard errors"
+        yield f"Change between waves adds their {added}."
+    if study.pooling:
+        size = "population" if study.pooling.weights == "population" else "sample"
+        yield f"Pooled rows weight the sites by {size} size, and take them as independent."
+
+
+def _software(release: Release) -> str:
+    versions = (f"{name} {number}" for name, number in release.manifest.versions.items())
+    return f"Software: {', '.join(versions)}."

@@ -1,0 +1,129 @@
+"""Plots of the estimates. Each takes rows that ``quoted_rows`` chose."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from depinf_schemas.tables import NO_EFFECT
+from depinf_tasks.analysis.derived import POOLED
+from depinf_tasks.ordering import natural_key
+from depinf_tasks.report.canvas import INK, PALE, PALETTE, WARNED, as_svg, panels, short, value_axis
+
+_PANELS_A_ROW = 5
+_MOST_LINES = 6
+
+
+def _is_proportion(rows: pd.DataFrame) -> bool:
+    return bool((rows["kind"] == "proportion").all())
+
+
+def forest_plots(rows: pd.DataFrame, name: str) -> Iterator[Markup]:
+    """One indicator at each site's latest wave: a line a site, and a panel a group."""
+    sites = list(dict.fromkeys(zip(rows["site"], rows["wave"], strict=True)))
+    place = {site: at for at, site in enumerate(sites)}
+    rows = rows.assign(y=[place[site] for site in zip(rows["site"], rows["wave"], strict=True)])
+    for _, alike in rows.groupby("kind", sort=False):
+        groups = [group for _, group in alike.groupby("group", sort=False)]
+        per_row = math.ceil(len(groups) / math.ceil(len(groups) / _PANELS_A_ROW))
+        for start in range(0, len(groups), per_row):
+            shown = groups[start : start + per_row]
+            height = len(sites) * (0.26 if len(sites) < 15 else 0.17) + 0.1
+            figure, axes = panels(len(shown), height, left=1.9, gap=0.3, bottom=0.3)
+            for panel, group in zip(axes, shown, strict=True):
+                _forest(panel, group, alike, len(sites))
+                panel.set_title(short(group["group"].iloc[0], 90 // len(shown)))
+            axes[0].set_yticks(
+                range(len(sites)), [f"{short(s, 17)} {short(w, 9)}" for s, w in sites]
+            )
+            yield as_svg(figure, f"Forest plot of {name}")
+
+
+def _forest(panel: Axes, rows: pd.DataFrame, alike: pd.DataFrame, lines: int) -> None:
+    known = rows[rows["estimate"].notna()]
+    colours = np.where(known["flags"].str.contains("chain_dependence"), WARNED, INK).tolist()
+    y = known["y"]
+    panel.hlines(y + 0.24, known["ci_low_naive"], known["ci_high_naive"], colors=PALE, lw=2)
+    panel.hlines(y, known["ci_low"], known["ci_high"], colors=colours, lw=2)
+    panel.plot(known["estimate"], y, "o", ms=3.5, color="#111827")
+    for row in rows[rows["estimate"].isna()].to_dict("records"):
+        across = panel.get_yaxis_transform()
+        panel.text(0.03, row["y"], row["status"], transform=across, va="center", color="#6b7280")
+    if (reference := NO_EFFECT.get(rows["kind"].iloc[0])) is not None:
+        panel.axvline(reference, color="#6b7280", lw=0.8, ls=":")
+    # One scale for all of an indicator's groups, so that they can be compared by eye.
+    panel.update_datalim([(alike["ci_low"].min(), 0), (alike["ci_high"].max(), 0)])
+    panel.autoscale_view()
+    panel.set(ylim=(lines - 0.4, -0.6), yticks=[])
+    panel.tick_params(axis="y", length=0)
+    panel.grid(axis="x", color="#e5e7eb", lw=0.6)
+    panel.set_axisbelow(True)
+    value_axis(panel.xaxis, is_proportion=_is_proportion(rows))
+
+
+def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", dodge: float) -> None:
+    """A line a site, with intervals. Among many sites, only the pooled line has them."""
+    sites = dict(list(rows.assign(x=x).dropna(subset="estimate").groupby("site", sort=False)))
+    detailed = list(sites) if len(sites) <= _MOST_LINES else [POOLED] * (POOLED in sites)
+    others = [line[["x", "estimate"]].to_numpy() for s, line in sites.items() if s not in detailed]
+    if others:
+        apart = np.concatenate([np.vstack([line, [np.nan] * 2]) for line in others])
+        panel.plot(*apart.T, ".-", color=PALE, lw=0.7, ms=3, label="each site")
+    for at, site in enumerate(detailed):
+        line, colour = sites[site], "#111827" if site == POOLED else PALETTE[at]
+        moved = line["x"] + dodge * (at - (len(detailed) - 1) / 2)
+        panel.vlines(moved, line["ci_low"], line["ci_high"], colors=colour, lw=1.2)
+        panel.plot(
+            moved, line["estimate"], "o-", color=colour, ms=4, lw=1, label=f" {short(str(site))}"
+        )
+    value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
+    if sites:
+        panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def trend_plot(rows: pd.DataFrame, name: str) -> Markup:
+    waves = sorted(set(rows["wave"]), key=natural_key)
+    figure, [panel] = panels(1, 1.9, right=2.0, bottom=0.3)
+    _lines(panel, rows, rows["wave"].map({wave: at for at, wave in enumerate(waves)}), 0.04)
+    step = len(waves) // 9 + 1
+    panel.set_xticks(range(0, len(waves), step), [short(wave, 12) for wave in waves[::step]])
+    panel.set_title("Over the waves")
+    return as_svg(figure, f"Trend of {name}")
+
+
+def cascade_plot(rows: pd.DataFrame, steps: Sequence[str]) -> Markup:
+    figure, [panel] = panels(1, 2.2, right=2.0, bottom=0.3)
+    rows = rows.assign(step=rows["indicator"].map({name: at for at, name in enumerate(steps)}))
+    rows = rows.sort_values("step", kind="stable")
+    _lines(panel, rows, rows["step"], 0.05)
+    panel.axhline(0.95, color=WARNED, lw=0.8, ls="--")
+    panel.set_xticks(range(len(steps)), [short(step) for step in steps])
+    panel.set(ylim=(0, 1.02), xlim=(-0.5, len(steps) - 0.5))
+    return as_svg(figure, "The care cascade")
+
+
+def sensitivity_plot(rows: pd.DataFrame, name: str) -> Markup:
+    """The interval's ends as degrees rise, from the rows of ``general`` and its variants."""
+    ways = {"*": ("Degrees multiplied by", 1.0), "+": ("Degrees raised by", 0.0)}
+    used = [sign for sign in ways if rows["method"].str.contains(sign, regex=False).any()]
+    figure, axes = panels(len(used), 1.9, gap=0.6, right=2.0)
+    for panel, sign in zip(axes, used, strict=True):
+        label, start = ways[sign]
+        amount = pd.to_numeric(rows["method"].str.partition(sign)[2], errors="coerce")
+        curves = rows.assign(x=amount.mask(rows["method"] == "general", start)).dropna(subset="x")
+        sites = list(curves.sort_values("x", kind="stable").groupby("site", sort=False))
+        for at, (site, curve) in enumerate(sites):
+            is_named = len(sites) <= _MOST_LINES or site == POOLED
+            colour = "#111827" if site == POOLED else PALETTE[at] if is_named else PALE
+            low, _ = panel.plot(curve["x"], curve[["ci_low", "ci_high"]], ".-", color=colour, lw=1)
+            if is_named:
+                low.set_label(f" {short(str(site))}")
+        panel.set_xlabel(label)
+        value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
+    axes[0].set_title("The interval's ends if degrees are under-reported")
+    if axes[-1].get_legend_handles_labels()[0]:
+        axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return as_svg(figure, f"Sensitivity of {name} to under-reported degrees")

@@ -1,0 +1,63 @@
+"""A small multi-site HIV study, invented from a seed."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from depinf_schemas.errors import StudyError
+from depinf_tasks.simulate.network import community_network
+from depinf_tasks.simulate.recruitment import recruit
+from depinf_tasks.storage import storage_errors
+
+# Population, and prevalence in each community. Riverside's two barely mix, to show the warning.
+_SITES = {"harbour": (6000, [0.32]), "hillside": (4000, [0.2]), "riverside": (5000, [0.1, 0.5])}
+_WAVES = ("2024", "2025", "2026")
+
+
+def simulate_wave(
+    population: int, prevalence: list[float], care: float, size: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """One survey. ``care`` is the chance of passing each step of the cascade."""
+    community = np.arange(population) % len(prevalence)
+    network = community_network(community, mean_degree=7, mixing=0.03, rng=rng)
+    sample = recruit(network, size, seeds=16, rng=rng)
+    is_female, age = rng.random(size) < 0.4, 18 + rng.gamma(3, 4, size).astype(int)
+    risk = np.array(prevalence)[community[sample.people]] * np.where(age < 25, 0.7, 1.15)
+    reached = rng.random(size) < risk * np.where(is_female, 1.15, 0.9)
+    ids = np.char.add("P", sample.people.astype(str))
+    table = {
+        "id": ids,
+        "recruiter": np.where(sample.recruiter < 0, "seed", ids[sample.recruiter]),
+        "degree": np.where(rng.random(size) < 0.01, np.nan, network.degree[sample.people]),
+        "sex": np.where(is_female, "female", "male"),
+        "age": age,
+        "hiv": np.where(reached, "positive", "negative"),
+    }
+    for step in ("aware", "treated", "suppressed"):
+        asked, reached = reached, reached & (rng.random(size) < care)
+        table[step] = np.where(asked, np.where(reached, "yes", "no"), "")
+    return pd.DataFrame(table)
+
+
+def write_demo(folder: Path) -> Path:
+    """Write the study file and its surveys, and return the study file's path."""
+    study, text = folder / "study.toml", files(__package__).joinpath("demo.toml").read_bytes()
+    rng = np.random.default_rng(2016)
+    with storage_errors(f"write the demo to {folder}", "Name another folder."):
+        is_demo = study.exists() and study.read_bytes().splitlines()[:1] == text.splitlines()[:1]
+        if not is_demo and any(
+            (folder / name).exists() for name in (study.name, "inbox", "results")
+        ):
+            raise StudyError(f"{folder} holds another study. Name a new folder for the demo.")
+        folder.mkdir(parents=True, exist_ok=True)
+        if not is_demo:  # Whoever has edited the demo's study keeps their edits.
+            study.write_bytes(text)
+        for site, (population, prevalence) in _SITES.items():
+            (folder / "inbox" / site).mkdir(parents=True, exist_ok=True)
+            for later, wave in enumerate(_WAVES):
+                survey = simulate_wave(population, prevalence, 0.76 + 0.06 * later, 600, rng)
+                if not (path := folder / "inbox" / site / f"{wave}.parquet").exists():
+                    survey.to_parquet(path)
+    return study

@@ -1,0 +1,48 @@
+"""Respondent-driven sampling: seeds, then the friends to whom they pass their coupons."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from depinf_tasks.arrays import IntArray
+from depinf_tasks.simulate.network import Network
+
+# The chance that a respondent recruits 0, 1, 2 or 3 friends.
+_RECRUITS = (1 / 3, 1 / 6, 1 / 6, 1 / 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Who took part, in order, and the row of each one's recruiter (-1 for a seed)."""
+
+    people: IntArray
+    recruiter: IntArray
+
+    @property
+    def ties(self) -> IntArray:
+        recruits = np.flatnonzero(self.recruiter >= 0)
+        return np.column_stack([self.recruiter[recruits], recruits])
+
+
+def recruit(network: Network, size: int, seeds: int, rng: np.random.Generator) -> Sample:
+    """Sample without replacement from seeds drawn by degree, adding a seed if all chains end."""
+    odds = network.degree.astype(np.float64)
+    if size > np.count_nonzero(odds):
+        raise ValueError(f"Fewer than {size} people in this network have a tie.")
+    people: list[int] = []
+    recruiter: list[int] = []
+    for turn, wanted in enumerate(rng.choice(len(_RECRUITS), size, p=_RECRUITS).tolist()):
+        if turn == len(people):
+            new = rng.choice(len(odds), 1 if turn else seeds, replace=False, p=odds / odds.sum())
+            people += new.tolist()
+            recruiter += [-1] * len(new)
+            odds[new] = 0
+        if len(people) >= size:
+            break
+        if wanted:
+            friends = network.friends[network.start[people[turn]] : network.start[people[turn] + 1]]
+            new = rng.permutation(friends[odds[friends] > 0])[:wanted]
+            people += new.tolist()
+            recruiter += [turn] * len(new)
+            odds[new] = 0
+    return Sample(np.array(people[:size]), np.array(recruiter[:size]))

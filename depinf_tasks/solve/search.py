@@ -1,0 +1,143 @@
+"""The search on one side: cheap graphs and bounds first, and linear programs where they differ."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.solve import counting, pairs
+from depinf_tasks.solve.flow import cost_precision
+from depinf_tasks.solve.pricing import price_out
+from depinf_tasks.solve.problem import Certificate
+from depinf_tasks.solve.refine import refine
+from depinf_tasks.solve.shortcuts import pooled_prices, with_parity
+from depinf_tasks.solve.side import Side
+
+# Past this many explicit edges a graph would not fit in a few GiB, so none is built.
+MOST_EDGES = 40_000_000
+
+
+class SideSearch:
+    """The best graph and bound of one side so far. Each ``advance`` works on the gap between them.
+
+    Values here only steer the search. What is reported comes from the checker.
+    """
+
+    def __init__(self, side: Side, *, relax: bool) -> None:
+        self.side, self._relax = side, relax
+        self._certain = side.certain_value()
+        self.graph, self.value = pairs.NO_PAIRS, self._certain
+        self.relaxed_value = self.value
+        # w_i w_j <= (w_i^2 + w_j^2) / 2, so these prices leave no pair any excess.
+        self.dual = Certificate(side.weight**2 / 2)
+        self.bound = float(side.capacity @ self.dual.price)
+        self.started = self.finished = False
+        self._tolerance = 0.0
+        self._steps = self._search()
+
+    @property
+    def gap(self) -> float:
+        return self.bound - (self.relaxed_value if self._relax else self.value)
+
+    def advance(self, tolerance: float) -> None:
+        """Take one step towards an absolute gap of ``tolerance``."""
+        self._tolerance, self.started = tolerance, True
+        self.finished = next(self._steps, "finished") == "finished"
+
+    def _offer_graph(self, keys: IntArray) -> None:
+        value = self._certain + float(self.side.value(keys).sum())
+        if value > self.value:
+            self.graph, self.value = keys, value
+            self.relaxed_value = max(self.relaxed_value, value)
+
+    def _offer_dual(self, dual: Certificate, bound: float) -> None:
+        if self.side.is_uniform and not self._relax:
+            edge = self.side.weight[0] ** 2
+            bound = np.floor(bound / edge * (1 + 1e-13)) * edge
+        if bound < self.bound:
+            self.dual, self.bound = dual, bound
+
+    def _offer_prices(self, price: FloatArray, bound: float) -> None:
+        dual, saved = Certificate(price), 0.0
+        if not self._relax:
+            dual, saved = with_parity(self.side, price, worth=max(self._tolerance, self.gap) / 100)
+        self._offer_dual(dual, bound - saved)
+
+    def _search(self) -> Iterator[None]:
+        side = self.side
+        limited = side.capacity[~side.unlimited].sum()
+        if limited > 2 * MOST_EDGES:
+            return
+        if not limited:
+            self._offer_dual(Certificate(np.zeros(side.size)), self._certain)
+            return
+        self._offer_graph(side.filled(pairs.NO_PAIRS))
+        if side.is_uniform:
+            self._count()
+        yield None
+        if not side.is_uniform:
+            price = pooled_prices(side, cost_precision(side.capacity, self._tolerance / 2))
+            if price is not None:
+                bound, _ = price_out(side, Certificate(price), pairs.NO_PAIRS, noise=np.inf)
+                self._offer_prices(price, self._certain + bound)
+                yield None
+        size = 0
+        while size < side.size:
+            size = self._head_size(at_least=2 * size)
+            yield from self._refine_head(size)
+
+    def _count(self) -> None:
+        edge = self.side.weight[0] ** 2
+        for attempt, (edges, price) in enumerate(counting.threshold_bounds(self.side)):
+            self._offer_dual(Certificate(price * edge), edges * edge)
+            while not attempt and (wanted := round(self.gap / edge - 0.25)) > 0:
+                before = self.value
+                self._offer_graph(counting.rewired(self.side, self.graph, wanted))
+                if self.value == before:
+                    break
+            if self.gap < edge / 4:
+                return
+
+    def _head_size(self, at_least: int) -> int:
+        """How many of the heaviest people hold all but a tolerable part of the gap.
+
+        Against the prices w^2 / 2, an edge loses (w_i - w_j)^2 / 2 and unused degree w^2 / 2.
+        An edge's loss is put down to its lighter end. Unused degree can only be priced right
+        with everyone in view, so its loss is put down to the lightest person.
+        """
+        side, weight = self.side, self.side.weight
+        first, second = pairs.ends(self.graph, side.size)
+        loss = np.bincount(second, (weight[first] - weight[second]) ** 2 / 2, side.size)
+        loss[-1] += side.room(self.graph) @ weight**2 / 2
+        if side.unlimited.sum() > 1:
+            loss[np.flatnonzero(side.unlimited)[-1]] = np.inf
+        from_here_on = np.cumsum(loss[::-1])[::-1]
+        size = max(np.count_nonzero(from_here_on > self._tolerance / 2), at_least, 2)
+        # People of equal weight stay together.
+        return int(np.count_nonzero(weight >= weight[min(size, side.size) - 1]))
+
+    def _refine_head(self, size: int) -> Iterator[None]:
+        """Solve for the heaviest people alone, and leave the rest at the prices w^2 / 2.
+
+        Let p be the next weight. Pricing the head at p w - p^2 / 2 leaves no excess between it
+        and the rest, and leaves (w_i - p)(w_j - p) within it: the same problem, but smaller.
+        """
+        side, n = self.side, self.side.size
+        head = side.head(size)
+        pivot = side.weight[size] if size < n else 0.0
+        floor = np.where(np.arange(n) < size, side.weight - pivot / 2, 0) * pivot
+        floor[size:] = side.weight[size:] ** 2 / 2
+        outside = float(side.capacity @ floor) + head.certain_value()
+        candidates = pairs.union(pairs.among(self.graph, n, size), head.nearby_pairs())
+        for found in refine(head, candidates, self._tolerance, relax=self._relax):
+            price = floor + np.pad(found.dual.price, (0, n - size))
+            if found.dual.odd_sets:
+                self._offer_dual(Certificate(price, found.dual.odd_sets), outside + found.bound)
+            else:
+                self._offer_prices(price, outside + found.bound)
+            self._offer_graph(side.filled(pairs.rekey(found.graph, size, n)))
+            if size == n:
+                self.relaxed_value = max(self.relaxed_value, self._certain + found.relaxed_value)
+            yield None
+            if size < n and found.bound - found.value < self.gap / 3:
+                return

@@ -1,0 +1,70 @@
+"""Two quick ways to tighten a bound, which between them settle most weighted prevalences."""
+
+import numpy as np
+
+from depinf_tasks.arrays import FloatArray
+from depinf_tasks.solve import pairs
+from depinf_tasks.solve.flow import solve_relaxation
+from depinf_tasks.solve.problem import Certificate, OddSet
+from depinf_tasks.solve.side import Side
+
+_MOST_KINDS = 200
+_MOST_CELLS = 2_000_000
+
+
+def pooled_prices(side: Side, precision: float) -> FloatArray | None:
+    """Price people of equal weight and capacity as one node, or ``None`` if few are alike.
+
+    Weights from degrees take few values, so this flow is small however many people there are.
+    """
+    starts = np.ones(side.size, bool)
+    starts[1:] = (np.diff(side.weight) != 0) | (np.diff(side.capacity) != 0)
+    starts[1:] |= np.diff(side.unlimited)
+    kind, example = np.cumsum(starts) - 1, np.flatnonzero(starts)
+    k = len(example)
+    if k > min(_MOST_KINDS, side.size // 2):
+        return None
+    count, weight = np.bincount(kind), side.weight[example]
+    limit = np.outer(count, count) - np.diag(count * (count + 1) // 2)
+    first, second = pairs.ends(side.known, side.size)
+    np.subtract.at(limit, (kind[first], kind[second]), 1)
+    limit[np.ix_(side.unlimited[example], side.unlimited[example])] = 0
+    first, second = np.nonzero(np.triu(limit))
+    _, price = solve_relaxation(
+        count * side.capacity[example],
+        first * k + second,
+        weight[first] * weight[second],
+        precision,
+        limit[first, second],
+    )
+    return price[kind]
+
+
+def with_parity(side: Side, price: FloatArray, worth: float) -> tuple[Certificate, float]:
+    """Add an odd set at each big step in weight whose heavier people cannot all be paired off.
+
+    Such a set forces one pair across it to go against its excess, or one member to leave degree
+    unused. The cheapest of those comes off the bound. Returns the total saved as well.
+    """
+    weight = side.weight
+    steps = np.flatnonzero(np.diff(weight) ** 2 / 2 > worth) + 1
+    steps = steps[steps * side.size <= _MOST_CELLS]
+    if not len(steps):
+        return Certificate(price), 0.0
+    rows = steps[-1]
+    excess = np.outer(weight[:rows], weight) - price[:rows, None] - price
+    first, second = pairs.ends(side.known, side.size)
+    excess[first[first < rows], second[first < rows]] = -np.inf
+    wanted, slack = excess > 0, np.abs(excess)
+    price, odd_sets, saved = price.copy(), [], 0.0
+    for step in steps.tolist():
+        across = np.s_[:step, step:]
+        if (side.capacity[:step].sum() + np.count_nonzero(wanted[across])) % 2:
+            cheapest = float(min(slack[across].min(), price[:step].min()))
+            if cheapest > worth:
+                slack[across] -= cheapest
+                price[:step] -= cheapest
+                handles = np.argwhere(wanted[across]) + np.array([0, step])
+                odd_sets.append(OddSet(np.arange(step), handles, 2 * cheapest))
+                saved += cheapest
+    return Certificate(price, tuple(odd_sets)), saved

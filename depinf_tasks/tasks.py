@@ -1,0 +1,110 @@
+"""The Prefect tasks: thin wrappers that add worker processes, retries and run names.
+
+A flow of your own can call them one by one::
+
+    study = load_study("study.toml")
+    solved = [
+        solve(assemble(site_wave), study)
+        for file in find_inputs(study)
+        for site_wave in ingest(file, study)
+    ]
+    publish(solved, study)
+
+``ingest`` and ``assemble`` return person-level data. Prefect stores neither the arguments nor the
+results of these tasks, but it does store flow parameters: never pass these values to a subflow.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+from prefect import State, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
+
+from depinf_schemas.errors import DepinfError, StorageError
+from depinf_schemas.study import Study, load_study
+from depinf_tasks.ingest.inbox import InputFile, find_inputs
+from depinf_tasks.isolation import ChildPool, CrashError, describe_safely
+from depinf_tasks.pipeline import steps
+from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.outcomes import Outcome, Solved
+from depinf_tasks.pipeline.steps import Assembled, Ingested
+from depinf_tasks.publish import Release, commit
+from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+
+__all__ = ["assemble", "find_inputs", "ingest", "load_study", "publish", "solve"]
+
+T = TypeVar("T")
+
+# Pandas and the flow solver hold the GIL, so each busy task thread gets a process to itself.
+_workers = ChildPool(steps.__name__)
+
+
+def is_worth_retrying(_task: object, _run: object, state: State[Any]) -> bool:
+    """A crash or a storage error may pass. Bad data will not."""
+    return isinstance(state.data, CrashError | StorageError)
+
+
+# The default cache would hash person-level arguments, and stored results would be world-readable.
+private_task = partial(
+    task,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=3,
+    retry_delay_seconds=[float(2**attempt) for attempt in range(10)],
+    retry_condition_fn=is_worth_retrying,
+)
+
+
+def _here(function: Callable[..., T], *args: object) -> T:
+    """Call in this process. Prefect stores error messages, and a library's may quote a cell."""
+    try:
+        return function(*args)
+    except DepinfError:
+        raise
+    except Exception as error:
+        problem = describe_safely(error)
+    raise CrashError(problem)
+
+
+@private_task(task_run_name="ingest {file.name}")
+def ingest(
+    file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
+) -> list[Ingested]:
+    """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
+    return _workers.call(steps.read_file, file, study, credentials)
+
+
+@private_task(task_run_name="assemble {ingested.record.site} {ingested.record.wave}", retries=0)
+def assemble(ingested: Ingested) -> Assembled:
+    """Find one site-wave's known ties and repair its degrees."""
+    return _here(steps.assemble_graph, ingested)
+
+
+@private_task(task_run_name="solve {assembled.record.site} {assembled.record.wave}", retries=2)
+def solve(assembled: Assembled, study: Study) -> Solved:
+    """Estimate everything that the study asks of one site-wave."""
+    try:
+        solved = _workers.call(steps.solve_site_wave, assembled, study)
+    except CrashError as error:
+        context = TaskRunContext.get()
+        if context and context.task_run.run_count <= context.task.retries:
+            raise
+        # Each solve still has a child of its own, and a safe bound if that keeps dying too.
+        get_run_logger().warning("No retry is left, so this runs in the flow's process. %s", error)
+        solved = _here(steps.solve_site_wave, assembled, study)
+    if retried := solved.rows["note"].str.startswith("The solve was started").sum():
+        get_run_logger().warning("A solve process crashed and was retried, for %d rows.", retried)
+    return solved
+
+
+@private_task
+def publish(
+    outcomes: Sequence[Outcome],
+    study: Study,
+    credentials: Credentials = FROM_ENVIRONMENT,
+    force: bool = False,
+) -> Release | None:
+    """Commit the outcomes on top of what is published, and return the release now current."""
+    return commit(study.output, credentials, partial(merged, outcomes, study, force=force))

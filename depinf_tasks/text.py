@@ -1,0 +1,26 @@
+"""Put users' text into other formats so that it stays text."""
+
+import hashlib
+import re
+
+import pandas as pd
+
+
+def as_csv(rows: pd.DataFrame) -> str:
+    """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading '."""
+    quoted = {
+        str(name): column.mask(column.str.contains(r"^\s*[=+\-@]|^[\t\r]"), "'" + column)
+        for name, column in rows.items()
+        if pd.api.types.is_string_dtype(column)
+    }
+    return rows.assign(**quoted).to_csv(index=False, lineterminator="\n")
+
+
+def as_markdown(text: str) -> str:
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(text.split()))
+
+
+def as_key(text: str) -> str:
+    """Lower-case letters, digits and dashes, as Prefect wants. Different texts stay different."""
+    plain = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:60]
+    return plain if plain == text else f"{plain}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

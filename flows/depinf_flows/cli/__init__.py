@@ -1,0 +1,29 @@
+"""The ``depinf`` command. Each subcommand's module loads only when it runs, so help is instant."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from depinf_flows.cli.parser import parse
+from depinf_schemas.errors import DepinfError, PartlyPublishedError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 if done, 1 if some site-waves failed and the rest were published, else 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A Windows console lacks many letters.
+    args = parse(sys.argv[1:] if argv is None else argv)
+    try:
+        import_module(f"{__name__}.{args.command}").main(args)
+    except DepinfError as error:
+        print(f"depinf: {error}", file=sys.stderr)
+        return 1 if isinstance(error, PartlyPublishedError) else 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. Keep the final flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,60 @@
+"""``depinf check``: read and assemble every site-wave, and say what was found."""
+
+from argparse import Namespace
+
+import pandas as pd
+
+from depinf_flows.cli.display import as_text
+from depinf_flows.cli.prepare import quiet_prefect
+from depinf_flows.sources import credentials_of, study_at
+from depinf_schemas.errors import DepinfError, InputError
+from depinf_schemas.findings import describe
+from depinf_schemas.study import Study
+from depinf_tasks.graph import assemble
+from depinf_tasks.pipeline.outcomes import Outcome, Unchanged, failures
+from depinf_tasks.pipeline.plan import Plan, Selection, failed, selected_inputs
+from depinf_tasks.pipeline.steps import read_file
+from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+
+_COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
+
+
+def main(args: Namespace) -> None:
+    study, selection = study_at(args.study), Selection(args.site, args.wave)
+    credentials, plan = _credentials(study), Plan(study, None, selection)
+    outcomes: list[Outcome] = []
+    counts, notes = [], []
+    for file in selected_inputs(study, selection, credentials):
+        try:
+            parts = read_file(file, study, credentials)
+        except DepinfError as error:
+            outcomes += plan.file_failed(file, error)
+            continue
+        for part in (part for part in parts if selection.covers(*part.record.key)):
+            try:
+                survey = assemble(part.table)
+            except DepinfError as error:
+                outcomes.append(failed(part.record.key, file.name, error))
+                continue
+            outcomes.append(Unchanged(part.record.key, file.name))
+            counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
+            if survey.findings:
+                notes.append(f"\n{part.table.source}:\n{describe(survey.findings)}")
+    if counts:
+        table = pd.DataFrame(counts, columns=["site", "wave", *_COUNTS])
+        print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *notes, sep="\n")
+    if problems := dict.fromkeys(each.reason for each in failures(plan.completed(outcomes))):
+        raise InputError("\n".join(problems))
+    if not counts:
+        raise InputError("No file holds the chosen sites and waves.")
+    print(f"\n{study.name} is ready to run.")
+
+
+def _credentials(study: Study) -> Credentials:
+    if study.storage.block is None:
+        return FROM_ENVIRONMENT
+    quiet_prefect()
+    from depinf_flows.server import prefect_api
+
+    with prefect_api(with_ui=False):
+        return credentials_of(study)

@@ -1,0 +1,136 @@
+"""``depinf estimate``: turn the flags into a study's settings, and print its rows."""
+
+import json
+import math
+import re
+import sys
+from argparse import Namespace
+from collections import defaultdict
+from typing import Any
+
+import pandas as pd
+
+from depinf_flows.cli.display import as_text
+from depinf_schemas.errors import EstimationError, StudyError
+from depinf_schemas.findings import describe
+from depinf_schemas.study import Estimation, validated
+from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_tasks.analysis import analyse
+from depinf_tasks.analysis.oneshot import surveys_in
+from depinf_tasks.headlines import WARNINGS
+from depinf_tasks.text import as_csv
+
+# The flags that belong to one kind of question, by the study file's name for that kind.
+_OWN_FLAGS = {
+    "indicators": ("kind", "denominator", "by", "bands", "compare", "contrast", "weights"),
+    "regressions": ("covariates", "categorical", "family", "weights"),
+    "effects": ("exposure", "probabilities", "estimator"),
+}
+
+
+def main(args: Namespace) -> None:
+    settings = validated(Estimation, _settings(args), "The options cannot be used")
+    [survey] = surveys_in(args.file, settings, args.edges)
+    counts = ", ".join(f"{name} {count}" for name, count in survey.summary().items())
+    print(f"{args.file}: {counts}\n{describe(survey.findings)}".rstrip(), file=sys.stderr)
+    rows = analyse(survey, settings)
+    if rows.empty:
+        raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
+    notes = dict.fromkeys(
+        f"{r.indicator}, {r.group}: {r.note}" for r in rows.itertuples() if r.note
+    )
+    if rows["status"].isin(WITHOUT_NUMBERS).all() and notes:
+        raise EstimationError("\n".join(notes))
+    flags = dict.fromkeys(flag for each in rows["flags"] for flag in each.split(";"))
+    for line in (*notes, *(f"{flag}: {WARNINGS[flag]}" for flag in flags if flag in WARNINGS)):
+        print(f"  {line}", file=sys.stderr)
+    _write(rows.drop(columns=["study", "site", "wave", "run_id", "scope"]), args.format)
+
+
+def _write(rows: pd.DataFrame, form: str) -> None:
+    if form == "csv":
+        sys.stdout.write(as_csv(rows))
+    elif form == "json":
+        records = [
+            {name: None if _is_not_finite(value) else value for name, value in record.items()}
+            for record in rows.to_dict("records")
+        ]
+        print(json.dumps(records, indent=2, allow_nan=False))
+    else:
+        extra = ["breakdown_factor"] if rows["breakdown_factor"].notna().any() else []
+        print(as_text(rows[[*rows.loc[:, :"flags"].columns, *extra]]))
+
+
+def _is_not_finite(value: object) -> bool:
+    return isinstance(value, float) and not math.isfinite(value)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value not in (None, {}, [])}
+
+
+def _picked(args: Namespace, *names: str) -> dict[str, Any]:
+    return _given(**{name: getattr(args, name) for name in names})
+
+
+def _column_and_values(flag: str, text: str) -> tuple[str, list[str]]:
+    column, equals, values = text.partition("=")
+    if not (column and equals and values):
+        raise StudyError(f"--{flag} takes a column and values, as in COL=A,B; got '{text}'.")
+    return column.strip(), [value.strip() for value in values.split(",")]
+
+
+def _settings(args: Namespace) -> dict[str, Any]:
+    missing: defaultdict[str, list[str]] = defaultdict(list)
+    for text in args.missing_codes or ():
+        column, codes = _column_and_values("missing-codes", text if "=" in text else f"*={text}")
+        missing[column] += codes
+    kind = "effects" if args.exposure else "regressions" if args.covariates else "indicators"
+    for flag in (flag for flags in _OWN_FLAGS.values() for flag in flags):
+        if getattr(args, flag) and flag not in _OWN_FLAGS[kind]:
+            raise StudyError(f"--{flag} does not apply to {kind}. See depinf estimate --help.")
+    separator = "\t" if args.separator in ("tab", r"\t") else args.separator
+    return _picked(args, "level", "interval", "methods", "population", "min_group_size") | {
+        "columns": _picked(args, "id", "degree", "recruiter", "coupon", "issued"),
+        "degree": _given(missing=args.missing_degree, max=args.max_degree),
+        "file": _picked(args, "sheet", "encoding", "decimal") | _given(separator=separator),
+        "missing_codes": missing,
+        "findings": _picked(args, "accept", "fatal"),
+        "bands": dict(_column_and_values("bands", text) for text in args.bands or ()),
+        "solver": _picked(args, "gap") | {"time_limit": args.time_limit},
+        kind: [_question(args, outcome) for outcome in dict.fromkeys(args.outcome)],
+    }
+
+
+def _question(args: Namespace, outcome: str) -> dict[str, Any]:
+    question = _picked(args, "positive", "kind", "denominator", "by", "weights", "covariates")
+    question |= _picked(args, "categorical", "family", "probabilities", "estimator")
+    if args.exposure:
+        question["exposure"], question["levels"] = _column_and_values("exposure", args.exposure)
+    pairs = (_column_and_values("compare", text) for text in args.compare or ())
+    return question | _given(
+        name=outcome,
+        outcome=outcome,
+        where=_conditions(args.where or []),
+        compare=[_given(column=c, groups=groups, contrast=args.contrast) for c, groups in pairs],
+        sensitivity=_given(
+            add=args.add_degree, multiply=args.multiply_degree, threshold=args.threshold
+        ),
+    )
+
+
+def _conditions(tests: list[str]) -> dict[str, Any]:
+    conditions: dict[str, Any] = {}
+    for test in tests:
+        if ranged := re.fullmatch(r"([^<>=]+?) *(>=|<) *([^=]+)", test):
+            column, wanted = ranged[1], {"at_least" if ranged[2] == ">=" else "below": ranged[3]}
+            earlier = conditions.get(column, {})
+            if isinstance(earlier, dict) and not earlier.keys() & wanted.keys():
+                conditions[column] = earlier | wanted
+                continue
+        elif not re.search(r"^[^=]*[<>!]|==", test):
+            column, values = _column_and_values("where", test)
+            if conditions.setdefault(column, values) is values:
+                continue
+        raise StudyError(f"--where takes COL=A,B or COL>=X or COL<X, each once; got '{test}'.")
+    return conditions

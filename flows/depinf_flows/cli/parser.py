@@ -1,0 +1,142 @@
+"""The command line's flags. Values stay text here, and the study's model checks them."""
+
+import re
+from argparse import Action, ArgumentParser, Namespace
+from collections.abc import Sequence
+
+from depinf_schemas.errors import did_you_mean
+
+_STATUS = (
+    "Exit status: 0 done; 1 some site-waves failed and the rest were published; 2 nothing done."
+)
+
+
+class _Version(Action):
+    def __call__(self, parser: ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"depinf {version('prefect-depinf')}")
+        parser.exit()
+
+
+def _commas(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def parse(argv: Sequence[str]) -> Namespace:
+    parser = ArgumentParser(
+        "depinf", description="Conservative intervals for network surveys.", epilog=_STATUS
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> ArgumentParser:
+        # An abbreviation that works today would break when a flag is added.
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    estimate = command("estimate", "Estimate from one file, without Prefect.")
+    estimate.add_argument("file", metavar="FILE")
+    _add_question(estimate)
+    _add_network(estimate)
+    _add_file(estimate)
+    _add_intervals(estimate)
+    _add_models(estimate)
+
+    run = command("run", "Run a study once, and publish what is new.")
+    serve = command("serve", "Run a study on its schedule.")
+    check = command("check", "Validate a study and its files; solve and publish nothing.")
+    for each in (run, serve, check):
+        each.add_argument("study", metavar="STUDY.toml")
+    for each in (run, check):
+        each.add_argument("--site", action="append", default=[], help="only this; may repeat")
+        each.add_argument("--wave", action="append", default=[], help="only this; may repeat")
+    run.add_argument("--force", action="store_true", help="recompute what has not changed too")
+
+    init = command("init", "Draft a study file from a data file's columns.")
+    init.add_argument("file", metavar="FILE")
+    init.add_argument("--output", default="study.toml", help="default study.toml; - only prints")
+    init.add_argument("--sheet", help="an Excel sheet's name or number")
+
+    demo = command("demo", "Simulate a multi-site study, run it and show the results.")
+    demo.add_argument("folder", metavar="DIR", nargs="?", default="depinf-demo")
+
+    args, unknown = parser.parse_known_args(_with_negative_values(argv))
+    if unknown:
+        chosen = commands.choices[args.command]
+        hint = did_you_mean(unknown[0], re.findall(r"--[a-z-]+", chosen.format_usage()))
+        parser.exit(2, f"depinf: {args.command} does not take '{unknown[0]}'.{hint}\n")
+    return args
+
+
+def _with_negative_values(argv: Sequence[str]) -> list[str]:
+    """Argparse would take the -9,-8 of ``--missing-codes -9,-8`` for a flag."""
+    joined: list[str] = []
+    for word in argv:
+        if re.match(r"-\.?\d", word) and joined and re.fullmatch(r"--[a-z-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _add_question(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("what to estimate").add_argument
+    add("--outcome", metavar="COL", required=True, action="append", help="may repeat")
+    add("--positive", metavar="VALUE", action="append", help="a code that counts as 1; may repeat")
+    add("--kind", choices=["mean", "levels"], help="average codes, or give each level's share")
+    add("--denominator", metavar="COL", help="estimate the outcome's total over this column's")
+    add("--where", metavar="TEST", action="append", help="COL=A,B or COL>=X or COL<X; may repeat")
+    add("--by", metavar="COL", type=_commas, action="append", help="A,B crosses; may repeat")
+    add("--bands", metavar="COL=X,Y", action="append", help="where to cut a --by column")
+    add("--compare", metavar="COL=A,B", action="append", help="group A against B; may repeat")
+    add("--contrast", choices=["difference", "ratio"], help="for --compare; default difference")
+    add("--weights", metavar="rds2|ss|COL", help="estimate for the population, not the sample")
+    add("--population", metavar="N", help="its size, for ss weights")
+
+
+def _add_network(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("degrees and ties").add_argument
+    add("--id", metavar="COL")
+    add("--degree", metavar="COL", help="how many people each respondent knows")
+    add("--max-degree", metavar="N", help="a bound for everyone; caps --degree if both are given")
+    add("--missing-degree", metavar="max|median|ties|error|N", help="default max")
+    add("--recruiter", metavar="COL", help="the recruiter's id")
+    add("--coupon", metavar="COL", help="the coupon redeemed")
+    add("--issued", metavar="COL,COL", type=_commas, help="the coupons given out")
+    add("--edges", metavar="FILE", help="known ties, as two columns of ids")
+
+
+def _add_file(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--missing-codes", metavar="[COL=]998,999", action="append", help="may repeat")
+    add("--sheet", help="an Excel sheet's name or number")
+    add("--encoding", help="such as cp1251; detected if left out")
+    add("--separator", help="detected if left out")
+    add("--decimal", metavar=".|,", help="the decimal mark, where 1,234 is ambiguous")
+    add("--accept", metavar="FINDING", type=_commas, action="extend", help="a known finding")
+    add("--fatal", metavar="FINDING", type=_commas, action="extend", help="a finding to stop at")
+
+
+def _add_intervals(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("intervals").add_argument
+    add("--level", help="default 0.95")
+    add("--interval", choices=["wald", "logit"], help="for proportions; default wald")
+    add("--methods", metavar="A,B", type=_commas, help="default all but tree_bootstrap")
+    add("--gap", help="how far above the exact maximum a variance may be; default 1e-3")
+    add("--time-limit", metavar="S", help="seconds a solve; default none")
+    add("--add-degree", metavar="K,K", type=_commas, help="also with degrees raised by K")
+    add("--multiply-degree", metavar="F,F", type=_commas, help="also with degrees times F")
+    add("--threshold", metavar="X", help="find the multiple at which the interval reaches X")
+    add("--min-group-size", metavar="N", default="0", help="suppress smaller groups; default 0")
+    add("--format", choices=["table", "csv", "json"], default="table")
+
+
+def _add_models(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("regression").add_argument
+    add("--covariates", metavar="COL,COL", type=_commas, help="regress the outcome on these")
+    add("--categorical", metavar="COL,COL", type=_commas, help="those whose numbers are codes")
+    add("--family", choices=["linear", "logistic"], help="default linear")
+    add = parser.add_argument_group("effects under interference").add_argument
+    add("--exposure", metavar="COL=A,B", help="the effect of exposure level A against B")
+    add("--probabilities", metavar="COL,COL", type=_commas, help="each person's chance of A and B")
+    add("--estimator", choices=["hajek", "horvitz_thompson"], help="default hajek")

@@ -1,0 +1,55 @@
+"""What every table of the study file has in common."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from depinf_schemas.errors import did_you_mean
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return str(value).lower() if isinstance(value, int | float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[
+    tuple[Name, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])
+]
+# A cell's value, which TOML lets people write as text, a number or a boolean.
+Code = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float | bool)]
+Codes = Annotated[
+    tuple[Code, ...], BeforeValidator(_as_list, json_schema_input_type=Code | list[Code])
+]
+
+
+class Settings(BaseModel):
+    """An immutable group of settings that refuses keys it does not know."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        hide_input_in_errors=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        # Pydantic would refuse them too, but without offering the key that was meant.
+        if isinstance(given, dict):
+            known = list(cls.model_fields)
+            unknown = [
+                f"Unknown key '{key}'.{did_you_mean(str(key), known)}"
+                for key in given
+                if key not in known
+            ]
+            if unknown:
+                raise ValueError(f"{' '.join(unknown)} The keys here are: {', '.join(known)}.")
+        return given

@@ -1,0 +1,45 @@
+"""The errors that users meet. Messages name the cause and the fix, and never a cell's value."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from depinf_schemas.findings import Finding
+
+
+class DepinfError(Exception):
+    """Base of every error below."""
+
+
+class InputError(DepinfError, ValueError):
+    """A data file cannot be used as it is. Trying again will not help."""
+
+    def __init__(self, message: str, findings: Sequence[Finding] = ()) -> None:
+        super().__init__(message)
+        self.findings = tuple(findings)
+
+
+class StudyError(DepinfError, ValueError):
+    """The study file, or a command's options, cannot be used as they are."""
+
+
+class EstimationError(DepinfError, ValueError):
+    """The data do not determine an estimate, as with an empty group or a separated fit."""
+
+
+class StorageError(DepinfError, OSError):
+    """Reading or writing failed for a reason outside the data. Trying again may help."""
+
+
+class PartlyPublishedError(DepinfError):
+    """Some site-waves failed. The rest were published."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """Return a sentence, with a leading space, that offers the nearest known name, or ``""``."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""

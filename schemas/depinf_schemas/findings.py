@@ -1,0 +1,183 @@
+"""Data-quality findings. Each has a stable name, and speaks of rows and columns, never values."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+Severity = Literal["error", "warning", "note"]
+
+MOST_ROWS_LISTED = 20
+
+
+class Kind(NamedTuple):
+    severity: Severity
+    problem: str
+    fix: str
+
+
+# fmt: off
+KINDS: dict[str, Kind] = {
+    # The file and its layout
+    "unusable_file": Kind(
+        "error", "The file cannot be used.", ""),
+    "missing_column": Kind(
+        "error", "There is no such column.", "Correct the name, or rename it under [[overrides]]."),
+    "ambiguous_column": Kind(
+        "error", "Several columns have this name.", "Rename all but one in the file."),
+    "long_row": Kind(
+        "error", "The row has more cells than the header.",
+        "Put quotes round any cell that holds the separator."),
+    "short_row": Kind(
+        "warning", "The row has fewer cells than the header; the last ones are read as blank.",
+        "Check that no separator is missing."),
+    "footer_row": Kind(
+        "note", "A row of totals or notes below the data was skipped.", ""),
+    "encoding_guessed": Kind(
+        "warning", "The file is not Unicode, so its accented letters rest on a guess.",
+        "Save it as UTF-8, or name its encoding (--encoding, or under [file])."),
+    "blank_site_or_wave": Kind(
+        "error", "The site or wave is blank.", "Fill it in, or remove the row."),
+    "fewer_people": Kind(
+        "warning", "There are fewer people than in the file published before.",
+        "Check that the file is whole."),
+    # Cells
+    "not_a_number": Kind(
+        "error", "The cell is not a finite number.",
+        "Correct it, or declare it missing (--missing-codes, or [missing_codes])."),
+    "ambiguous_number": Kind(
+        "error", "A comma or point here could mark decimals or thousands.",
+        "Name the decimal mark (--decimal, or under [file]), and use it throughout."),
+    "unknown_outcome_code": Kind(
+        "error", "The cell is neither a number nor a word such as yes or no.",
+        "Correct it, declare it missing (--missing-codes, or [missing_codes]), or name the code "
+        "that counts as a case (--positive, or positive in the study file)."),
+    "coded_outcome": Kind(
+        "error", "The column holds codes other than 0 and 1, whose average would mean nothing.",
+        "Name the code that counts as a case (--positive, or positive in the study file), or ask "
+        "for kind = mean (--kind mean)."),
+    "stray_outcome": Kind(
+        "error", "The rest of this column is 0 or 1, and this cell is not.",
+        "Correct it, declare it missing (--missing-codes, or [missing_codes]), name the positive "
+        "code (--positive), or ask for kind = mean (--kind mean)."),
+    "few_values": Kind(
+        "warning", "The column holds a few small whole numbers, and their mean was taken.",
+        "If they are codes, use --positive or kind = levels; if not, say kind = mean."),
+    "positive_not_found": Kind(
+        "error", "No cell holds the code named as positive.", "Check its spelling."),
+    "value_not_found": Kind(
+        "warning", "No cell holds the value that was asked for.", "Check its spelling."),
+    "several_negative_codes": Kind(
+        "warning", "Several different codes were all counted as negative.",
+        "Declare any that mean missing (--missing-codes, or [missing_codes])."),
+    "possible_missing_code": Kind(
+        "warning", "The value is a usual code for missing, like 999 or -9, and was not declared.",
+        "If it means missing, declare it (--missing-codes, or [missing_codes])."),
+    "dont_know": Kind(
+        "warning", "An answer such as don't know or refused was read as missing.",
+        "Declare it (--missing-codes, or [missing_codes]) to confirm that."),
+    "missing_value": Kind(
+        "note", "The value is missing, so the person is left out of estimates that need it.", ""),
+    "bad_weight": Kind(
+        "error", "A weight must be above zero.", "Correct it, or leave it blank."),
+    "bad_probability": Kind(
+        "error", "An exposure probability must be above 0 and at most 1.",
+        "Correct it, or leave it blank to leave the person out."),
+    "too_many_levels": Kind(
+        "error", "The column has so many different values that they would single people out.",
+        "Band it (--bands, or [bands]), or use a coarser column."),
+    # Degrees
+    "degree_missing": Kind(
+        "warning", "The degree is blank, negative or a missing code.", ""),
+    "degree_range": Kind(
+        "note", "The degree is a range, and its upper end was used.", ""),
+    "degree_fraction": Kind(
+        "warning", "The degree is not a whole number, and was rounded up.", ""),
+    "degree_open_ended": Kind(
+        "error", "The degree has no upper end, as in 10+.",
+        "Say how high it can be (--max-degree, or max under [degree])."),
+    "degree_raised": Kind(
+        "note", "The degree was below the person's known ties, and was raised to them.", ""),
+    "degree_capped": Kind(
+        "note", "The degree was above the stated maximum, and was lowered to it.", ""),
+    # Ids and ties
+    "blank_id": Kind(
+        "error", "The id is blank.", "Fill it in, or remove the row."),
+    "duplicate_id": Kind(
+        "error", "The same id is on rows that differ.",
+        "Give each person their own id, or remove the wrong row."),
+    "duplicate_row": Kind(
+        "warning", "The row repeats an earlier one, and was left out.", ""),
+    "digits_lost": Kind(
+        "error", "A spreadsheet has rounded this code, as in 1.12E+21, and its digits are lost.",
+        "Export it again from the source, with the column stored as text."),
+    "near_match": Kind(
+        "warning", "The code matches another only if leading zeros or case are ignored; no tie "
+        "was made.", "Write the codes alike, as text."),
+    "unknown_recruiter": Kind(
+        "warning", "The recruiter is not in the file, so the person counts as a seed.", ""),
+    "ambiguous_seed_marker": Kind(
+        "warning", "The recruiter could be a seed's marker or a person's id; no tie was made.",
+        "Leave seeds' recruiters blank."),
+    "self_recruitment": Kind(
+        "warning", "The person is their own recruiter; no tie was made.", ""),
+    "recruitment_cycle": Kind(
+        "warning", "These people recruited each other in a circle; those ties were left unknown.",
+        ""),
+    "unissued_coupon": Kind(
+        "note", "Nobody in the file issued this coupon, so the person counts as a seed.", ""),
+    "coupon_listed_twice": Kind(
+        "warning", "The person lists one coupon twice; any tie from it was kept.", ""),
+    "coupon_redeemed_twice": Kind(
+        "warning", "Several people redeemed one coupon; their ties were kept.", ""),
+    "coupon_issued_twice": Kind(
+        "warning", "Several people list one coupon; any tie from it was left unknown.", ""),
+    "coupons_unmatched": Kind(
+        "error", "Most redeemed coupons match no issued coupon, so the columns are probably wrong.",
+        "Check which column is the redeemed coupon and which are the issued ones."),
+    "unknown_edge_end": Kind(
+        "warning", "This row of the edge list names someone who is not in the file; no tie was "
+        "made.", ""),
+    "self_edge": Kind(
+        "warning", "This row of the edge list joins a person to themselves; no tie was made.", ""),
+}
+# fmt: on
+
+# Errors after which the data still have one clear reading, so that a study may accept them.
+ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "positive_not_found"})
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One kind of problem in one column.
+
+    ``rows`` are the first few of ``count``, numbered as a spreadsheet would show them.
+    """
+
+    name: str
+    severity: Severity
+    column: str
+    count: int
+    rows: tuple[int, ...]
+    message: str
+
+    def __str__(self) -> str:
+        place = [f"column '{self.column}'"] if self.column else []
+        if self.rows:
+            listed = ", ".join(map(str, self.rows[:8]))
+            more = f" and {self.count - 8} more" if self.count > 8 else ""
+            place.append(f"row{'s' if self.count > 1 else ''} {listed}{more}")
+        where = f" ({'; '.join(place)})" if place else ""
+        return f"{self.severity}: {self.name}{where}: {self.message}"
+
+
+def finding(name: str, column: str = "", rows: Sequence[int] = (), detail: str = "") -> Finding:
+    """Describe a problem of a known kind. ``detail`` must not quote a cell."""
+    severity, problem, fix = KINDS[name]
+    message = " ".join(part for part in (problem, detail.strip(), fix) if part)
+    listed = tuple(int(row) for row in rows[:MOST_ROWS_LISTED])
+    return Finding(name, severity, column, max(len(rows), 1), listed, message)
+
+
+def describe(findings: Iterable[Finding]) -> str:
+    """One indented line a finding."""
+    return "\n".join(f"  {found}" for found in findings)

@@ -1,0 +1,57 @@
+"""The record of one run: what was read, with which settings, and what became of it."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+FORMAT_VERSION = 1
+
+State = Literal["current", "degraded", "stale", "failed"]
+
+
+class SiteWaveRecord(BaseModel):
+    """Where one site-wave's published rows come from."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    site: str
+    wave: str
+    state: State
+    """``degraded``: a time limit or crash widened a row. ``stale``: the rows are the last good
+    ones, and the file has since turned bad or vanished. ``failed``: there are no rows."""
+    reason: str = ""
+    """Why the site-wave is stale or failed."""
+    source: str
+    """The input file, relative to the fixed part of the input pattern."""
+    input_sha256: str = ""
+    """Of the file that gave the rows, with its edge list if it has one."""
+    content_sha256: str = ""
+    """Of this site-wave's part of that file, in the columns used."""
+    settings_sha256: str = ""
+    """Of the settings that apply to this site-wave, and the product's version."""
+    read_at: datetime
+    """When the file was read. Of two runs at once, the later reading wins."""
+    run_id: str = ""
+    """The run that computed the rows."""
+    summary: dict[str, int] = {}
+    """Counts of people, seeds, ties, depth and repairs."""
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.site, self.wave
+
+
+class Manifest(BaseModel):
+    """The content of ``manifest.json``."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = FORMAT_VERSION
+    study: str
+    run_id: str
+    previous_run_id: str | None
+    created: datetime
+    versions: dict[str, str]
+    settings: dict[str, Any]
+    site_waves: list[SiteWaveRecord]

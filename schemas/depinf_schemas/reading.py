@@ -1,0 +1,144 @@
+"""The study file's settings for reading a survey and building its graph."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from depinf_schemas.base import Code, Codes, Name, Names, Settings
+from depinf_schemas.errors import did_you_mean
+from depinf_schemas.findings import ACCEPTABLE_ERRORS, KINDS
+
+Count = Annotated[int, Field(ge=0, le=10**15)]
+
+
+class Columns(Settings):
+    """Which columns describe the network."""
+
+    id: Name | None = None
+    degree: Name | None = None
+    """How many people each respondent knows."""
+    recruiter: Name | None = None
+    """The id of the person who recruited each respondent."""
+    coupon: Name | None = None
+    """The coupon that each respondent redeemed."""
+    issued: Names = ()
+    """The coupons that each respondent was given to pass on."""
+    site: Name | None = None
+    """For files that hold several sites."""
+    wave: Name | None = None
+    """For files that hold several rounds of surveillance. Not the depth in a recruitment tree."""
+
+    @model_validator(mode="after")
+    def _one_source_of_ties(self) -> Self:
+        if self.recruiter and self.coupon:
+            raise ValueError("Give either recruiter or coupon, not both.")
+        if bool(self.coupon) != bool(self.issued):
+            raise ValueError("coupon and issued go together: name both, or neither.")
+        if self.recruiter and not self.id:
+            raise ValueError("recruiter holds ids, so name the id column too.")
+        return self
+
+    @property
+    def codes(self) -> list[str]:
+        """The columns that identify people."""
+        return [name for name in (self.id, self.recruiter, self.coupon, *self.issued) if name]
+
+
+class Degree(Settings):
+    """How degrees are repaired."""
+
+    missing: Literal["max", "median", "ties", "error"] | Count = "max"
+    """What stands in for a missing degree."""
+    max: Count | None = None
+    """A bound for everyone: it stands in for the degree column, or caps it."""
+
+    @field_validator("missing", mode="wrap")
+    @classmethod
+    def _one_message(cls, given: Any, handler: Any) -> Any:
+        try:
+            return handler(given)
+        except ValidationError:
+            hint = did_you_mean(str(given), ["max", "median", "ties", "error"])
+            raise ValueError(f"Use max, median, ties, error or a whole number.{hint}") from None
+
+
+class FileOptions(Settings):
+    """What to say when a file leaves something open. Each is detected otherwise."""
+
+    sheet: Code | None = None
+    """An Excel sheet's name, or its position from 1."""
+    encoding: Name | None = None
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"'{name}' is not an encoding. Try cp1252 or cp1251.") from None
+        return name and codecs.lookup(name).name
+
+
+class FindingPolicy(Settings):
+    """Findings, by name, that stop a site-wave, and ones that are known and need no warning."""
+
+    fatal: Names = ()
+    accept: Names = ()
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        for name in (*self.fatal, *self.accept):
+            if name not in KINDS:
+                raise ValueError(f"'{name}' is not a finding.{did_you_mean(name, KINDS)}")
+        for name in self.accept:
+            if name in self.fatal:
+                raise ValueError(f"'{name}' is both fatal and accepted. Choose one.")
+            if KINDS[name].severity == "error" and name not in ACCEPTABLE_ERRORS:
+                raise ValueError(f"'{name}' cannot be accepted. {KINDS[name].fix}")
+        return self
+
+
+class Override(Settings):
+    """What differs at one site, in one wave, or both. Later overrides win."""
+
+    site: Code | None = None
+    wave: Code | None = None
+    rename: dict[Name, Name] = Field(default_factory=dict)
+    """From the study's name for a column to this file's."""
+    columns: Columns | None = None
+    """Replaces [columns] whole, as when one site records coupons and the others recruiters."""
+    degree: Degree | None = None
+    file: FileOptions | None = None
+    missing_codes: dict[Name, Codes] = Field(default_factory=dict)
+
+
+class Reading(Settings):
+    """Everything that decides how a file becomes people, degrees and ties."""
+
+    columns: Columns = Columns()
+    degree: Degree = Degree()
+    file: FileOptions = FileOptions()
+    rename: dict[Name, Name] = Field(default_factory=dict)
+    """From the study's name for a column to the files'."""
+    missing_codes: dict[Name, Codes] = Field(default_factory=dict)
+    """Values that mean missing, by column. "*" is every column but ids and coupons."""
+    findings: FindingPolicy = FindingPolicy()
+    overrides: tuple[Override, ...] = ()
+
+    def reading_for(self, site: str | None, wave: str | None) -> "Reading":
+        """These settings alone, with the overrides for one site and wave applied."""
+        values: dict[str, Any] = {name: getattr(self, name) for name in Reading.model_fields}
+        values["overrides"] = ()
+        for override in self.overrides:
+            if override.site in (None, site) and override.wave in (None, wave):
+                for name in ("rename", "missing_codes"):
+                    values[name] = values[name] | getattr(override, name)
+                for name in ("degree", "file"):
+                    if given := getattr(override, name):
+                        changes = given.model_dump(exclude_unset=True)
+                        values[name] = values[name].model_copy(update=changes)
+                values["columns"] = override.columns or values["columns"]
+        return Reading(**values)

@@ -1,0 +1,212 @@
+"""The study file."""
+
+import codecs
+import os
+import re
+import tomllib
+import zoneinfo
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from cronsim import CronSim, CronSimError
+from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic_core import ErrorDetails
+
+from depinf_schemas.analysis import Analysis
+from depinf_schemas.base import Name, Names, Settings
+from depinf_schemas.errors import StudyError, did_you_mean
+from depinf_schemas.reading import Reading
+
+S = TypeVar("S", bound=Settings)
+
+
+class Change(Settings):
+    """Publish the change between each site's consecutive waves."""
+
+    independent: bool = False
+    """Add variances, not standard errors. Only if no person, or friend, is in two waves."""
+
+
+class Pooling(Settings):
+    """Publish each wave's average over the sites."""
+
+    weights: Literal["population", "n"] = "n"
+
+
+class Schedule(Settings):
+    """When ``depinf serve`` runs the study."""
+
+    cron: Name | None = None
+    interval: Annotated[float, Field(ge=1, le=1e9)] | None = None
+    """Seconds."""
+    timezone: Name = "UTC"
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if (self.cron is None) == (self.interval is None):
+            raise ValueError("Give either cron or interval.")
+        try:
+            zoneinfo.ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            hint = did_you_mean(self.timezone, zoneinfo.available_timezones())
+            raise ValueError(f"'{self.timezone}' is not a time zone.{hint}") from None
+        try:
+            CronSim(self.cron or "* * * * *", datetime.now(UTC))
+        except CronSimError as error:
+            raise ValueError(f'{error} in cron. "0 6 * * *" is 06:00 every day.') from None
+        return self
+
+
+class Runner(Settings):
+    """Where site-waves are computed."""
+
+    workers: Annotated[int, Field(ge=1, le=1024)] | None = None
+    """Local processes; one a core if left out."""
+    dask: Name | None = None
+    """A Dask scheduler's address, or "local" to start a cluster on this machine."""
+
+
+class Storage(Settings):
+    """How to reach the input and the output."""
+
+    retries: Annotated[int, Field(ge=0, le=10)] = 3
+    """Further attempts to read or publish, after 1, 2, 4, ... seconds."""
+
+    block: Annotated[str, Field(pattern=r"^[a-z0-9-]+/[a-z0-9-]+$")] | None = None
+    """Credentials, if not from the environment: "secret/NAME" or "aws-credentials/NAME"."""
+
+
+class Estimation(Reading, Analysis):
+    """What it takes to get from one file to result rows."""
+
+    @model_validator(mode="after")
+    def _keeps_people_anonymous(self) -> Self:
+        replaced = [override.columns for override in self.overrides if override.columns]
+        codes = {name.casefold() for each in (self.columns, *replaced) for name in each.codes}
+        for use in self.column_uses():
+            if use.column.casefold() in codes:
+                raise ValueError(f"'{use.column}' identifies people, so it cannot be analysed.")
+        return self
+
+
+class Study(Estimation):
+    """A recurring study: its files, its questions and its schedule."""
+
+    name: Name
+    input: Name
+    """A path or URL. It may hold {site}, {wave} and *."""
+    edges: Name | None = None
+    """The edge list that goes with each input file. It may hold {site} and {wave}."""
+    output: Name = "results"
+    cascade: Names = ()
+    """The indicators that the report draws as a care cascade, in order."""
+    change: Change | None = None
+    pooling: Pooling | None = None
+    schedule: Schedule | None = None
+    runner: Runner = Runner()
+    storage: Storage = Storage()
+
+    @field_validator("input", "edges", "output")
+    @classmethod
+    def _plain_location(cls, location: str | None) -> str | None:
+        if location and re.search(r"://[^/]*:[^/]*@|://.*\?.*=", location):
+            raise ValueError(
+                "The URL holds credentials or options. Put those in the environment, or in a "
+                "Prefect block named under [storage]."
+            )
+        for field in re.findall(r"\{(.*?)\}", location or ""):
+            if field not in ("site", "wave"):
+                hint = did_you_mean(field, ["site", "wave"])
+                raise ValueError(f"Only {{site}} and {{wave}} can stand in a path.{hint}")
+        return location
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for part in ("site", "wave"):
+            field = f"{{{part}}}"
+            if field in self.input and getattr(self.columns, part):
+                raise ValueError(f"The {part} comes from both input and [columns]. Choose one.")
+            if field in (self.edges or "") and field not in self.input:
+                raise ValueError(f"edges holds {field}, so input must hold it too.")
+            if field in self.output:
+                raise ValueError(f"output is one folder for the whole study. Remove {field}.")
+        names = [indicator.name for indicator in self.indicators]
+        for step in self.cascade:
+            if step not in names:
+                raise ValueError(f"cascade: no indicator is '{step}'.{did_you_mean(step, names)}")
+        if self.pooling and self.pooling.weights == "population" and not self.population:
+            raise ValueError("Pooling by population needs each site's size under [population].")
+        return self
+
+    def result_settings(self) -> dict[str, Any]:
+        """The settings that decide what is published, as against where and when."""
+        where_and_when = {"input", "edges", "output", "schedule", "runner", "storage"}
+        return self.model_dump(mode="json", exclude=where_and_when)
+
+    def relative_to(self, folder: str) -> Self:
+        """Resolve the study's paths from ``folder``, a path or URL."""
+        located = {
+            key: _joined(folder, location)
+            for key in ("input", "edges", "output")
+            if (location := getattr(self, key))
+        }
+        return self.model_copy(update=located)
+
+
+def _joined(folder: str, location: str) -> str:
+    if "://" in location:
+        return location
+    path = Path(location).expanduser()
+    if "://" in folder and not path.is_absolute():
+        return f"{folder}/{path.as_posix()}"
+    return Path(os.path.normpath(folder / path)).as_posix()
+
+
+def validated(model: type[S], given: dict[str, Any], source: str) -> S:
+    """Build ``model``, or raise a ``StudyError`` that lists every problem under ``source``."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        details = error.errors()
+    # A list whose entry is wrong is also reported as too short, which would only confuse.
+    causes = [detail for detail in details if detail["type"] != "too_short"] or details
+    problems = dict.fromkeys(f"  {_explained(detail)}" for detail in causes)
+    raise StudyError("\n".join([f"{source}:", *problems]))
+
+
+def _explained(detail: ErrorDetails) -> str:
+    steps = [step for step in detail["loc"] if not re.search(r"[<\[]|^constrained-", str(step))]
+    place = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps)
+    message = detail["msg"].removeprefix("Value error, ").replace("tuple", "list")
+    if detail["type"] == "missing":
+        message = "This is required. Add it."
+    elif detail["type"] == "literal_error":
+        message += "." + did_you_mean(str(detail["input"]), re.findall(r"'(.*?)'", message))
+    elif detail["type"] == "model_type":
+        message = "This should be a table of keys, under a [heading] or in { braces }."
+    return f"{place.lstrip('.')}: {message}" if place else message
+
+
+def parse_study(content: bytes, source: str) -> Study:
+    """Read a study from TOML, leaving its paths as they are written."""
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        given = tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise StudyError(f"{source} is not a UTF-8 text file. Save it as UTF-8 TOML.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise StudyError(
+            f"{source} is not valid TOML: {error}. Text needs straight quotes, and Windows paths "
+            "need forward slashes."
+        ) from None
+    return validated(Study, given, f"{source} cannot be used")
+
+
+def load_study(path: str | Path) -> Study:
+    """Read a study file, and resolve its paths from the folder that it is in."""
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise StudyError(f"Cannot read the study file {path}: {error.strerror}.") from None
+    return parse_study(content, str(path)).relative_to(str(Path(path).absolute().parent))

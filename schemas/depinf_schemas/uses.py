@@ -1,0 +1,28 @@
+"""How an analysis tells ingestion what it needs from a column."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Role = Literal["outcome", "match", "number", "weight", "probability", "category", "covariate"]
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    """One way of reading one column. The same column may be read in several ways.
+
+    ===============  ===============================================================
+    role             read as
+    ===============  ===============================================================
+    ``outcome``      numbers; yes/no words, or else ``codes`` and the rest, as 1/0
+    ``match``        1 where the cell is one of ``codes``, and otherwise 0
+    ``number``       any finite numbers
+    ``weight``       numbers above zero
+    ``probability``  numbers above zero and at most 1
+    ``category``     labels
+    ``covariate``    numbers if the column holds numbers or yes/no words, else labels
+    ===============  ===============================================================
+    """
+
+    column: str
+    role: Role
+    codes: tuple[str, ...] = ()
