@@ -14,7 +14,7 @@ import numpy as np
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.analysis.cells import Cell, Planner
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.arrays import FloatArray, IntArray, split_by
 from depinf_tasks.forest import Forest
 from depinf_tasks.graph import Survey
 
@@ -32,13 +32,13 @@ def diagnose(survey: Survey, analysis: Analysis) -> dict[str, Any]:
     def is_large(people: IntArray) -> bool:
         return len(people) >= least
 
-    by_degree = _runs(everyone, np.searchsorted(_DEGREE_CUTS, survey.degree, "right"))
+    by_degree = split_by(everyone, np.searchsorted(_DEGREE_CUTS, survey.degree, "right"))
     found: dict[str, Any] = {"degree": _degree_bars(_joined(by_degree, is_large), survey.degree)}
     forest = survey.forest
     if forest is None:
         return found
     step = forest.depth.max() // _MOST_BARS + 1
-    by_depth = _joined(_runs(everyone, forest.depth // step), is_large)
+    by_depth = _joined(split_by(everyone, forest.depth // step), is_large)
     found["depth"] = [[_span(forest.depth[bar]), len(bar)] for bar in by_depth]
     *large, rest = _trees(everyone, forest, is_large)
     found["seeds"] = [[str(rank), len(tree)] for rank, tree in enumerate(large, 1)]
@@ -59,12 +59,6 @@ def diagnose(survey: Survey, analysis: Analysis) -> dict[str, Any]:
     return found
 
 
-def _runs(people: IntArray, value: IntArray) -> list[IntArray]:
-    """Split ``people`` by their ``value``, from low to high."""
-    ordered = people[np.argsort(value[people], kind="stable")]
-    return np.split(ordered, np.flatnonzero(np.diff(value[ordered])) + 1)
-
-
 def _joined(pieces: Iterable[IntArray], is_safe: Callable[[IntArray], bool]) -> list[IntArray]:
     """Join neighbouring pieces until each is safe. What is left over joins the last."""
     blocks: list[IntArray] = []
@@ -79,7 +73,7 @@ def _joined(pieces: Iterable[IntArray], is_safe: Callable[[IntArray], bool]) -> 
 
 def _trees(people: IntArray, forest: Forest, is_safe: Callable[[IntArray], bool]) -> list[IntArray]:
     """The largest trees that are safe alone, and last everyone else, who are safe together."""
-    by_size = sorted(_runs(people, forest.root), key=len, reverse=True)
+    by_size = sorted(split_by(people, forest.root), key=len, reverse=True)
     alone = [tree for tree in by_size[:_MOST_TREES] if is_safe(tree)]
     rest = np.setdiff1d(people, np.concatenate([people[:0], *alone]))
     return _joined([*alone, rest], is_safe)
@@ -117,7 +111,8 @@ def _curves(cell: Cell, x: FloatArray, forest: Forest, least: int) -> dict[str, 
         return [[len(at), float(f"{cell.estimates(at)[''].value:.3g}")] for at in so_far]
 
     trees = [
-        _joined(_runs(tree, forest.depth), is_safe) for tree in _trees(cell.people, forest, is_safe)
+        _joined(split_by(tree, forest.depth), is_safe)
+        for tree in _trees(cell.people, forest, is_safe)
     ]
     if not trees:
         return {}

@@ -9,6 +9,7 @@ import pandas as pd
 from depinf_schemas.analysis import Analysis, Range, condition_use
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.graph import Survey
+from depinf_tasks.ingest.values import Groups
 
 
 def meeting(conditions: Mapping[str, Range | tuple[str, ...]], survey: Survey) -> BoolArray:
@@ -24,7 +25,7 @@ def meeting(conditions: Mapping[str, Range | tuple[str, ...]], survey: Survey) -
     return meets
 
 
-def labelled(column: str, survey: Survey, analysis: Analysis) -> pd.Categorical:
+def labelled(column: str, survey: Survey, analysis: Analysis) -> Groups:
     """Each person's group by one column, named like ``sex=1`` or ``age<25``."""
     use = analysis.grouping_use(column)
     if column not in analysis.bands:
@@ -42,9 +43,7 @@ def subgroups(columns: Sequence[str], survey: Survey, analysis: Analysis) -> dic
     labels = [labelled(column, survey, analysis) for column in columns]
     codes = pd.DataFrame({at: each.codes for at, each in enumerate(labels)})
     found = {}
-    for key, rows in sorted(codes.groupby(list(codes.columns)).indices.items()):
-        levels = np.atleast_1d(key)
-        if (levels >= 0).all():
-            names = (each.categories[level] for each, level in zip(labels, levels, strict=True))
-            found[" & ".join(names)] = np.asarray(rows, dtype=np.int64)
+    for _, members in codes[(codes >= 0).all(axis=1)].groupby(list(codes.columns)):
+        rows = members.index.to_numpy(dtype=np.int64)
+        found[" & ".join(each[rows[0]] for each in labels)] = rows
     return found

@@ -24,8 +24,6 @@ _INDEPENDENT = _SHARE == 0
 _DIRECT = (_PERSISTENCES[0] == _PERSISTENCE) & (_SHARE <= 0.55)
 _LASTING = (_PERSISTENCE >= 0.8) & (_PERSISTENCE <= 0.99) & (_SHARE >= 0.05)
 _PRIOR = np.where(_INDEPENDENT, 0.35, 0.65 / (len(_SHARE) - 1))
-# A missed warning costs more than a false one, so lasting dependence need not be the likelier.
-_WARNING_ODDS = 0.5
 # The work goes depth by depth. Real chains are a few dozen long; longer ones are cut here.
 _DEEPEST = 1000
 
@@ -36,6 +34,7 @@ class Assessment:
 
     odds: float
     """The Bayes factor for lasting dependence, against none or direct ties only."""
+    people: int
     probability: FloatArray
     """Of each model."""
     added_variance: FloatArray
@@ -43,7 +42,9 @@ class Assessment:
 
     @property
     def is_dependent(self) -> bool:
-        return self.odds > _WARNING_ODDS
+        # A missed warning costs more than a false one, so the odds need not reach 1. Among few
+        # people they stay near 1 whatever the truth; this curve keeps false warnings under 10%.
+        return bool(self.odds > 0.5 * (500 / self.people) ** 0.4)
 
     def widened(self, variance: float, level: float) -> float:
         """The variance whose normal interval covers ``level`` of the error, over all models."""
@@ -75,7 +76,7 @@ def assess(
     harmless = logsumexp(fit, b=(_INDEPENDENT + _DIRECT / _DIRECT.sum()) / 2)
     lasting = logsumexp(fit, b=_LASTING / _LASTING.sum())
     odds = float(np.exp(min(lasting - harmless, 700))) if pairs.any() else 0.0
-    return Assessment(odds, softmax(fit + np.log(_PRIOR)), added)
+    return Assessment(odds, len(people), softmax(fit + np.log(_PRIOR)), added)
 
 
 def effective_trees(forest: Forest, people: IntArray) -> float:

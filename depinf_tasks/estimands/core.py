@@ -30,7 +30,7 @@ def relative_weights(weights: ArrayLike | None, n: int) -> FloatArray:
     given = finite_vector(weights, "weights", n)
     if (given <= 0).any():
         raise ValueError("weights must be above zero. Leave out people whose weight is zero.")
-    scaled = given / given.max()
+    scaled: FloatArray = given / given.max()
     return scaled / float(scaled.mean())
 
 

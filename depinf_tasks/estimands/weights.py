@@ -1,5 +1,7 @@
 """Weights that undo the pull of respondent-driven sampling towards well-connected people."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -31,7 +33,7 @@ def successive_sampling_weights(degree: ArrayLike, population: int) -> FloatArra
         return np.ones(len(d))
 
     def weights(log_t: float) -> FloatArray:
-        return -1 / np.expm1(-np.exp(log_t) * d)
+        return -1 / np.expm1(-math.exp(log_t) * d)
 
     least, most = -np.log(2 * population * d.max()), np.log(50 / d.min())
     return weights(brentq(lambda log_t: weights(log_t).sum() - population, least, most))

@@ -105,4 +105,5 @@ def listed_ties(ids: pa.Array, edges: EdgeList, collector: Collector) -> IntArra
     near = _nearly_matching(edges.first, ids, first < 0)
     by_row.add("near_match", "edge list", near | _nearly_matching(edges.second, ids, second < 0))
     by_row.add("self_edge", "", known & (first == second))
-    return np.column_stack([first, second])[known & (first != second)]
+    usable = known & (first != second)
+    return np.column_stack([first[usable], second[usable]])

@@ -56,7 +56,7 @@ def like_missing_codes(values: FloatArray) -> BoolArray:
     others = values[~is_code & ~np.isnan(values)]
     if not len(others):
         return np.isin(values, _LONG_CODES)
-    suspect = np.isin(values, _NEGATIVE_CODES) & (others.min() >= 0)
+    suspect: BoolArray = np.isin(values, _NEGATIVE_CODES) & (others.min() >= 0)
     suspect |= np.isin(values, (7, 8, 9)) & np.isin(others, (0, 1, 2)).all()
     suspect |= np.isin(values, _SHORT_CODES) & (values > others.max())
     suspect |= np.isin(values, _LONG_CODES) & (values > min(others.max(), 10 * np.median(others)))

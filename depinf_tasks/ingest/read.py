@@ -1,9 +1,8 @@
 """From a file to one table for each site and wave in it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,16 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.reading import Reading
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.arrays import BoolArray, IntArray, split_by
 from depinf_tasks.ingest.cells import Cells, mask
 from depinf_tasks.ingest.codes import parse_codes
 from depinf_tasks.ingest.collector import Collector, naming, settled
 from depinf_tasks.ingest.edges import read_edges
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index, positions_of, suggestion
-from depinf_tasks.ingest.source import Column, Sheet, Source
+from depinf_tasks.ingest.source import Column, Sheet
 from depinf_tasks.ingest.table import Table, decode_codes, decode_values, validate
-from depinf_tasks.ingest.values import as_groups
+from depinf_tasks.ingest.values import Groups, as_groups
 
 DEFAULT_SITE, DEFAULT_WAVE = "main", "1"
 
@@ -43,36 +42,29 @@ def read_tables(
     """
     name = name or (str(path) if isinstance(path, Path) else "The data frame")
     for_file = reading.reading_for(site, wave)
-    wanted = _every_name(reading, uses)
-    with naming(name):
-        source = open_source(path, for_file.file, [*wanted, *_words(uses)])
-        wanted += _every_name(_with_roles(for_file, source), uses)
-        sheet = source.load(sorted({at for each in wanted for at in _unique(each, source)}))
-        if not len(sheet.rows):
-            raise InputError("It has a header and no rows. Check that it is the right file.")
-    everything = cache(partial(_load_everything, source, name))
+    file = _File(path, name, for_file, _every_name(reading, uses), uses)
     edges_of = read_edges(edges, for_file) if edges else None
     tables = []
-    for found, people in _site_waves(source, sheet, for_file, name):
+    for found, people in file.site_waves(for_file):
         key = found[0] or site or DEFAULT_SITE, found[1] or wave or DEFAULT_WAVE
-        settings = _with_roles(reading.reading_for(*key), source)
-        columns, missing = _in_use(source, sheet, settings, _names(settings, uses))
-        collector = Collector(sheet.rows[people], [*missing, *sheet.findings])
-        if settings.columns.id in columns:
-            own = {each: column.take(people) for each, column in columns.items()}
-            repeats = _repeats(own[settings.columns.id], people, everything)
-            collector.add("duplicate_row", settings.columns.id, repeats)
-            people = people[~repeats & ~_blank_throughout(own)]
-            collector.rows = sheet.rows[people]
-        columns = {each: column.take(people) for each, column in columns.items()}
+        settings = file.with_roles(reading.reading_for(*key))
+        columns, collector = file.cells_of(people, settings, uses)
         codes = decode_codes(columns, settings, collector)
         degree, values = decode_values(columns, settings, uses, collector)
         ids = settings.columns.id
         validate((ids, codes[ids]) if ids in codes else None, degree, values, collector)
-        label = f"{name} ({', '.join(filter(None, found))})" if any(found) else name
-        ties = edges_of(found) if edges_of else None
-        decoded = collector.rows, codes, degree, values, ties, tuple(collector.findings)
-        tables.append(Table(*key, label, settings, *decoded))
+        table = Table(
+            *key,
+            source=f"{name} ({', '.join(filter(None, found))})" if any(found) else name,
+            reading=settings,
+            rows=collector.rows,
+            codes=codes,
+            degree=degree,
+            values=values,
+            edges=edges_of(found) if edges_of else None,
+            findings=tuple(collector.findings),
+        )
+        tables.append(table)
     return tables
 
 
@@ -92,84 +84,111 @@ def _every_name(reading: Reading, uses: Sequence[ColumnUse]) -> list[str]:
     return [*names, *reading.rename.values()]
 
 
-def _words(uses: Sequence[ColumnUse]) -> list[str]:
-    """Values with accents, which tell code pages apart and are unlikely to pass for headers."""
-    return [code for use in uses for code in use.codes if not code.isascii()]
-
-
-def _with_roles(reading: Reading, source: Source) -> Reading:
-    """Fill in the columns that the format fixes and the study leaves open."""
-    if source.columns is None:
-        return reading
-    given = reading.columns.model_dump(exclude_defaults=True)
-    if reading.columns.recruiter:
-        given |= {"coupon": None, "issued": ()}
-    return reading.model_copy(update={"columns": source.columns.model_copy(update=given)})
-
-
-def _unique(name: str, source: Source) -> list[int]:
-    found = positions_of(name, source.header)
-    return found if len(found) == 1 else []
-
-
-def _in_use(
-    source: Source, sheet: Sheet, reading: Reading, names: Sequence[str]
-) -> tuple[dict[str, Column], list[Finding]]:
-    """The columns that are there, by the study's names, and findings for the rest."""
-    columns, findings = {}, []
-    in_file = {name: reading.rename.get(name, name) for name in names}
-    for name, called in in_file.items():
-        found = positions_of(called, source.header)
-        if len(found) == 1:
-            columns[name] = sheet.columns[found[0]]
-        elif found:
-            findings.append(finding("ambiguous_column", called))
-        else:
-            hint = suggestion(called, source.header, in_file.values())
-            findings.append(finding("missing_column", called, detail=hint))
-    return columns, findings
-
-
-def _site_waves(
-    source: Source, sheet: Sheet, reading: Reading, name: str
-) -> Iterator[tuple[tuple[str, str], IntArray]]:
-    """Yield each site and wave that the columns name (``""`` without one), and its positions."""
-    splitting = reading.columns.site, reading.columns.wave
-    columns, findings = _in_use(source, sheet, reading, list(filter(None, splitting)))
-    collector = Collector(sheet.rows, findings)
-    empty = _blank_throughout(sheet.columns) if columns else np.zeros(len(sheet.rows), bool)
-    groups = [pd.Categorical.from_codes(np.zeros(len(empty), int), pd.Index([""]))] * 2
-    for at, column in enumerate(splitting):
-        if column in columns:
-            cells = Cells.of(columns[column])
-            groups[at] = as_groups(cells, mask(pc.equal(cells.text, "")))
-            collector.add("blank_site_or_wave", column, (groups[at].codes < 0) & ~empty)
-    settled(collector.findings, reading.findings, name)
-    sites, waves = groups
-    combined = np.where(empty, -1, sites.codes.astype(int) * len(waves.categories) + waves.codes)
-    order = np.argsort(combined, kind="stable")
-    for people in np.split(order, np.flatnonzero(np.diff(combined[order])) + 1):
-        if not empty[people[0]]:
-            yield (str(sites[people[0]]), str(waves[people[0]])), people
-
-
-def _blank_throughout(columns: Mapping[Any, Column]) -> BoolArray:
-    blank: BoolArray = np.all([mask(pc.equal(each.text, "")) for each in columns.values()], axis=0)
+def _blank_throughout(columns: Iterable[Column]) -> BoolArray:
+    blank: BoolArray = np.all([mask(pc.equal(each.text, "")) for each in columns], axis=0)
     return blank
 
 
-def _load_everything(source: Source, name: str) -> Sheet:
-    with naming(name):
-        return source.load([at for at, cell in enumerate(source.header) if not is_row_index(cell)])
+class _File:
+    """One file's wanted columns, as text."""
 
+    def __init__(
+        self,
+        path: Path | pd.DataFrame,
+        name: str,
+        reading: Reading,
+        wanted: list[str],
+        uses: Sequence[ColumnUse],
+    ) -> None:
+        self._name = name
+        # Values with accents tell code pages apart, and are unlikely to pass for headers.
+        words = [code for use in uses for code in use.codes if not code.isascii()]
+        with naming(name):
+            self._source = open_source(path, reading.file, [*wanted, *words])
+            names = [*wanted, *_names(self.with_roles(reading), ())]
+            found = (positions_of(each, self._source.header) for each in names)
+            self._sheet = self._source.load(sorted({at[0] for at in found if len(at) == 1}))
+            if self._sheet.columns and not len(self._sheet.rows):
+                raise InputError("It has a header and no rows. Check that it is the right file.")
 
-def _repeats(ids: Column, people: IntArray, everything: Callable[[], Sheet]) -> BoolArray:
-    """Which rows repeat an earlier one in every column, used or not."""
-    codes = pd.Series(pd.array(parse_codes(ids.text)[0], dtype="str"))
-    shared = np.flatnonzero(codes.duplicated(keep=False) & (codes != ""))
-    repeats = np.zeros(len(people), bool)
-    if len(shared):
-        cells = {at: each.take(people[shared]).text for at, each in everything().columns.items()}
-        whole_rows = pd.DataFrame({at: pd.array(text, dtype="str") for at, text in cells.items()})
-        repeats[shared] = whole_rows.assign(id=codes.iloc[shared].array).duplicated()
-    return repeats
+    def with_roles(self, reading: Reading) -> Reading:
+        """Fill in the columns that the format fixes and the study leaves open."""
+        if self._source.columns is None:
+            return reading
+        given = reading.columns.model_dump(exclude_defaults=True)
+        if reading.columns.recruiter:
+            given |= {"coupon": None, "issued": ()}
+        return reading.model_copy(update={"columns": self._source.columns.model_copy(update=given)})
+
+    def _in_use(
+        self, reading: Reading, names: Sequence[str]
+    ) -> tuple[dict[str, Column], list[Finding]]:
+        """The columns that are there, by the study's names, and findings for the rest."""
+        columns, findings, header = {}, [], self._source.header
+        in_file = {name: reading.rename.get(name, name) for name in names}
+        for name, called in in_file.items():
+            found = positions_of(called, header)
+            if len(found) == 1:
+                columns[name] = self._sheet.columns[found[0]]
+            elif found:
+                findings.append(finding("ambiguous_column", called))
+            else:
+                hint = suggestion(called, header, in_file.values())
+                findings.append(finding("missing_column", called, detail=hint))
+        return columns, findings
+
+    def site_waves(self, reading: Reading) -> Iterator[tuple[tuple[str, str], IntArray]]:
+        """Yield each site and wave that the columns name (``""`` for none), and its positions."""
+        splitting, n = (reading.columns.site, reading.columns.wave), len(self._sheet.rows)
+        if not any(splitting):
+            yield ("", ""), np.arange(n)
+            return
+        columns, findings = self._in_use(reading, list(filter(None, splitting)))
+        collector = Collector(self._sheet.rows, findings)
+        filled = ~_blank_throughout(self._sheet.columns.values())
+        groups: list[Groups] = [pd.Categorical.from_codes(np.zeros(n, int), pd.Index([""]))] * 2
+        for at, name in enumerate(splitting):
+            if name in columns:
+                cells = Cells.of(columns[name])
+                groups[at] = as_groups(cells, mask(pc.equal(cells.text, "")))
+                collector.add("blank_site_or_wave", name, (groups[at].codes < 0) & filled)
+        settled(collector.findings, reading.findings, self._name)
+        sites, waves = groups
+        combined = sites.codes.astype(np.int64) * len(waves.categories) + waves.codes
+        for people in split_by(np.flatnonzero(filled), combined):
+            yield (str(sites[people[0]]), str(waves[people[0]])), people
+
+    def cells_of(
+        self, people: IntArray, reading: Reading, uses: Sequence[ColumnUse]
+    ) -> tuple[dict[str, Column], Collector]:
+        """The columns in use at these positions, without repeated and empty rows."""
+        whole, missing = self._in_use(reading, _names(reading, uses))
+        collector = Collector(self._sheet.rows[people], [*missing, *self._sheet.findings])
+        columns = {name: column.take(people) for name, column in whole.items()}
+        if reading.columns.id in columns:
+            repeats = self._repeats(columns[reading.columns.id], people)
+            collector.add("duplicate_row", reading.columns.id, repeats)
+            kept = np.flatnonzero(~repeats & ~_blank_throughout(columns.values()))
+            if len(kept) < len(people):
+                collector.rows = collector.rows[kept]
+                columns = {name: column.take(kept) for name, column in columns.items()}
+        return columns, collector
+
+    @cached_property
+    def _everything(self) -> Sheet:
+        named = [at for at, cell in enumerate(self._source.header) if not is_row_index(cell)]
+        with naming(self._name):
+            return self._source.load(named)
+
+    def _repeats(self, ids: Column, people: IntArray) -> BoolArray:
+        """Which rows repeat an earlier one in every column, used or not."""
+        codes = pd.Series(pd.array(parse_codes(ids.text)[0], dtype="str"))
+        shared = np.flatnonzero(codes.duplicated(keep=False) & (codes != ""))
+        repeats = np.zeros(len(people), bool)
+        if len(shared):
+            cells = {
+                at: pd.array(column.take(people[shared]).text, dtype="str")
+                for at, column in self._everything.columns.items()
+            }
+            repeats[shared] = pd.DataFrame(cells).duplicated()
+        return repeats

@@ -1,6 +1,7 @@
 """Turn a column's cells into outcomes, numbers, groups or degrees."""
 
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,14 @@ import pyarrow.compute as pc
 
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, FloatArray
-from depinf_tasks.ingest.cells import NO, YES, Cells, fits, is_among, tidied
+from depinf_tasks.ingest.cells import NO, YES, Cells, fits, is_among, mask, tidied
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.numbers import like_missing_codes, parse_numbers
 from depinf_tasks.ordering import natural_key
 
 MOST_LEVELS = 200
+
+Groups: TypeAlias = "pd.Categorical[Any]"
 
 _RANGE = "^(?:\\d+ *(?:-|\u2013|to) *|(?:<|<=|≤|up to|under|less than|fewer than) *)(\\d+)$"
 _OPEN_ENDED = r"^(\d+ *(\+|or more|and over|plus)|(>|>=|≥|over|more than|at least) *\d+)$"
@@ -28,7 +31,7 @@ class Decoder:
     collector: Collector
     decimal: str | None = None
 
-    def decode(self, use: ColumnUse) -> FloatArray | pd.Categorical:
+    def decode(self, use: ColumnUse) -> "FloatArray | Groups":
         """One value a row; missing ones are NaN."""
         if use.role == "category" or (use.role == "covariate" and self._is_text()):
             self._note("missing_value", self.cells.missing)
@@ -37,9 +40,10 @@ class Decoder:
             values = self._matches(use)
         elif use.role == "outcome":
             values = self._outcomes()
+        elif use.role in ("number", "covariate") and (binary := self._yes_or_no()) is not None:
+            values = binary
         else:
-            values = self._yes_or_no() if use.role in ("number", "covariate") else None
-            values = self._numbers() if values is None else values
+            values = self._numbers()
         self._note("dont_know", self.cells.dont_know() & np.isnan(values))
         self._note("missing_value", self.cells.missing)
         return values[self.cells.index]
@@ -77,14 +81,13 @@ class Decoder:
         return np.where(answered, values, np.nan), ambiguous & answered
 
     def _is_text(self) -> bool:
-        """Whether most answers are words. A few words among numbers are mistakes instead."""
+        """Whether the answers are labelled, or mostly words. A few among numbers are mistakes."""
         values, ambiguous = self._parsed()
         words = (np.isnan(values) & ~ambiguous & self._answered())[self.cells.index].sum()
         numbers = np.isfinite(values)[self.cells.index].sum()
-        is_labelled = (self.cells.label != self.cells.code) and not np.any(
-            is_among(self.cells.label, self.cells.code.to_pylist()) & self._answered()
-        )
-        return self._yes_or_no() is None and (words > numbers or bool(is_labelled))
+        has_label = mask(pc.not_equal(self.cells.label, self.cells.code))
+        is_labelled = has_label[self._answered()].all()
+        return self._yes_or_no() is None and bool(words > numbers or is_labelled)
 
     def _numbers(
         self, excused: BoolArray | None = None, never_negative: bool = False
@@ -150,7 +153,7 @@ class Decoder:
         self._note("possible_missing_code", like_missing_codes(self._parsed()[0]) & others)
         return np.where(found | others, found, np.nan)
 
-    def _groups(self) -> pd.Categorical:
+    def _groups(self) -> Groups:
         index = self.cells.index
         if len(self.cells.text) <= 20 * MOST_LEVELS:
             groups = as_groups(self.cells, self.cells.missing)
@@ -163,7 +166,7 @@ class Decoder:
         return pd.Categorical([None] * len(index))
 
 
-def as_groups(cells: Cells, missing: BoolArray) -> pd.Categorical:
+def as_groups(cells: Cells, missing: BoolArray) -> Groups:
     """Group the rows by label, ignoring case and spacing. The commonest spelling names a group."""
     labels = cells.column.labels
     spellings = [tidied(labels.get(text) or text) for text in cells.text.to_pylist()]

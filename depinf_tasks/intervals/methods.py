@@ -206,4 +206,6 @@ def _adjacency(graph: Graph, ties: IntArray, n: int) -> "csr_array":
     cliques = [clique[np.column_stack(np.triu_indices(len(clique), 1))] for clique in graph.cliques]
     edges = np.concatenate([ties, graph.edges, *cliques])
     rows, columns = np.concatenate([edges, edges[:, ::-1]]).T
-    return csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(n, n)).astype(np.int64)
+    adjacency = csr_array((np.ones(len(rows), np.int64), (rows, columns)), shape=(n, n))
+    adjacency.data[:] = 1  # A known tie within a clique is listed twice.
+    return adjacency

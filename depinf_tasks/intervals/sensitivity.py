@@ -25,7 +25,7 @@ def raised_degrees(degree: ArrayLike, *, add: int = 0, multiply: float = 1.0) ->
     scaled = np.ceil(np.round(as_floats(degree, "degree") * multiply, 6))
     if not (scaled >= 0).all():
         raise ValueError("degree must hold numbers of at least 0.")
-    return np.minimum(scaled + add, 1e15).astype(np.int64)
+    return np.asarray(np.minimum(scaled + add, 1e15), dtype=np.int64)
 
 
 def smallest_factor(interval_at: Callable[[float], Interval], threshold: float, n: int) -> float:

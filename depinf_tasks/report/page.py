@@ -126,7 +126,7 @@ def _recruitment(release: Release) -> Iterator[dict[str, Any]]:
 
 def _findings(findings: pd.DataFrame) -> dict[str, Any]:
     """One line for each kind of finding in each column, gravest first."""
-    lines = []
+    lines: list[dict[str, Any]] = []
     for _, alike in findings.groupby(["severity", "name", "column", "message"], sort=False):
         places = [f"{site} {wave}" for site, wave in zip(alike["site"], alike["wave"], strict=True)]
         lines.append(_records(alike.head(1))[0] | {"count": alike["count"].sum(), "places": places})

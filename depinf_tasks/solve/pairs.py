@@ -9,7 +9,8 @@ NO_PAIRS: IntArray = np.empty(0, np.int64)
 
 def to_keys(first: IntArray, second: IntArray, n: int) -> IntArray:
     """Return one key a pair, in the order given, whichever way round each pair is."""
-    return np.minimum(first, second) * n + np.maximum(first, second)
+    keys: IntArray = np.minimum(first, second) * n + np.maximum(first, second)
+    return keys
 
 
 def ends(keys: IntArray, n: int) -> tuple[IntArray, IntArray]:

@@ -63,12 +63,12 @@ def _best_paths(
 ) -> Iterator[IntArray]:
     """Yield the people along the best paths, which end by using room or by freeing it."""
     n = len(price)
-    distance, previous = dijkstra(steps, indices=start, return_predecessors=True)
-    reward = np.concatenate([-price, np.where(has_room, price, -np.inf)]) - distance
+    distance, previous = dijkstra(steps, indices=[start], return_predecessors=True)
+    reward = np.concatenate([-price, np.where(has_room, price, -np.inf)]) - distance[0]
     for end in np.argsort(-reward, kind="stable")[:_ENDS_TRIED].tolist():
         if reward[end] <= reward[start]:
             return
         path = [end]
         while path[-1] != start:
-            path.append(previous[path[-1]])
+            path.append(previous[0, path[-1]])
         yield np.array(path[::-1]) % n

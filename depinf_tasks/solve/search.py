@@ -112,7 +112,7 @@ class SideSearch:
         if side.unlimited.sum() > 1:
             loss[np.flatnonzero(side.unlimited)[-1]] = np.inf
         from_here_on = np.cumsum(loss[::-1])[::-1]
-        size = max(np.count_nonzero(from_here_on > self._tolerance / 2), at_least, 2)
+        size = max(int(np.count_nonzero(from_here_on > self._tolerance / 2)), at_least, 2)
         # People of equal weight stay together.
         return int(np.count_nonzero(weight >= weight[min(size, side.size) - 1]))
 

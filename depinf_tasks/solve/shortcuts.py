@@ -37,7 +37,7 @@ def pooled_prices(side: Side, precision: float) -> FloatArray | None:
         precision,
         limit[first, second],
     )
-    return price[kind]
+    return np.repeat(price, count)
 
 
 def with_parity(side: Side, price: FloatArray, worth: float) -> tuple[Certificate, float]:

@@ -1,9 +1,11 @@
 """Serve a study on its schedule."""
 
 from datetime import timedelta
+from typing import cast
 
 from prefect import serve
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
@@ -29,4 +31,4 @@ def serve_study(location: str, name: str, schedule: Schedule) -> None:
         ),
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    serve(deployment, print_starting_message=False)
+    serve(cast(RunnerDeployment, deployment), print_starting_message=False)

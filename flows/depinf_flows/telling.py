@@ -5,6 +5,8 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
+from typing import cast
+from uuid import UUID
 
 from prefect import get_run_logger
 from prefect.artifacts import (
@@ -48,9 +50,9 @@ class Progress:
     def advance(self, files: float) -> None:
         self._done += files
         is_due = time.monotonic() - self._shown > _SECONDS_BETWEEN_UPDATES
-        if files > 1e-9 and (is_due or self._done > self._files - 1e-6):
+        if is_due or self._done > self._files - 1e-6:
             percent = round(100 * self._done / self._files, 1)
-            update_progress_artifact(self._artifact, percent)
+            update_progress_artifact(cast(UUID, self._artifact), percent)
             say(f"{percent:.0f}% done.")
             self._shown = time.monotonic()
 

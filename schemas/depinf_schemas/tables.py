@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
-from pandera.typing import Series
 
 KEY = ["site", "wave", "indicator", "group", "method"]
 DEGRADED = ("time_limit", "crashed", "check_failed")
@@ -17,11 +16,11 @@ STATUSES = ("exact", "resampled", "optimal", "within_gap", "relaxed", "gap_not_m
 class People(pa.DataFrameModel):
     """One site-wave after its cells are decoded. Columns are named ``role:column``."""
 
-    id: Series[int] | None = pa.Field(unique=True, description="One number for each id.")
-    degree: Series[float] | None = pa.Field(nullable=True, ge=0)
-    number: Series[float] | None = pa.Field(alias="^number:", regex=True, nullable=True)
-    weight: Series[float] | None = pa.Field(alias="^weight:", regex=True, nullable=True, gt=0)
-    probability: Series[float] | None = pa.Field(
+    id: int | None = pa.Field(unique=True, description="One number for each id.")
+    degree: float | None = pa.Field(nullable=True, ge=0)
+    number: float | None = pa.Field(alias="^number:", regex=True, nullable=True)
+    weight: float | None = pa.Field(alias="^weight:", regex=True, nullable=True, gt=0)
+    probability: float | None = pa.Field(
         alias="^probability:", regex=True, nullable=True, gt=0, le=1
     )
 
@@ -32,35 +31,35 @@ class People(pa.DataFrameModel):
 class Estimates(pa.DataFrameModel):
     """One row a site, wave, indicator, group and method. docs/results.md defines each column."""
 
-    study: Series[str]
-    site: Series[str]
-    wave: Series[str]
-    indicator: Series[str]
-    group: Series[str]
-    method: Series[str]
-    n: Series[pd.Int64Dtype] = pa.Field(nullable=True, ge=0)
-    estimate: Series[float] = pa.Field(nullable=True)
-    se: Series[float] = pa.Field(nullable=True, ge=0)
-    ci_low: Series[float] = pa.Field(nullable=True)
-    ci_high: Series[float] = pa.Field(nullable=True)
-    variance: Series[float] = pa.Field(nullable=True, ge=0)
-    variance_attained: Series[float] = pa.Field(nullable=True)
-    gap: Series[float] = pa.Field(nullable=True, ge=0)
-    status: Series[str] = pa.Field(isin=[*STATUSES, *WITHOUT_NUMBERS])
-    flags: Series[str]
-    run_id: Series[str]
-    scope: Series[str] = pa.Field(isin=["site_wave", "change", "pooled"])
-    kind: Series[str] = pa.Field(
+    study: str
+    site: str
+    wave: str
+    indicator: str
+    group: str
+    method: str
+    n: pd.Int64Dtype = pa.Field(nullable=True, ge=0)
+    estimate: float = pa.Field(nullable=True)
+    se: float = pa.Field(nullable=True, ge=0)
+    ci_low: float = pa.Field(nullable=True)
+    ci_high: float = pa.Field(nullable=True)
+    variance: float = pa.Field(nullable=True, ge=0)
+    variance_attained: float = pa.Field(nullable=True)
+    gap: float = pa.Field(nullable=True, ge=0)
+    status: str = pa.Field(isin=[*STATUSES, *WITHOUT_NUMBERS])
+    flags: str
+    run_id: str
+    scope: str = pa.Field(isin=["site_wave", "change", "pooled"])
+    kind: str = pa.Field(
         isin=["proportion", "mean", "ratio", "difference", "group_ratio", "coefficient", "effect"]
     )
-    target: Series[str] = pa.Field(isin=["sample", "population"])
-    level: Series[float] = pa.Field(gt=0, lt=1)
-    numerator: Series[float] = pa.Field(nullable=True)
-    missing: Series[pd.Int64Dtype] = pa.Field(nullable=True, ge=0)
-    design_effect: Series[float] = pa.Field(nullable=True, ge=0)
-    n_effective: Series[float] = pa.Field(nullable=True, ge=0)
-    breakdown_factor: Series[float] = pa.Field(nullable=True, ge=1)
-    note: Series[str]
+    target: str = pa.Field(isin=["sample", "population"])
+    level: float = pa.Field(gt=0, lt=1)
+    numerator: float = pa.Field(nullable=True)
+    missing: pd.Int64Dtype = pa.Field(nullable=True, ge=0)
+    design_effect: float = pa.Field(nullable=True, ge=0)
+    n_effective: float = pa.Field(nullable=True, ge=0)
+    breakdown_factor: float = pa.Field(nullable=True, ge=1)
+    note: str
 
     class Config:
         strict = True
@@ -89,14 +88,14 @@ class Estimates(pa.DataFrameModel):
 class Findings(pa.DataFrameModel):
     """One row a site, wave, finding and column."""
 
-    site: Series[str]
-    wave: Series[str]
-    name: Series[str]
-    severity: Series[str] = pa.Field(isin=["error", "warning", "note"])
-    column: Series[str]
-    count: Series[int] = pa.Field(ge=1)
-    rows: Series[str]
-    message: Series[str]
+    site: str
+    wave: str
+    name: str
+    severity: str = pa.Field(isin=["error", "warning", "note"])
+    column: str
+    count: int = pa.Field(ge=1)
+    rows: str
+    message: str
 
     class Config:
         strict = True
@@ -106,17 +105,17 @@ class Findings(pa.DataFrameModel):
 class Revisions(pa.DataFrameModel):
     """One row a published estimate that this run moved, withdrew or released."""
 
-    site: Series[str]
-    wave: Series[str]
-    indicator: Series[str]
-    group: Series[str]
-    method: Series[str]
-    estimate_before: Series[float] = pa.Field(nullable=True)
-    estimate_after: Series[float] = pa.Field(nullable=True)
-    estimate_change: Series[float] = pa.Field(nullable=True)
-    se_before: Series[float] = pa.Field(nullable=True)
-    se_after: Series[float] = pa.Field(nullable=True)
-    se_change: Series[float] = pa.Field(nullable=True)
+    site: str
+    wave: str
+    indicator: str
+    group: str
+    method: str
+    estimate_before: float = pa.Field(nullable=True)
+    estimate_after: float = pa.Field(nullable=True)
+    estimate_change: float = pa.Field(nullable=True)
+    se_before: float = pa.Field(nullable=True)
+    se_after: float = pa.Field(nullable=True)
+    se_change: float = pa.Field(nullable=True)
 
     class Config:
         strict = True

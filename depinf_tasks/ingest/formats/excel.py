@@ -34,13 +34,13 @@ def open_xlsx(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
 def open_xls(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
     import xlrd
 
-    book = xlrd.open_workbook(path, logfile=io.StringIO())
+    book = xlrd.open_workbook(str(path), logfile=io.StringIO())
 
     def value(cell: xlrd.sheet.Cell) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return xlrd.xldate_as_datetime(float(cell.value), book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value]
+            return xlrd.error_text_from_code[int(cell.value)]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(name: str) -> Iterator[Row]:

@@ -1,5 +1,7 @@
 """Tables for the terminal."""
 
+from typing import Any
+
 import pandas as pd
 
 from depinf_tasks.headlines import WARNINGS, number, quoted_rows, span
@@ -10,8 +12,8 @@ _MOST_ROWS = 40
 def as_text(rows: pd.DataFrame) -> str:
     """Numbers to six figures on the right, and text on the left."""
 
-    def cell(value: object) -> str:
-        if pd.isna(value):  # type: ignore[call-overload]
+    def cell(value: Any) -> str:
+        if pd.isna(value):
             return ""
         text = f"{value:.6g}" if isinstance(value, float) else str(value)
         return "".join(letter if letter.isprintable() else " " for letter in text)
@@ -46,5 +48,5 @@ def summary(estimates: pd.DataFrame) -> str:
     if len(rows) < total:
         notes.insert(0, f"Showing {len(rows)} of {total} estimates, from each site's latest wave.")
     broken = estimates[estimates["status"] == "failed"]
-    notes += dict.fromkeys(f"{r.indicator} failed: {r.note}" for r in broken.itertuples())
+    notes += dict.fromkeys(broken["indicator"] + " failed: " + broken["note"])
     return "\n".join([as_text(pd.DataFrame(lines)), "", *notes]).rstrip()

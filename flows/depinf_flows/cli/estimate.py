@@ -36,9 +36,8 @@ def main(args: Namespace) -> None:
     rows = analyse(survey, settings)
     if rows.empty:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
-    notes = dict.fromkeys(
-        f"{r.indicator}, {r.group}: {r.note}" for r in rows.itertuples() if r.note
-    )
+    noted = rows[rows["note"] != ""]
+    notes = dict.fromkeys(noted["indicator"] + ", " + noted["group"] + ": " + noted["note"])
     if rows["status"].isin(WITHOUT_NUMBERS).all() and notes:
         raise EstimationError("\n".join(notes))
     flags = dict.fromkeys(flag for each in rows["flags"] for flag in each.split(";"))
