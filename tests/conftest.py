@@ -6,6 +6,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -31,3 +33,12 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public reference data (../shared/data) is not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def sathcap(public_data):
+    """The St. Petersburg survey, its degrees raised to the known ties, and those ties."""
+    people = pd.read_csv(public_data / "sathcap.csv")
+    recruiter = pd.Index(people["sid"]).get_indexer(people["rid"])
+    ties = np.column_stack([recruiter, people.index])[recruiter >= 0]
+    return people, np.maximum(people["degree"].to_numpy(), np.bincount(ties.ravel())), ties

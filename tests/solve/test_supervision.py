@@ -1,0 +1,87 @@
+"""Real overruns and real kills of the solve process."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+from depinf_tasks import mean_interval
+from depinf_tasks.isolation import ChildPool, CrashError
+from depinf_tasks.solve import supervise
+from tests.invented import children, eventually, network
+
+SOLVER = supervise.__name__
+
+
+def hard_case(n):
+    return np.random.default_rng(0).normal(size=n), *network(n)
+
+
+def simple_bound(x, degree, ties):
+    """The O(n) bound, from its definition."""
+    r, spare = x - x.mean(), degree - np.bincount(ties.ravel(), minlength=len(x))
+    return (r @ r + spare @ r**2 + 2 * r[ties[:, 0]] @ r[ties[:, 1]]) / len(x) ** 2
+
+
+@pytest.fixture
+def child():
+    """A solve process of this test's own, started and idle."""
+    supervise._children.close()
+    mean_interval([0, 1, 1], 1, time_limit=60)
+    [process] = [each for each in children(SOLVER) if each.ppid() == psutil.Process().pid]
+    return process
+
+
+def test_small_solves_share_one_process(child):
+    for seed in range(20):
+        assert mean_interval(np.arange(30) % 3, *network(30, seed), time_limit=60).attempts == 1
+    assert child.is_running()
+    assert [each for each in children(SOLVER) if each.ppid() == child.ppid()] == [child]
+
+
+def test_an_overrun_is_killed_and_widens(child):
+    case = hard_case(60_000)  # A proof for this many takes minutes.
+    found = mean_interval(*case, gap=0, time_limit=1.5)
+    assert not child.is_running()
+    assert found.status == "time_limit"
+    assert "time_limit" in found.flags
+    assert found.gap > 0
+    best_graph = mean_interval(*case).variance_attained
+    assert best_graph <= found.variance <= simple_bound(*case) * (1 + 1e-12)
+
+
+def test_a_killed_solve_is_retried(child):
+    case, idle = hard_case(5000), sum(child.cpu_times()[:2])
+    with ThreadPoolExecutor() as pool:
+        solving = pool.submit(mean_interval, *case, time_limit=600)
+        eventually(lambda: sum(child.cpu_times()[:2]) > idle + 0.02)
+        child.kill()
+    assert solving.result().attempts == 2
+    assert solving.result().status == "within_gap"
+    assert solving.result().variance == mean_interval(*case).variance
+
+
+def test_when_every_attempt_is_killed_the_safe_bound_remains(child):
+    case = hard_case(5000)
+    child.kill()
+    eventually(lambda: child.status() == psutil.STATUS_ZOMBIE)
+    with ThreadPoolExecutor() as pool:
+        solving = pool.submit(mean_interval, *case, time_limit=600)
+        while not solving.done():
+            for process in children(SOLVER):
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+    found = solving.result()
+    assert (found.status, found.attempts) == ("crashed", 3)
+    assert found.variance == pytest.approx(simple_bound(*case))
+
+
+def test_a_childs_error_message_is_not_passed_on():
+    pool = ChildPool("math")
+    with pytest.raises(CrashError, match="ValueError at") as raised:
+        pool.call(float, "PRIVATE-ID")
+    assert "PRIVATE" not in str(raised.value)
+    assert pool.call(float, "1.5") == 1.5
+    pool.close()
