@@ -4,8 +4,11 @@ import atexit
 import os
 import shutil
 import tempfile
+import uuid
 from pathlib import Path
 
+import fsspec
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,3 +45,44 @@ def sathcap(public_data):
     recruiter = pd.Index(people["sid"]).get_indexer(people["rid"])
     ties = np.column_stack([recruiter, people.index])[recruiter >= 0]
     return people, np.maximum(people["degree"].to_numpy(), np.bincount(ties.ravel())), ties
+
+
+@pytest.fixture(scope="session")
+def server():
+    """A real Prefect server for this process and the commands it starts. Yields a client."""
+    from prefect.settings import temporary_settings
+
+    from depinf_flows.server import local_server
+
+    with (
+        local_server(Path(os.environ["PREFECT_HOME"]), with_ui=False) as address,
+        temporary_settings({"api.url": f"{address}/api"}),
+        pytest.MonkeyPatch.context() as patch,
+        httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=60) as client,
+    ):
+        patch.setenv("PREFECT_API_URL", f"{address}/api")
+        yield client
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        APILogWorker.drain_all(timeout=30)
+        EventsWorker.drain_all(timeout=30)
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    from moto.server import ThreadedMotoServer
+
+    moto = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    moto.start()
+    yield "http://{}:{}".format(*moto.get_host_and_port())
+    moto.stop()
+
+
+@pytest.fixture
+def bucket(s3_server):
+    """A new bucket's URL, fsspec's options for it, and its file system."""
+    options = {"key": "dummy", "secret": "DUMMY-SECRET-KEY", "endpoint_url": s3_server}
+    filesystem = fsspec.filesystem("s3", use_listings_cache=False, **options)
+    filesystem.mkdir(name := f"survey-{uuid.uuid4().hex}")
+    return f"s3://{name}", options, filesystem

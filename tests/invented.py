@@ -1,15 +1,23 @@
 """Invented surveys and studies, and ways to run the product on them."""
 
 import io
+import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 
 from depinf_flows.cli import main
+from depinf_tasks.ingest.inbox import find_inputs
+from depinf_tasks.pipeline import steps
+from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.publish import commit
+from depinf_tasks.storage import FROM_ENVIRONMENT
 
 NETWORK = ["--id", "id", "--degree", "degree", "--recruiter", "recruiter"]
 STUDY = """
@@ -117,3 +125,35 @@ def children(module, parent=None):
         except psutil.Error:
             continue
     return found
+
+
+def solved(study):
+    """Every site-wave of a study, computed without Prefect."""
+    return [
+        steps.solve_site_wave(steps.assemble_graph(part), study)
+        for file in find_inputs(study)
+        for part in steps.read_file(file, study, FROM_ENVIRONMENT)
+    ]
+
+
+def publish(outcomes, study, credentials=FROM_ENVIRONMENT):
+    return commit(study.output, credentials, partial(merged, outcomes, study, force=False))
+
+
+@contextmanager
+def running(*command, log, **options):
+    """Start one of this environment's commands. Afterwards, end it and whatever it started."""
+    with log.open("w") as output:
+        program = Path(sys.executable).with_name(command[0])
+        process = psutil.Popen(
+            [program, *map(str, command[1:])], stdout=output, stderr=output, **options
+        )
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            for each in (*process.children(recursive=True), process):
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+        process.wait()
+        print(log.read_text())

@@ -35,7 +35,12 @@ def test_expected_csv(public_data, monkeypatch, row):
 def test_ordinary_least_squares(public_data):
     flags = ["--outcome", "hiv", "--covariates", "hcv,age,sex", *SATHCAP]
     rows = estimate(public_data / "sathcap.csv", *flags).rows.set_index("method")
-    assert list(rows.loc["naive", "indicator"]) == ["hiv:intercept", "hiv:hcv", "hiv:age", "hiv:sex"]
+    assert list(rows.loc["naive", "indicator"]) == [
+        "hiv:intercept",
+        "hiv:hcv",
+        "hiv:age",
+        "hiv:sex",
+    ]
     coefficients = [0.13904779, 0.38092170, 0.00165465, -0.06980181]
     assert list(rows.loc["naive", "estimate"]) == pytest.approx(coefficients, abs=1e-8)
     naive = [0.08176970, 0.03884375, 0.00279912, 0.04422384]

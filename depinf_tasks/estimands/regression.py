@@ -37,7 +37,8 @@ def logistic_regression(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # What they warn of is tested for below.
         fit = GLM(outcome, basis, family=Binomial(), var_weights=w).fit(tol=1e-12, maxiter=200)
-    spread = fit.mu * (1 - fit.mu)
+        chance = fit.mu
+    spread = chance * (1 - chance)
     if spread.min() < 1e-6 and _is_separated(outcome, basis):
         raise EstimationError(
             "Separation: the covariates predict the outcome perfectly for some people, so a "
@@ -45,7 +46,7 @@ def logistic_regression(
         )
     if not fit.converged:
         raise EstimationError("The logistic fit did not converge. Use fewer covariates.")
-    return _estimates(fit.params, basis, to_coefficients, w, outcome - fit.mu, spread)
+    return _estimates(fit.params, basis, to_coefficients, w, outcome - chance, spread)
 
 
 def _prepared(

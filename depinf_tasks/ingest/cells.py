@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,11 +16,11 @@ from depinf_tasks.ingest.source import TEXT, Column, Points
 
 BLANKS = ("", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#null!", "\\n", "-", "—")
 YES = ("1", "true", "t", "yes", "y", "positive", "pos", "+", "reactive")
-NO = ("0", "false", "f", "no", "n", "negative", "neg", "non-reactive", "nonreactive")
+NO = ("0", "false", "f", "no", "n", "negative", "neg", "-", "non-reactive", "nonreactive")
 DONT_KNOW = (
     r"^(don.?t know|do not know|dk|dnk|unknown|unk|not known|not sure|unsure|refused?|declined?"
     r"|prefer not|no answer|no response|not answered|not tested|not done|not applicable"
-    r"|indeterminate|inconclusive|missing|none$)\b|^\?+$"
+    r"|indeterminate|inconclusive|missing)\b|^\?+$"
 )
 _WHOLE_WITH_ZEROS = r"^(-?\d+)(?:\.0+|,0{1,2})$"
 
@@ -70,15 +71,26 @@ class Cells:
             names = {key.lower(): tidied(name).lower() for key, name in column.labels.items()}
             label = pa.array([names.get(word) or word for word in code.to_pylist()], TEXT)
         declared = [tidied(word).lower() for word in missing_codes]
-        missing = is_among(code, [*BLANKS, *declared]) | is_among(label, declared)
+        # A dash usually stands for a blank, but beside a plus it is a negative test.
+        blanks = set(BLANKS) - ({"-"} if is_among(code, ["+"]).any() else set())
+        missing = is_among(code, [*blanks, *declared]) | is_among(label, declared)
         return cls(encoded.indices.to_numpy().astype(np.int64), text, code, label, missing, column)
 
     @property
     def points(self) -> Points:
         return self.column.points
 
+    @cached_property
     def dont_know(self) -> BoolArray:
-        return fits(self.label, DONT_KNOW) & ~self.missing
+        unanswered, none = (
+            fits(self.label, DONT_KNOW) | self.missing,
+            is_among(self.label, ["none"]),
+        )
+        other_words = fits(self.label, r"^\pL") & ~is_among(self.label, YES + NO)
+        # "None" is an answer beside "daily" and "weekly", and Python's blank beside 1 and 0.
+        if not (other_words & ~unanswered & ~none).any():
+            unanswered |= none
+        return unanswered & ~self.missing
 
     def equal_to(self, wanted: Collection[str]) -> BoolArray:
         """Which spellings are one of ``wanted``: by code, by label, or as the same yes or no."""

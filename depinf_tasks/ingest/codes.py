@@ -1,5 +1,7 @@
 """Ids and coupons, which are text however much they look like numbers."""
 
+from collections.abc import Sequence
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -10,6 +12,28 @@ from depinf_tasks.ingest.source import TEXT
 # 1E5 could be a coupon, so an exponent counts only with a sign or a decimal mark before it.
 _SCIENTIFIC = r"^-?\d+([.,]\d+[eE]\+?|[eE]\+)\d+$"
 _DIGITS_KEPT = 15
+# R writes 100000 as 1e+05 and loses nothing. A spreadsheet writes a capital E, and loses the
+# digits that it does not show.
+_LOSSLESS = "|".join(
+    [r"^\d(\.\d+)?e\+(0\d|1[0-4])$"]
+    + [rf"^\d\.\d{{{power},}}E\+0?{power}$" for power in range(_DIGITS_KEPT)]
+)
+_GROUPING = "[., \xa0\u2009\u202f]"
+
+
+def without_grouping(columns: Sequence[pa.Array]) -> list[pa.Array]:
+    """Write 70,001 as 70001, if every code with such a mark in it is a number grouped by threes."""
+    text = pa.concat_arrays([pa.array([], TEXT), *columns])
+    marked = text.filter(fits(text, rf"\d{_GROUPING}\d"))
+    marked = marked.filter(~fits(marked, r"^\d+[.,]0{1,2}$"))
+    grouped = rf"^[1-9]\d{{0,2}}({_GROUPING}\d{{3}})+$"
+    # Codes that all end in .000 have been through floating point instead.
+    if not fits(marked, grouped).all() or fits(marked, r"^\d+[.,]000$").all():
+        return list(columns)
+    return [
+        pc.if_else(fits(each, grouped), pc.replace_substring_regex(each, _GROUPING, ""), each)
+        for each in columns
+    ]
 
 
 def parse_codes(text: pa.Array, missing_codes: tuple[str, ...] = ()) -> tuple[pa.Array, BoolArray]:
@@ -17,17 +41,17 @@ def parse_codes(text: pa.Array, missing_codes: tuple[str, ...] = ()) -> tuple[pa
     # People keep a spreadsheet's hands off a code by writing ="0011" or '0011.
     codes = without_zero_decimals(pc.replace_substring_regex(text, '^="(.*)"$|^\'(.*)$', r"\1\2"))
     lost = fits(codes, _SCIENTIFIC)
-    # R writes 100000 as 1e+05, and loses nothing by it. A spreadsheet writes a capital E.
-    lossless = lost & fits(codes, r"^\d(\.\d+)?e\+(0\d|1[0-4])$")
-    if lossless.any():
+    if lost.any():
+        lossless = fits(codes, _LOSSLESS)
         values = pc.if_else(lossless, codes, pa.scalar("0", TEXT)).cast(pa.float64())
         lossless &= mask(pc.equal(pc.floor(values), values))
         codes = pc.if_else(lossless, pc.floor(values).cast(pa.int64()).cast(TEXT), codes)
+        lost &= ~lossless
     long = fits(codes, rf"^[1-9]\d{{{_DIGITS_KEPT + 1},}}$")
     if long.sum() > 1 and fits(codes, rf"^\d{{{_DIGITS_KEPT}}}0+$")[long].all():
         lost |= long
     blank = is_among(pc.utf8_lower(codes), [*BLANKS, *(code.lower() for code in missing_codes)])
-    return pc.if_else(blank, pa.scalar("", TEXT), codes), lost & ~lossless
+    return pc.if_else(blank, pa.scalar("", TEXT), codes), lost
 
 
 def loosened(codes: pa.Array) -> pa.Array:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import FileOptions, Reading
 from depinf_tasks.ingest.cells import Cells, is_among
-from depinf_tasks.ingest.codes import parse_codes
+from depinf_tasks.ingest.codes import parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector, naming, settled
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index, positions_of
@@ -40,7 +40,7 @@ def read_edges(path: Path, reading: Reading) -> Callable[[tuple[str, str]], Edge
             pa.concat_arrays([pa.array([source.header[at]], TEXT), text])
             for at, text in zip(ends, texts, strict=True)
         ]
-    (first, first_lost), (second, second_lost) = map(parse_codes, texts)
+    (first, first_lost), (second, second_lost) = map(parse_codes, without_grouping(texts))
     collector = Collector(rows, sheet.findings)
     collector.add("digits_lost", "", first_lost | second_lost)
     settled(collector.findings, reading.findings, name)

@@ -16,7 +16,7 @@ from depinf_schemas.tables import People
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.ingest.cells import Cells, mask
-from depinf_tasks.ingest.codes import parse_codes
+from depinf_tasks.ingest.codes import parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.values import Decoder
@@ -75,11 +75,10 @@ class Table:
 def decode_codes(
     columns: Mapping[str, Column], reading: Reading, collector: Collector
 ) -> dict[str, pa.Array]:
-    codes = {}
-    for name in reading.columns.codes:
-        if name in columns:
-            codes[name], lost = parse_codes(columns[name].text, reading.missing_codes.get(name, ()))
-            collector.add("digits_lost", name, lost)
+    codes, names = {}, [name for name in reading.columns.codes if name in columns]
+    for name, text in zip(names, without_grouping([columns[n].text for n in names]), strict=True):
+        codes[name], lost = parse_codes(text, reading.missing_codes.get(name, ()))
+        collector.add("digits_lost", name, lost)
     return codes
 
 

@@ -44,7 +44,7 @@ class Decoder:
             values = binary
         else:
             values = self._numbers()
-        self._note("dont_know", self.cells.dont_know() & np.isnan(values))
+        self._note("dont_know", self.cells.dont_know & np.isnan(values))
         self._note("missing_value", self.cells.missing)
         return values[self.cells.index]
 
@@ -65,7 +65,7 @@ class Decoder:
             values[open_ended] = most
         self._note("degree_range", ranged)
         self._note("degree_fraction", values % 1 > 0)
-        self._note("dont_know", cells.dont_know())
+        self._note("dont_know", cells.dont_know)
         return np.ceil(values)[cells.index]
 
     def _note(self, name: str, spellings: BoolArray) -> None:
@@ -73,7 +73,7 @@ class Decoder:
             self.collector.add(name, self.name, spellings[self.cells.index])
 
     def _answered(self) -> BoolArray:
-        return ~self.cells.missing & ~self.cells.dont_know()
+        return ~self.cells.missing & ~self.cells.dont_know
 
     def _parsed(self) -> tuple[FloatArray, BoolArray]:
         values, ambiguous = parse_numbers(self.cells.text, self.cells.points, self.decimal)

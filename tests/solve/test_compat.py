@@ -28,7 +28,9 @@ COLUMNS = [
 
 def theta_of(people, coefficient):
     design = np.column_stack([np.ones(len(people)), people[["hcv", "age", "sex"]]])
-    return len(people) * np.linalg.solve(design.T @ design, design.T)[list(TABLE).index(coefficient)]
+    return (
+        len(people) * np.linalg.solve(design.T @ design, design.T)[list(TABLE).index(coefficient)]
+    )
 
 
 @pytest.mark.parametrize("coefficient", TABLE)
@@ -54,11 +56,18 @@ def test_parity_is_proven_on_the_hard_coefficients(sathcap, coefficient):
 
 @pytest.mark.parametrize(
     ("coefficient", "add", "se"),
-    [("intercept", 1, 0.3506231), ("intercept", 2, 0.3707692), ("hcv", 1, 0.1675352), ("hcv", 2, 0.1749642)],
+    [
+        ("intercept", 1, 0.3506231),
+        ("intercept", 2, 0.3707692),
+        ("hcv", 1, 0.1675352),
+        ("hcv", 2, 0.1749642),
+    ],
 )
 def test_the_authors_raised_degrees(sathcap, coefficient, add, se):
     people, degree, ties = sathcap
-    found = depvar(people["hiv"], theta_of(people, coefficient), raised_degrees(degree, add=add), ties)
+    found = depvar(
+        people["hiv"], theta_of(people, coefficient), raised_degrees(degree, add=add), ties
+    )
     assert found.V_hat**0.5 == pytest.approx(se, rel=5e-7)
 
 

@@ -79,7 +79,9 @@ def test_no_setting_goes_below_the_optimum(case, gap, relax, time_limit):
 def test_no_time_at_all_still_gives_a_bound(case):
     x, degree, ties, weights = case
     _, general, _, margin = true_variances(*case)
-    assert mean_interval(x, degree, ties, weights=weights, time_limit=0).variance >= general - margin
+    assert (
+        mean_interval(x, degree, ties, weights=weights, time_limit=0).variance >= general - margin
+    )
 
 
 @given(surveys())

@@ -14,7 +14,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 if done, 1 if some site-waves failed and the rest were published, else 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # A Windows console lacks many letters.
+            # A pipe gets UTF-8 whatever the locale. A terminal may lack some letters.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     args = parse(sys.argv[1:] if argv is None else argv)
     try:
         import_module(f"{__name__}.{args.command}").main(args)

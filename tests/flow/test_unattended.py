@@ -1,0 +1,235 @@
+"""The product as its own processes: servers, schedules, workers and clusters."""
+
+import json
+import os
+import re
+import shutil
+import sqlite3
+from contextlib import ExitStack, closing
+from importlib.metadata import entry_points
+from itertools import pairwise
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+
+from depinf_tasks import read_results
+from depinf_tasks.storage import Credentials
+from tests.invented import children, depinf, eventually, running, survey, write_study, write_wave
+
+PROJECT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def unconfigured(tmp_path):
+    """The environment of a machine on which Prefect has never run."""
+    environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    return environment | {"PREFECT_HOME": str(tmp_path / "home")}
+
+
+def finish(*command, log, status=0, **options):
+    with running(*command, log=log, **options) as process:
+        assert process.wait(400) == status
+    return log.read_text()
+
+
+def site_waves(folder):
+    if not (folder / "results" / "estimates.parquet").exists():
+        return set()
+    return {record.key for record in read_results(folder / "results").manifest.site_waves}
+
+
+def test_two_first_runs_at_once_lose_nothing_and_leak_nobody(tmp_path, unconfigured):
+    study = write_study(tmp_path, end='by = ["sex"]', sites=[])
+    people = survey(prefix="MARKER")
+    write_wave(
+        tmp_path, "north", "2025", people.replace({"recruiter": {"MARKER0003": "MARKER-GONE"}})
+    )
+    write_wave(tmp_path, "south", "2025", people)
+    write_wave(
+        tmp_path,
+        "south",
+        "bad cells",
+        people.assign(id="MARKER", degree=people["id"], hiv=people["id"]),
+    )
+    write_wave(tmp_path, "south", "as groups", people.assign(sex=people["id"]))
+    write_wave(tmp_path, "south", "no header", people.set_axis(people.iloc[9], axis=1))
+    write_wave(tmp_path, "south", "ragged", people).write_text('id,hiv\nMARKER,"1,\nMARKER2')
+    with ExitStack() as stack:
+        runs = [
+            stack.enter_context(
+                running(
+                    "depinf",
+                    "run",
+                    study,
+                    "--site",
+                    site,
+                    log=tmp_path / f"{site}.log",
+                    env=unconfigured,
+                )
+            )
+            for site in ("north", "south")
+        ]
+        assert [process.wait(400) for process in runs] == [0, 1]
+    assert set(read_results(tmp_path / "results").estimates["site"]) == {"north", "south"}
+    assert "Traceback" not in (tmp_path / "south.log").read_text()
+
+    with closing(sqlite3.connect(tmp_path / "home" / "prefect.db")) as database:
+        states = dict(database.execute("select state_type, count(*) from task_run group by 1"))
+        assert states == {"COMPLETED": 13, "FAILED": 4}
+        assert "not_a_number" in "".join(database.iterdump())
+    written = [p for p in tmp_path.rglob("*") if p.is_file() and "inbox" not in p.parts]
+    assert len(written) > 20
+    assert not [
+        path
+        for path in written
+        if b"marker0" in path.read_bytes().lower() or b"MARKER" in path.read_bytes()
+    ]
+    for path in tmp_path.glob("results/**/*.parquet"):
+        assert "MARKER" not in pd.read_parquet(path).to_csv()
+
+
+def test_a_schedule_fires_and_picks_up_a_later_wave(tmp_path, unconfigured):
+    study, log = (
+        write_study(tmp_path, end="[schedule]\ninterval = 4", sites=["north"]),
+        tmp_path / "log",
+    )
+    environment = unconfigured | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    with running("depinf", "serve", study, log=log, env=environment) as process:
+        ui = eventually(
+            lambda: re.search(r"Prefect UI: (http://127.0.0.1:\d+)\n", log.read_text())
+        )[1]
+        with httpx.Client(
+            base_url=ui, trust_env=False, follow_redirects=True, timeout=60
+        ) as client:
+            assert "<html" in client.get("/").text
+            eventually(lambda: site_waves(tmp_path))
+            write_wave(tmp_path, "north", "2026", survey(seed=5))
+            eventually(lambda: ("north", "2026") in site_waves(tmp_path))
+            started = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED", "RUNNING"]}}}}
+            runs = client.post(
+                "/api/flow_runs/filter", json=started | {"sort": "START_TIME_ASC"}
+            ).json()
+        assert len(runs) >= 2
+        assert all(earlier["end_time"] <= later["start_time"] for earlier, later in pairwise(runs))
+        [own_server] = [
+            each for each in process.children() if "depinf_flows.server" in each.cmdline()
+        ]
+        process.terminate()
+        assert process.wait(120) == 0
+        assert not own_server.is_running()
+
+
+def test_a_deployment_runs_through_a_process_worker(tmp_path, server, bucket):
+    """The worker shares nothing with the deploying folder, which is gone by then."""
+    url, options, filesystem = bucket
+    filesystem.put_file(str(PROJECT / "deployments/example/study.toml"), f"{url}/study.toml")
+    for site, people in (
+        ("north", survey()),
+        ("south", survey().rename(columns={"hiv": "HIV result"})),
+    ):
+        filesystem.pipe_file(f"{url}/inbox/{site}/2025.csv", people.to_csv(index=False).encode())
+    laptop = shutil.copytree(PROJECT / "deployments", tmp_path / "laptop")
+    log, names = (
+        tmp_path / "log",
+        {"DEPINF_STUDY": f"{url}/study.toml", "DEPINF_WORK_POOL": "surveys"},
+    )
+    server.post("/work_pools/", json={"name": "surveys", "type": "process"}).raise_for_status()
+    finish("prefect", "--no-prompt", "deploy", "--all", log=log, cwd=laptop, env=os.environ | names)
+    shutil.rmtree(laptop)
+    scheduled, backfill = (
+        server.get(f"/deployments/name/depinf/{it}").json() for it in ("scheduled", "backfill")
+    )
+    assert scheduled["schedules"][0]["schedule"]["cron"] == "0 6 * * *"
+    assert str(laptop) not in json.dumps([scheduled, backfill])
+
+    order = {"parameters": {"sites": ["south"], "waves": ["2025"]}}
+    run = server.post(f"/deployments/{backfill['id']}/create_flow_run", json=order).json()
+    keys = {
+        "AWS_ACCESS_KEY_ID": options["key"],
+        "AWS_SECRET_ACCESS_KEY": options["secret"],
+        "AWS_ENDPOINT_URL": options["endpoint_url"],
+    }
+    finish(
+        "prefect",
+        "worker",
+        "start",
+        "--pool",
+        "surveys",
+        "--run-once",
+        log=log,
+        cwd=tmp_path,
+        env=os.environ | keys,
+    )
+    assert server.get(f"/flow_runs/{run['id']}").json()["state_type"] == "COMPLETED"
+    published = read_results(f"{url}/results", credentials=Credentials(options))
+    assert set(published.estimates["site"]) == {"south", "(pooled)"}
+
+
+def test_a_project_with_its_own_flows_package(tmp_path, server):
+    study = write_study(tmp_path)
+    write_wave(tmp_path, "south", "2025", survey(20))
+    example = PROJECT / "examples" / "own_flow"
+    printed = finish("python", "-m", "flows.large_sites", study, log=tmp_path / "log", cwd=example)
+    assert "south/2025.csv is still recruiting" in printed
+    assert site_waves(tmp_path) == {("north", "2025")}
+
+
+def test_the_package_is_a_prefect_collection():
+    [entry] = entry_points(group="prefect.collections", name="prefect_depinf")
+    assert entry.load().__name__ == "depinf_tasks"
+
+
+@pytest.fixture
+def cluster(tmp_path, server):
+    """A Dask scheduler with two workers, each under a nanny that replaces it if it dies."""
+    local, found = (
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+        tmp_path / "dask.json",
+    )
+    with running(
+        "dask",
+        "scheduler",
+        "--port",
+        0,
+        "--scheduler-file",
+        found,
+        *local,
+        log=tmp_path / "scheduler.log",
+    ):
+        address = eventually(
+            lambda: found.exists() and re.search(r"tcp://[\d.:]+", found.read_text())
+        )[0]
+        options = ["--nworkers", 2, "--nthreads", 1, "--local-directory", tmp_path / "dask", *local]
+        with running("dask", "worker", address, *options, log=tmp_path / "workers.log") as workers:
+            eventually(lambda: (tmp_path / "workers.log").read_text().count("Registered to") == 2)
+            yield address, workers
+
+
+def test_dask_gives_the_same_results_through_a_killed_worker_and_keeps_time_limits(
+    tmp_path, cluster
+):
+    (address, workers), solver = cluster, "depinf_tasks.solve.supervise"
+    study = write_study(tmp_path, end='by = ["sex"]\nweights = "rds2"', sites=["a", "b", "c"])
+    assert depinf("run", study).status == 0
+    local = read_results(tmp_path / "results").estimates.drop(columns="run_id")
+
+    study.write_text(study.read_text() + f'[runner]\ndask = "{address}"\n')
+    with running("depinf", "run", study, "--force", log=tmp_path / "log") as process:
+        dask_worker = eventually(lambda: children(solver, workers.pid))[0].parent().parent()
+        assert dask_worker.ppid() == workers.pid
+        dask_worker.kill()
+        assert process.wait(400) == 0
+    on_dask = read_results(tmp_path / "results")
+    assert on_dask.manifest.previous_run_id
+    assert on_dask.estimates.drop(columns="run_id").equals(local)
+
+    # A proof for this many people takes minutes.
+    write_wave(tmp_path, "a", "2025", survey(60_000))
+    hard = study.read_text().replace(
+        'outcome = "hiv"\nby = ["sex"]\nweights = "rds2"', 'outcome = "score"'
+    )
+    study.write_text(f'methods = ["general"]\n{hard}[solver]\ngap = 0\ntime_limit = 1\n')
+    assert depinf("run", study, "--site", "a").status == 0
+    assert read_results(tmp_path / "results").estimates["status"][0] == "time_limit"
