@@ -2,7 +2,14 @@
 
 import os
 import platform
+import sys
+import time
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from subprocess import DEVNULL
+
+import psutil
 
 PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -16,3 +23,18 @@ def print_table(rows):
 def print_machine():
     system = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
     print(f"{os.cpu_count()} cores, {system}\n", flush=True)
+
+
+def measure(*arguments, cores=None, status=0):
+    """Seconds, and the peak of the memory that the command and its children hold, in GiB."""
+    start, peak = time.perf_counter(), 0
+    pin = partial(os.sched_setaffinity, 0, cores) if cores else None
+    command = [sys.executable, "-m", *map(str, arguments)]
+    process = psutil.Popen(command, stdout=DEVNULL, stderr=DEVNULL, preexec_fn=pin)
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            assert process.wait(0.25) == status, command
+            return time.perf_counter() - start, peak / 2**30
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))

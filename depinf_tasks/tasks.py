@@ -57,6 +57,11 @@ private_task = partial(
 )
 
 
+def _in_worker(function: Callable[..., T], *args: object) -> T:
+    """Dask pickles a task with the globals that it names, and a pool cannot be pickled."""
+    return _workers.call(function, *args)
+
+
 def _here(function: Callable[..., T], *args: object) -> T:
     """Call in this process. Prefect stores error messages, and a library's may quote a cell."""
     try:
@@ -73,7 +78,7 @@ def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
     """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
-    return _workers.call(steps.read_file, file, study, credentials)
+    return _in_worker(steps.read_file, file, study, credentials)
 
 
 @private_task(task_run_name="assemble {ingested.record.site} {ingested.record.wave}", retries=0)
@@ -86,7 +91,7 @@ def assemble(ingested: Ingested) -> Assembled:
 def solve(assembled: Assembled, study: Study) -> Solved:
     """Estimate everything that the study asks of one site-wave."""
     try:
-        solved = _workers.call(steps.solve_site_wave, assembled, study)
+        solved = _in_worker(steps.solve_site_wave, assembled, study)
     except CrashError as error:
         context = TaskRunContext.get()
         if context and context.task_run.run_count <= context.task.retries:

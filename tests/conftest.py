@@ -21,6 +21,7 @@ os.environ.update(
     PREFECT_HOME=tempfile.mkdtemp(prefix="prefect-home-"),
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     DO_NOT_TRACK="1",
+    DEPINF_DEBUG="1",  # An unexpected error must fail a test, not pass for a refusal.
     AWS_EC2_METADATA_DISABLED="true",
 )
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)

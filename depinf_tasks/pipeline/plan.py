@@ -13,6 +13,7 @@ from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.derived import POOLED
 from depinf_tasks.ingest.inbox import InputFile, find_inputs, input_hash
 from depinf_tasks.ingest.read import DEFAULT_SITE, DEFAULT_WAVE
+from depinf_tasks.isolation import CrashError, describe_safely
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Unchanged
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.publish import Release
@@ -107,9 +108,10 @@ class Plan:
 
 
 def failed(key: Key, source: str, error: BaseException) -> Failed:
-    reason = str(error) if source in str(error) else f"{source}: {error}"
-    findings = getattr(error, "findings", ()) or (finding("unusable_file", detail=str(error)),)
-    return Failed(key, source, reason, findings)
+    problem = str(error) if isinstance(error, DepinfError | CrashError) else describe_safely(error)
+    findings = error.findings if isinstance(error, InputError) else ()
+    reason = problem if source in problem else f"{source}: {problem}"
+    return Failed(key, source, reason, findings or (finding("unusable_file", detail=problem),))
 
 
 def _only(key: Key, claimed: Iterable[Outcome]) -> Outcome:

@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from depinf_flows.telling import Progress
 from depinf_schemas.errors import DepinfError, StudyError
@@ -18,7 +18,7 @@ from depinf_tasks.isolation import CrashError
 from depinf_tasks.pipeline.outcomes import Outcome
 from depinf_tasks.pipeline.plan import Plan, failed
 from depinf_tasks.pipeline.steps import Ingested
-from depinf_tasks.storage import Credentials
+from depinf_tasks.storage import Credentials, storage_errors
 
 # Files are read this many at a time, so that a large study is never all in memory.
 _BATCH = 32
@@ -31,7 +31,9 @@ def compute(
     unchanged = {file: plan.same_file(file, credentials) for file in files}
     outcomes: list[Outcome] = list(filter(None, unchanged.values()))
     if to_read := [file for file in files if not unchanged[file]]:
-        with _task_runner(study) as runner:
+        with ExitStack() as stack:
+            with storage_errors("start the workers", "Check [runner] in the study."):
+                runner = stack.enter_context(_task_runner(study))
             work = _Work(runner, study, plan, credentials, Progress(study, len(to_read)))
             solving: list[_Solving] = []
             for start in range(0, len(to_read), _BATCH):
@@ -59,8 +61,7 @@ class _Work:
         progress: Progress,
     ) -> None:
         self._runner, self._plan, self._progress = runner, plan, progress
-        # Quoting saves Prefect from searching each argument for futures.
-        self._study, self._credentials = quote(study), credentials
+        self._study, self._credentials = study, credentials
         self._ingest = tasks.ingest.with_options(retries=study.storage.retries)
         self._solve = tasks.solve.with_options(retries=study.solver.retries)
         self.outcomes: list[Outcome] = []
@@ -73,7 +74,7 @@ class _Work:
         for file, future in zip(files, reading, strict=True):
             try:
                 parts: list[Ingested] = future.result()
-            except (DepinfError, CrashError) as error:
+            except Exception as error:
                 parts = []
                 self.outcomes += self._plan.file_failed(file, error)
             started = [(part.record, it) for part in parts if (it := self._submit(part))]
@@ -90,11 +91,11 @@ class _Work:
             self.outcomes.append(unchanged)
             return None
         try:
-            assembled = tasks.assemble(quote(part))
+            assembled = tasks.assemble(part)
         except (DepinfError, CrashError) as error:
             self.outcomes.append(failed(record.key, record.source, error))
             return None
-        inputs = {"assembled": quote(assembled), "study": self._study}
+        inputs = {"assembled": assembled, "study": self._study}
         future: PrefectFuture[Outcome] = self._runner.submit(self._solve, inputs)
         return future
 
@@ -102,7 +103,7 @@ class _Work:
         for record, future, share in solving:
             try:
                 self.outcomes.append(future.result())
-            except (DepinfError, CrashError) as error:
+            except Exception as error:  # Such as Dask giving up after several workers died.
                 self.outcomes.append(failed(record.key, record.source, error))
             self._progress.advance(share)
 

@@ -3,7 +3,6 @@
 import logging
 
 from prefect import flow
-from prefect.utilities.annotations import quote
 
 from depinf_flows import telling
 from depinf_flows.compute import compute
@@ -46,7 +45,7 @@ def run_study(
     settings = study_at(study)
     credentials, selection = credentials_of(settings), Selection(sites or (), waves or ())
     previous, files = look_around.with_options(retries=settings.storage.retries)(
-        quote(settings), selection, credentials
+        settings, selection, credentials
     )
     plan = Plan(settings, previous, selection, force=force)
     outcomes = plan.completed(compute(files, settings, plan, credentials))
@@ -55,7 +54,7 @@ def run_study(
         telling.emit_events(settings, outcomes, None)
         raise InputError(problems or "No file holds the chosen sites and waves.")
     publish = tasks.publish.with_options(retries=settings.storage.retries)
-    release: Release | None = publish(quote(outcomes), quote(settings), credentials, force)
+    release: Release | None = publish(outcomes, settings, credentials, force)
     assert release is not None
     telling.announce(settings, outcomes, previous, release)
     if problems:

@@ -217,7 +217,8 @@ def test_dask_gives_the_same_results_through_a_killed_worker_and_keeps_time_limi
 
     study.write_text(study.read_text() + f'[runner]\ndask = "{address}"\n')
     with running("depinf", "run", study, "--force", log=tmp_path / "log") as process:
-        dask_worker = eventually(lambda: children(solver, workers.pid))[0].parent().parent()
+        eventually(lambda: children(solver, workers.pid) or process.poll() is not None)
+        dask_worker = children(solver, workers.pid)[0].parent().parent()
         assert dask_worker.ppid() == workers.pid
         dask_worker.kill()
         assert process.wait(400) == 0

@@ -22,11 +22,13 @@ def test_a_well_mixed_network_is_rarely_warned_and_barely_widened():
 
 
 def test_communities_break_general_but_not_without_warning():
-    found = simulate(Recruitment("3 at 5-40%, 3% cross", 10), 150)
+    found = simulate(Recruitment("3 at 5-40%, 3% cross", 10), 400)
     missed = ~found["general", "covers"]
     assert missed.mean() > 0.15
-    assert (missed & ~found["flag", "chain_dependence"]).mean() <= 0.05
-    assert found["chain", "covers"].mean() >= 0.93
+    # Two Monte Carlo errors of so few surveys. The full study measures these targets closely.
+    error = 2 * np.sqrt(0.05 * 0.95 / len(found))
+    assert (missed & ~found["flag", "chain_dependence"]).mean() <= 0.05 + error
+    assert found["chain", "covers"].mean() >= 0.93 - error
 
 
 def rates(draws):

@@ -28,4 +28,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader, such as head, has had enough. Keep the final flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        from depinf_tasks.isolation import describe_safely
+
+        if os.environ.get("DEPINF_DEBUG"):
+            raise
+        print(
+            f"depinf: Stopped by an unexpected {describe_safely(error)}. Set DEPINF_DEBUG=1 to see "
+            "its message, which may quote your data.",
+            file=sys.stderr,
+        )
+        return 2
     return 0
