@@ -32,6 +32,11 @@ def contains(sorted_keys: IntArray, keys: IntArray) -> BoolArray:
     return found
 
 
+def count_within(sizes: IntArray) -> IntArray:
+    """Count from 0 within each of some consecutive runs: sizes 2, 3 give 0, 1, 0, 1, 2."""
+    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
 def degrees(keys: IntArray, n: int) -> IntArray:
     first, second = ends(keys, n)
     return np.bincount(first, minlength=n) + np.bincount(second, minlength=n)

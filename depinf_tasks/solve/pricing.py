@@ -56,6 +56,6 @@ def _best_of_each(keys: IntArray, gain: FloatArray, capacity: IntArray, n: int) 
     for person in pairs.ends(keys, n):
         order = np.argsort(person.astype(np.min_scalar_type(n)), kind="stable")
         counts = np.bincount(person, minlength=n)
-        rank = np.arange(len(keys)) - np.repeat(np.cumsum(counts) - counts, counts)
+        rank = pairs.count_within(counts)
         keep[order[rank < np.repeat(_NEW_PAIRS_A_PERSON + capacity // 4, counts)]] = True
     return keys[keep]

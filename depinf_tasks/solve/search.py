@@ -7,10 +7,11 @@ import numpy as np
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.solve import counting, pairs
 from depinf_tasks.solve.flow import cost_precision
+from depinf_tasks.solve.parity import with_parity
+from depinf_tasks.solve.pooling import solve_pooled
 from depinf_tasks.solve.pricing import price_out
 from depinf_tasks.solve.problem import Certificate
 from depinf_tasks.solve.refine import refine
-from depinf_tasks.solve.shortcuts import pooled_prices, with_parity
 from depinf_tasks.solve.side import Side
 
 # Past this many explicit edges a graph would not fit in a few GiB, so none is built.
@@ -75,12 +76,13 @@ class SideSearch:
         if side.is_uniform:
             self._count()
         yield None
-        if not side.is_uniform:
-            price = pooled_prices(side, cost_precision(side.capacity, self._tolerance / 2))
-            if price is not None:
-                bound, _ = price_out(side, Certificate(price), pairs.NO_PAIRS, noise=np.inf)
-                self._offer_prices(price, self._certain + bound)
-                yield None
+        precision = cost_precision(side.capacity, self._tolerance / 2)
+        if not side.is_uniform and (pooled := solve_pooled(side, precision)):
+            price, graph = pooled
+            bound, _ = price_out(side, Certificate(price), pairs.NO_PAIRS, noise=np.inf)
+            self._offer_graph(graph)
+            self._offer_prices(price, self._certain + bound)
+            yield None
         size = 0
         while size < side.size:
             size = self._head_size(at_least=2 * size)

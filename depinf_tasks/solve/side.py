@@ -136,7 +136,7 @@ class Side:
         """Each person's pairs with their nearest in weight: the likely edges of an optimum."""
         span = np.where(self.unlimited, 0, self.capacity // 2) + 3
         person = np.repeat(np.arange(self.size), span)
-        step = np.arange(len(person)) - np.repeat(np.cumsum(span) - span, span) + 1
+        step = pairs.count_within(span) + 1
         person, partner = np.tile(person, 2), np.concatenate([person - step, person + step])
         exists = (partner >= 0) & (partner < self.size)
         keys = pairs.union(pairs.to_keys(person[exists], partner[exists], self.size))

@@ -1,43 +1,13 @@
-"""Two quick ways to tighten a bound, which between them settle most weighted prevalences."""
+"""Odd sets that need no linear program: everyone above a step in weight."""
 
 import numpy as np
 
 from depinf_tasks.arrays import FloatArray
 from depinf_tasks.solve import pairs
-from depinf_tasks.solve.flow import solve_relaxation
 from depinf_tasks.solve.problem import Certificate, OddSet
 from depinf_tasks.solve.side import Side
 
-_MOST_KINDS = 200
 _MOST_CELLS = 2_000_000
-
-
-def pooled_prices(side: Side, precision: float) -> FloatArray | None:
-    """Price people of equal weight and capacity as one node, or ``None`` if few are alike.
-
-    Weights from degrees take few values, so this flow is small however many people there are.
-    """
-    starts = np.ones(side.size, bool)
-    starts[1:] = (np.diff(side.weight) != 0) | (np.diff(side.capacity) != 0)
-    starts[1:] |= np.diff(side.unlimited)
-    kind, example = np.cumsum(starts) - 1, np.flatnonzero(starts)
-    k = len(example)
-    if k > min(_MOST_KINDS, side.size // 2):
-        return None
-    count, weight = np.bincount(kind), side.weight[example]
-    limit = np.outer(count, count) - np.diag(count * (count + 1) // 2)
-    first, second = pairs.ends(side.known, side.size)
-    np.subtract.at(limit, (kind[first], kind[second]), 1)
-    limit[np.ix_(side.unlimited[example], side.unlimited[example])] = 0
-    first, second = np.nonzero(np.triu(limit))
-    _, price = solve_relaxation(
-        count * side.capacity[example],
-        first * k + second,
-        weight[first] * weight[second],
-        precision,
-        limit[first, second],
-    )
-    return np.repeat(price, count)
 
 
 def with_parity(side: Side, price: FloatArray, worth: float) -> tuple[Certificate, float]:
