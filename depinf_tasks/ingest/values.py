@@ -1,12 +1,13 @@
 """Turn a column's cells into outcomes, numbers, groups or degrees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from depinf_schemas.findings import finding
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.cells import NO, YES, Cells, fits, is_among, mask, tidied
@@ -33,8 +34,12 @@ class Decoder:
 
     def decode(self, use: ColumnUse) -> "FloatArray | Groups":
         """One value a row; missing ones are NaN."""
+        if missing := int(self.cells.missing[self.cells.index].sum()):
+            # No row numbers: who was not asked about treatment shows who tested negative.
+            self.collector.findings.append(
+                replace(finding("missing_value", self.name), count=missing)
+            )
         if use.role == "category" or (use.role == "covariate" and self._is_text()):
-            self._note("missing_value", self.cells.missing)
             return self._groups()
         if use.codes:
             values = self._matches(use)
@@ -45,7 +50,6 @@ class Decoder:
         else:
             values = self._numbers()
         self._note("dont_know", self.cells.dont_know & np.isnan(values))
-        self._note("missing_value", self.cells.missing)
         return values[self.cells.index]
 
     def degrees(self, most: int | None) -> FloatArray:

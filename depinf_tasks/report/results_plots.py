@@ -37,7 +37,7 @@ def forest_plots(rows: pd.DataFrame, name: str) -> Iterator[Markup]:
                 _forest(panel, group, alike, len(sites))
                 panel.set_title(short(group["group"].iloc[0], 90 // len(shown)))
             axes[0].set_yticks(
-                range(len(sites)), [f"{short(s, 17)} {short(w, 9)}" for s, w in sites]
+                range(len(sites)), [f"{short(s, 17)}, {short(w, 9)}" for s, w in sites]
             )
             yield as_svg(figure, f"Forest plot of {name}")
 

@@ -7,24 +7,26 @@ from depinf_tasks.solve import pairs
 from depinf_tasks.solve.problem import Certificate
 from depinf_tasks.solve.side import Matching
 
-_NEW_PAIRS_A_PERSON = 6
-
 
 def price_out(
     matching: Matching, dual: Certificate, candidates: IntArray, noise: float
 ) -> tuple[float, IntArray]:
     """Return the bound that ``dual`` gives, and the best pairs whose excess is above ``noise``."""
-    capacity, n = matching.capacity, len(dual.price)
+    capacity = matching.capacity
     bound = float(capacity @ dual.price)
     for odd in dual.odd_sets:
         bound += odd.multiplier * ((capacity[odd.members].sum() + len(odd.handles)) // 2)
-    found = [pairs.NO_PAIRS]
+    quota = 6 + np.minimum(capacity // 4, 50)
+    best, best_gain = pairs.NO_PAIRS, np.empty(0)
     for keys, over_prices in matching.underpriced(dual.price):
         gain = over_prices - _relief(dual, keys)
         bound += float(np.maximum(gain, 0).sum())
         new = (gain > noise) & ~pairs.contains(candidates, keys)
-        found.append(_best_of_each(keys[new], gain[new], capacity, n))
-    return bound, pairs.union(*found)
+        best, best_gain = np.concatenate([best, keys[new]]), np.concatenate([best_gain, gain[new]])
+        # Under poor prices most pairs gain. Thinning them as they come keeps memory linear.
+        if len(best) > 4 * quota.sum():
+            best, best_gain = _best_of_each(best, best_gain, quota)
+    return bound, np.sort(_best_of_each(best, best_gain, quota)[0])
 
 
 def excess(matching: Matching, dual: Certificate, keys: IntArray) -> FloatArray:
@@ -45,17 +47,17 @@ def _relief(dual: Certificate, keys: IntArray) -> FloatArray:
     return relief
 
 
-def _best_of_each(keys: IntArray, gain: FloatArray, capacity: IntArray, n: int) -> IntArray:
+def _best_of_each(keys: IntArray, gain: FloatArray, quota: IntArray) -> tuple[IntArray, FloatArray]:
     """Keep a pair if it is among the best few of either of its people."""
-    if len(keys) <= _NEW_PAIRS_A_PERSON * min(n, 128):
-        return keys
+    n = len(quota)
+    if len(keys) <= n:
+        return keys, gain
     # Equal weights give equal excesses. Scrambling them spreads the choice over many partners.
     scramble = (keys * 2654435761 % 1021) * 1e-9
-    keys = keys[np.argsort(-gain * (1 + scramble))]
+    ranked = np.argsort(-gain * (1 + scramble))
     keep = np.zeros(len(keys), bool)
-    for person in pairs.ends(keys, n):
-        order = np.argsort(person.astype(np.min_scalar_type(n)), kind="stable")
+    for person in pairs.ends(keys[ranked], n):
+        by_person = ranked[np.argsort(person.astype(np.min_scalar_type(n)), kind="stable")]
         counts = np.bincount(person, minlength=n)
-        rank = pairs.count_within(counts)
-        keep[order[rank < np.repeat(_NEW_PAIRS_A_PERSON + capacity // 4, counts)]] = True
-    return keys[keep]
+        keep[by_person[pairs.count_within(counts) < np.repeat(quota, counts)]] = True
+    return keys[keep], gain[keep]

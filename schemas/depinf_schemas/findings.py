@@ -166,6 +166,8 @@ class Finding:
             listed = ", ".join(map(str, self.rows[:8]))
             more = f" and {self.count - 8} more" if self.count > 8 else ""
             place.append(f"row{'s' if self.count > 1 else ''} {listed}{more}")
+        elif self.count > 1:
+            place.append(f"{self.count} rows")
         where = f" ({'; '.join(place)})" if place else ""
         return f"{self.severity}: {self.name}{where}: {self.message}"
 

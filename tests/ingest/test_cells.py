@@ -86,6 +86,11 @@ def test_missing_codes_are_flagged_until_declared(decode):
     assert decode(cells, missing_codes=declared) == ([31, None, 45, None, None], {})
 
 
+def test_who_skipped_a_question_is_counted_but_not_listed(read):
+    [found] = read({"treated": ["", "yes", "", "no"]}, [ColumnUse("treated", "outcome")]).findings
+    assert (found.name, found.count, found.rows) == ("missing_value", 2, ())
+
+
 def test_ordinary_values_are_not_taken_for_codes(decode):
     assert decode(["-9", "-3.5", "99", "400", "999", "1200", "800"])[1] == {}
 

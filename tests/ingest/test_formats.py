@@ -138,7 +138,7 @@ def test_other_formats(tmp_path, twin, name):
     pd.testing.assert_frame_equal(estimate(tmp_path / name, *FLAGS).rows, twin)
 
 
-@pytest.mark.parametrize("name", [*WRITERS.keys() - {"folder", "really text.xls"}])
+@pytest.mark.parametrize("name", sorted(WRITERS.keys() - {"folder", "really text.xls"}))
 def test_a_file_cut_short_is_refused(tmp_path, name):
     WRITERS[name](path := tmp_path / name)
     path.write_bytes(path.read_bytes()[: int(path.stat().st_size * 0.6) | 1])
