@@ -53,7 +53,7 @@ def write_study(folder, sites):
 
 def solve_file(study, file):
     parts = steps.read_file(file, study, FROM_ENVIRONMENT)
-    return [steps.solve_site_wave(steps.assemble_graph(part), study) for part in parts]
+    return [steps.solve_site_wave(part, study) for part in parts]
 
 
 def through_the_library(path):

@@ -81,24 +81,27 @@ def ingest(
     return _in_worker(steps.read_file, file, study, credentials)
 
 
-@private_task(task_run_name="assemble {ingested.record.site} {ingested.record.wave}", retries=0)
-def assemble(ingested: Ingested) -> Assembled:
+@private_task(task_run_name="assemble {site_wave.record.site} {site_wave.record.wave}", retries=0)
+def assemble(site_wave: Ingested) -> Assembled:
     """Find one site-wave's known ties and repair its degrees."""
-    return _here(steps.assemble_graph, ingested)
+    return _here(steps.assemble_graph, site_wave)
 
 
-@private_task(task_run_name="solve {assembled.record.site} {assembled.record.wave}", retries=2)
-def solve(assembled: Assembled, study: Study) -> Solved:
-    """Estimate everything that the study asks of one site-wave."""
+@private_task(task_run_name="solve {site_wave.record.site} {site_wave.record.wave}", retries=2)
+def solve(site_wave: Ingested | Assembled, study: Study) -> Solved:
+    """Estimate everything that the study asks of one site-wave, assembling it first if need be.
+
+    The built-in flow leaves assembly to this task: assembly is quicker than a task run of its own.
+    """
     try:
-        solved = _in_worker(steps.solve_site_wave, assembled, study)
+        solved = _in_worker(steps.solve_site_wave, site_wave, study)
     except CrashError as error:
         context = TaskRunContext.get()
         if context and context.task_run.run_count <= context.task.retries:
             raise
         # Each solve still has a child of its own, and a safe bound if that keeps dying too.
         get_run_logger().warning("No retry is left, so this runs in the flow's process. %s", error)
-        solved = _here(steps.solve_site_wave, assembled, study)
+        solved = _here(steps.solve_site_wave, site_wave, study)
     if retried := solved.rows["note"].str.startswith("The solve was started").sum():
         get_run_logger().warning("A solve process crashed and was retried, for %d rows.", retried)
     return solved

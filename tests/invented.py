@@ -107,7 +107,7 @@ def estimate(path, *flags):
 
 
 def eventually(attempt, seconds=180):
-    """Poll until ``attempt`` returns something true. The limit only keeps a failure from hanging."""
+    """Poll until ``attempt`` returns something true. The limit only stops a failure hanging."""
     deadline = time.monotonic() + seconds
     while not (found := attempt()):
         assert time.monotonic() < deadline, "it never happened"
@@ -130,7 +130,7 @@ def children(module, parent=None):
 def solved(study):
     """Every site-wave of a study, computed without Prefect."""
     return [
-        steps.solve_site_wave(steps.assemble_graph(part), study)
+        steps.solve_site_wave(part, study)
         for file in find_inputs(study)
         for part in steps.read_file(file, study, FROM_ENVIRONMENT)
     ]

@@ -15,7 +15,7 @@ from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED, KEY, Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.derived import derived_rows
 from depinf_tasks.ordering import natural_key
-from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, now
+from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn, now
 from depinf_tasks.pipeline.plan import UNREAD
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.release import Diagnostics
@@ -125,6 +125,8 @@ def _entries(release: Release) -> dict[Key, _Entry]:
 
 def _after(outcome: Outcome, old: _Entry | None, run_id: str, force: bool) -> _Entry | None:
     """The site-wave's entry once ``outcome`` is applied: ``old`` itself if nothing is new."""
+    if isinstance(outcome, Withdrawn):
+        return None
     if isinstance(outcome, Unchanged):
         return _revived(old, outcome) if old and old.record.state == "stale" else old
     read_at = outcome.record.read_at if isinstance(outcome, Solved) else outcome.read_at
@@ -198,5 +200,7 @@ def _as_findings(key: Key, findings: Iterable[Finding]) -> pd.DataFrame:
     rows = [
         asdict(found) | {"site": site, "wave": wave, "rows": " ".join(map(str, found.rows))}
         for found in findings
+        # Who was not asked about treatment could be a count that the estimates suppress.
+        if found.name != "missing_value"
     ]
     return as_table(Findings, rows)

@@ -55,7 +55,15 @@ class Failed:
     read_at: datetime = field(default_factory=now)
 
 
-Outcome = Solved | Unchanged | Failed
+@dataclass(frozen=True)
+class Withdrawn:
+    """The file has vanished, and the user has asked for its rows to go too."""
+
+    key: Key
+    source: str
+
+
+Outcome = Solved | Unchanged | Failed | Withdrawn
 
 
 def failures(outcomes: Iterable[Outcome]) -> list[Failed]:

@@ -14,7 +14,7 @@ from depinf_tasks.analysis.derived import POOLED
 from depinf_tasks.ingest.inbox import InputFile, find_inputs, input_hash
 from depinf_tasks.ingest.read import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.isolation import CrashError, describe_safely
-from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Unchanged
+from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Unchanged, Withdrawn
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
@@ -94,13 +94,15 @@ class Plan:
         held = [key for key, record in self._published.items() if record.source == file.name]
         return [failed(key, file.name, error) for key in held or [self._key(file)]]
 
-    def completed(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
+    def completed(self, outcomes: Sequence[Outcome], *, prune: bool = False) -> list[Outcome]:
         """Fail site-waves that several files claim, and add those whose file has vanished."""
         claims: defaultdict[Key, list[Outcome]] = defaultdict(list)
         for outcome in outcomes:
             claims[outcome.key].append(outcome)
-        vanished = [
-            Failed(key, record.source, f"It is no longer in {record.source}.", has_vanished=True)
+        vanished: list[Outcome] = [
+            Withdrawn(key, record.source)
+            if prune
+            else Failed(key, record.source, f"It is gone from {record.source}.", has_vanished=True)
             for key, record in self._published.items()
             if key not in claims
         ]

@@ -81,7 +81,8 @@ def assemble_graph(ingested: Ingested) -> Assembled:
     return Assembled(ingested.record, assemble(ingested.table))
 
 
-def solve_site_wave(assembled: Assembled, study: Study) -> Solved:
+def solve_site_wave(site_wave: Ingested | Assembled, study: Study) -> Solved:
+    assembled = assemble_graph(site_wave) if isinstance(site_wave, Ingested) else site_wave
     survey = assembled.survey
     rows = analyse(survey, study)
     known = {

@@ -58,7 +58,12 @@ def panels(
         ((left + at * (each + gap)) / WIDTH, bottom / full, each / WIDTH, height / full)
         for at in range(count)
     ]
-    return figure, [figure.add_axes(box) for box in boxes]
+    axes = [figure.add_axes(box) for box in boxes]
+    for panel in axes:
+        # Fixed places for the axis labels, too, save measuring every tick label.
+        panel.xaxis.set_label_coords(0.5, -0.3 / height)
+        panel.yaxis.set_label_coords(0, 0.5)
+    return figure, axes
 
 
 def value_axis(axis: Axis, *, is_proportion: bool) -> None:

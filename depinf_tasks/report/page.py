@@ -13,7 +13,7 @@ from depinf_tasks.ordering import natural_key
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.canvas import report_style
 from depinf_tasks.report.methods import methods_paragraph, recorded_study
-from depinf_tasks.report.recruitment_plots import recruitment_plot
+from depinf_tasks.report.recruitment_plots import RecruitmentPlots
 from depinf_tasks.report.results_plots import (
     cascade_plot,
     forest_plots,
@@ -113,14 +113,14 @@ def _cascade(latest: pd.DataFrame, study: Study) -> str:
 
 def _recruitment(release: Release) -> Iterator[dict[str, Any]]:
     records = [record for record in release.manifest.site_waves if record.summary]
-    newest = {record.site: record.key for record in records}
+    newest, plots = {record.site: record.key for record in records}, RecruitmentPlots()
     for record in records:
         found = release.diagnostics[record.key]
         is_drawn = found and (len(records) <= _MOST_DIAGNOSED or newest[record.site] == record.key)
         yield {
             "record": record,
             "homophily": found.get("homophily", {}),
-            "plot": recruitment_plot(found, " ".join(record.key)) if is_drawn else "",
+            "plot": plots.draw(found, " ".join(record.key)) if is_drawn else "",
         }
 
 

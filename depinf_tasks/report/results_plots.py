@@ -101,7 +101,7 @@ def cascade_plot(rows: pd.DataFrame, steps: Sequence[str]) -> Markup:
     _lines(panel, rows, rows["step"], 0.05)
     panel.axhline(0.95, color=WARNED, lw=0.8, ls="--")
     panel.set_xticks(range(len(steps)), [short(step) for step in steps])
-    panel.set(ylim=(0, 1.02), xlim=(-0.5, len(steps) - 0.5))
+    panel.set(ylim=(None, 1.01), xlim=(-0.5, len(steps) - 0.5))
     return as_svg(figure, "The care cascade")
 
 
@@ -109,7 +109,7 @@ def sensitivity_plot(rows: pd.DataFrame, name: str) -> Markup:
     """The interval's ends as degrees rise, from the rows of ``general`` and its variants."""
     ways = {"*": ("Degrees multiplied by", 1.0), "+": ("Degrees raised by", 0.0)}
     used = [sign for sign in ways if rows["method"].str.contains(sign, regex=False).any()]
-    figure, axes = panels(len(used), 1.9, gap=0.6, right=2.0)
+    figure, axes = panels(len(used), 1.9, gap=0.6, right=2.0, bottom=0.55)
     for panel, sign in zip(axes, used, strict=True):
         label, start = ways[sign]
         amount = pd.to_numeric(rows["method"].str.partition(sign)[2], errors="coerce")

@@ -37,17 +37,16 @@ def solve_relaxation(
 def _max_value_flow(
     tail: IntArray, head: IntArray, cost: IntArray, limit: IntArray, capacity: IntArray
 ) -> IntArray:
-    """Each person sends from one copy and receives at another; unused degree goes by a bypass."""
+    """A circulation: from a hub to one copy of each person, to the other copies, and back."""
     n = len(capacity)
-    people, bypass = np.arange(n), np.full(n, 2 * n)
+    people, hub = np.arange(n), np.full(n, 2 * n)
     flow = SimpleMinCostFlow()
     arcs = flow.add_arcs_with_capacity_and_unit_cost(
-        np.concatenate([tail, people, bypass]).astype(np.int32),
-        np.concatenate([head + n, bypass, people + n]).astype(np.int32),
+        np.concatenate([tail, hub, people + n]).astype(np.int32),
+        np.concatenate([head + n, people, hub]).astype(np.int32),
         np.concatenate([limit, capacity, capacity]),
         np.concatenate([-cost, np.zeros(2 * n, np.int64)]),
     )
-    flow.set_nodes_supplies(np.arange(2 * n, dtype=np.int32), np.concatenate([capacity, -capacity]))
     status = flow.solve()
     if status != flow.OPTIMAL:
         raise ArithmeticError(f"The min-cost flow ended with {status}.")

@@ -39,7 +39,7 @@ def solve_pooled(side: Side, precision: float) -> tuple[FloatArray, IntArray] | 
 
 
 def _dealt(s: IntArray, t: IntArray, edges: IntArray, count: IntArray, start: IntArray) -> IntArray:
-    """Deal ``edges[i]`` distinct pairs between kinds ``s[i]`` and ``t[i]``, going round each kind."""
+    """Deal ``edges[i]`` distinct pairs between kinds ``s[i]`` and ``t[i]``, in rotation."""
     ends, amounts = np.concatenate([s, t]), np.tile(edges, 2)
     order = np.argsort(ends, kind="stable")
     # Each kind's deal carries on from where its last one stopped, which keeps it even.
@@ -47,7 +47,7 @@ def _dealt(s: IntArray, t: IntArray, edges: IntArray, count: IntArray, start: In
     dealt_before[order] = np.cumsum(amounts[order]) - amounts[order]
     deal, turn = np.repeat(np.arange(len(s)), edges), pairs.count_within(edges)
     # Once both kinds are back where they began, one skips a person, or pairs would repeat.
-    skips = turn // np.lcm(count[s], count[t])[deal]
+    skips: IntArray = turn // np.lcm(count[s], count[t])[deal]
     first = start[s][deal] + (dealt_before[deal] + turn) % count[s][deal]
     second = start[t][deal] + (dealt_before[len(s) + deal] + turn + skips) % count[t][deal]
     return np.sort(pairs.to_keys(first, second, int(count.sum())))

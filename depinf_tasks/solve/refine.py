@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,16 +21,35 @@ _PATIENCE = 30
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Round:
-    """One linear program's outcome."""
+    """One linear program's outcome. Its graph is worked out only if it is asked for."""
 
+    matching: Matching
     candidates: IntArray
     chosen: FloatArray
     """How much of each candidate the linear program takes."""
-    relaxed_value: float
-    graph: IntArray
-    value: float
     dual: Certificate
     bound: float
+    missing: IntArray
+    """Pairs that would improve it."""
+    noise: float
+    mends: bool = False
+
+    @cached_property
+    def relaxed_value(self) -> float:
+        return float(self.matching.value(self.candidates) @ self.chosen)
+
+    @cached_property
+    def graph(self) -> IntArray:
+        rounded = round_along_trails(self.candidates, self.chosen, self.dual.price)
+        if self.mends:
+            from depinf_tasks.solve.paths import augmented  # See _cut.
+
+            rounded = augmented(self.matching, self.candidates, rounded, self.dual, self.noise)
+        return self.matching.filled(rounded)
+
+    @cached_property
+    def value(self) -> float:
+        return float(self.matching.value(self.graph).sum())
 
 
 def refine(
@@ -40,59 +60,45 @@ def refine(
     ``tolerance`` is the absolute gap that the caller cares about. With ``relax`` the optimum is
     the linear relaxation's.
     """
-    capacity = matching.capacity
-    precision = cost_precision(capacity, tolerance)
-    noise = precision / 100
+    precision = cost_precision(matching.capacity, tolerance)
     while True:
         value, once = matching.value(candidates), np.ones(len(candidates), np.int64)
-        chosen, price = solve_relaxation(capacity, candidates, value, precision, once)
-        latest, missing = _assess(matching, candidates, chosen, Certificate(price), noise)
-        yield latest
-        parity_dominates = (
-            latest.bound - latest.relaxed_value < (latest.relaxed_value - latest.value) / 4
-        )
-        if not len(missing) or (parity_dominates and not relax):
+        chosen, price = solve_relaxation(matching.capacity, candidates, value, precision, once)
+        yield (latest := _priced(matching, candidates, chosen, Certificate(price), precision / 100))
+        only_parity_is_left = not relax and latest.bound - latest.relaxed_value < tolerance / 2
+        if only_parity_is_left or not len(latest.missing):
             break
-        candidates = pairs.union(candidates, missing)
-    if not relax and latest.relaxed_value > latest.value:
-        yield from _cut(matching, latest, missing, noise)
+        candidates = pairs.union(candidates, latest.missing)
+    if not relax and (latest.relaxed_value > latest.value or len(latest.missing)):
+        yield from _cut(latest)
 
 
-def _cut(matching: Matching, latest: Round, missing: IntArray, noise: float) -> Iterator[Round]:
+def _cut(latest: Round) -> Iterator[Round]:
     # SciPy's graph routines and GLOP double a child's start-up, and most solves never get here.
     from depinf_tasks.solve.blossoms import violated_odd_sets
     from depinf_tasks.solve.cutting import CutProgram
-    from depinf_tasks.solve.paths import augmented
 
-    def mended(found: Round) -> Round:
-        rounded = round_along_trails(found.candidates, found.chosen, found.dual.price)
-        graph = matching.filled(augmented(matching, found.candidates, rounded, found.dual, noise))
-        return replace(found, graph=graph, value=float(matching.value(graph).sum()))
-
-    yield mended(latest)
+    matching, noise = latest.matching, latest.noise
+    yield replace(latest, mends=True)
     program = CutProgram(matching, latest.candidates)
     best_bound, best_value, idle_rounds = latest.bound, latest.value, 0
     while idle_rounds < _PATIENCE:
         tight = np.abs(excess(matching, latest.dual, latest.candidates)) <= 200 * noise
         cuts = violated_odd_sets(matching.capacity, latest.candidates, latest.chosen, tight)
-        if not cuts and not len(missing):
+        if not cuts and not len(latest.missing):
             return
-        program.add_pairs(missing)
+        program.add_pairs(latest.missing)
         for cut in cuts:
             program.add_cut(cut)
-        latest, missing = _assess(matching, *program.solve(), noise)
-        yield latest
-        yield (better := mended(latest))
-        progress = max(best_bound - latest.bound, better.value - best_value)
-        idle_rounds = 0 if progress > noise or len(missing) else idle_rounds + 1
-        best_bound, best_value = min(best_bound, latest.bound), max(best_value, better.value)
+        yield (latest := _priced(matching, *program.solve(), noise))
+        yield (mended := replace(latest, mends=True))
+        progress = max(best_bound - latest.bound, mended.value - best_value)
+        idle_rounds = 0 if progress > noise or len(latest.missing) else idle_rounds + 1
+        best_bound, best_value = min(best_bound, latest.bound), max(best_value, mended.value)
 
 
-def _assess(
+def _priced(
     matching: Matching, candidates: IntArray, chosen: FloatArray, dual: Certificate, noise: float
-) -> tuple[Round, IntArray]:
+) -> Round:
     bound, missing = price_out(matching, dual, candidates, noise)
-    graph = matching.filled(round_along_trails(candidates, chosen, dual.price))
-    relaxed_value = float(matching.value(candidates) @ chosen)
-    value = float(matching.value(graph).sum())
-    return Round(candidates, chosen, relaxed_value, graph, value, dual, bound), missing
+    return Round(matching, candidates, chosen, dual, bound, missing, noise)

@@ -137,9 +137,13 @@ class SideSearch:
                 self._offer_dual(Certificate(price, found.dual.odd_sets), outside + found.bound)
             else:
                 self._offer_prices(price, outside + found.bound)
-            self._offer_graph(side.filled(pairs.rekey(found.graph, size, n)))
             if size == n:
                 self.relaxed_value = max(self.relaxed_value, self._certain + found.relaxed_value)
+            # No graph from this round is worth more than its relaxation.
+            could_do = self.bound - (outside + found.relaxed_value) <= self._tolerance
+            if could_do or not len(found.missing):
+                graph = pairs.rekey(found.graph, size, n)
+                self._offer_graph(side.filled(graph) if size < n else graph)
             yield None
-            if size < n and found.bound - found.value < self.gap / 3:
+            if could_do and size < n and found.bound - found.value < self.gap / 3:
                 return

@@ -1,4 +1,4 @@
-"""Send a run's files through the ingest, assemble and solve tasks, on cores or on a cluster."""
+"""Send a run's files through the ingest and solve tasks, on cores or on a cluster."""
 
 import os
 from collections.abc import Sequence
@@ -9,12 +9,11 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from depinf_flows.telling import Progress
-from depinf_schemas.errors import DepinfError, StudyError
+from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.isolation import CrashError
 from depinf_tasks.pipeline.outcomes import Outcome
 from depinf_tasks.pipeline.plan import Plan, failed
 from depinf_tasks.pipeline.steps import Ingested
@@ -90,12 +89,7 @@ class _Work:
         if unchanged := self._plan.same_content(record):
             self.outcomes.append(unchanged)
             return None
-        try:
-            assembled = tasks.assemble(part)
-        except (DepinfError, CrashError) as error:
-            self.outcomes.append(failed(record.key, record.source, error))
-            return None
-        inputs = {"assembled": assembled, "study": self._study}
+        inputs = {"site_wave": part, "study": self._study}
         future: PrefectFuture[Outcome] = self._runner.submit(self._solve, inputs)
         return future
 

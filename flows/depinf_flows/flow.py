@@ -12,7 +12,7 @@ from depinf_schemas.study import Study
 from depinf_tasks import tasks
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.merge import require_same_study
-from depinf_tasks.pipeline.outcomes import Failed, failures
+from depinf_tasks.pipeline.outcomes import Failed, Withdrawn, failures
 from depinf_tasks.pipeline.plan import Plan, Selection, selected_inputs
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.commit import current_release
@@ -32,7 +32,11 @@ for _logger in ("prefect.flow_runs", "prefect.task_runs"):
 
 @flow(name="depinf", persist_result=False)
 def run_study(
-    study: str, sites: list[str] | None = None, waves: list[str] | None = None, force: bool = False
+    study: str,
+    sites: list[str] | None = None,
+    waves: list[str] | None = None,
+    force: bool = False,
+    prune: bool = False,
 ) -> Release:
     """Publish conservative intervals for every site-wave of a study that is new or has changed.
 
@@ -41,6 +45,7 @@ def run_study(
         sites: Only these sites. The others' rows are kept.
         waves: Only these waves.
         force: Recompute even what has not changed.
+        prune: Withdraw the site-waves whose files are gone, rather than keep them as stale.
     """
     settings = study_at(study)
     credentials, selection = credentials_of(settings), Selection(sites or (), waves or ())
@@ -48,9 +53,9 @@ def run_study(
         settings, selection, credentials
     )
     plan = Plan(settings, previous, selection, force=force)
-    outcomes = plan.completed(compute(files, settings, plan, credentials))
+    outcomes = plan.completed(compute(files, settings, plan, credentials), prune=prune)
     problems = "\n".join(dict.fromkeys(each.reason for each in failures(outcomes)))
-    if all(isinstance(each, Failed) for each in outcomes):
+    if all(isinstance(each, Failed | Withdrawn) for each in outcomes):
         telling.emit_events(settings, outcomes, None)
         raise InputError(problems or "No file holds the chosen sites and waves.")
     publish = tasks.publish.with_options(retries=settings.storage.retries)

@@ -18,7 +18,7 @@ from prefect.events import emit_event
 
 from depinf_schemas.study import Study
 from depinf_schemas.tables import KEY
-from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged
+from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged, Withdrawn
 from depinf_tasks.publish import Release
 from depinf_tasks.text import as_key, as_markdown
 
@@ -66,8 +66,11 @@ def announce(
     is_new = previous is None or previous.manifest.run_id != release.manifest.run_id
     say(f"{f'Published run {release.manifest.run_id}' if is_new else 'Nothing new'}: {tally}.")
     for outcome in outcomes:
-        if isinstance(outcome, Failed) and outcome.has_vanished:
-            say(f"{' '.join(outcome.key)}: {outcome.reason} Its rows are stale.", logging.WARNING)
+        name = " ".join(outcome.key)
+        if isinstance(outcome, Withdrawn):
+            say(f"{name} is withdrawn.")
+        elif isinstance(outcome, Failed) and outcome.has_vanished:
+            say(f"{name}: {outcome.reason} Its rows are stale until a --prune.", logging.WARNING)
     emit_events(study, outcomes, release, is_new=is_new)
     if is_new:
         rows = release.estimates.sort_values("group", key=lambda g: g != "all", kind="stable")

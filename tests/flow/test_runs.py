@@ -9,7 +9,9 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 import pytest
+from pydantic import SecretStr
 
+from depinf_flows.sources import credentials_of
 from depinf_schemas.errors import InputError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
@@ -97,8 +99,10 @@ def test_what_a_run_publishes(tmp_path, server):
     release = run(write_study(tmp_path, end='by = ["sex"]'))
     source, results = tmp_path / "inbox" / "north" / "2025.csv", tmp_path / "results"
     rows = pd.read_csv(results / "estimates.csv")
-    fixed = "study site wave indicator group method n estimate se ci_low ci_high variance variance_attained gap status flags run_id"
-    assert list(rows)[:17] == fixed.split()
+    assert " ".join(rows.columns[:17]) == (
+        "study site wave indicator group method n estimate se ci_low ci_high variance "
+        "variance_attained gap status flags run_id"
+    )
     alone = estimate(source, *NETWORK, "--outcome", "hiv", "--by", "sex").rows
     pd.testing.assert_frame_equal(
         rows.loc[rows["site"] == "north", alone.columns], alone, check_dtype=False
@@ -182,6 +186,10 @@ def test_bad_and_vanished_files(tmp_path, server):
     mended = run(study)
     assert run_ids(mended) == run_ids(good)
     assert set(mended.estimates.query("flags.str.contains('stale')")["site"]) == {"west"}
+
+    pruned = run(study, "--prune")
+    assert set(pruned.estimates["site"]) == {"north", "south"}
+    assert set(pruned.revisions["site"]) == {"west"}
 
 
 def test_when_nothing_is_usable_nothing_is_touched(tmp_path):
@@ -278,7 +286,7 @@ def test_killed_worker_and_solve_processes(tmp_path, server, times, status):
             time.sleep(0.01)
     assert process.returncode == 0
     assert list(read_results(tmp_path / "results").estimates["status"]) == [status]
-    assert task_runs(server, 5)["solve north 2025"]["run_count"] == 2
+    assert task_runs(server, 4)["solve north 2025"]["run_count"] == 2
 
 
 def test_a_passing_storage_error_is_retried(tmp_path, server, monkeypatch):
@@ -292,11 +300,31 @@ def test_a_passing_storage_error_is_retried(tmp_path, server, monkeypatch):
     monkeypatch.setattr(_LocalStore, "write", flaky)
     run(write_study(tmp_path, sites=["north"]))
     [publishing] = [
-        each for name, each in task_runs(server, 5).items() if name.startswith("publish")
+        each for name, each in task_runs(server, 4).items() if name.startswith("publish")
     ]
     assert publishing["run_count"] == 3
     assert publishing["empirical_policy"]["retry_delay"][:3] == [1, 2, 4]
     assert len(list((tmp_path / "results" / "runs").iterdir())) == 1
+
+
+def test_an_aws_credentials_block_becomes_fsspecs_options(tmp_path):
+    from prefect.blocks.core import Block
+
+    class AwsCredentials(Block):
+        """The fields of prefect-aws's block that are read."""
+
+        _block_type_name = "AWS Credentials"
+        aws_access_key_id: str
+        aws_secret_access_key: SecretStr
+        region_name: str
+
+    AwsCredentials(aws_access_key_id="a", aws_secret_access_key="b", region_name="c").save("team")
+    study = write_study(tmp_path, end='[storage]\nblock = "aws-credentials/team"')
+    credentials = credentials_of(load_study(study))
+    assert credentials.options == {"key": "a", "secret": "b", "client_kwargs": {"region_name": "c"}}
+    assert repr(credentials) == "Credentials()"
+    edit(study, "/team", "/nobody")
+    assert "has no block aws-credentials/nobody" in depinf("run", study).err
 
 
 def test_a_study_on_s3_with_credentials_from_a_block(tmp_path, bucket):

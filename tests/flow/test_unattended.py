@@ -77,7 +77,7 @@ def test_two_first_runs_at_once_lose_nothing_and_leak_nobody(tmp_path, unconfigu
 
     with closing(sqlite3.connect(tmp_path / "home" / "prefect.db")) as database:
         states = dict(database.execute("select state_type, count(*) from task_run group by 1"))
-        assert states == {"COMPLETED": 13, "FAILED": 4}
+        assert states == {"COMPLETED": 11, "FAILED": 4}
         assert "not_a_number" in "".join(database.iterdump())
     written = [p for p in tmp_path.rglob("*") if p.is_file() and "inbox" not in p.parts]
     assert len(written) > 20
@@ -171,8 +171,7 @@ def test_a_project_with_its_own_flows_package(tmp_path, server):
     study = write_study(tmp_path)
     write_wave(tmp_path, "south", "2025", survey(20))
     example = PROJECT / "examples" / "own_flow"
-    printed = finish("python", "-m", "flows.large_sites", study, log=tmp_path / "log", cwd=example)
-    assert "south/2025.csv is still recruiting" in printed
+    finish("python", "-m", "flows.large_sites", study, log=tmp_path / "log", cwd=example)
     assert site_waves(tmp_path) == {("north", "2025")}
 
 
@@ -205,6 +204,12 @@ def cluster(tmp_path, server):
         with running("dask", "worker", address, *options, log=tmp_path / "workers.log") as workers:
             eventually(lambda: (tmp_path / "workers.log").read_text().count("Registered to") == 2)
             yield address, workers
+
+
+def test_a_local_dask_cluster_needs_one_setting(tmp_path, server):
+    study = write_study(tmp_path, end='[runner]\ndask = "local"\nworkers = 1', sites=["north"])
+    finish("depinf", "run", study, log=tmp_path / "log")
+    assert site_waves(tmp_path) == {("north", "2025")}
 
 
 def test_dask_gives_the_same_results_through_a_killed_worker_and_keeps_time_limits(

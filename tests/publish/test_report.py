@@ -80,6 +80,7 @@ def test_the_demos_report(page, tmp_path):
         "RDS-II",
     ):
         assert words in text
+    assert "missing_value" not in text  # Its counts would give the cascade's numerators away.
     for width in (1100, 390):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width

@@ -98,7 +98,7 @@ def test_units_do_not_matter(scale):
 
 
 def test_cut_trees_find_a_broken_odd_set_that_the_quick_searches_miss():
-    # Two triangles, each nearly closed, joined by fractions. The numbering hides them from prefixes.
+    # Two triangles, each nearly closed, joined by a fraction, and numbered to be no prefix.
     shares = {(0, 2): 0.45, (2, 4): 0.45, (0, 4): 0.55, (1, 3): 0.45, (3, 5): 0.45, (1, 5): 0.55}
     shares[2, 3] = 0.1
     first, second = np.array(sorted(shares)).T

@@ -17,7 +17,8 @@ from depinf_tasks.ingest.source import TEXT, Points, Sheet, Source, column_of
 Row = list[str]
 
 SAMPLE_ROWS = 60
-_BATCH_CELLS = 500_000
+# Small, since rows that are kept for long keep the garbage collector busy.
+_BATCH_CELLS = 2000
 _MOST_FOOTER_ROWS = 10
 _TOTALS = re.compile(r"(?i)(grand |sub)?(total[es]?|sum|summe|mean|average|count) ?(\(.*\)|:)?")
 
@@ -57,7 +58,7 @@ def open_grid(
         numbers: list[int] = []
         chunks: list[list[pa.Array]] = [[] for _ in positions]
         body = _without_footer(numbered, footer)
-        while batch := list(islice(body, _BATCH_CELLS // len(header) + 1)):
+        while batch := list(islice(body, max(_BATCH_CELLS // len(header), 100))):
             for number, row in batch:
                 if len(row) < len(header):
                     short += [number] * (len(row) < width(header))

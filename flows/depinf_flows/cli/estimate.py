@@ -57,7 +57,7 @@ def _write(rows: pd.DataFrame, form: str) -> None:
         print(json.dumps(records, indent=2, allow_nan=False))
     else:
         extra = ["breakdown_factor"] if rows["breakdown_factor"].notna().any() else []
-        print(as_text(rows[[*rows.loc[:, :"flags"].columns, *extra]]))
+        print(as_text(rows[[*rows.loc[:, :"flags"].columns, "target", *extra]]))
 
 
 def _is_not_finite(value: object) -> bool:

@@ -16,11 +16,16 @@ from depinf_tasks.storage import FROM_ENVIRONMENT
 
 
 def main(args: Namespace) -> None:
-    run(args.study, args.site, args.wave, force=args.force)
+    run(args.study, args.site, args.wave, force=args.force, prune=args.prune)
 
 
 def run(
-    location: str, sites: Sequence[str] = (), waves: Sequence[str] = (), *, force: bool = False
+    location: str,
+    sites: Sequence[str] = (),
+    waves: Sequence[str] = (),
+    *,
+    force: bool = False,
+    prune: bool = False,
 ) -> None:
     study = study_at(location)
     if "://" not in study.input:
@@ -36,7 +41,7 @@ def run(
     terminal.info("Starting %s.", study.name)
     with prefect_api(with_ui=False):
         try:
-            release = run_study(absolute(location), list(sites), list(waves), force)
+            release = run_study(absolute(location), list(sites), list(waves), force, prune)
         except PartlyPublishedError:
             _show(read_results(study.output, credentials=credentials_of(study)), study)
             raise
