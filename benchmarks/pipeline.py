@@ -85,14 +85,18 @@ def main():
         os.environ.update(PREFECT_HOME=scratch, PREFECT_API_URL=f"{url}/api", OMP_NUM_THREADS="1")
         counts = (args.sites, args.sites // 2)
         full, half = (write_study(Path(scratch, f"{sites}"), sites) for sites in counts)
-        run = ("depinf_flows", "run")
+        run, one_core = ("depinf_flows", "run"), {min(os.sched_getaffinity(0))}
         found = {
             f"`depinf run`, {args.sites} sites": afresh(full, *run),
             "again, nothing changed": measure(*run, full),
             "through the library, without Prefect": afresh(full, __spec__.name, "--library"),
-            "on one core": afresh(full, *run, cores={min(os.sched_getaffinity(0))}),
             f"{args.sites // 2} sites": afresh(half, *run),
+            "on one core, the server on the other": afresh(full, *run, cores=one_core),
         }
+        [server] = psutil.Process().children()
+        for thread in server.threads():
+            os.sched_setaffinity(thread.id, one_core)
+        found["on one core, with the server"] = afresh(full, *run, cores=one_core)
     first = next(iter(found.values()))[0]
     print_table(
         [

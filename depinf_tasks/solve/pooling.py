@@ -47,9 +47,11 @@ def _dealt(s: IntArray, t: IntArray, edges: IntArray, count: IntArray, start: In
     dealt_before[order] = np.cumsum(amounts[order]) - amounts[order]
     deal, turn = np.repeat(np.arange(len(s)), edges), pairs.count_within(edges)
     # Once both kinds are back where they began, one skips a person, or pairs would repeat.
-    skips: IntArray = turn // np.lcm(count[s], count[t])[deal]
+    skips = turn // np.lcm(count[s], count[t])[deal]
     first = start[s][deal] + (dealt_before[deal] + turn) % count[s][deal]
-    second = start[t][deal] + (dealt_before[len(s) + deal] + turn + skips) % count[t][deal]
+    second: IntArray = (
+        start[t][deal] + (dealt_before[len(s) + deal] + turn + skips) % count[t][deal]
+    )
     return np.sort(pairs.to_keys(first, second, int(count.sum())))
 
 

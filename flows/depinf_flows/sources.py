@@ -36,6 +36,8 @@ def credentials_of(study: Study) -> Credentials:
         raise StudyError(f"The Prefect server has no block {slug}. Create it there.") from None
     if kind == "secret":
         return Credentials(_options_in(fields["value"], slug))
+    if fields.get("assume_role_arn"):
+        raise StudyError(f"{slug} assumes a role, which is not supported. Use a profile that does.")
     options = {
         "key": fields.get("aws_access_key_id"),
         "secret": fields.get("aws_secret_access_key"),
