@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from benchmarks.common import measure, print_machine, print_table
 from depinf_flows.server import local_server
