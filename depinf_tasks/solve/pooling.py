@@ -48,10 +48,10 @@ def _dealt(s: IntArray, t: IntArray, edges: IntArray, count: IntArray, start: In
     deal, turn = np.repeat(np.arange(len(s)), edges), pairs.count_within(edges)
     # Once both kinds are back where they began, one skips a person, or pairs would repeat.
     skips = turn // np.lcm(count[s], count[t])[deal]
-    first = start[s][deal] + (dealt_before[deal] + turn) % count[s][deal]
-    second: IntArray = (
-        start[t][deal] + (dealt_before[len(s) + deal] + turn + skips) % count[t][deal]
-    )
+    places = dealt_before.reshape(2, -1)[:, deal] + turn
+    places[1] += skips
+    kinds = ends.reshape(2, -1)[:, deal]
+    first, second = start[kinds] + places % count[kinds]
     return np.sort(pairs.to_keys(first, second, int(count.sum())))
 
 
