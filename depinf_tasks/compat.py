@@ -15,11 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.arrays import FloatArray, IntArray, as_floats, as_ties, finite_vector
 from depinf_tasks.solve import Problem, pairs
 from depinf_tasks.solve.dense import solve_dense
 from depinf_tasks.solve.matrix import maximise_matrix
-from depinf_tasks.solve.problem import as_floats, as_ties, finite_vector
 
 __all__ = ["DepGraph", "DepVar", "dense_program", "depgraph", "depvar"]
 

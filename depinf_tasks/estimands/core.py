@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import BoolArray, FloatArray
-from depinf_tasks.solve.problem import finite_vector
+from depinf_tasks.arrays import BoolArray, FloatArray, finite_vector
 
 
 @dataclass(frozen=True, eq=False)

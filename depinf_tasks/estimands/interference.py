@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.arrays import FloatArray, finite_vector
 from depinf_tasks.estimands.core import Estimate, membership
 from depinf_tasks.estimands.means import mean, mean_within
-from depinf_tasks.solve.problem import finite_vector
 
 Pair = tuple[ArrayLike, ArrayLike]
 

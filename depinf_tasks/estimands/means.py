@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.arrays import BoolArray, FloatArray, finite_vector
 from depinf_tasks.estimands.core import Estimate, membership, relative_weights
-from depinf_tasks.solve.problem import finite_vector
 
 
 def mean(x: ArrayLike, weights: ArrayLike | None = None) -> Estimate:

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.arrays import FloatArray, as_floats, finite_vector
 from depinf_tasks.estimands.core import Estimate, relative_weights
-from depinf_tasks.solve.problem import as_floats, finite_vector
 
 
 def linear_regression(

@@ -8,13 +8,12 @@ import pandas as pd
 from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.arrays import BoolArray, FloatArray, IntArray, as_ties
 from depinf_tasks.forest import Forest
 from depinf_tasks.graph.degrees import for_weights, repaired
 from depinf_tasks.graph.ties import listed_ties, recruiters_by_coupon, recruiters_by_id
 from depinf_tasks.ingest.collector import Collector, settled
 from depinf_tasks.ingest.table import Table, Values
-from depinf_tasks.solve.problem import as_ties
 
 _REPAIRS = ("degree_missing", "degree_raised", "degree_capped", "degree_range", "degree_fraction")
 

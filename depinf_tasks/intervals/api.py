@@ -3,14 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.arrays import IntArray, as_ties, finite_vector
 from depinf_tasks.estimands import Estimate, mean
 from depinf_tasks.forest import Forest
 from depinf_tasks.intervals.methods import NEED_RECRUITMENT, Design, Inference, Options, Variance
 from depinf_tasks.intervals.result import Interval, Scale
 from depinf_tasks.intervals.sensitivity import raised_degrees, smallest_factor
 from depinf_tasks.solve import Problem
-from depinf_tasks.solve.problem import as_ties, finite_vector
 
 
 def mean_interval(

@@ -10,13 +10,13 @@ import numpy as np
 
 from depinf_schemas.errors import EstimationError, did_you_mean
 from depinf_tasks import chains
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.arrays import FloatArray, IntArray, finite_vector
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.forest import Forest
 from depinf_tasks.intervals.flags import design_flags, estimate_flags
 from depinf_tasks.intervals.result import Interval, Scale, bounded, limits, wilson_at_boundary
 from depinf_tasks.solve import Bound, Problem, maximise
-from depinf_tasks.solve.problem import Graph, finite_vector
+from depinf_tasks.solve.problem import Graph
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

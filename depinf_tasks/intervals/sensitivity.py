@@ -6,9 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.arrays import IntArray, as_floats
 from depinf_tasks.intervals.result import Interval
-from depinf_tasks.solve.problem import as_floats
 
 _STEPS = 100
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.simulate.network import Network
 
 # The chance that a respondent recruits 0, 1, 2 or 3 friends.
@@ -24,10 +24,23 @@ class Sample:
         return np.column_stack([self.recruiter[recruits], recruits])
 
 
-def recruit(network: Network, size: int, seeds: int, rng: np.random.Generator) -> Sample:
-    """Sample without replacement from seeds drawn by degree, adding a seed if all chains end."""
-    odds = network.degree.astype(np.float64)
-    if size > np.count_nonzero(odds):
+def recruit(
+    network: Network,
+    size: int,
+    seeds: int,
+    rng: np.random.Generator,
+    *,
+    seed_odds: FloatArray | None = None,
+    appeal: FloatArray | None = None,
+) -> Sample:
+    """Sample without replacement, adding a seed whenever all chains have ended.
+
+    Seeds are drawn in proportion to ``seed_odds``, or else to degree. Friends are chosen in
+    proportion to ``appeal``, or else evenly.
+    """
+    is_free = network.degree > 0
+    odds = is_free * (network.degree if seed_odds is None else seed_odds).astype(np.float64)
+    if size > np.count_nonzero(is_free):
         raise ValueError(f"Fewer than {size} people in this network have a tie.")
     people: list[int] = []
     recruiter: list[int] = []
@@ -36,13 +49,22 @@ def recruit(network: Network, size: int, seeds: int, rng: np.random.Generator) -
             new = rng.choice(len(odds), 1 if turn else seeds, replace=False, p=odds / odds.sum())
             people += new.tolist()
             recruiter += [-1] * len(new)
-            odds[new] = 0
+            odds[new], is_free[new] = 0, False
         if len(people) >= size:
             break
         if wanted:
             friends = network.friends[network.start[people[turn]] : network.start[people[turn] + 1]]
-            new = rng.permutation(friends[odds[friends] > 0])[:wanted]
+            new = _in_order_of_choice(friends[is_free[friends]], appeal, rng)[:wanted]
             people += new.tolist()
             recruiter += [turn] * len(new)
-            odds[new] = 0
+            odds[new], is_free[new] = 0, False
     return Sample(np.array(people[:size]), np.array(recruiter[:size]))
+
+
+def _in_order_of_choice(
+    friends: IntArray, appeal: FloatArray | None, rng: np.random.Generator
+) -> IntArray:
+    if appeal is None:
+        return rng.permutation(friends)
+    # Racing exponential clocks draws without replacement, in proportion to their rates.
+    return friends[np.argsort(rng.exponential(size=len(friends)) / appeal[friends])]
