@@ -14,10 +14,14 @@ import psutil
 PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
-def print_table(rows):
-    """Print dictionaries with the same keys as a Markdown table."""
+def as_markdown(rows):
+    """Dictionaries with the same keys, as a table."""
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    print("\n".join(f"| {' | '.join(map(str, line))} |" for line in lines), end="\n\n", flush=True)
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def print_table(rows):
+    print(as_markdown(rows), end="\n\n", flush=True)
 
 
 def print_machine():

@@ -1,28 +1,48 @@
-"""Which interval to quote for each estimate, and its warnings in plain words."""
+"""The quoted rows as people read them: rounded numbers, and warnings in plain words."""
 
 import math
+from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
-_ESTIMATE = ["site", "wave", "indicator", "group"]
+from depinf_schemas.tables import ESTIMATE
+from depinf_tasks.analysis.records import CAVEATS
 
 WARNINGS = {
     "stale": "These are the last good results: the file has since turned bad or vanished.",
+    "assumes_no_bias": CAVEATS["assumes_no_bias"],
     "chain_dependence": (
         "The outcome seems to cluster along recruitment chains, which the general interval does "
-        "not allow for. Quote the wider chain interval."
+        "not allow for. The conservative, model and chain intervals are widened for it."
     ),
     "few_trees": (
         "Nearly everyone comes from one or two seeds, so the sample may have missed whole "
         "communities without showing it. No interval can allow for that."
     ),
-    "small_n": "Fewer than 30 people: the interval rests on large-sample theory.",
-    "zero_or_one": "Everyone gave the same answer, so this is a Wilson interval.",
-    "no_variation": "Everyone gave the same answer, so the interval has no width. Do not quote it.",
+    "few_events": (
+        "Fewer than 5 people have the outcome, or lack it, in all or in one group compared. The "
+        "conservative and model intervals allow for that; the paper's are too narrow."
+    ),
+    "imprecise": (
+        "The interval is too wide to rely on the estimate alone, or to tell a large difference "
+        "from none. Quote the interval with it."
+    ),
+    "small_n": "Fewer than 30 people.",
+    "zero_or_one": (
+        "Nobody, or everybody, has the outcome, in all or in one group compared. The interval "
+        "allows for cases that the sample missed."
+    ),
+    "no_variation": "Everyone gave the same answer, so nothing shows how far others might differ.",
     "dominant_hubs": "A few people report much of the total degree.",
     "dominant_weights": "A few people carry much of the weight.",
     "below_naive": "The formula fell below the naive variance, so the naive one is used.",
     "missing_sites": "Some sites are not in this average.",
+    "standardised": (
+        "Sites count by their whole populations, not by their people in this row's denominator, so "
+        'this is not the share among all such people. Pool with weights = "people" for that.'
+    ),
+    "shared_bias": CAVEATS["shared_bias"],
     "time_limit": "The solver ran out of time, so the interval is wider than it need be.",
     "crashed": "The solver crashed, so the interval is wider than it need be.",
     "check_failed": "The solver's answer failed its check, so a wider, safe bound is used.",
@@ -31,27 +51,88 @@ WARNINGS = {
     "empty": "Nobody is in this group.",
     "failed": "This could not be estimated.",
 }
+# Most rows of an ordinary survey have these, so a table marks them with a sign and not with words.
+MARKS = {"imprecise": "†", "few_events": "‡"}
+# These hold for a whole kind of row, and are said once, under the table.
+STANDING = ("shared_bias", "assumes_no_bias")
+
+NO_EVIDENCE = (
+    "An interval that holds zero, or 1 for a ratio, is no evidence of no change or no difference."
+)
+WAYS = {"*": "Degrees multiplied by", "+": "Degrees raised by", "~": "Weights wrong by a ratio of"}
+
+_HUGE = 1e6
+
+
+def with_units(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Add how each row is shown: as ``percent``, ``points``, ``ratio`` or ``plain``."""
+    kind, is_change = estimates["kind"], estimates["scope"] == "change"
+    of_shares = estimates["indicator"].isin(estimates.loc[kind == "proportion", "indicator"])
+    conditions = {
+        "points": of_shares & ((kind == "difference") | (is_change & (kind == "proportion"))),
+        "percent": kind == "proportion",
+        "ratio": (kind == "group_ratio") & ~is_change,
+    }
+    return estimates.assign(unit=np.select(list(conditions.values()), list(conditions), "plain"))
 
 
 def quoted_rows(estimates: pd.DataFrame) -> pd.DataFrame:
-    """One row an estimate: ``general``, or ``chain`` where it is warned of. Adds the naive ends."""
-    preference = {"general": 1, "chain": 2, "homoskedastic": 3, "closed_form": 4}
-    rank = estimates["method"].map(preference).fillna(5)
-    warned = estimates["flags"].str.contains("chain_dependence")
-    rank = rank.mask(warned & (estimates["method"] == "chain"), 0)
-    best = estimates.loc[rank.groupby([estimates[name] for name in _ESTIMATE], sort=False).idxmin()]
-    naive = estimates.loc[estimates["method"] == "naive", [*_ESTIMATE, "ci_low", "ci_high"]]
-    return best.merge(naive, "left", _ESTIMATE, suffixes=("", "_naive"))
+    """One row an estimate, with its unit, and the naive interval's ends beside its own."""
+    # With no cases, the naive row's interval is not a naive one.
+    is_naive = (estimates["method"] == "naive") & ~estimates["flags"].str.contains("zero_or_one")
+    naive = estimates.loc[is_naive, [*ESTIMATE, "ci_low", "ci_high"]]
+    quoted = with_units(estimates[estimates["quoted"]])
+    return quoted.merge(naive, "left", ESTIMATE, suffixes=("", "_naive"))
 
 
-def number(value: float, kind: str, scope: str = "site_wave") -> str:
-    """A proportion as a percentage, its change in points, and anything else to three figures."""
+def what_ifs(estimates: pd.DataFrame) -> pd.DataFrame:
+    """The rows that show the quoted intervals' sensitivity, with their ``way`` and ``amount``.
+
+    The way is ``+`` or ``*`` for degrees, ``~`` for weights, and blank for the row that they vary.
+    """
+    parts = estimates["method"].str.extract(r"^(?P<base>\w+)(?P<way>[+*~]?)(?P<amount>.*)$")
+    rows = with_units(estimates).join(parts).assign(amount=pd.to_numeric(parts["amount"]))
+    for_degrees = "conservative" if (rows["base"] == "conservative").any() else "general"
+    for_weights = "model" if (rows["quoted"] & (rows["base"] == "model")).any() else "conservative"
+    is_of_degrees = (rows["base"] == for_degrees) & (rows["way"] != "~")
+    is_of_weights = (rows["base"] == for_weights) & rows["way"].isin(["", "~"])
+    return rows.assign(
+        breakdown_factor=rows["breakdown_factor"].where(is_of_degrees),
+        breakdown_bias=rows["breakdown_bias"].where(is_of_weights),
+    )[is_of_degrees | is_of_weights]
+
+
+def breakdown(factor: float) -> str:
+    if math.isnan(factor):
+        return ""
+    return "reached already" if factor == 1 else "never" if math.isinf(factor) else f"{factor:g}"
+
+
+def warnings_in(flags: Iterable[str]) -> list[str]:
+    """The flags, from any number of rows, that need words; gravest first."""
+    raised = {flag for each in flags for flag in each.split(";")}
+    return [flag for flag in WARNINGS if flag in raised]
+
+
+def own_note(note: str) -> str:
+    """A row's note, without what its flags say already."""
+    for caveat in CAVEATS.values():
+        note = note.replace(caveat, "")
+    return note.strip()
+
+
+def number(value: float, unit: str = "plain") -> str:
+    """A proportion as a percentage, a difference in points, and the rest to three figures."""
     if math.isnan(value):
         return ""
-    if kind == "proportion":
-        return f"{100 * value:+.1f} pp" if scope == "change" else f"{value:.1%}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    if math.isinf(value) or (unit == "ratio" and value > _HUGE):
+        return "∞" if value > 0 else "-∞"
+    if unit in ("percent", "points"):
+        return f"{value:.1%}" if unit == "percent" else f"{100 * value:+.1f} pp"
+    if unit == "ratio" and 0 < value < 0.001:
+        return "<0.001"
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
 
 
-def span(low: float, high: float, kind: str, scope: str = "site_wave") -> str:
-    return "" if math.isnan(low) else f"{number(low, kind, scope)} to {number(high, kind, scope)}"
+def span(low: float, high: float, unit: str) -> str:
+    return "" if math.isnan(low) else f"{number(low, unit)} to {number(high, unit)}"

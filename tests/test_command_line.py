@@ -37,6 +37,7 @@ def test_help_imports_nothing_heavy_and_estimate_never_imports_prefect(data):
 def test_the_three_formats_agree(data):
     flags = ["estimate", data, *NETWORK, "--outcome", "hiv", "--level", 0.9]
     rows, records = estimate(*flags[1:]).rows, json.loads(depinf(*flags, "--format", "json").out)
+    in_full = depinf(*flags, "--all-methods").out
     fixed = [
         "indicator",
         "group",
@@ -52,7 +53,7 @@ def test_the_three_formats_agree(data):
         "status",
         "flags",
     ]
-    assert list(rows)[:13] == list(records[0])[:13] == depinf(*flags).out.split()[:13] == fixed
+    assert list(rows)[:13] == list(records[0])[:13] == in_full.split()[:13] == fixed
     assert [record["se"] for record in records] == list(rows["se"])
     assert rows["ci_high"][0] == pytest.approx(rows["estimate"][0] + 1.6448536 * rows["se"][0])
 

@@ -52,7 +52,7 @@ class Planner:
     def __init__(self, survey: Survey, analysis: Analysis) -> None:
         self._survey, self._analysis = survey, analysis
         self._subgroups = cache(partial(subgroups, survey=survey, analysis=analysis))
-        self._all_weights = cache(self._weights_named)
+        self.weights = cache(self._weights_named)
 
     def cells(self) -> Iterator[Cell]:
         for indicator in self._analysis.indicators:
@@ -72,8 +72,11 @@ class Planner:
         complete = ~np.any([pd.isna(self._survey.values[use]) for use in question.uses()], axis=0)
         return meeting(question.where, self._survey), complete
 
-    def _weights_named(self, name: str) -> FloatArray:
+    def _weights_named(self, name: str | None) -> FloatArray:
+        """Everyone's weights; NaN for someone who lacks theirs."""
         survey = self._survey
+        if name is None:
+            return np.ones(len(survey))
         if name not in DEGREE_WEIGHTS:
             return survey.numbers(ColumnUse(name, "weight"))
         if survey.weight_degree is None:
@@ -86,7 +89,7 @@ class Planner:
         return estimands.successive_sampling_weights(survey.weight_degree, population)
 
     def _weights(self, question: Weighted, people: IntArray) -> FloatArray | None:
-        return self._all_weights(question.weights)[people] if question.weights else None
+        return self.weights(question.weights)[people] if question.weights else None
 
     def _outcomes(self, indicator: Indicator) -> Iterator[tuple[str, FloatArray]]:
         if indicator.kind != "levels":

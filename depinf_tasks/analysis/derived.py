@@ -3,27 +3,38 @@
 They use nothing that is not published, so they cannot give a suppressed group away.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from depinf_schemas.study import Change, Pooling, Study
-from depinf_schemas.tables import WITHOUT_NUMBERS, Estimates, as_table
-from depinf_tasks.analysis.rows import SHARED_FIELDS, Row, as_row
-from depinf_tasks.intervals import Interval, change_interval, pooled_interval
-from depinf_tasks.intervals.result import wilson_at_boundary
+from depinf_schemas.tables import NO_EFFECT, Estimates, as_table
+from depinf_tasks.analysis.records import Row, as_interval, as_row, with_quoted
+from depinf_tasks.analysis.sensitivity import biased_methods
+from depinf_tasks.analysis.series import Series, all_series
+from depinf_tasks.intervals import change_interval
+from depinf_tasks.intervals.combine import change_of, pool, shares_of, span_in
+from depinf_tasks.intervals.sensitivity import MOST_BIAS, smallest_factor
+from depinf_tasks.intervals.shapes import tilted_share
 from depinf_tasks.ordering import natural_key
 
 POOLED = "(pooled)"
 
-# One indicator, group and method, by site and wave.
-_Series = dict[tuple[str, str], Row]
-
 _LABELS = ("indicator", "group", "kind", "target")
-_ABOUT_ONE_SITE = ("small_n", "dominant_hubs", "dominant_weights", "few_trees")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Derived:
+    row: Row
+    parts: Sequence[Row]
+    slopes: Sequence[float]
+    """The estimate is the sum of the parts' estimates, times these."""
+    under_bias: Callable[[float], tuple[float, float]]
+    """For a proportion: from how wrong the weights may be to the interval's ends."""
 
 
 def derived_rows(
@@ -34,90 +45,122 @@ def derived_rows(
     if study.change or study.pooling:
         sites = sorted({site for site, _ in site_waves}, key=natural_key)
         waves = sorted({wave for _, wave in site_waves}, key=natural_key)
-        for series in _all_series(rows, study):
-            if study.change:
-                derived += _changes(series, sites, waves, study.change)
-            if study.pooling:
-                derived += _pooled(series, sites, waves, study, study.pooling)
-    return as_table(Estimates, sorted(derived, key=lambda row: row["scope"]))
+        for series in all_series(rows, study):
+            found = list(_changes(series, sites, waves, study.change)) if study.change else []
+            found += _pooled(series, sites, waves, study, study.pooling) if study.pooling else []
+            derived += [row for each in found for row in _with_bias(each, series, study)]
+    table = as_table(Estimates, sorted(derived, key=lambda row: row["scope"]))
+    return with_quoted(table, study.quote)
 
 
-def _all_series(rows: pd.DataFrame, study: Study) -> Iterable[_Series]:
-    series: defaultdict[tuple[object, ...], _Series] = defaultdict(dict)
-    records: list[Row] = rows[~rows["status"].isin(WITHOUT_NUMBERS)].to_dict("records")  # type: ignore[assignment]
-    for row in records:
-        # Rows left from earlier settings are not mixed with rows that mean something else.
-        names = row["indicator"].casefold(), row["group"].casefold()
-        series[*names, row["method"], row["target"], row["level"]][row["site"], row["wave"]] = row
-    for indicator in study.indicators:
-        if indicator.kind == "levels":
-            _add_absent_levels(series, f"{indicator.name}:".casefold())
-    return series.values()
-
-
-def _add_absent_levels(series: Mapping[tuple[object, ...], _Series], prefix: str) -> None:
-    """A level that nobody at a site has is 0% there. Leaving the site out would inflate it."""
-    levels = {key: each for key, each in series.items() if str(key[0]).startswith(prefix)}
-    anywhere: defaultdict[tuple[object, ...], _Series] = defaultdict(dict)
-    for key, each in levels.items():
-        anywhere[key[1:]] |= each
-    for key, each in levels.items():
-        name = next(iter(each.values()))["indicator"]
-        for site_wave, other in anywhere[key[1:]].items():
-            size = other["n_effective"] if other["variance"] else other["n"]
-            low, high = wilson_at_boundary(0, size, other["level"])
-            zero = dict.fromkeys(
-                ("estimate", "se", "variance", "variance_attained", "numerator"), 0.0
-            )
-            each.setdefault(
-                site_wave, other | zero | {"indicator": name, "ci_low": low, "ci_high": high}
-            )
-
-
-def _interval(row: Row) -> Interval:
-    fields = {name: row[name] for name in SHARED_FIELDS}
-    fields["flags"] = tuple(filter(None, row["flags"].split(";")))
-    fields["numerator"] = None if pd.isna(row["numerator"]) else row["numerator"]
-    return Interval(**fields, is_proportion=row["kind"] == "proportion")
-
-
-def _row(interval: Interval, parts: Sequence[Row], **labels: str) -> Row:
+def _labelled(row: Row, parts: Sequence[Row], **labels: str) -> Row:
     shared = {name: parts[-1][name] for name in _LABELS}
-    return as_row(interval) | shared | {"missing": sum(part["missing"] for part in parts)} | labels
+    return row | shared | {"missing": sum(part["missing"] for part in parts)} | labels
 
 
-def _changes(series: _Series, sites: list[str], waves: list[str], change: Change) -> Iterator[Row]:
+def _changes(
+    series: Series, sites: list[str], waves: list[str], change: Change
+) -> Iterator[_Derived]:
     for site in sites:
-        for earlier, later in pairwise(
-            series[site, wave] for wave in waves if (site, wave) in series
-        ):
-            moved = change_interval(
-                _interval(earlier), _interval(later), independent=change.independent
+        known = (series.rows[site, wave] for wave in waves if (site, wave) in series.rows)
+        for parts in pairwise(known):
+            yield _change(parts, independent=change.independent)
+
+
+def _change(parts: tuple[Row, Row], *, independent: bool) -> _Derived:
+    earlier, later = map(as_interval, parts)
+
+    def under_bias(ratio: float) -> tuple[float, float]:
+        down, up = (
+            change_of(
+                tilted_share(span_in(earlier), 1 / tilt),
+                tilted_share(span_in(later), tilt),
+                independent=independent,
             )
-            span = f"{earlier['wave']} to {later['wave']}"
-            yield _row(moved, [earlier, later], site=site, wave=span, scope="change")
+            for tilt in (1 / ratio, ratio)
+        )
+        return down.low, up.high
+
+    row = as_row(change_interval(earlier, later, independent=independent))
+    waves = f"{parts[0]['wave']} to {parts[1]['wave']}"
+    row = _labelled(row, parts, site=parts[0]["site"], wave=waves, scope="change")
+    return _Derived(row, parts, (-1, 1), under_bias)
 
 
 def _pooled(
-    series: _Series, sites: list[str], waves: list[str], study: Study, pooling: Pooling
-) -> Iterator[Row]:
-    by_population = pooling.weights == "population"
+    series: Series, sites: list[str], waves: list[str], study: Study, pooling: Pooling
+) -> Iterator[_Derived]:
     if isinstance(study.population, dict):
         sites = sorted({*sites, *study.population}, key=natural_key)
+
+    def size(row: Row) -> float:
+        population = study.population_of(row["site"]) or 0
+        sizes = {"n": row["n"], "population": population, "people": population * row["share"]}
+        return float(sizes[pooling.weights])
+
     for wave in waves:
-        parts = {
-            site: series[site, wave]
-            for site in sites
-            if (site, wave) in series and (study.population_of(site) or not by_population)
-        }
-        if not parts:
-            continue
-        sizes = [study.population_of(site) or 0 for site in parts] if by_population else None
-        pooled = pooled_interval(
-            list(map(_interval, parts.values())), sizes, interval=study.interval
-        )
-        absent = [site for site in sites if site not in parts]
-        flags = [flag for flag in pooled.flags if flag not in _ABOUT_ONE_SITE or len(parts) == 1]
-        pooled = replace(pooled, flags=(*flags, *["missing_sites"] * bool(absent)))
-        note = f"Not included: {', '.join(absent)}." if absent else ""
-        yield _row(pooled, list(parts.values()), site=POOLED, wave=wave, scope="pooled", note=note)
+        known = (series.rows[site, wave] for site in sites if (site, wave) in series.rows)
+        if parts := [row for row in known if size(row) > 0]:
+            absent = [site for site in sites if site not in {row["site"] for row in parts}]
+            yield _pool(parts, list(map(size, parts)), absent, study, pooling)
+
+
+def _pool(
+    parts: list[Row], sizes: list[float], absent: list[str], study: Study, pooling: Pooling
+) -> _Derived:
+    intervals = list(map(as_interval, parts))
+    share, doubt = shares_of(intervals, sizes), np.zeros(len(parts))
+    if pooling.weights == "people":
+        doubt = np.array([part["share_se"] / part["share"] for part in parts])
+    pooled = pool(intervals, share, doubt, study.interval, NO_EFFECT.get(parts[0]["kind"]))
+    is_of_some = any(part["share"] < 1 or part["group"] != "all" for part in parts)
+    raised = {
+        "standardised": pooling.weights == "population" and is_of_some and len(parts) > 1,
+        "missing_sites": bool(absent),
+    }
+    pooled = replace(pooled, flags=(*pooled.flags, *filter(raised.get, raised)))
+
+    def under_bias(ratio: float) -> tuple[float, float]:
+        return tilted_share(span_in(pooled), 1 / ratio).low, tilted_share(
+            span_in(pooled), ratio
+        ).high
+
+    row = as_row(pooled, f"Not included: {', '.join(absent)}." if absent else "")
+    row = _labelled(row, parts, site=POOLED, wave=parts[0]["wave"], scope="pooled")
+    return _Derived(row, parts, share.tolist(), under_bias)
+
+
+def _with_bias(derived: _Derived, series: Series, study: Study) -> Iterator[Row]:
+    """The row, and its repeats under biased weights. Biases add up; they do not average out."""
+    row, question = derived.row, study.question_of(derived.row["indicator"])
+    asked = question and question.sensitivity
+    if not asked or row["method"] not in biased_methods(study.quote):
+        yield row
+        return
+    is_proportion = row["kind"] == "proportion"
+    threshold = 0.0 if row["scope"] == "change" else asked.threshold
+    if is_proportion and threshold is not None:
+
+        def reaches(ratio: float) -> bool:
+            low, high = derived.under_bias(ratio)
+            return low <= threshold <= high
+
+        yield row | {"breakdown_bias": smallest_factor(reaches, MOST_BIAS)}
+    else:
+        yield row
+    for suffix, ratio in {f"~{each:g}": each for each in asked.bias}.items():
+        low, high = derived.under_bias(ratio) if is_proportion else _added(derived, series, suffix)
+        yield row | {"method": row["method"] + suffix, "ci_low": low, "ci_high": high}
+
+
+def _added(derived: _Derived, series: Series, suffix: str) -> tuple[float, float]:
+    """Move each end by as much as the bias moves the parts' ends."""
+    low, high = derived.row["ci_low"], derived.row["ci_high"]
+    for part, slope in zip(derived.parts, derived.slopes, strict=True):
+        biased = series.under_bias.get((part["site"], part["wave"], suffix), part)
+        moves = [
+            slope * (biased[end] - part[end]) if math.isfinite(part[end]) else 0.0
+            for end in ("ci_low", "ci_high")
+        ]
+        low, high = low + min(moves), high + max(moves)
+    return low, high

@@ -34,8 +34,8 @@ def estimate_table(
     >>> rows = estimate_table(
     ...     people, columns={"degree": "knows"}, indicators=[{"name": "hiv", "outcome": "hiv"}]
     ... )
-    >>> rows.set_index("method").se.round(4).to_dict()
-    {'naive': 0.2165, 'general': 0.2652, 'homoskedastic': 0.3423, 'closed_form': 0.359}
+    >>> rows.loc[rows["quoted"], ["method", "estimate", "se"]].round(4).to_numpy().tolist()
+    [['conservative', 0.25, 0.2652]]
     """
     checked = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
     surveys = surveys_in(data, checked, edges)

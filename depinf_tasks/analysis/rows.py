@@ -2,34 +2,33 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.analysis import Analysis, Sensitivity, Weighted
+from depinf_schemas.analysis import Analysis, Weighted
 from depinf_schemas.errors import EstimationError
-from depinf_schemas.tables import NO_EFFECT, Estimates, as_table
+from depinf_schemas.tables import Estimates, as_table
+from depinf_tasks import estimands
+from depinf_tasks.analysis import sensitivity
 from depinf_tasks.analysis.cells import Cell, Planner
+from depinf_tasks.analysis.records import Row, as_row, with_quoted
 from depinf_tasks.analysis.suppression import withheld
 from depinf_tasks.arrays import IntArray
 from depinf_tasks.estimands import Estimate
-from depinf_tasks.graph.survey import Survey, subset
-from depinf_tasks.intervals import Interval, raised_degrees
-from depinf_tasks.intervals.methods import NEED_RECRUITMENT, Design, Inference, Options
-from depinf_tasks.intervals.sensitivity import smallest_factor
-
-Row = dict[str, Any]
-
-SHARED_FIELDS = Estimates.to_schema().columns.keys() & Interval.__dataclass_fields__.keys()
+from depinf_tasks.graph import Survey
+from depinf_tasks.intervals.design import Design, Options
+from depinf_tasks.intervals.fit import Fit
+from depinf_tasks.intervals.inference import infer
+from depinf_tasks.intervals.methods import METHODS, base_of
 
 
 def analyse(survey: Survey, analysis: Analysis) -> pd.DataFrame:
     """Return the site-wave's rows of the results table, with ``study`` and ``run_id`` blank."""
-    cells = list(Planner(survey, analysis).cells())
+    planner = Planner(survey, analysis)
+    cells = list(planner.cells())
     hidden = withheld(cells, analysis.min_group_size, len(survey))
-    estimator = _Estimator(survey, analysis, {})
+    estimator = _Estimator(survey, analysis, planner)
     rows = []
     for cell in cells:
         is_weighted = isinstance(cell.question, Weighted) and cell.question.weights
@@ -45,31 +44,34 @@ def analyse(survey: Survey, analysis: Analysis) -> pd.DataFrame:
         }
         found = estimator.blank("suppressed") if cell in hidden else estimator.rows(cell)
         rows += [labels | row for row in found]
-    return as_table(Estimates, rows)
+    return with_quoted(as_table(Estimates, rows), analysis.quote)
 
 
-def as_row(interval: Interval) -> Row:
-    row = {name: getattr(interval, name) for name in SHARED_FIELDS}
-    retried = f"The solve was started {interval.attempts} times." if interval.attempts > 1 else ""
-    return row | {"flags": ";".join(interval.flags), "note": retried}
+def _key(*arrays: IntArray) -> bytes:
+    return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class _Estimator:
-    survey: Survey
-    analysis: Analysis
-    designs: dict[bytes, Design]
-    """By who is in them, since most indicators are on the same people."""
+    """Most questions are on the same people, so designs and denominators are kept by who is in."""
 
-    @property
-    def methods(self) -> list[str]:
-        methods = dict.fromkeys(self.analysis.methods)
-        return [each for each in methods if self.survey.forest or each not in NEED_RECRUITMENT]
+    def __init__(self, survey: Survey, analysis: Analysis, planner: Planner) -> None:
+        self._survey, self._analysis, self._planner = survey, analysis, planner
+        self._methods: list[str] = [
+            name
+            for name in dict.fromkeys(analysis.methods)
+            if survey.forest or not METHODS[name].needs_recruitment
+        ]
+        self._options = Options(
+            analysis.level,
+            analysis.interval,
+            **analysis.solver.model_dump(),
+            **analysis.bootstrap.model_dump(),
+        )
+        self._designs: dict[bytes, Design] = {}
+        self._shares: dict[tuple[str | None, bytes], Fit] = {}
 
     def blank(self, status: str, **known: object) -> list[Row]:
-        return [
-            {"method": each, "status": status, "flags": status, **known} for each in self.methods
-        ]
+        return [_blank(method, status, **known) for method in self._methods]
 
     def rows(self, cell: Cell) -> list[Row]:
         counts = {"n": len(cell.people), "missing": len(cell.eligible) - len(cell.people)}
@@ -84,43 +86,60 @@ class _Estimator:
         except EstimationError as error:
             return self.blank("failed", note=str(error), **counts)
 
-    def _design(self, people: IntArray, degree: IntArray) -> Design:
-        analysis, kept = self.analysis, np.zeros(len(self.survey), bool)
+    def _design(self, people: IntArray, degree: IntArray, *, keep: bool = True) -> Design:
+        survey, key = self._survey, _key(people, degree)
+        if key in self._designs:
+            return self._designs[key]
+        everyone, kept = np.arange(len(survey)), np.zeros(len(survey), bool)
         kept[people] = True
-        degree, ties = subset(degree, self.survey.ties, kept)
-        options = Options(
-            analysis.level,
-            analysis.interval,
-            **analysis.solver.model_dump(),
-            **analysis.bootstrap.model_dump(),
+        whole = Design(
+            degree, survey.ties, self._options, (survey.forest, everyone) if survey.forest else None
         )
-        recruitment = (self.survey.forest, people) if self.survey.forest else None
-        return Design(np.minimum(degree, len(people) - 1), ties, options, recruitment)
+        return self._designs.setdefault(key, whole.among(kept)) if keep else whole.among(kept)
 
     def _rows_of(self, cell: Cell, estimate: Estimate) -> Iterator[Row]:
-        degree = self.survey.degree if cell.degree is None else cell.degree
-        key = hashlib.sha256(degree.tobytes() + cell.people.tobytes()).digest()
-        if key not in self.designs:
-            self.designs[key] = self._design(cell.people, degree)
-        intervals = Inference(estimate, self.designs[key]).intervals(self.methods)
-        breakdown, what_ifs = None, list[Interval]()
-        if intervals and (sensitivity := cell.question.sensitivity):
-            breakdown, what_ifs = self._sensitivity(cell, estimate, degree, sensitivity)
-            if "chain_dependence" in intervals[0].flags:
-                what_ifs = [replace(it, flags=(*it.flags, "chain_dependence")) for it in what_ifs]
-        for interval in (*intervals, *what_ifs):
-            is_general = interval.method == "general"
-            yield as_row(interval) | {"breakdown_factor": breakdown if is_general else None}
+        reported = self._survey.degree if cell.degree is None else cell.degree
+        fit = Fit(estimate, self._design(cell.people, reported))
+        rows = {method: self._row(cell, fit, method, reported) for method in self._methods}
+        asked = cell.question.sensitivity
+        if not (asked and rows):
+            yield from rows.values()
+            return
 
-    def _sensitivity(
-        self, cell: Cell, estimate: Estimate, reported: IntArray, asked: Sensitivity
-    ) -> tuple[float | None, list[Interval]]:
-        def general(multiply: float = 1, add: int = 0) -> Interval:
-            design = self._design(cell.people, raised_degrees(reported, add=add, multiply=multiply))
-            return Inference(estimate, replace(design, recruitment=None)).intervals(["general"])[0]
+        def refit(degree: IntArray) -> Fit:
+            return fit.on(self._design(cell.people, degree, keep=False))
 
-        what_ifs = {f"general+{k}": general(add=k) for k in asked.add}
-        what_ifs |= {f"general*{factor:g}": general(factor) for factor in asked.multiply}
-        threshold = NO_EFFECT.get(cell.kind, asked.threshold)
-        factor = None if threshold is None else smallest_factor(general, threshold, len(reported))
-        return factor, [replace(interval, method=name) for name, interval in what_ifs.items()]
+        studied = sensitivity.Studied(fit, rows, reported, refit, asked, self._analysis.quote)
+        yield from studied.with_breakdown_points()
+        for suffix, degree in studied.raised_degrees():
+            raised = refit(degree)
+            for method in ("general", *rows.keys() & {"conservative"}):
+                yield self._row(cell, raised, method, degree) | {"method": method + suffix}
+        yield from studied.under_bias()
+
+    def _row(self, cell: Cell, fit: Fit, method: str, degree: IntArray) -> Row:
+        try:
+            return as_row(infer(fit, method)) | self._share(cell, base_of(method), degree)
+        except EstimationError as error:
+            return _blank(method, "failed", note=str(error))
+
+    def _share(self, cell: Cell, method: str, degree: IntArray) -> Row:
+        """How much of the whole is in the cell's denominator, which pooling by people needs."""
+        if len(cell.eligible) == len(self._survey):
+            return {"share": 1.0, "share_se": 0.0}
+        name = cell.question.weights if isinstance(cell.question, Weighted) else None
+        key = name, _key(cell.eligible, degree)
+        if key not in self._shares:
+            weights = self._planner.weights(name)
+            counted = np.flatnonzero(np.isfinite(weights))
+            share = estimands.mean(np.isin(counted, cell.eligible), weights[counted])
+            self._shares[key] = Fit(share, self._design(counted, degree))
+        fit = self._shares[key]
+        return {
+            "share": fit.estimate.value,
+            "share_se": fit.variance(METHODS[method].variance).for_interval ** 0.5,
+        }
+
+
+def _blank(method: str, status: str, **known: object) -> Row:
+    return {"method": method, "status": status, "flags": status, **known}

@@ -1,11 +1,42 @@
 """What every estimator returns."""
 
+import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_tasks.arrays import BoolArray, FloatArray, finite_vector
+
+
+class Side(NamedTuple):
+    """One of a contrast's two groups."""
+
+    estimate: "Estimate"
+    people: BoolArray
+    """Which of the contrast's people are in it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """What an estimator knows beyond its influence values. Small samples need it."""
+
+    is_positive: bool = False
+    """Whether the value cannot be negative."""
+    typical_variance: float = 0.0
+    """The naive variance, had everyone a residual of the usual size."""
+    rarest: float = math.inf
+    """The fewest events or non-events in any group that the value rests on."""
+    exposure: float | None = None
+    """For a rate: the value is the share with an event, over this."""
+    no_effect: float | None = None
+    """For a contrast: the value at which it shows nothing."""
+    sides: tuple[Side, Side] | None = None
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.no_effect == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +51,20 @@ class Estimate:
     is_proportion: bool = False
     numerator: float | None = None
     """The outcome's unweighted total."""
+    form: Form = field(default=Form(), repr=False, kw_only=True)
+
+
+def is_binary(values: FloatArray) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
+
+
+def rarest_outcome(y: FloatArray, *groups: BoolArray) -> float:
+    """The fewest events or non-events in all, or in any of ``groups``. Only 0 and 1 are events."""
+    if not is_binary(y):
+        return math.inf
+    return float(
+        min(min(part.sum(), len(part) - part.sum()) for part in (y, *(y[g] for g in groups)))
+    )
 
 
 def relative_weights(weights: ArrayLike | None, n: int) -> FloatArray:

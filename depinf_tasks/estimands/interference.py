@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.arrays import FloatArray, finite_vector
-from depinf_tasks.estimands.core import Estimate, membership
+from depinf_tasks.estimands.core import Estimate, Form, Side, membership, rarest_outcome
 from depinf_tasks.estimands.means import mean, mean_within
 
 Pair = tuple[ArrayLike, ArrayLike]
@@ -20,16 +20,23 @@ def horvitz_thompson(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estima
     outcome = finite_vector(y, "y")
     first, second = _inverse_chances(exposed, probabilities, len(outcome))
     contrast = mean(outcome * (first - second))
-    return Estimate(contrast.value, contrast.influence)
+    either = first + second
+    typical = np.average(outcome**2, weights=either) * np.mean(either**2) - contrast.value**2
+    rarest = rarest_outcome(outcome, first > 0, second > 0)
+    form = Form(typical_variance=float(typical) / len(outcome), rarest=rarest, no_effect=0.0)
+    return Estimate(contrast.value, contrast.influence, form=form)
 
 
 def hajek(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estimate:
     """The difference of the two levels' inverse-probability-weighted means; usually steadier."""
     outcome = finite_vector(y, "y")
+    weights = _inverse_chances(exposed, probabilities, len(outcome))
     (first, first_influence), (second, second_influence) = (
-        mean_within(outcome, w) for w in _inverse_chances(exposed, probabilities, len(outcome))
+        mean_within(outcome, w) for w in weights
     )
-    return Estimate(first - second, first_influence - second_influence)
+    one, other = (Side(mean(outcome[w > 0], w[w > 0]), w > 0) for w in weights)
+    form = Form(no_effect=0.0, sides=(one, other))
+    return Estimate(first - second, first_influence - second_influence, form=form)
 
 
 def _inverse_chances(exposed: Pair, probabilities: Pair, n: int) -> list[FloatArray]:

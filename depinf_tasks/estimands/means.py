@@ -1,11 +1,21 @@
 """Means, ratios, and contrasts between the means of two groups."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.arrays import BoolArray, FloatArray, finite_vector
-from depinf_tasks.estimands.core import Estimate, membership, relative_weights
+from depinf_tasks.estimands.core import (
+    Estimate,
+    Form,
+    Side,
+    is_binary,
+    membership,
+    rarest_outcome,
+    relative_weights,
+)
 
 
 def mean(x: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
@@ -17,8 +27,8 @@ def mean(x: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
     values = finite_vector(x, "x")
     w = relative_weights(weights, len(values))
     value, influence = mean_within(values, w)
-    is_binary = bool(((values == 0) | (values == 1)).all())
-    return Estimate(value, influence, w, is_binary, float(values.sum()))
+    form = Form(bool(values.min() >= 0), _typical_variance(values - value, w))
+    return Estimate(value, influence, w, is_binary(values), float(values.sum()), form=form)
 
 
 def ratio(y: ArrayLike, x: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
@@ -29,7 +39,10 @@ def ratio(y: ArrayLike, x: ArrayLike, weights: ArrayLike | None = None) -> Estim
     if abs(scale) <= 1e-12 * np.mean(w * np.abs(bottom)):
         raise EstimationError("The denominator's total is zero, so there is no ratio.")
     value = float(np.mean(w * top)) / scale
-    return Estimate(value, w * (top - value * bottom) / scale, w, numerator=float(top.sum()))
+    residual, is_positive = (top - value * bottom) / scale, bool(min(top.min(), bottom.min()) >= 0)
+    exposure = scale if is_positive and is_binary(top) else None
+    form = Form(is_positive, _typical_variance(residual, w), rarest_outcome(top), exposure)
+    return Estimate(value, w * residual, w, numerator=float(top.sum()), form=form)
 
 
 def group_difference(
@@ -51,15 +64,22 @@ def contrast_of(
     is_ratio: bool,
     weights: ArrayLike | None,
 ) -> Estimate:
-    """Join the estimates of two groups into one on both, so that ties across them count."""
+    """Join the estimates of two groups into one on both, so that ties across them count.
+
+    A ratio over nothing is infinite. It has no influence values, but its sides still bound it.
+    """
+    sides = Side(first, in_first), Side(second, ~in_first)
+    form, w = Form(no_effect=float(is_ratio), sides=sides), relative_weights(weights, len(in_first))
+    influence = np.zeros(len(in_first))
     if is_ratio and not second.value:
-        raise EstimationError("The second group's value is zero. Compare by difference instead.")
+        if not first.value:
+            raise EstimationError("Both groups' values are zero. Compare by difference instead.")
+        return Estimate(math.copysign(math.inf, first.value), influence, w, form=form)
     value = first.value / second.value if is_ratio else first.value - second.value
     slopes = (1 / second.value, -value / second.value) if is_ratio else (1, -1)
-    influence = np.empty(len(in_first))
-    for group, estimate, slope in zip((in_first, ~in_first), (first, second), slopes, strict=True):
+    for (estimate, group), slope in zip(sides, slopes, strict=True):
         influence[group] = np.asarray(estimate.influence) * slope / group.mean()
-    return Estimate(value, influence, relative_weights(weights, len(in_first)))
+    return Estimate(value, influence, w, form=form)
 
 
 def mean_within(values: FloatArray, w: FloatArray) -> tuple[float, FloatArray]:
@@ -78,4 +98,11 @@ def _contrast_of_means(
     if first.all() or not first.any():
         raise EstimationError("One of the two groups has nobody in it.")
     means = mean(values[first], w[first]), mean(values[~first], w[~first])
+    if is_ratio and not means[1].value:
+        raise EstimationError("The second group's value is zero. Compare by difference instead.")
     return contrast_of(*means, first, is_ratio, w)
+
+
+def _typical_variance(residual: FloatArray, w: FloatArray) -> float:
+    with np.errstate(over="ignore"):  # Values that large are refused later, in plain words.
+        return float(np.mean(w * residual**2) * np.mean(w**2)) / len(w)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.arrays import FloatArray, as_floats, finite_vector
-from depinf_tasks.estimands.core import Estimate, relative_weights
+from depinf_tasks.estimands.core import Estimate, Form, is_binary, rarest_outcome, relative_weights
 
 
 def linear_regression(
@@ -18,7 +18,12 @@ def linear_regression(
 
     outcome, basis, to_coefficients, w = _prepared(y, design, weights)
     fit = WLS(outcome, basis, weights=w).fit()
-    return _estimates(fit.params, basis, to_coefficients, w, fit.resid, np.ones(len(w)))
+    residual, ones = fit.resid, np.ones(len(w))
+    spread = np.sum(w * residual**2) / (len(w) - basis.shape[1]) * ones
+    per_residual = _per_residual(basis, to_coefficients, w, ones)
+    return _estimates(
+        to_coefficients @ fit.params, per_residual, residual, spread, w, _rarest(outcome, design)
+    )
 
 
 def logistic_regression(
@@ -29,7 +34,7 @@ def logistic_regression(
     from statsmodels.genmod.generalized_linear_model import GLM
 
     outcome, basis, to_coefficients, w = _prepared(y, design, weights)
-    if not np.isin(outcome, (0, 1)).all():
+    if not is_binary(outcome):
         raise EstimationError(
             "A logistic model needs an outcome of 0 or 1. Name the positive code."
         )
@@ -45,7 +50,9 @@ def logistic_regression(
         )
     if not fit.converged:
         raise EstimationError("The logistic fit did not converge. Use fewer covariates.")
-    return _estimates(fit.params, basis, to_coefficients, w, outcome - chance, spread)
+    per_residual = _per_residual(basis, to_coefficients, w, spread)
+    values, residual = to_coefficients @ fit.params, outcome - chance
+    return _estimates(values, per_residual, residual, spread, w, _rarest(outcome, design))
 
 
 def _prepared(
@@ -81,15 +88,37 @@ def _is_separated(outcome: FloatArray, basis: FloatArray) -> bool:
     return best.fun is not None and best.fun < -1e-5
 
 
-def _estimates(
-    fitted: FloatArray,
-    basis: FloatArray,
-    to_coefficients: FloatArray,
-    w: FloatArray,
-    residual: FloatArray,
-    curvature: FloatArray,
-) -> list[Estimate]:
+def _per_residual(
+    basis: FloatArray, to_coefficients: FloatArray, w: FloatArray, curvature: FloatArray
+) -> FloatArray:
+    """Each person's influence on each coefficient, for a residual of 1."""
     information = (basis.T * (w * curvature)) @ basis / len(w)
-    influence = to_coefficients @ np.linalg.solve(information, basis.T * (w * residual))
-    values = (to_coefficients @ fitted).tolist()
-    return [Estimate(value, row, w) for value, row in zip(values, influence, strict=True)]
+    return to_coefficients @ np.linalg.solve(information, basis.T * w)
+
+
+def _rarest(outcome: FloatArray, design: ArrayLike) -> list[float]:
+    """For each column, the fewest events in all or, if it has two values, at either."""
+    found = []
+    for column in as_floats(design, "design").T:
+        levels = np.unique(column)
+        groups = [column == level for level in levels] if len(levels) == 2 else []
+        found.append(rarest_outcome(outcome, *groups))
+    return found
+
+
+def _estimates(
+    values: FloatArray,
+    per_residual: FloatArray,
+    residual: FloatArray,
+    spread: FloatArray,
+    w: FloatArray,
+    rarest: list[float],
+) -> list[Estimate]:
+    """``spread`` is each residual's variance under the model."""
+    typical = (per_residual**2 @ spread / len(w) ** 2).tolist()
+    return [
+        Estimate(value, row, w, form=Form(typical_variance=usual, rarest=fewest, no_effect=0.0))
+        for value, row, usual, fewest in zip(
+            values.tolist(), per_residual * residual, typical, rarest, strict=True
+        )
+    ]

@@ -8,7 +8,7 @@ import pandas as pd
 from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray, as_ties
+from depinf_tasks.arrays import FloatArray, IntArray, as_ties
 from depinf_tasks.forest import Forest
 from depinf_tasks.graph.degrees import for_weights, repaired
 from depinf_tasks.graph.ties import listed_ties, recruiters_by_coupon, recruiters_by_id
@@ -49,13 +49,6 @@ class Survey:
             counts["depth"] = int(self.forest.depth.max())
         repairs = sum(found.count for found in self.findings if found.name in _REPAIRS)
         return counts | {"repairs": repairs}
-
-
-def subset(degree: IntArray, ties: IntArray, kept: BoolArray) -> tuple[IntArray, IntArray]:
-    """Keep some people. A known tie to someone left out uses up a unit of degree for good."""
-    inside = kept[ties]
-    lost = np.bincount(ties[inside & ~inside[:, ::-1]], minlength=len(kept))
-    return (degree - lost)[kept], (np.cumsum(kept) - 1)[ties[inside.all(axis=1)]]
 
 
 def assemble(table: Table) -> Survey:

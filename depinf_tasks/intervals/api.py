@@ -1,14 +1,23 @@
 """Intervals straight from arrays. Nothing is repaired at this level."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_tasks.arrays import IntArray, as_ties, finite_vector
 from depinf_tasks.estimands import Estimate, mean
 from depinf_tasks.forest import Forest
-from depinf_tasks.intervals.methods import NEED_RECRUITMENT, Design, Inference, Options, Variance
+from depinf_tasks.intervals.design import Design, Options
+from depinf_tasks.intervals.fit import Fit, Variance
+from depinf_tasks.intervals.inference import infer
+from depinf_tasks.intervals.methods import closed_form, method_named
 from depinf_tasks.intervals.result import Interval, Scale
-from depinf_tasks.intervals.sensitivity import raised_degrees, smallest_factor
+from depinf_tasks.intervals.sensitivity import (
+    raised_degrees,
+    smallest_factor,
+    with_chains_if_flagged,
+)
 from depinf_tasks.solve import Problem
 
 
@@ -39,12 +48,14 @@ def mean_interval(
     degree
         The most others on whom each outcome can depend, or one bound for everyone.
     edges
-        Known ties, as (m, 2) row positions. For ``chain`` and ``tree_bootstrap``, each row is a
-        recruiter and then their recruit.
+        Known ties, as (m, 2) row positions. For ``chain``, ``model`` and ``tree_bootstrap``, each
+        row is a recruiter and then their recruit. ``conservative`` reads them so if it can.
     weights
         Positive survey weights.
     method
-        ``general``, ``naive``, ``homoskedastic``, ``closed_form``, ``chain`` or ``tree_bootstrap``.
+        ``conservative`` gives the interval to quote. ``general`` is the paper's, and is too narrow
+        with few events. The others are ``model``, ``robust``, ``naive``, ``homoskedastic``,
+        ``closed_form``, ``chain`` and ``tree_bootstrap``.
     level
         The confidence level.
     gap
@@ -54,7 +65,8 @@ def mean_interval(
     relax
         Return the bound of the linear relaxation.
     interval
-        ``wald``, or ``logit`` for a proportion.
+        ``wald``, or ``logit`` for a proportion. ``conservative``, ``model`` and ``robust`` have
+        shapes of their own.
     return_graph
         Keep the maximising graph, as a sparse matrix in the result's ``graph``.
 
@@ -73,9 +85,12 @@ def mean_interval(
     >>> result = mean_interval([1, 1, 1, 0, 0, 0, 0, 0], degree=2, edges=[(0, 3)])
     >>> result.estimate, round(result.se, 4), result.status
     (0.375, 0.2529, 'optimal')
+    >>> rare = mean_interval([1] + [0] * 99, degree=2, method="conservative")
+    >>> round(rare.ci_high, 3), rare.flags
+    (0.105, ('few_events', 'imprecise'))
     """
     options = Options(level, interval, gap, time_limit, relax=relax, keep_graph=return_graph)
-    return _interval(mean(x, weights), degree, edges, method, options)
+    return infer(_fit(mean(x, weights), degree, edges, method, options), method)
 
 
 def influence_interval(
@@ -98,7 +113,7 @@ def influence_interval(
     0.5
     """
     options = Options(level, interval, gap, time_limit, relax=relax, keep_graph=return_graph)
-    return _interval(estimate, degree, edges, method, options)
+    return infer(_fit(estimate, degree, edges, method, options), method)
 
 
 def oracle_interval(
@@ -120,15 +135,11 @@ def oracle_interval(
     if isinstance(x, Estimate) and weights is not None:
         raise ValueError("An Estimate has its weights in it already. Leave out weights.")
     estimate = x if isinstance(x, Estimate) else mean(x, weights)
-    r = finite_vector(estimate.influence, "influence")
-    n, ties = len(r), as_ties(edges, len(r))
-    design = Design(np.bincount(ties.ravel(), minlength=n), ties, Options(level))
-    inference = Inference(estimate, design)
-    if method == "general":
-        value = inference.naive + 2 * float(r[ties[:, 0]] @ r[ties[:, 1]]) / n**2
-    else:
-        value = inference.naive * design.worst_design_effect
-    return inference.interval(method, inference.at_least_naive(Variance(value, value)))
+    n = len(finite_vector(estimate.influence, "influence"))
+    ties = as_ties(edges, n)
+    fit = Fit(estimate, Design(np.bincount(ties.ravel(), minlength=n), ties, Options(level)))
+    variance = Variance.exactly(fit.on_known_ties) if method == "general" else closed_form(fit)
+    return infer(fit, method, fit.at_least_naive(variance))
 
 
 def breakdown_factor(
@@ -137,34 +148,45 @@ def breakdown_factor(
     edges: ArrayLike | None = None,
     *,
     threshold: float = 0.0,
+    method: str = "general",
     level: float = 0.95,
     gap: float = 1e-3,
     time_limit: float | None = None,
 ) -> float:
     """By what factor must degrees be under-reported for the interval to reach ``threshold``?
 
-    The answer is in steps of 0.01: 1 if the ``general`` interval reaches it already, and infinite
-    if no factor would do. The estimate, and so its weights, stay fixed.
+    The answer is in steps of 0.01: 1 if the interval reaches it already, and infinite if no factor
+    would do. The estimate, and so its weights, stay fixed. If ``edges`` can be read as (recruiter,
+    recruit) and shows dependence along chains, ``chain`` takes the place of ``general``.
     """
     options = Options(level, gap=gap, time_limit=time_limit)
 
-    def interval_at(factor: float) -> Interval:
-        return _interval(
-            estimate, raised_degrees(degree, multiply=factor), edges, "general", options
+    def reaches(factor: float) -> bool:
+        raised = raised_degrees(degree, multiply=factor)
+        fit = _fit(
+            estimate, raised, edges, "conservative" if method == "general" else method, options
         )
+        found = with_chains_if_flagged(fit, method)
+        return found.ci_low <= threshold <= found.ci_high
 
-    return smallest_factor(interval_at, threshold, np.size(estimate.influence))
+    # At n times their size, the degrees say nothing at all.
+    return smallest_factor(reaches, np.size(estimate.influence))
 
 
-def _interval(
+def _fit(
     estimate: Estimate, degree: ArrayLike, edges: ArrayLike | None, method: str, options: Options
-) -> Interval:
+) -> Fit:
     problem = Problem.of(estimate.influence, degree, edges)
-    n = len(problem.degree)
-    recruitment = (_forest(edges, n), np.arange(n)) if method in NEED_RECRUITMENT else None
-    design = Design(problem.degree, problem.ties, options, recruitment)
-    [result] = Inference(estimate, design).intervals([method])
-    return result
+    n, forest = len(problem.degree), None
+    if method_named(method).needs_recruitment:
+        forest = _forest(edges, n)
+    elif method == "conservative" and len(problem.ties):
+        with suppress(ValueError):  # These ties are not recruitments, so there are no chains.
+            forest = _forest(edges, n)
+    return Fit(
+        estimate,
+        Design(problem.degree, problem.ties, options, (forest, np.arange(n)) if forest else None),
+    )
 
 
 def _forest(edges: ArrayLike | None, n: int) -> Forest:

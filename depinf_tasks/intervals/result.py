@@ -33,6 +33,7 @@ class Interval:
     design_effect: float
     """``variance`` over the naive variance."""
     n_effective: float
+    """``n`` over the design effect or, for a binomial interval, the size that it was built at."""
     is_proportion: bool
     attempts: int = 1
     """How many times the solve was started."""
@@ -89,7 +90,7 @@ def bounded(
         *ends,
         variance,
         attained,
-        gap=(variance - attained) / variance if variance else 0.0,
+        gap=(variance - attained) / variance if 0 < variance < math.inf else 0.0,
         design_effect=design_effect,
         n_effective=n / design_effect if design_effect else math.nan,
         **fields,  # type: ignore[arg-type]

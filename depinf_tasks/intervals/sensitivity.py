@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_tasks.arrays import IntArray, as_floats
+from depinf_tasks.intervals.fit import Fit
+from depinf_tasks.intervals.inference import infer
 from depinf_tasks.intervals.result import Interval
 
+MOST_BIAS = 1000
 _STEPS = 100
 
 
@@ -27,24 +30,21 @@ def raised_degrees(degree: ArrayLike, *, add: int = 0, multiply: float = 1.0) ->
     return np.asarray(np.minimum(scaled + add, 1e15), dtype=np.int64)
 
 
-def smallest_factor(interval_at: Callable[[float], Interval], threshold: float, n: int) -> float:
-    """Find, to 0.01, the least multiple of the degrees at which the interval holds ``threshold``.
-
-    Infinite if even ``n`` times the degrees, which leaves them saying nothing, does not reach it.
-    """
-
-    def reaches(steps: int) -> bool:
-        interval = interval_at(steps / _STEPS)
-        return interval.ci_low <= threshold <= interval.ci_high
-
-    if reaches(_STEPS):
+def smallest_factor(reaches: Callable[[float], bool], most: int) -> float:
+    """Find, to 0.01, the least factor from 1 to ``most`` that ``reaches``; else infinity."""
+    if reaches(1):
         return 1.0
-    if not reaches(n * _STEPS):
+    if not reaches(most):
         return math.inf
     low, high = _STEPS, 2 * _STEPS
-    while high < n * _STEPS and not reaches(high):
+    while high < most * _STEPS and not reaches(high / _STEPS):
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if reaches(middle) else (middle, high)
+        low, high = (low, middle) if reaches(middle / _STEPS) else (middle, high)
     return high / _STEPS
+
+
+def with_chains_if_flagged(fit: Fit, method: str) -> Interval:
+    """``general`` is never the interval to judge by where ``chain`` has been called for."""
+    return infer(fit, "chain" if method == "general" and fit.follows_chains else method)

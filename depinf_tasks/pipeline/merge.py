@@ -10,7 +10,7 @@ import pandas as pd
 
 from depinf_schemas.errors import StudyError
 from depinf_schemas.findings import Finding, finding
-from depinf_schemas.manifest import Manifest, SiteWaveRecord
+from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED, KEY, Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.derived import derived_rows
@@ -62,7 +62,11 @@ def merged(
             entries[outcome.key] = entry
         else:
             entries.pop(outcome.key, None)
-    is_same = previous and previous.manifest.settings == study.result_settings()
+    is_same = (
+        previous
+        and previous.manifest.settings == study.result_settings()
+        and previous.manifest.format_version == FORMAT_VERSION
+    )
     if not entries or (is_same and entries == before):
         return None
     ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest
 from depinf_schemas.tables import Estimates, Findings, Revisions, as_table
+from depinf_tasks.analysis.records import with_quoted
 from depinf_tasks.text import as_csv
 
 ESTIMATES = "estimates.parquet"
@@ -73,9 +74,12 @@ def from_files(read: Callable[[str], bytes]) -> Release:
     """Open a run's folder, given what reads its files by name."""
     estimates = read(ESTIMATES)
     run_id_of(estimates)
+    manifest = Manifest.model_validate_json(read(MANIFEST))
+    rows = as_table(Estimates, pd.read_parquet(io.BytesIO(estimates)))
     return Release(
-        Manifest.model_validate_json(read(MANIFEST)),
-        as_table(Estimates, pd.read_parquet(io.BytesIO(estimates))),
+        manifest,
+        # Format 1 left the reader to choose, by the rule that still holds for its methods.
+        with_quoted(rows, "conservative") if manifest.format_version == 1 else rows,
         as_table(Findings, pd.read_parquet(io.BytesIO(read("findings.parquet")))),
         as_table(Revisions, pd.read_parquet(io.BytesIO(read("revisions.parquet")))),
         {(it.pop("site"), it.pop("wave")): it for it in json.loads(read("diagnostics.json"))},

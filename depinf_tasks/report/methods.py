@@ -13,6 +13,11 @@ _MISSING_DEGREE = {
     "error": "not allowed",
 }
 _WEIGHTS = {"rds2": "RDS-II weights", "ss": "successive-sampling weights", None: "no weights"}
+_POOLING = {
+    "n": "sample size",
+    "population": "population size",
+    "people": "their estimated numbers of people in the denominator",
+}
 
 
 def recorded_study(manifest: Manifest) -> Study:
@@ -27,9 +32,9 @@ def methods_paragraph(release: Release, study: Study) -> str:
 
 def _intervals(release: Release, study: Study) -> Iterator[str]:
     methods, solver = set(release.estimates["method"]), study.solver
-    scale = "logit for proportions, Wald otherwise" if study.interval == "logit" else "Wald"
-    yield f"Intervals are at {study.level * 100:g}% ({scale})."
-    if "general" in methods:
+    quoted = set(release.estimates.loc[release.estimates["quoted"], "method"])
+    yield f"Intervals are at {study.level * 100:g}%."
+    if methods & {"general", "chain", "conservative"}:
         limit = f"{solver.time_limit:g} s" if solver.time_limit else "no limit"
         yield (
             "The general variance is that of Aronow, Crawford and Zubizarreta (arXiv:1602.00359): "
@@ -37,11 +42,24 @@ def _intervals(release: Release, study: Study) -> Iterator[str]:
             f"was bounded from above to a relative gap of {solver.gap:g}, with {limit} a solve. It "
             "assumes that people without a tie are independent."
         )
-    if "chain" in methods:
+    if quoted & {"chain", "conservative"}:
         yield (
-            "Where the data suggested dependence along recruitment chains, the wider chain "
-            "interval is quoted. That method is prefect-depinf's own, not the paper's."
+            "Where the data suggested dependence along recruitment chains, it was widened by a "
+            "model of that dependence, which is prefect-depinf's own and not the paper's."
         )
+    if "conservative" in quoted:
+        yield (
+            "The conservative interval takes that variance, with Korn and Graubard's limits for "
+            "proportions, MOVER for contrasts, and a t interval that allows for skew otherwise."
+        )
+    if "model" in quoted:
+        yield (
+            "The model interval is quoted where recruitment is known. It allows for known ties and "
+            "dependence along chains only: it is no bound, and assumes unbiased recruitment."
+        )
+    if not quoted & {"conservative", "model", "robust"}:
+        scale = "logit for proportions, Wald otherwise" if study.interval == "logit" else "Wald"
+        yield f"They are normal intervals ({scale}), which are too narrow with few events."
     if "tree_bootstrap" in methods:
         resamples, seed = study.bootstrap.resamples, study.bootstrap.seed
         yield f"The tree bootstrap drew {resamples} resamples from seed {seed}."
@@ -69,8 +87,10 @@ def _derived(study: Study) -> Iterator[str]:
         added = "variances" if study.change.independent else "standard errors"
         yield f"Change between waves adds their {added}."
     if study.pooling:
-        size = "population" if study.pooling.weights == "population" else "sample"
-        yield f"Pooled rows weight the sites by {size} size, and take them as independent."
+        yield (
+            f"Pooled rows weight the sites by {_POOLING[study.pooling.weights]}, and take them as "
+            "independent. A bias that the sites share does not average out."
+        )
 
 
 def _software(release: Release) -> str:

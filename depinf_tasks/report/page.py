@@ -7,8 +7,10 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from depinf_schemas.study import Study
+from depinf_schemas.tables import ESTIMATE, KEY
+from depinf_tasks import headlines as words
 from depinf_tasks.analysis.derived import POOLED
-from depinf_tasks.headlines import WARNINGS, number, quoted_rows, span
+from depinf_tasks.headlines import quoted_rows, warnings_in, what_ifs
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.canvas import report_style
@@ -34,7 +36,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals |= {"number": number, "span": span, "WARNINGS": WARNINGS}
+_templates.globals["words"] = words
 
 
 def render_report(release: Release) -> str:
@@ -42,17 +44,29 @@ def render_report(release: Release) -> str:
     quoted = quoted_rows(release.estimates)
     latest = _latest(quoted)
     headlines = _headlines(latest)
-    flags = {flag for each in quoted["flags"] for flag in each.split(";")}
-    revisions = release.revisions.merge(quoted[["site", "wave", "indicator", "group", "method"]])
+    indicators = quoted.groupby("indicator", sort=False)
+    varied = what_ifs(release.estimates).groupby("indicator")
+    revisions = release.revisions.merge(quoted[[*KEY, "unit"]])
     with report_style():
+        sections = [
+            _section(
+                str(name), rows, latest, varied.get_group(name) if name in varied.groups else None
+            )
+            for name, rows in indicators
+        ]
+        shown = [
+            *_records(headlines),
+            *(row for each in sections for row in each["rows"] + each["changes"]),
+        ]
         return _templates.get_template("report.html").render(
             manifest=release.manifest,
             level=f"{study.level * 100:g}%",
             troubled=[record for record in records if record.state != "current"],
             headlines=_records(headlines),
             headlines_left_out=(latest["group"] == "all").sum() - len(headlines),
-            warnings=[flag for flag in WARNINGS if flag in flags],
-            indicators=list(_indicators(release.estimates, quoted, latest)),
+            warnings=warnings_in(row["flags"] for row in shown),
+            is_model=(quoted["method"] == "model").any(),
+            indicators=sections,
             cascade=_cascade(latest, study),
             recruitment=list(_recruitment(release)),
             findings=_findings(release.findings),
@@ -81,29 +95,34 @@ def _headlines(latest: pd.DataFrame) -> pd.DataFrame:
     return shown.sort_values(["order", "is_site"], kind="stable")
 
 
-def _indicators(
-    estimates: pd.DataFrame, quoted: pd.DataFrame, latest: pd.DataFrame
-) -> Iterator[dict[str, Any]]:
-    what_ifs = _latest(estimates[estimates["method"].str.startswith("general")])
-    for name, rows in quoted.groupby("indicator", sort=False):
-        newest = latest[latest["indicator"] == name]
-        whole = rows[rows["group"] == rows["group"].iloc[0]]
-        over_time = whole[whole["scope"] != "change"]
-        changes = whole[whole["scope"] == "change"].groupby("site").tail(1)
-        varied = what_ifs[(what_ifs["indicator"] == name) & what_ifs["group"].isin(whole["group"])]
-        plots = list(forest_plots(newest, str(name)))
-        if over_time["wave"].nunique() > 1:
-            plots.append(trend_plot(over_time, str(name)))
-        if varied["method"].nunique() > 1:
-            plots.append(sensitivity_plot(varied, str(name)))
-        breakdowns = what_ifs[what_ifs["indicator"] == name].dropna(subset="breakdown_factor")
-        yield {
-            "name": name,
-            "target": rows["target"].iloc[0],
-            "plots": plots,
-            "rows": _records(pd.concat([newest, changes])),
-            "breakdowns": _records(breakdowns),
-        }
+def _section(
+    name: str, rows: pd.DataFrame, latest: pd.DataFrame, varied: pd.DataFrame | None
+) -> dict[str, Any]:
+    """One indicator's plots and tables."""
+    newest, whole = (
+        latest[latest["indicator"] == name],
+        rows[rows["group"] == rows["group"].iloc[0]],
+    )
+    over_time = whole[whole["scope"] != "change"]
+    plots, breakdowns = list(forest_plots(newest, name)), []
+    if over_time["wave"].nunique() > 1:
+        plots.append(trend_plot(over_time, name))
+    changes = whole[whole["scope"] == "change"].groupby("site").tail(1)
+    if varied is not None:
+        of_whole = varied.merge(newest.loc[newest["group"] == whole["group"].iloc[0], ESTIMATE])
+        if (of_whole["way"] != "").any():
+            plots.append(sensitivity_plot(of_whole, name))
+        points = varied.groupby(ESTIMATE)[["breakdown_factor", "breakdown_bias"]].first()
+        points = points.dropna(how="all").reset_index()
+        breakdowns = _records(pd.concat([newest, changes])[ESTIMATE].merge(points))
+    return {
+        "name": name,
+        "target": rows["target"].iloc[0],
+        "plots": plots,
+        "rows": _records(newest),
+        "changes": _records(changes),
+        "breakdowns": breakdowns,
+    }
 
 
 def _cascade(latest: pd.DataFrame, study: Study) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,34 @@ from matplotlib.axes import Axes
 
 from depinf_schemas.tables import NO_EFFECT
 from depinf_tasks.analysis.derived import POOLED
+from depinf_tasks.headlines import WAYS
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.report.canvas import INK, PALE, PALETTE, WARNED, as_svg, panels, short, value_axis
 
 _PANELS_A_ROW = 5
 _MOST_LINES = 6
+_FAR = 50
 
 
 def _is_proportion(rows: pd.DataFrame) -> bool:
     return bool((rows["kind"] == "proportion").all())
 
 
+def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
+    """Bring an end that is open, or as good as open, to just beyond all the others."""
+    numbers = rows[["estimate", "ci_low", "ci_high"]].to_numpy(copy=True)
+    for _, at in rows.groupby("kind").indices.items():
+        alike = numbers[at]
+        most = _FAR if rows["kind"].iloc[at[0]] == "group_ratio" else np.inf
+        usual = alike[np.abs(alike) < most]
+        numbers[at] = alike.clip(*(1.2 * np.array([usual.min(initial=0), usual.max(initial=1)])))
+    estimate = np.where(numbers[:, 0] == rows["estimate"], numbers[:, 0], np.nan)
+    return rows.assign(estimate=estimate, ci_low=numbers[:, 1], ci_high=numbers[:, 2])
+
+
 def forest_plots(rows: pd.DataFrame, name: str) -> Iterator[Markup]:
     """One indicator at each site's latest wave: a line a site, and a panel a group."""
+    rows = _drawable(rows)
     sites = list(dict.fromkeys(zip(rows["site"], rows["wave"], strict=True)))
     place = {site: at for at, site in enumerate(sites)}
     rows = rows.assign(y=[place[site] for site in zip(rows["site"], rows["wave"], strict=True)])
@@ -43,13 +59,13 @@ def forest_plots(rows: pd.DataFrame, name: str) -> Iterator[Markup]:
 
 
 def _forest(panel: Axes, rows: pd.DataFrame, alike: pd.DataFrame, lines: int) -> None:
-    known = rows[rows["estimate"].notna()]
+    known = rows[rows["ci_low"].notna()]
     colours = np.where(known["flags"].str.contains("chain_dependence"), WARNED, INK).tolist()
     y = known["y"]
     panel.hlines(y + 0.24, known["ci_low_naive"], known["ci_high_naive"], colors=PALE, lw=2)
     panel.hlines(y, known["ci_low"], known["ci_high"], colors=colours, lw=2)
     panel.plot(known["estimate"], y, "o", ms=3.5, color="#111827")
-    for row in rows[rows["estimate"].isna()].to_dict("records"):
+    for row in rows[rows["ci_low"].isna()].to_dict("records"):
         across = panel.get_yaxis_transform()
         panel.text(0.03, row["y"], row["status"], transform=across, va="center", color="#6b7280")
     if (reference := NO_EFFECT.get(rows["kind"].iloc[0])) is not None:
@@ -66,7 +82,9 @@ def _forest(panel: Axes, rows: pd.DataFrame, alike: pd.DataFrame, lines: int) ->
 
 def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", dodge: float) -> None:
     """A line a site, with intervals. Among many sites, only the pooled line has them."""
-    sites = dict(list(rows.assign(x=x).dropna(subset="estimate").groupby("site", sort=False)))
+    sites = dict(
+        list(_drawable(rows).assign(x=x).dropna(subset="estimate").groupby("site", sort=False))
+    )
     detailed = list(sites) if len(sites) <= _MOST_LINES else [POOLED] * (POOLED in sites)
     others = [line[["x", "estimate"]].to_numpy() for s, line in sites.items() if s not in detailed]
     if others:
@@ -106,24 +124,25 @@ def cascade_plot(rows: pd.DataFrame, steps: Sequence[str]) -> Markup:
 
 
 def sensitivity_plot(rows: pd.DataFrame, name: str) -> Markup:
-    """The interval's ends as degrees rise, from the rows of ``general`` and its variants."""
-    ways = {"*": ("Degrees multiplied by", 1.0), "+": ("Degrees raised by", 0.0)}
-    used = [sign for sign in ways if rows["method"].str.contains(sign, regex=False).any()]
+    """The interval's ends as degrees rise or weights go wrong, from the rows of ``what_ifs``."""
+    used = [way for way in WAYS if (rows["way"] == way).any()]
+    colours = dict(zip(dict.fromkeys(rows["site"]), cycle(PALETTE))) | {POOLED: "#111827"}
     figure, axes = panels(len(used), 1.9, gap=0.6, right=2.0, bottom=0.55)
-    for panel, sign in zip(axes, used, strict=True):
-        label, start = ways[sign]
-        amount = pd.to_numeric(rows["method"].str.partition(sign)[2], errors="coerce")
-        curves = rows.assign(x=amount.mask(rows["method"] == "general", start)).dropna(subset="x")
-        sites = list(curves.sort_values("x", kind="stable").groupby("site", sort=False))
-        for at, (site, curve) in enumerate(sites):
-            is_named = len(sites) <= _MOST_LINES or site == POOLED
-            colour = "#111827" if site == POOLED else PALETTE[at] if is_named else PALE
-            low, _ = panel.plot(curve["x"], curve[["ci_low", "ci_high"]], ".-", color=colour, lw=1)
+    for panel, way in zip(axes, used, strict=True):
+        base = rows.loc[rows["way"] == way, "base"].iloc[0]
+        curves = _drawable(rows[(rows["base"] == base) & rows["way"].isin(["", way])])
+        curves = curves.fillna({"amount": float(way != "+")}).sort_values("amount", kind="stable")
+        for site, curve in curves.groupby("site", sort=False):
+            is_named = len(colours) <= _MOST_LINES + 1 or site == POOLED
+            colour = colours[str(site)] if is_named else PALE
+            low, _ = panel.plot(
+                curve["amount"], curve[["ci_low", "ci_high"]], ".-", color=colour, lw=1
+            )
             if is_named:
                 low.set_label(f" {short(str(site))}")
-        panel.set_xlabel(label)
+        panel.set_xlabel(WAYS[way])
+        panel.set_title(f"The {base} interval's ends")
         value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
-    axes[0].set_title("The interval's ends if degrees are under-reported")
     if axes[-1].get_legend_handles_labels()[0]:
         axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return as_svg(figure, f"Sensitivity of {name} to under-reported degrees")
+    return as_svg(figure, f"Sensitivity of {name} to wrong degrees and weights")

@@ -29,7 +29,7 @@ terminal.addHandler(logging.NullHandler())
 
 _SECONDS_BETWEEN_UPDATES = 2
 _MOST_ARTIFACT_ROWS = 1000
-_ARTIFACT_COLUMNS = [*KEY, "n", "estimate", "se", "ci_low", "ci_high", "status", "flags"]
+_ARTIFACT_COLUMNS = [*KEY, "n", "estimate", "se", "ci_low", "ci_high", "status", "flags", "quoted"]
 
 
 def say(message: str, level: int = logging.INFO) -> None:
@@ -74,7 +74,8 @@ def announce(
     emit_events(study, outcomes, release, is_new=is_new)
     if is_new:
         rows = release.estimates.sort_values("group", key=lambda g: g != "all", kind="stable")
-        shown = rows[_ARTIFACT_COLUMNS].head(_MOST_ARTIFACT_ROWS)
+        is_short = len(rows) <= _MOST_ARTIFACT_ROWS
+        shown = rows.loc[rows["quoted"] | is_short, _ARTIFACT_COLUMNS].head(_MOST_ARTIFACT_ROWS)
         create_table_artifact(
             json.loads(shown.to_json(orient="records")),
             f"depinf-{as_key(study.name)}-estimates",

@@ -10,7 +10,17 @@ from depinf_schemas.base import Code, Codes, Name, Names, Settings
 from depinf_schemas.errors import did_you_mean
 from depinf_schemas.uses import ColumnUse
 
-Method = Literal["naive", "general", "homoskedastic", "closed_form", "chain", "tree_bootstrap"]
+Method = Literal[
+    "naive",
+    "general",
+    "homoskedastic",
+    "closed_form",
+    "chain",
+    "conservative",
+    "model",
+    "robust",
+    "tree_bootstrap",
+]
 Size = Annotated[int, Field(gt=0)]
 
 DEGREE_WEIGHTS = ("rds2", "ss")
@@ -43,12 +53,14 @@ class Comparison(Settings):
 
 
 class Sensitivity(Settings):
-    """What if people know more others than they said?"""
+    """What if people know more others than they said, or the weights are wrong?"""
 
     add: tuple[Size, ...] = ()
     multiply: tuple[Annotated[float, Field(gt=1, le=1e6)], ...] = ()
+    bias: tuple[Annotated[float, Field(gt=1, le=1000)], ...] = ()
+    """Ratios by which one person's weight may be wrong, relative to another's."""
     threshold: float | None = None
-    """Find the factor at which the interval reaches this. Contrasts use no effect instead."""
+    """Find the factors at which the interval reaches this. Contrasts use no effect instead."""
 
 
 class Question(Settings):
@@ -208,11 +220,15 @@ class Analysis(Settings):
         "homoskedastic",
         "closed_form",
         "chain",
+        "conservative",
+        "model",
     )
-    """chain and tree_bootstrap give rows only where recruitment is known."""
+    """chain, model and tree_bootstrap give rows only where recruitment is known."""
+    quote: Literal["conservative", "model"] = "conservative"
+    """Whose rows are marked as the ones to quote."""
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
     interval: Literal["wald", "logit"] = "wald"
-    """For proportions."""
+    """For proportions, under the methods that have no shape of their own."""
     min_group_size: Annotated[int, Field(ge=0)] = 10
     """Smaller groups are suppressed."""
     solver: Solver = Solver()
@@ -234,6 +250,20 @@ class Analysis(Settings):
         if self.population is None and any(question.weights == "ss" for question in weighted):
             raise ValueError("ss weights need the population's size. Give population.")
         return self
+
+    @model_validator(mode="after")
+    def _has_the_methods_it_needs(self) -> Self:
+        if self.quote == "model" and "model" not in self.methods:
+            raise ValueError("quote is model, so add model to methods.")
+        is_biased = any(each.sensitivity and each.sensitivity.bias for each in self.questions)
+        if is_biased and self.quote not in self.methods:
+            raise ValueError("bias widens the conservative interval, so add that to methods.")
+        return self
+
+    def question_of(self, indicator: str) -> Question | None:
+        """The question that a row answers. A level or a term follows its name, after a colon."""
+        owners = [each for each in self.questions if f"{indicator}:".startswith(f"{each.name}:")]
+        return max(owners, key=lambda each: len(each.name), default=None)
 
     @property
     def questions(self) -> tuple[Question, ...]:

@@ -31,7 +31,8 @@ class Change(Settings):
 class Pooling(Settings):
     """Publish each wave's average over the sites."""
 
-    weights: Literal["population", "n"] = "n"
+    weights: Literal["people", "population", "n"] = "n"
+    """people is a site's population times its estimated share in the row's denominator."""
 
 
 class Schedule(Settings):
@@ -135,8 +136,10 @@ class Study(Estimation):
         for step in self.cascade:
             if step not in names:
                 raise ValueError(f"cascade: no indicator is '{step}'.{did_you_mean(step, names)}")
-        if self.pooling and self.pooling.weights == "population" and not self.population:
-            raise ValueError("Pooling by population needs each site's size under [population].")
+        if self.pooling and self.pooling.weights != "n" and not self.population:
+            raise ValueError(
+                f"Pooling by {self.pooling.weights} needs each site's size under [population]."
+            )
         return self
 
     def result_settings(self) -> dict[str, Any]:

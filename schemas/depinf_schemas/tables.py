@@ -1,10 +1,10 @@
 """Pandera models of the tables that come in and go out."""
 
-import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-KEY = ["site", "wave", "indicator", "group", "method"]
+ESTIMATE = ["site", "wave", "indicator", "group"]
+KEY = [*ESTIMATE, "method"]
 DEGRADED = ("time_limit", "crashed", "check_failed")
 WITHOUT_NUMBERS = ("suppressed", "empty", "failed")
 # The value at which each kind of contrast shows nothing.
@@ -60,6 +60,10 @@ class Estimates(pa.DataFrameModel):
     n_effective: float = pa.Field(nullable=True, ge=0)
     breakdown_factor: float = pa.Field(nullable=True, ge=1)
     note: str
+    quoted: bool
+    breakdown_bias: float = pa.Field(nullable=True, ge=1)
+    share: float = pa.Field(nullable=True, ge=0, le=1)
+    share_se: float = pa.Field(nullable=True, ge=0)
 
     class Config:
         strict = True
@@ -74,14 +78,19 @@ class Estimates(pa.DataFrameModel):
     @pa.dataframe_check
     @classmethod
     def numbers_match_the_status(cls, rows: pd.DataFrame) -> "pd.Series[bool]":
-        numbers = np.isfinite(rows[["estimate", "se", "ci_low", "ci_high", "variance"]].to_numpy())
+        numbers = rows[["estimate", "se", "ci_low", "ci_high", "variance"]].notna()
         blank = rows["status"].isin(WITHOUT_NUMBERS)
-        return pd.Series(np.where(blank, ~numbers.any(axis=1), numbers.all(axis=1)), rows.index)
+        return (blank & ~numbers.any(axis=1)) | (~blank & numbers.all(axis=1))
+
+    @pa.dataframe_check
+    @classmethod
+    def one_row_of_an_estimate_is_quoted(cls, rows: pd.DataFrame) -> "pd.Series[bool]":
+        return rows.groupby(ESTIMATE)["quoted"].transform("sum").isin([1])
 
     @pa.dataframe_check
     @classmethod
     def suppressed_rows_hold_no_counts(cls, rows: pd.DataFrame) -> "pd.Series[bool]":
-        counts = rows[["n", "numerator", "missing", "n_effective"]].notna().any(axis=1)
+        counts = rows[["n", "numerator", "missing", "n_effective", "share"]].notna().any(axis=1)
         return ~(counts & (rows["status"] == "suppressed"))
 
 

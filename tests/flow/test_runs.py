@@ -93,6 +93,9 @@ def test_a_real_hiv_survey(public_data, tmp_path, server):
     assert list(rows["method"][:4]) == ["naive", "general", "homoskedastic", "closed_form"]
     assert set(rows["estimate"].round(5)) == {0.40996}
     assert list(rows["se"][:4].round(6)) == [0.021527, 0.081456, 0.089016, 0.089796]
+    [quoted] = rows[rows["quoted"]].itertuples()
+    assert quoted.method == "conservative"
+    assert f"{quoted.ci_low:.1%} to {quoted.ci_high:.1%}" in printed.out
 
 
 def test_what_a_run_publishes(tmp_path, server):
@@ -113,7 +116,7 @@ def test_what_a_run_publishes(tmp_path, server):
     assert (
         manifest["site_waves"][0]["input_sha256"] == hashlib.sha256(source.read_bytes()).hexdigest()
     )
-    assert (manifest["format_version"], manifest["settings"]["solver"]["gap"]) == (1, 1e-3)
+    assert (manifest["format_version"], manifest["settings"]["solver"]["gap"]) == (2, 1e-3)
     assert {"prefect-depinf", "ortools"} <= manifest["versions"].keys()
     assert last_run(server)["state_type"] == "COMPLETED"
     table = server.get("/artifacts/depinf-invented-estimates/latest").json()
@@ -139,7 +142,7 @@ def test_only_what_changed_is_recomputed(tmp_path, server, monkeypatch):
     }.items() <= everything_in(results).items()
     assert set(second.revisions["site"]) == {"north"}
     assert list(second.revisions["estimate_change"]) == pytest.approx(
-        [27 / 55 - survey()["hiv"].mean()] * 5
+        [27 / 55 - survey()["hiv"].mean()] * 7
     )
     assert "fewer_people" in set(second.findings["name"])
 

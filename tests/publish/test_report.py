@@ -58,11 +58,11 @@ def test_the_demos_report(page, tmp_path):
         < text.index("new, 2026: failed")
         < text.index("Quote the bold")
     )
-    for site, method in (("hillside", "general"), ("riverside", "chain")):
-        [row] = rows.query("site == @site and method == @method").itertuples()
+    for site in ("hillside", "riverside"):
+        [row] = rows.query("site == @site and method == 'conservative'").itertuples()
         line = page.locator("table").first.locator("tr", has_text=site).first
         assert line.locator("b").inner_text() == f"{row.ci_low:.1%} to {row.ci_high:.1%}"
-        assert ("chain dependence" in line.inner_text()) == (method == "chain")
+        assert ("chain dependence" in line.inner_text()) == (site == "riverside")
     for plot in (
         "Forest plot of hiv",
         "Trend of hiv",
@@ -78,6 +78,9 @@ def test_the_demos_report(page, tmp_path):
         "degree_missing",
         "ortools 9",
         "RDS-II",
+        "no evidence of no change",
+        "does not average out",
+        "Weights wrong by a ratio of",
     ):
         assert words in text
     assert "missing_value" not in text  # Its counts would give the cascade's numerators away.
@@ -110,3 +113,14 @@ def test_a_report_with_nothing_to_show(page, tmp_path):
     write_wave(tmp_path, "north", "2026", survey())
     publish(solved(study), study)
     assert "Withheld" in show(page, study)
+
+
+def test_a_report_that_quotes_the_model_and_has_an_open_ratio(page, tmp_path):
+    compare = 'compare = [{ column = "sex", groups = ["f", "m"], contrast = "ratio" }]'
+    study = load_study(write_study(tmp_path, 'quote = "model"', f"{compare}\n[change]\n[pooling]"))
+    people = survey().assign(hiv=lambda it: it["hiv"] * (it["sex"] == "f"))
+    write_wave(tmp_path, "north", "2026", people)
+    publish(solved(study), study)
+    assert "no bound, and assumes unbiased recruitment" in show(page, study)
+    assert "model interval, no bound" in page.locator("th").all_inner_texts()[5]
+    assert "to ∞" in page.locator("details", has_text="The figures for hiv").text_content()

@@ -1,74 +1,87 @@
-"""Quick seeded versions of the coverage study. benchmarks/coverage.py has the full one."""
+"""Quick seeded versions of the coverage study, and the full study's tables against its targets."""
 
 import numpy as np
+import pytest
 
-from benchmarks.coverage import BOUNDS, Recruitment, Shocks, simulate
+from benchmarks.coverage.graphs import EFFECTS
+from benchmarks.coverage.kinds import KINDS
+from benchmarks.coverage.settings import Setting
+from benchmarks.coverage.trials import NORMAL, simulate
 from depinf_tasks import estimands, influence_interval
 
 
+def by_method(setting, count):
+    found = simulate(setting, count).astype({"finds": float}).groupby("method")
+    return found[["covers", "warned", "finds"]].mean().assign(width=found["width"].median())
+
+
+def at_least(target, count):
+    """Less two Monte Carlo errors of so few surveys. The full study measures the target closely."""
+    return target - 2 * np.sqrt(target * (1 - target) / count)
+
+
 def test_where_the_assumptions_hold_the_bounds_cover_and_naive_does_not():
-    found = simulate(Shocks(200, "partial"), 250)
-    covers = {method: found[method, "covers"].mean() for method in ("oracle", *BOUNDS)}
+    covers = by_method(Setting("shocks, half the ties known", people=200), 250)["covers"]
     assert 0.91 <= covers["oracle"] <= 0.98
-    assert min(covers[method] for method in BOUNDS[1:]) >= 0.95
+    assert covers.drop(["oracle", "naive"]).min() >= 0.95
     assert covers["naive"] < 0.91
 
 
+def test_robust_covers_where_unequal_means_break_the_theorem():
+    covers = by_method(Setting("unequal means", people=500), 400)["covers"]
+    assert covers["robust"] >= 0.99
+    assert covers["general"] < 0.93
+
+
 def test_a_well_mixed_network_is_rarely_warned_and_barely_widened():
-    found = simulate(Recruitment("one community, 5% prevalence", 10), 150)
-    assert found["general", "covers"].mean() >= 0.95
-    assert found["flag", "chain_dependence"].mean() <= 0.10
-    assert (found["chain", "width"] / found["general", "width"]).median() <= 1.25
+    found = by_method(Setting(network="one community"), 150)
+    assert found.loc[["general", "conservative"], "covers"].min() >= 0.95
+    assert found.at["general", "warned"] <= 0.10
+    width = found["width"]
+    assert width["chain"] <= 1.25 * width["general"]
+    assert width["conservative"] <= 1.1 * width[NORMAL]
+    assert found.at["model", "covers"] >= 0.94
+    assert width["model"] <= 0.8 * width["tree_bootstrap"]
 
 
 def test_communities_break_general_but_not_without_warning():
-    found = simulate(Recruitment("3 at 5-40%, 3% cross", 10), 400)
-    missed = ~found["general", "covers"]
-    assert missed.mean() > 0.15
-    # Two Monte Carlo errors of so few surveys. The full study measures these targets closely.
-    error = 2 * np.sqrt(0.05 * 0.95 / len(found))
-    assert (missed & ~found["flag", "chain_dependence"]).mean() <= 0.05 + error
-    assert found["chain", "covers"].mean() >= 0.93 - error
+    found = simulate(Setting(network="3 at 5-40%, 3% cross"), 400).groupby("method")
+    general = found.get_group("general")
+    assert general["covers"].mean() < 0.85
+    assert (general["covers"] | general["warned"]).mean() >= at_least(0.95, 400)
+    assert found.get_group("chain")["covers"].mean() >= at_least(0.93, 400)
+    assert found.get_group("conservative")["covers"].mean() >= at_least(0.95, 400)
 
 
-def rates(draws):
-    """Coverage by method, from (estimate, degree, truth) for each survey."""
-    hits = {"naive": [], "general": []}
-    for estimate, degree, truth in draws:
-        for method, found in hits.items():
-            interval = influence_interval(estimate, degree, method=method, gap=0.01)
-            found.append(interval.ci_low <= truth <= interval.ci_high)
-    return {method: np.mean(found) for method, found in hits.items()}
+def test_rare_events_break_the_normal_interval_and_not_the_quoted_one():
+    covers = by_method(Setting("prevalence of 1%", "one community", 300, 8, "noisy"), 150)["covers"]
+    assert covers[NORMAL] < 0.9
+    assert covers[["conservative", "model"]].min() >= 0.95
 
 
-def test_regression_coefficients_are_covered():
-    rng, n, linear, logistic = np.random.default_rng(0), 300, [], []
+def test_the_model_interval_finds_what_the_bound_misses():
+    setting = Setting("40% less 20%, in halves", "one community", 400, 8, "noisy")
+    finds = by_method(setting, 100)["finds"]
+    assert finds["model"] >= 0.5 > finds["conservative"]
+
+
+@pytest.mark.parametrize("kind", [*KINDS, *EFFECTS])
+def test_every_kind_covers(kind):
+    setting = Setting(kind, "one community" * (kind in KINDS), 250, 8, "noisy")
+    assert by_method(setting, 20).at["conservative", "covers"] >= at_least(0.95, 20)
+
+
+def test_coefficients_are_covered_under_dependence():
+    rng, n, hits = np.random.default_rng(0), 300, []
     cluster = np.arange(n) // 5
     for _ in range(150):
         x, shock = (rng.normal(size=n // 5)[cluster] + 0.3 * rng.normal(size=n) for _ in "xy")
         design, chance = np.column_stack([np.ones(n), x]), rng.random(n // 5)[cluster]
-        linear.append((estimands.linear_regression(2 * x + shock, design)[1], 4, 2))
-        case = chance < 1 / (1 + np.exp(-0.5 * x))
-        logistic.append((estimands.logistic_regression(case, design)[1], 4, 0.5))
-    for found in (rates(linear), rates(logistic)):
-        assert found["general"] >= 0.95 > 0.85 > found["naive"]
-
-
-def test_effects_under_interference_are_covered():
-    """On a ring, compare having a treated neighbour with having none, among the untreated."""
-    rng, n, draws = (
-        np.random.default_rng(0),
-        400,
-        {estimands.hajek: [], estimands.horvitz_thompson: []},
-    )
-    baseline, spillover = np.sin(np.arange(n) / 20) + 2, rng.uniform(0, 1, n)
-    chances = np.full(n, 0.7 * (1 - 0.7**2)), np.full(n, 0.7**3)
-    for _ in range(150):
-        treated = rng.random(n) < 0.3
-        near = np.roll(treated, 1) | np.roll(treated, -1)
-        y, exposed = baseline + near * spillover + 3 * treated, (~treated & near, ~treated & ~near)
-        for estimator, found in draws.items():
-            # Exposures two steps apart share a neighbour, so the dependency degree is 4, not 2.
-            found.append((estimator(y, exposed, chances), 4, spillover.mean()))
-    for found in map(rates, draws.values()):
-        assert found["general"] >= 0.95 > found["naive"]
+        linear = estimands.linear_regression(2 * x + shock, design)[1]
+        logistic = estimands.logistic_regression(chance < 1 / (1 + np.exp(-0.5 * x)), design)[1]
+        for estimate, truth in ((linear, 2), (logistic, 0.5)):
+            for method in ("naive", "general", "conservative"):
+                found = influence_interval(estimate, 4, method=method, gap=0.01)
+                hits.append(found.ci_low <= truth <= found.ci_high)
+    for naive, *bounds in np.reshape(hits, (-1, 2, 3)).mean(axis=0):
+        assert min(bounds) >= 0.95 > 0.85 > naive

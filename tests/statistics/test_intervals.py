@@ -45,7 +45,7 @@ def test_a_prevalence_of_zero_or_one_gets_a_wilson_interval(value):
     found = mean_interval([value] * 100, 4)
     wilson = stats.binomtest(20 * value, 20).proportion_ci(method="wilson")
     assert (found.ci_low, found.ci_high) == pytest.approx(wilson)
-    assert (found.variance, found.flags) == (0, ("zero_or_one",))
+    assert (found.variance, found.flags) == (0, ("zero_or_one", "few_events"))
 
 
 def test_ties_across_outcomes_cannot_go_below_naive():

@@ -1,10 +1,24 @@
 """Tables for the terminal."""
 
+import shutil
+import textwrap
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from depinf_tasks.headlines import WARNINGS, number, quoted_rows, span
+from depinf_schemas.tables import NO_EFFECT
+from depinf_tasks.headlines import (
+    NO_EVIDENCE,
+    WARNINGS,
+    WAYS,
+    breakdown,
+    number,
+    quoted_rows,
+    span,
+    warnings_in,
+    what_ifs,
+)
 
 _MOST_ROWS = 40
 
@@ -28,25 +42,77 @@ def as_text(rows: pd.DataFrame) -> str:
 
 
 def summary(estimates: pd.DataFrame) -> str:
-    """The whole-sample estimates, with the interval to quote and what their flags mean."""
-    rows = quoted_rows(estimates[(estimates["group"] == "all") & (estimates["scope"] != "change")])
-    total = len(rows)
+    """A run's whole-sample estimates, with the interval to quote and what their flags mean."""
+    is_whole = (estimates["group"] == "all") | (estimates["kind"] == "effect")
+    rows = quoted_rows(estimates[is_whole & (estimates["scope"] != "change")])
+    notes, total = [], len(rows)
     if total > _MOST_ROWS:
         rows = rows[rows["wave"] == rows.groupby("site")["wave"].transform("last")].head(_MOST_ROWS)
+        notes.append(f"Showing {len(rows)} of {total} estimates, from each site's latest wave.")
+    broken = estimates[estimates["quoted"] & (estimates["status"] == "failed")]
+    notes += [
+        *in_words(rows["flags"]),
+        *dict.fromkeys(broken["indicator"] + " failed: " + broken["note"]),
+    ]
+    return "\n".join([_quoted_table(rows, ("site", "wave", "indicator")), "", *notes]).rstrip()
+
+
+def answer(estimates: pd.DataFrame) -> str:
+    """One line an estimate, and then what was asked of its sensitivity."""
+    rows, varied = quoted_rows(estimates), what_ifs(estimates)
+    methods = " and ".join(dict.fromkeys(rows["method"]))
+    target = "population" if (rows["target"] == "population").any() else "people sampled"
+    heading = f"{rows['level'].iloc[0] * 100:g}% {methods} intervals, for the {target}."
+    if "model" in methods:
+        heading += f"\n{WARNINGS['assumes_no_bias']}"
+    tables = _quoted_table(rows, ("indicator", "group")), _what_ifs(varied), _breakdowns(varied)
+    words = in_words(rows["flags"].str.replace("assumes_no_bias", ""))
+    if rows["kind"].isin(NO_EFFECT).any():
+        words.append(NO_EVIDENCE)
+    return "\n\n".join(filter(None, [heading, *tables, "\n".join(words)]))
+
+
+def in_words(flags: Iterable[str]) -> list[str]:
+    width = min(shutil.get_terminal_size((100, 0)).columns, 100)
+    return [
+        textwrap.fill(f"{flag}: {WARNINGS[flag]}", width, subsequent_indent="  ")
+        for flag in warnings_in(flags)
+    ]
+
+
+def _quoted_table(rows: pd.DataFrame, labels: Sequence[str]) -> str:
     lines = [
         {
-            **{name: row[name] for name in ("site", "wave", "indicator", "n")},
-            "estimate": number(row["estimate"], row["kind"]),
-            "interval to quote": span(row["ci_low"], row["ci_high"], row["kind"]),
-            "naive interval": span(row["ci_low_naive"], row["ci_high_naive"], row["kind"]),
-            "flags": row["flags"],
+            **{name: row[name] for name in (*labels, "n")},
+            "estimate": number(row["estimate"], row["unit"]),
+            "interval to quote": span(row["ci_low"], row["ci_high"], row["unit"]),
+            "naive interval": span(row["ci_low_naive"], row["ci_high_naive"], row["unit"]),
+            "warnings": ", ".join(
+                flag.replace("_", " ")
+                for flag in warnings_in([row["flags"]])
+                if flag != "shared_bias"
+            ),
         }
         for row in rows.to_dict("records")
     ]
-    flags = dict.fromkeys(flag for each in rows["flags"] for flag in each.split(";"))
-    notes = [f"{flag}: {WARNINGS[flag]}" for flag in flags if flag in WARNINGS]
-    if len(rows) < total:
-        notes.insert(0, f"Showing {len(rows)} of {total} estimates, from each site's latest wave.")
-    broken = estimates[estimates["status"] == "failed"]
-    notes += dict.fromkeys(broken["indicator"] + " failed: " + broken["note"])
-    return "\n".join([as_text(pd.DataFrame(lines)), "", *notes]).rstrip()
+    return as_text(pd.DataFrame(lines).astype({"n": "Int64"})) if lines else ""
+
+
+def _what_ifs(varied: pd.DataFrame) -> str:
+    lines = [
+        {
+            **{name: row[name] for name in ("indicator", "group")},
+            "what if": f"{WAYS[row['way']].lower()} {row['amount']:g}",
+            "interval": f"{span(row['ci_low'], row['ci_high'], row['unit'])} ({row['base']})",
+        }
+        for row in varied[varied["way"] != ""].to_dict("records")
+    ]
+    return as_text(pd.DataFrame(lines)) if lines else ""
+
+
+def _breakdowns(varied: pd.DataFrame) -> str:
+    columns = {"breakdown_factor": "degrees times", "breakdown_bias": "weights wrong by"}
+    rows = varied.groupby(["indicator", "group"], sort=False)[list(columns)].first()
+    rows = rows.dropna(how="all").map(breakdown).rename(columns=columns).reset_index()
+    heading = "What it takes for the interval to reach the threshold, or no effect:"
+    return f"{heading}\n{as_text(rows)}" if len(rows) else ""

@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from depinf_flows.cli.display import as_text
+from depinf_flows.cli.display import answer, as_text, in_words
 from depinf_schemas.errors import EstimationError, StudyError
 from depinf_schemas.findings import describe
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
 from depinf_tasks.analysis import analyse
 from depinf_tasks.analysis.oneshot import surveys_in
-from depinf_tasks.headlines import WARNINGS
+from depinf_tasks.headlines import own_note
 from depinf_tasks.text import as_csv
 
 # The flags that belong to one kind of question, by the study file's name for that kind.
@@ -36,14 +36,21 @@ def main(args: Namespace) -> None:
     rows = analyse(survey, settings)
     if rows.empty:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
-    noted = rows[rows["note"] != ""]
+    quoted = rows[rows["quoted"]]
+    is_short = args.format == "table" and not (args.all_methods or args.methods)
+    noted = (quoted if is_short else rows).assign(note=lambda it: it["note"].map(own_note))
+    noted = noted[noted["note"] != ""]
     notes = dict.fromkeys(noted["indicator"] + ", " + noted["group"] + ": " + noted["note"])
     if rows["status"].isin(WITHOUT_NUMBERS).all() and notes:
         raise EstimationError("\n".join(notes))
-    flags = dict.fromkeys(flag for each in rows["flags"] for flag in each.split(";"))
-    for line in (*notes, *(f"{flag}: {WARNINGS[flag]}" for flag in flags if flag in WARNINGS)):
-        print(f"  {line}", file=sys.stderr)
-    _write(rows.drop(columns=["study", "site", "wave", "run_id", "scope"]), args.format)
+    if settings.quote == "model" and not survey.forest:
+        notes["The model interval needs --recruiter or --coupon, so conservative is quoted."] = None
+    for line in (*notes, *([] if is_short else in_words(rows["flags"]))):
+        print(line, file=sys.stderr)
+    if is_short:
+        print(answer(rows))
+    else:
+        _write(rows.drop(columns=["study", "site", "wave", "run_id", "scope"]), args.format)
 
 
 def _write(rows: pd.DataFrame, form: str) -> None:
@@ -56,8 +63,10 @@ def _write(rows: pd.DataFrame, form: str) -> None:
         ]
         print(json.dumps(records, indent=2, allow_nan=False))
     else:
-        extra = ["breakdown_factor"] if rows["breakdown_factor"].notna().any() else []
-        print(as_text(rows[[*rows.loc[:, :"flags"].columns, "target", *extra]]))
+        extra = [
+            name for name in ("breakdown_factor", "breakdown_bias") if rows[name].notna().any()
+        ]
+        print(as_text(rows[[*rows.loc[:, :"flags"].columns, "target", *extra, "quoted"]]))
 
 
 def _is_not_finite(value: object) -> bool:
@@ -89,7 +98,9 @@ def _settings(args: Namespace) -> dict[str, Any]:
         if getattr(args, flag) and flag not in _OWN_FLAGS[kind]:
             raise StudyError(f"--{flag} does not apply to {kind}. See depinf estimate --help.")
     separator = "\t" if args.separator in ("tab", r"\t") else args.separator
-    return _picked(args, "level", "interval", "methods", "population", "min_group_size") | {
+    return _picked(
+        args, "level", "interval", "methods", "quote", "population", "min_group_size"
+    ) | {
         "columns": _picked(args, "id", "degree", "recruiter", "coupon", "issued"),
         "degree": _given(missing=args.missing_degree, max=args.max_degree),
         "file": _picked(args, "sheet", "encoding", "decimal") | _given(separator=separator),
@@ -113,7 +124,10 @@ def _question(args: Namespace, outcome: str) -> dict[str, Any]:
         where=_conditions(args.where or []),
         compare=[_given(column=c, groups=groups, contrast=args.contrast) for c, groups in pairs],
         sensitivity=_given(
-            add=args.add_degree, multiply=args.multiply_degree, threshold=args.threshold
+            add=args.add_degree,
+            multiply=args.multiply_degree,
+            bias=args.bias,
+            threshold=args.threshold,
         ),
     )
 

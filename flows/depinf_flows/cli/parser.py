@@ -121,13 +121,16 @@ def _add_file(parser: ArgumentParser) -> None:
 def _add_intervals(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("intervals").add_argument
     add("--level", help="default 0.95")
-    add("--interval", choices=["wald", "logit"], help="for proportions; default wald")
-    add("--methods", metavar="A,B", type=_commas, help="default all but tree_bootstrap")
+    add("--interval", choices=["wald", "logit"], help="for the paper's methods; default wald")
+    add("--methods", metavar="A,B", type=_commas, help="show these; see docs/method.md")
+    add("--all-methods", action="store_true", help="show every default method, in full")
+    add("--quote", choices=["conservative", "model"], help="default conservative")
     add("--gap", help="how far above the exact maximum a variance may be; default 1e-3")
     add("--time-limit", metavar="S", help="seconds a solve; default none")
     add("--add-degree", metavar="K,K", type=_commas, help="also with degrees raised by K")
     add("--multiply-degree", metavar="F,F", type=_commas, help="also with degrees times F")
-    add("--threshold", metavar="X", help="find the multiple at which the interval reaches X")
+    add("--bias", metavar="G,G", type=_commas, help="also with weights wrong by a ratio of G")
+    add("--threshold", metavar="X", help="find the F and G at which the interval reaches X")
     add("--min-group-size", metavar="N", default="0", help="suppress smaller groups; default 0")
     add("--format", choices=["table", "csv", "json"], default="table")
 

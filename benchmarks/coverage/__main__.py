@@ -1,0 +1,56 @@
+"""Write the study's tables as a CSV, draw its figure, and print its summary."""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.common import PUBLIC_DATA, print_machine
+from benchmarks.coverage.populations import PUBLIC
+from benchmarks.coverage.settings import tables
+from benchmarks.coverage.summary import draw, summary_tables
+from benchmarks.coverage.trials import by_events, by_method, simulate
+
+
+def run(count, data):
+    chosen = [
+        (table, setting)
+        for table, settings in tables().items()
+        for setting in settings
+        if data.is_dir() or setting.network not in PUBLIC
+    ]
+    rows, unbiased = [], []
+    with ProcessPoolExecutor() as pool:
+        results = pool.map(partial(simulate, count=count, data=data), [it for _, it in chosen])
+        for done, ((table, setting), surveys) in enumerate(zip(chosen, results, strict=True), 1):
+            print(f"{done} of {len(chosen)}: {setting}", flush=True)
+            rows += by_method(table, setting, surveys)
+            unbiased += [surveys] * (table in ("networks", "kinds", "degrees"))
+    return pd.DataFrame(
+        [*rows, *by_events(pd.concat(unbiased, ignore_index=True))]
+    ).convert_dtypes()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--surveys", type=int, default=1000, help="for each setting")
+    parser.add_argument("--data", type=Path, default=PUBLIC_DATA, help="holds networks/")
+    parser.add_argument("--csv", type=Path, default=Path("docs/coverage.csv"))
+    parser.add_argument(
+        "--summary-only", action="store_true", help="read the CSV; simulate nothing"
+    )
+    args = parser.parse_args()
+    print_machine()
+    if not args.summary_only:
+        if not args.data.is_dir():
+            print(f"{args.data} is not there, so only simulated networks are used.\n")
+        run(args.surveys, args.data).to_csv(args.csv, index=False, lineterminator="\n")
+    study = pd.read_csv(args.csv)
+    draw(study).savefig(args.csv.with_suffix(".png"), dpi=110)
+    print(*summary_tables(study), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""What becomes of one estimate's interval if degrees are under-reported, or weights are biased."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from depinf_schemas.analysis import Sensitivity
+from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_tasks.analysis.records import Row
+from depinf_tasks.arrays import IntArray
+from depinf_tasks.intervals.fit import Fit
+from depinf_tasks.intervals.inference import ends_under_bias
+from depinf_tasks.intervals.quoting import quoted_method
+from depinf_tasks.intervals.sensitivity import (
+    MOST_BIAS,
+    raised_degrees,
+    smallest_factor,
+    with_chains_if_flagged,
+)
+
+
+def biased_methods(quote: str) -> list[str]:
+    """The methods whose intervals are repeated under biased weights."""
+    return list(dict.fromkeys(["conservative", quote]))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Studied:
+    """One estimate of a question that asks for ``sensitivity``."""
+
+    fit: Fit
+    rows: dict[str, Row]
+    """By method, at the reported degrees."""
+    reported: IntArray
+    refit: Callable[[IntArray], Fit]
+    """From everyone's degrees to the same estimate under them."""
+    asked: Sensitivity
+    quote: str
+
+    def raised_degrees(self) -> Iterator[tuple[str, IntArray]]:
+        """What to add to a method's name, and everyone's degrees."""
+        for extra in dict.fromkeys(self.asked.add):
+            yield f"+{extra}", raised_degrees(self.reported, add=extra)
+        for suffix, factor in {f"*{each:g}": each for each in self.asked.multiply}.items():
+            yield suffix, raised_degrees(self.reported, multiply=factor)
+
+    def under_bias(self) -> Iterator[Row]:
+        for method in self._having_numbers(*biased_methods(self.quote)):
+            for suffix, ratio in {f"~{each:g}": each for each in self.asked.bias}.items():
+                low, high = ends_under_bias(self.fit, method, ratio)
+                yield self.rows[method] | {
+                    "method": method + suffix,
+                    "ci_low": low,
+                    "ci_high": high,
+                }
+
+    def with_breakdown_points(self) -> Iterator[Row]:
+        """The rows, with how far degrees, or weights, must be wrong to reach the threshold."""
+        found: dict[str, Row] = {method: {} for method in self.rows}
+        if self._threshold is not None:
+            for method in self._having_numbers("general", "conservative"):
+                found[method]["breakdown_factor"] = self._by_degrees(method)
+            for method in self._having_numbers(*biased_methods(self.quote)):
+                found[method]["breakdown_bias"] = self._by_bias(method)
+        return (row | found[method] for method, row in self.rows.items())
+
+    @cached_property
+    def _threshold(self) -> float | None:
+        no_effect = self.fit.estimate.form.no_effect
+        return self.asked.threshold if no_effect is None else no_effect
+
+    def _having_numbers(self, *methods: str) -> list[str]:
+        known = (method for method in methods if method in self.rows)
+        return [method for method in known if self.rows[method]["status"] not in WITHOUT_NUMBERS]
+
+    def _holds_threshold(self, low: float, high: float) -> bool:
+        return self._threshold is not None and low <= self._threshold <= high
+
+    def _by_degrees(self, method: str) -> float:
+        people = dict.fromkeys(self.rows, 0)
+        quoted = self.rows[
+            quoted_method(people, self.quote, follows_chains=self.fit.follows_chains)
+        ]
+        if self._holds_threshold(quoted["ci_low"], quoted["ci_high"]):
+            return 1.0
+
+        def reaches(factor: float) -> bool:
+            fit = self.refit(raised_degrees(self.reported, multiply=factor))
+            interval = with_chains_if_flagged(fit, method)
+            return self._holds_threshold(interval.ci_low, interval.ci_high)
+
+        # At n times their size, the degrees say nothing at all.
+        return smallest_factor(reaches, len(self.reported))
+
+    def _by_bias(self, method: str) -> float:
+        return smallest_factor(
+            lambda ratio: self._holds_threshold(*ends_under_bias(self.fit, method, ratio)),
+            MOST_BIAS,
+        )

@@ -1,0 +1,120 @@
+"""One estimate on one design, with the work that several methods share, done once."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from depinf_schemas.errors import EstimationError
+from depinf_tasks import chains
+from depinf_tasks.arrays import finite_vector
+from depinf_tasks.estimands import Estimate
+from depinf_tasks.intervals.design import Design
+from depinf_tasks.solve import Bound
+from depinf_tasks.solve.problem import Graph
+
+
+@dataclass(frozen=True)
+class Variance:
+    value: float
+    attained: float
+    status: str = "exact"
+    flags: tuple[str, ...] = ()
+    attempts: int = 1
+    graph: Graph | None = field(default=None, repr=False)
+    shifts: tuple[float, float] | None = None
+    """The interval's ends, measured from the estimate, if resampling gave them."""
+    least: float = 0.0
+    """The interval is as wide as this variance would make it, if that is more than ``value``."""
+
+    @classmethod
+    def exactly(cls, value: float) -> "Variance":
+        return cls(value, value)
+
+    @property
+    def for_interval(self) -> float:
+        return max(self.value, self.least)
+
+
+class Fit:
+    def __init__(self, estimate: Estimate, design: Design) -> None:
+        self.estimate, self.design, self.n = estimate, design, len(design.degree)
+        self.level = design.options.level
+        self.influence = finite_vector(estimate.influence, "influence", self.n)
+        self.weights = np.ones(self.n) if estimate.weights is None else estimate.weights
+        is_number = math.isfinite(estimate.value) or self.is_open
+        if not (is_number and np.abs(self.influence).max() < 1e140):
+            raise EstimationError("The values are too large to square. Rescale them.")
+        self.naive = float((self.influence**2).sum()) / self.n**2
+        self._variances: dict[object, Variance] = {}
+
+    def variance(self, formula: Callable[["Fit"], Variance]) -> Variance:
+        if formula not in self._variances:
+            self._variances[formula] = formula(self)
+        return self._variances[formula]
+
+    def on(self, design: Design) -> "Fit":
+        """The same estimate under other degrees, which do not bear on the chain model."""
+        other = Fit(self.estimate, design)
+        other.chains = self.chains
+        return other
+
+    @property
+    def is_open(self) -> bool:
+        """Whether this is a ratio of two groups, of which the second has nothing."""
+        form = self.estimate.form
+        return form.is_ratio and form.sides is not None and not form.sides[1].estimate.value
+
+    @property
+    def is_unanimous(self) -> bool:
+        return self.estimate.is_proportion and not self.naive
+
+    @cached_property
+    def sides(self) -> tuple["Fit", ...]:
+        """A contrast's two groups, each on its own people. Other estimates have none."""
+        return tuple(
+            Fit(side.estimate, self.design.among(side.people))
+            for side in self.estimate.form.sides or ()
+        )
+
+    @cached_property
+    def rarest(self) -> float:
+        """The fewest events or non-events that the estimate rests on; infinite if not counted."""
+        estimate = self.estimate
+        if estimate.is_proportion and estimate.numerator is not None:
+            return min(estimate.numerator, self.n - estimate.numerator)
+        return min([estimate.form.rarest, *(side.rarest for side in self.sides)])
+
+    @cached_property
+    def on_known_ties(self) -> float:
+        """The paper's V1, were the known ties all there are."""
+        first, second = self.influence[self.design.ties.T]
+        return self.naive + 2 * float(first @ second) / self.n**2
+
+    @cached_property
+    def general(self) -> Variance:
+        return self.at_least_naive(self.solved(self.design.maximum(self.influence), 2 / self.n**2))
+
+    @cached_property
+    def chains(self) -> chains.Assessment | None:
+        if not (self.design.recruitment and self.naive):
+            return None
+        return chains.assess(*self.design.recruitment, self.influence, self.weights)
+
+    @property
+    def follows_chains(self) -> bool:
+        return self.chains is not None and self.chains.is_dependent
+
+    def solved(self, bound: Bound, per_edge: float) -> Variance:
+        upper, attained = (self.naive + per_edge * sum_ for sum_ in (bound.upper, bound.attained))
+        widened = bound.status not in ("optimal", "within_gap", "relaxed")
+        flags = (bound.status,) if widened else ()
+        return Variance(upper, attained, bound.status, flags, bound.attempts, bound.graph)
+
+    def at_least_naive(self, variance: Variance) -> Variance:
+        """Known ties between opposite outcomes can pull the formula under naive, or under zero."""
+        if variance.value >= self.naive:
+            return variance
+        return replace(variance, value=self.naive, flags=(*variance.flags, "below_naive"))
