@@ -20,8 +20,7 @@ from depinf_flows.server import local_server
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.publish import commit
+from depinf_tasks.pipeline.publishing import publish_outcomes
 from depinf_tasks.simulate import community_network, recruit
 from depinf_tasks.storage import FROM_ENVIRONMENT
 
@@ -63,7 +62,7 @@ def through_the_library(path):
     with ProcessPoolExecutor() as pool:
         by_file = list(pool.map(partial(solve_file, study), find_inputs(study)))
     outcomes = [outcome for outcomes in by_file for outcome in outcomes]
-    commit(study.output, FROM_ENVIRONMENT, partial(merged, outcomes, study, force=False))
+    publish_outcomes(outcomes, study)
 
 
 def afresh(study, *command, cores=None):

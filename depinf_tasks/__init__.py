@@ -8,7 +8,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from depinf_tasks.analysis import estimate_table
     from depinf_tasks.estimands import Estimate
     from depinf_tasks.intervals import (
         Interval,
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
         pooled_interval,
         raised_degrees,
     )
+    from depinf_tasks.pipeline.one_table import estimate_table
     from depinf_tasks.publish import read_results
 
 __all__ = [
@@ -36,7 +36,11 @@ __all__ = [
     "read_results",
 ]
 
-_STAGE = {"Estimate": "estimands", "estimate_table": "analysis", "read_results": "publish"}
+_STAGE = {
+    "Estimate": "estimands",
+    "estimate_table": "pipeline.one_table",
+    "read_results": "publish",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -1,6 +1,7 @@
 """The quoted rows as people read them: rounded numbers, and warnings in plain words."""
 
 import math
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -21,7 +22,7 @@ WARNINGS = {
         "communities without showing it. No interval can allow for that."
     ),
     "few_events": (
-        "Fewer than 5 people have the outcome, or lack it, in all or in one group compared. The "
+        "Only a handful have the outcome, or lack it, in all or in one group compared. The "
         "conservative and model intervals allow for that; the paper's are too narrow."
     ),
     "imprecise": (
@@ -47,12 +48,16 @@ WARNINGS = {
     "crashed": "The solver crashed, so the interval is wider than it need be.",
     "check_failed": "The solver's answer failed its check, so a wider, safe bound is used.",
     "gap_not_met": "The solver stopped short of the precision asked for; the interval is safe.",
-    "suppressed": "Withheld: the group is small, or would give a small group away.",
+    "rounded": (
+        "Exact figures would give a small group away, so the counts and the estimate are rounded, "
+        "and the interval is widened to match."
+    ),
+    "suppressed": "Withheld: the group is small or empty, or rounding would not hide a small one.",
     "empty": "Nobody is in this group.",
     "failed": "This could not be estimated.",
 }
 # Most rows of an ordinary survey have these, so a table marks them with a sign and not with words.
-MARKS = {"imprecise": "†", "few_events": "‡"}
+MARKS = {"imprecise": "†", "few_events": "‡", "rounded": "≈"}
 # These hold for a whole kind of row, and are said once, under the table.
 STANDING = ("shared_bias", "assumes_no_bias")
 
@@ -82,6 +87,8 @@ def quoted_rows(estimates: pd.DataFrame) -> pd.DataFrame:
     is_naive = (estimates["method"] == "naive") & ~estimates["flags"].str.contains("zero_or_one")
     naive = estimates.loc[is_naive, [*ESTIMATE, "ci_low", "ci_high"]]
     quoted = with_units(estimates[estimates["quoted"]])
+    if "range" not in quoted:  # Only outsiders' rows have one.
+        quoted["range"] = ""
     return quoted.merge(naive, "left", ESTIMATE, suffixes=("", "_naive"))
 
 
@@ -118,7 +125,7 @@ def own_note(note: str) -> str:
     """A row's note, without what its flags say already."""
     for caveat in CAVEATS.values():
         note = note.replace(caveat, "")
-    return note.strip()
+    return re.sub(r"Rounded: .*", "", note).strip()
 
 
 def number(value: float, unit: str = "plain") -> str:

@@ -24,13 +24,14 @@ from prefect.context import TaskRunContext
 
 from depinf_schemas.errors import DepinfError, StorageError
 from depinf_schemas.study import Study, load_study
+from depinf_tasks.disclosure.words import cleared_errors
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.isolation import ChildPool, CrashError, describe_safely
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.outcomes import Outcome, Solved
+from depinf_tasks.pipeline.publishing import publish_outcomes
 from depinf_tasks.pipeline.steps import Assembled, Ingested
-from depinf_tasks.publish import Release, commit
+from depinf_tasks.publish import Release
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
 
 __all__ = ["assemble", "find_inputs", "ingest", "load_study", "publish", "solve"]
@@ -59,13 +60,15 @@ private_task = partial(
 
 def _in_worker(function: Callable[..., T], *args: object) -> T:
     """Dask pickles a task with the globals that it names, and a pool cannot be pickled."""
-    return _workers.call(function, *args)
+    with cleared_errors():
+        return _workers.call(function, *args)
 
 
 def _here(function: Callable[..., T], *args: object) -> T:
     """Call in this process. Prefect stores error messages, and a library's may quote a cell."""
     try:
-        return function(*args)
+        with cleared_errors():
+            return function(*args)
     except DepinfError:
         raise
     except Exception as error:
@@ -78,7 +81,10 @@ def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
     """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
-    return _in_worker(steps.read_file, file, study, credentials)
+    site_waves = _in_worker(steps.read_file, file, study, credentials)
+    if not site_waves:
+        get_run_logger().warning("%s has no site-wave with enough people to be named.", file.name)
+    return site_waves
 
 
 @private_task(task_run_name="assemble {site_wave.record.site} {site_wave.record.wave}", retries=0)
@@ -115,4 +121,4 @@ def publish(
     force: bool = False,
 ) -> Release | None:
     """Commit the outcomes on top of what is published, and return the release now current."""
-    return commit(study.output, credentials, partial(merged, outcomes, study, force=force))
+    return publish_outcomes(outcomes, study, credentials, force=force)

@@ -16,6 +16,12 @@ def as_csv(rows: pd.DataFrame) -> str:
     return rows.assign(**quoted).to_csv(index=False, lineterminator="\n")
 
 
+def as_csv_file(rows: pd.DataFrame) -> bytes:
+    """Excel needs the byte-order mark to read UTF-8, and it can only trouble other readers."""
+    text = as_csv(rows)
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
 def as_markdown(text: str) -> str:
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(text.split()))
 

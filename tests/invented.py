@@ -5,7 +5,6 @@ import sys
 import time
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,10 @@ import psutil
 from depinf_flows.cli import main
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.publish import commit
+from depinf_tasks.pipeline.publishing import publish_outcomes
 from depinf_tasks.storage import FROM_ENVIRONMENT
+
+publish = publish_outcomes
 
 NETWORK = ["--id", "id", "--degree", "degree", "--recruiter", "recruiter"]
 STUDY = """
@@ -134,10 +134,6 @@ def solved(study):
         for file in find_inputs(study)
         for part in steps.read_file(file, study, FROM_ENVIRONMENT)
     ]
-
-
-def publish(outcomes, study, credentials=FROM_ENVIRONMENT):
-    return commit(study.output, credentials, partial(merged, outcomes, study, force=False))
 
 
 @contextmanager

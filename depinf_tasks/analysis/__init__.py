@@ -1,6 +1,1 @@
-"""From a survey and a study's questions to result rows."""
-
-from depinf_tasks.analysis.oneshot import estimate_table
-from depinf_tasks.analysis.rows import analyse
-
-__all__ = ["analyse", "estimate_table"]
+"""From a survey and a study's questions to result rows, which ``disclosure`` then clears."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.study import Change, Pooling, Study
-from depinf_schemas.tables import NO_EFFECT, Estimates, as_table
+from depinf_schemas.tables import NO_EFFECT, POOLED, Estimates, as_table
 from depinf_tasks.analysis.records import Row, as_interval, as_row, with_quoted
 from depinf_tasks.analysis.sensitivity import biased_methods
 from depinf_tasks.analysis.series import Series, all_series
@@ -21,8 +21,6 @@ from depinf_tasks.intervals.combine import change_of, pool, shares_of, span_in
 from depinf_tasks.intervals.sensitivity import MOST_BIAS, smallest_factor
 from depinf_tasks.intervals.shapes import tilted_share
 from depinf_tasks.ordering import natural_key
-
-POOLED = "(pooled)"
 
 _LABELS = ("indicator", "group", "kind", "target")
 
@@ -55,7 +53,8 @@ def derived_rows(
 
 def _labelled(row: Row, parts: Sequence[Row], **labels: str) -> Row:
     shared = {name: parts[-1][name] for name in _LABELS}
-    return row | shared | {"missing": sum(part["missing"] for part in parts)} | labels
+    missing = [part["missing"] for part in parts]
+    return row | shared | {"missing": None if None in missing else sum(missing)} | labels
 
 
 def _changes(

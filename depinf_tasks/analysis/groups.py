@@ -1,6 +1,7 @@
 """Who is in a denominator, and who is in each subgroup."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -12,17 +13,33 @@ from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
 
 
-def meeting(conditions: Mapping[str, Range | tuple[str, ...]], survey: Survey) -> BoolArray:
-    """Who is known to meet every condition."""
-    meets = np.ones(len(survey), bool)
-    for column, wanted in conditions.items():
-        values = survey.numbers(condition_use(column, wanted))
-        if isinstance(wanted, Range):
-            meets &= values >= (-np.inf if wanted.at_least is None else wanted.at_least)
-            meets &= values < (np.inf if wanted.below is None else wanted.below)
-        else:
-            meets &= values == 1
-    return meets
+@dataclass(frozen=True, repr=False, eq=False)
+class Condition:
+    """A test of one column, on everyone at the site-wave. A blank never meets it."""
+
+    column: str
+    meets: BoolArray
+    blank: BoolArray
+    level: str | None = None
+    """Its name, if it is one of the levels or bands that split the column."""
+
+
+def condition_on(column: str, wanted: Range | tuple[str, ...], survey: Survey) -> Condition:
+    values = survey.numbers(condition_use(column, wanted))
+    if isinstance(wanted, Range):
+        meets = values >= (-np.inf if wanted.at_least is None else wanted.at_least)
+        meets &= values < (np.inf if wanted.below is None else wanted.below)
+    else:
+        meets = values == 1
+    return Condition(column, meets, np.isnan(values))
+
+
+def levels_of(column: str, groups: Groups) -> list[Condition]:
+    blank = groups.codes < 0
+    return [
+        Condition(column, groups.codes == code, blank, str(level))
+        for code, level in enumerate(groups.categories)
+    ]
 
 
 def labelled(column: str, survey: Survey, analysis: Analysis) -> Groups:
@@ -38,12 +55,20 @@ def labelled(column: str, survey: Survey, analysis: Analysis) -> Groups:
     return pd.Categorical.from_codes(codes, pd.Index(names))
 
 
-def subgroups(columns: Sequence[str], survey: Survey, analysis: Analysis) -> dict[str, IntArray]:
-    """The rows of each combination that occurs. People with a blank in a column are in none."""
-    labels = [labelled(column, survey, analysis) for column in columns]
+def combinations(labels: Sequence[Groups], least: int) -> dict[tuple[int, ...], IntArray]:
+    """The rows of each combination of codes that occurs. People with a blank are in none.
+
+    Which levels a handful of people have is their secret. So once the other columns have left
+    fewer than ``least``, every level of the last is listed, whether it occurs or not.
+    """
     codes = pd.DataFrame({at: each.codes for at, each in enumerate(labels)})
-    found = {}
+    found: dict[tuple[int, ...], IntArray] = {}
     for _, members in codes[(codes >= 0).all(axis=1)].groupby(list(codes.columns)):
-        rows = members.index.to_numpy(dtype=np.int64)
-        found[" & ".join(each[rows[0]] for each in labels)] = rows
-    return found
+        found[tuple(members.iloc[0].tolist())] = members.index.to_numpy(dtype=np.int64)
+    for at in range(len(labels)) if len(labels) > 1 else ():
+        others = codes.drop(columns=at)
+        sizes = others[(others >= 0).all(axis=1)].value_counts()
+        for rest in sizes.index[sizes < least]:
+            for code in range(len(labels[at].categories)):
+                found.setdefault((*rest[:at], code, *rest[at:]), np.empty(0, np.int64))
+    return dict(sorted(found.items()))

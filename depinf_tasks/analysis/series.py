@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from depinf_schemas.study import Study
-from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_schemas.tables import OTHER, WITHOUT_NUMBERS
 from depinf_tasks.analysis.records import Row
 from depinf_tasks.intervals.methods import METHODS, base_of
 from depinf_tasks.intervals.result import wilson_at_boundary
@@ -33,6 +33,8 @@ def all_series(rows: pd.DataFrame, study: Study) -> Iterable[Series]:
     for row in (*records, *_absent_levels(records, study)):
         if row["status"] in WITHOUT_NUMBERS or not math.isfinite(row["estimate"]):
             continue
+        if OTHER in row["indicator"] + row["group"]:  # Each site-wave has merged its own levels.
+            continue
         method, tilde, ratio = row["method"].partition("~")
         series = found[row["indicator"].casefold(), *_alike(row, method)]
         if tilde:
@@ -50,7 +52,8 @@ def _alike(row: Row, method: str) -> tuple[object, ...]:
 def _absent_levels(records: list[Row], study: Study) -> Iterator[Row]:
     """A level that nobody at a site has is 0% there. Leaving the site out would inflate it.
 
-    A level that has a row without numbers is not absent, and a ratio of two zeros is not zero.
+    A level is not absent if it has a row without numbers, or may have been merged with others. A
+    ratio of two zeros is not zero.
     """
     by_question: defaultdict[str, list[Row]] = defaultdict(list)
     levelled = {each.name for each in study.indicators if each.kind == "levels"}
@@ -58,7 +61,7 @@ def _absent_levels(records: list[Row], study: Study) -> Iterator[Row]:
         question = study.question_of(row["indicator"])
         if question and question.name in levelled and row["indicator"] != question.name:
             by_question[question.name].append(row)
-    for rows in by_question.values():
+    for question_name, rows in by_question.items():
         names = {row["indicator"].casefold(): row["indicator"] for row in rows}
         listed = {(row["site"], row["wave"], row["indicator"].casefold()) for row in rows}
         siblings: defaultdict[tuple[object, ...], list[Row]] = defaultdict(list)
@@ -66,6 +69,8 @@ def _absent_levels(records: list[Row], study: Study) -> Iterator[Row]:
             if row["status"] not in WITHOUT_NUMBERS and row["kind"] != "group_ratio":
                 siblings[row["site"], row["wave"], *_alike(row, row["method"])].append(row)
         for (site, wave, *_), others in siblings.items():
+            if (site, wave, f"{question_name}:{OTHER}".casefold()) in listed:
+                continue
             absent = [name for key, name in names.items() if (site, wave, key) not in listed]
             yield from (_nobody(others) | {"indicator": name} for name in absent)
 

@@ -31,6 +31,8 @@ class Survey:
     forest: Forest | None
     """``None`` unless the ties are recruitments."""
     findings: tuple[Finding, ...]
+    fingerprint: bytes
+    """A hash of the ids and coupons, which nobody without the file can guess."""
 
     def __len__(self) -> int:
         return len(self.degree)
@@ -80,6 +82,7 @@ def assemble(table: Table) -> Survey:
         ties,
         None if parent is None else Forest.from_parents(parent),
         settled(collector.findings, reading.findings, table.source),
+        table.fingerprint(),
     )
 
 

@@ -30,8 +30,10 @@ def is_row_index(name: str) -> bool:
 def suggestion(name: str, header: Sequence[str], wanted: Collection[str]) -> str:
     """Help to find a missing column."""
     names = [cell for cell in header if not is_row_index(cell)]
-    hint = did_you_mean(name, names)
+    hint, known = did_you_mean(name, names), matches(wanted, header)
     # A file without a header has a person's answers here, and those must not be shown.
-    if hint or matches(wanted, header) < min(2, len(wanted)):
+    if not known and len(wanted) > 1:
+        return ""
+    if hint or known < min(2, len(wanted)):
         return hint
     return f"The file has: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."

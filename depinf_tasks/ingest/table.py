@@ -1,7 +1,7 @@
 """One site-wave's people, decoded and checked against the Pandera model."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,13 +57,20 @@ class Table:
     edges: EdgeList | None
     findings: tuple[Finding, ...]
 
-    def content_hash(self) -> str:
-        """Changes when anything that the results rest on does, and not when the format does."""
-        digest = hashlib.sha256(repr([(f.name, f.column, f.count) for f in self.findings]).encode())
+    def _texts(self) -> Iterator[pa.Buffer]:
         ends = [self.edges.first, self.edges.second] if self.edges else []
         for text in (*self.codes.values(), *ends):
             whole = pa.LargeListArray.from_arrays([0, len(text)], text)
-            digest.update(pc.binary_join(whole, pa.scalar("\0", TEXT))[0].as_buffer())
+            yield pc.binary_join(whole, pa.scalar("\0", TEXT))[0].as_buffer()
+
+    def fingerprint(self) -> bytes:
+        return b"".join(hashlib.sha256(text).digest() for text in self._texts())
+
+    def content_hash(self) -> str:
+        """Changes when anything that the results rest on does, and not when the format does."""
+        digest = hashlib.sha256(repr([(f.name, f.column, f.count) for f in self.findings]).encode())
+        for text in self._texts():
+            digest.update(text)
         for values in (self.degree, *self.values.values()):
             if isinstance(values, pd.Categorical):
                 digest.update(repr(list(values.categories)).encode() + values.codes.tobytes())

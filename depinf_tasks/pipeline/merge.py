@@ -14,6 +14,8 @@ from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED, KEY, Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.derived import derived_rows
+from depinf_tasks.disclosure.carried import carried_findings, carried_rows, is_shown
+from depinf_tasks.disclosure.words import cleared_findings, without_rows
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn, now
 from depinf_tasks.pipeline.plan import UNREAD
@@ -56,9 +58,10 @@ def merged(
     """Return the next release, or ``None`` if it would say what the current one says."""
     require_same_study(previous, study)
     before = _entries(previous) if previous else {}
-    entries = dict(before)
+    entries = {key: _carried(it, study) for key, it in before.items() if is_shown(it.record, study)}
+    earlier = [it.rows for it in entries.values()]
     for outcome in outcomes:
-        if entry := _after(outcome, before.get(outcome.key), run_id, force):
+        if entry := _after(outcome, entries.get(outcome.key), study, run_id, force):
             entries[outcome.key] = entry
         else:
             entries.pop(outcome.key, None)
@@ -87,7 +90,7 @@ def merged(
         manifest,
         estimates,
         _stacked(Findings, [entry.findings for entry in ordered]),
-        revisions(previous.estimates if previous else estimates.iloc[:0], estimates),
+        revisions(_still_shown(previous, earlier), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},
     )
 
@@ -105,6 +108,37 @@ def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     hidden = both[KEY].merge(after, "left", KEY)["status"].eq("suppressed").to_numpy()
     both.loc[hidden, ["estimate_before", "se_before"]] = np.nan
     return as_table(Revisions, both[moved])
+
+
+def _still_shown(previous: Release | None, site_waves: list[pd.DataFrame]) -> pd.DataFrame:
+    """The previous rows, without any that today's rules keep out."""
+    if previous is None:
+        return as_table(Estimates, [])
+    rows = _stacked(Estimates, [previous.estimates[:0], *site_waves])
+    derived = previous.estimates[previous.estimates["scope"] != "site_wave"]
+    named = rows.loc[rows["n"].notna(), ["indicator", "group"]].drop_duplicates()
+    return _stacked(Estimates, [rows, derived.merge(named)])
+
+
+def _carried(entry: _Entry, study: Study) -> _Entry:
+    """``entry`` itself if today's privacy rules leave it as it is."""
+    record, least = entry.record, study.min_group_size
+    if record.format_version == FORMAT_VERSION and record.min_group_size >= least:
+        return entry
+    changes = {
+        "reason": without_rows(record.reason),
+        "format_version": FORMAT_VERSION,
+        "min_group_size": max(least, record.min_group_size),
+        # So that the rows are made again if their file is there, or comes back.
+        "settings_sha256": "",
+        "summary": record.summary if record.summary.get("people", 0) >= least else {},
+    }
+    return _Entry(
+        record.model_copy(update=changes),
+        carried_rows(entry.rows, record, least),
+        carried_findings(entry.findings),
+        entry.diagnostics if record.min_group_size >= least else {},
+    )
 
 
 def _stacked(model: type[Estimates | Findings], tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -127,7 +161,9 @@ def _entries(release: Release) -> dict[Key, _Entry]:
     }
 
 
-def _after(outcome: Outcome, old: _Entry | None, run_id: str, force: bool) -> _Entry | None:
+def _after(
+    outcome: Outcome, old: _Entry | None, study: Study, run_id: str, force: bool
+) -> _Entry | None:
     """The site-wave's entry once ``outcome`` is applied: ``old`` itself if nothing is new."""
     if isinstance(outcome, Withdrawn):
         return None
@@ -137,7 +173,7 @@ def _after(outcome: Outcome, old: _Entry | None, run_id: str, force: bool) -> _E
     if old and old.record.read_at > read_at:
         return old
     if isinstance(outcome, Failed):
-        return _after_failure(outcome, old)
+        return _after_failure(outcome, old, study)
     if old and not force and _says_the_same(outcome, old):
         return old
     findings = list(outcome.findings)
@@ -159,7 +195,8 @@ def _says_the_same(solved: Solved, old: _Entry) -> bool:
     return new.equals(published.reset_index(drop=True))
 
 
-def _after_failure(failed: Failed, old: _Entry | None) -> _Entry | None:
+def _after_failure(failed: Failed, old: _Entry | None, study: Study) -> _Entry | None:
+    failed = replace(failed, reason=without_rows(failed.reason))
     has_rows = old is not None and old.record.state != "failed"
     if failed.has_vanished and not has_rows:
         return None
@@ -179,6 +216,8 @@ def _after_failure(failed: Failed, old: _Entry | None) -> _Entry | None:
         reason=failed.reason,
         source=failed.source,
         read_at=failed.read_at,
+        format_version=FORMAT_VERSION,
+        min_group_size=study.min_group_size,
     )
     return _Entry(record, as_table(Estimates, []), _as_findings(failed.key, failed.findings), {})
 
@@ -202,9 +241,7 @@ def _without_stale(flags: "pd.Series[str]") -> "pd.Series[str]":
 def _as_findings(key: Key, findings: Iterable[Finding]) -> pd.DataFrame:
     site, wave = key
     rows = [
-        asdict(found) | {"site": site, "wave": wave, "rows": " ".join(map(str, found.rows))}
-        for found in findings
-        # Who was not asked about treatment could be a count that the estimates suppress.
-        if found.name != "missing_value"
+        asdict(found) | {"site": site, "wave": wave, "rows": ""}
+        for found in cleared_findings(findings)
     ]
     return as_table(Findings, rows)

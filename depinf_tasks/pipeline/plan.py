@@ -9,8 +9,8 @@ from depinf_schemas.errors import DepinfError, InputError, StudyError, did_you_m
 from depinf_schemas.findings import finding
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED
-from depinf_tasks.analysis.derived import POOLED
+from depinf_schemas.tables import DEGRADED, POOLED
+from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.inbox import InputFile, find_inputs, input_hash
 from depinf_tasks.ingest.read import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.isolation import CrashError, describe_safely
@@ -60,7 +60,9 @@ class Plan:
     ) -> None:
         self._study, self.selection = study, selection
         records = previous.manifest.site_waves if previous else []
-        self._published = {r.key: r for r in records if selection.covers(*r.key)}
+        self._published = {
+            r.key: r for r in records if selection.covers(*r.key) and is_shown(r, study)
+        }
         self._reusable: dict[Key, SiteWaveRecord] = {}
         if previous and not force:
             widened = previous.estimates[previous.estimates["status"].isin(DEGRADED)]

@@ -6,11 +6,11 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
-from depinf_tasks.analysis import analyse
-from depinf_tasks.analysis.diagnostics import diagnose
+from depinf_tasks.disclosure.labels import nameable_site_waves
+from depinf_tasks.disclosure.team import cleared
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table, read_tables
 from depinf_tasks.ingest.inbox import InputFile, input_hash, steady_copy
@@ -70,10 +70,12 @@ def read_file(file: InputFile, study: Study, credentials: Credentials) -> list[I
                 content_sha256=table.content_hash(),
                 settings_sha256=settings_hash(study, (table.site, table.wave)),
                 read_at=read_at,
+                format_version=FORMAT_VERSION,
+                min_group_size=study.min_group_size,
             ),
             table,
         )
-        for table in tables
+        for table in nameable_site_waves(tables, study)
     ]
 
 
@@ -83,11 +85,7 @@ def assemble_graph(ingested: Ingested) -> Assembled:
 
 def solve_site_wave(site_wave: Ingested | Assembled, study: Study) -> Solved:
     assembled = assemble_graph(site_wave) if isinstance(site_wave, Ingested) else site_wave
-    survey = assembled.survey
-    rows = analyse(survey, study)
-    known = {
-        "state": "degraded" if rows["status"].isin(DEGRADED).any() else "current",
-        "summary": survey.summary() if len(survey) >= study.min_group_size else {},
-    }
-    record = assembled.record.model_copy(update=known)
-    return Solved(record, rows, survey.findings, diagnose(survey, study))
+    shown = cleared(assembled.survey, study)
+    state = "degraded" if shown.rows["status"].isin(DEGRADED).any() else "current"
+    record = assembled.record.model_copy(update={"state": state, "summary": shown.summary})
+    return Solved(record, shown.rows, shown.findings, shown.diagnostics)

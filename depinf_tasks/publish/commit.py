@@ -10,11 +10,12 @@ committed, and its folder can go.
 
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime, timedelta
 
 from depinf_schemas.errors import StorageError, StudyError
+from depinf_schemas.manifest import Manifest
 from depinf_tasks.publish.release import (
     ESTIMATES,
     MANIFEST,
@@ -28,6 +29,8 @@ from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials, storage_errors
 
 # From the current release, if any, and a new run's id, to the next release; None if nothing is new.
 Builder = Callable[[Release | None, str], Release | None]
+# From a release to the files that people read, by name.
+Renderer = Callable[[Release], dict[str, bytes]]
 
 _COPIES = ("estimates.csv", "report.html")
 _ATTEMPTS = 20
@@ -56,7 +59,21 @@ def current_release(output: str, credentials: Credentials) -> Release | None:
         return _current(open_store(output, credentials))[0]
 
 
-def commit(output: str, credentials: Credentials, build: Builder) -> Release | None:
+def earlier_manifests(
+    output: str, latest: Manifest, credentials: Credentials
+) -> Iterator[Manifest]:
+    """The runs before ``latest``, newest first, as far back as they are kept."""
+    store = open_store(output, credentials)
+    with storage_errors(f"read {output}", _FIX):
+        while content := latest.previous_run_id and store.read(
+            f"runs/{latest.previous_run_id}/{MANIFEST}"
+        ):
+            yield (latest := Manifest.model_validate_json(content))
+
+
+def commit(
+    output: str, credentials: Credentials, build: Builder, render: Renderer
+) -> Release | None:
     """Publish what ``build`` makes of the current release, and return the release now current."""
     store, own = open_store(output, credentials), list[str]()
     with ExitStack() as held:
@@ -69,18 +86,12 @@ def commit(output: str, credentials: Credentials, build: Builder) -> Release | N
                 _tidy(store, own)
             own.append(f"{datetime.now(UTC):{_TIME_FORMAT}}-{uuid.uuid4().hex[:6]}")
             release = build(previous, own[-1])
-            files = _files_of(release) if release else {}
+            files = render(release) | to_files(release) if release else {}
             with storage_errors(f"write to {output}", _FIX):
                 if not release or _write(store, own[-1], files, expected):
                     _refresh_copies(store)
                     return release or previous
     raise StorageError(f"Other runs kept publishing to {output} first. Run again.")
-
-
-def _files_of(release: Release) -> dict[str, bytes]:
-    from depinf_tasks.report import render_report  # Readers of results need no plotting library.
-
-    return {"report.html": render_report(release).encode(), **to_files(release)}
 
 
 def _write(store: Store, run_id: str, files: dict[str, bytes], expected: bytes | None) -> bool:

@@ -14,7 +14,7 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest
 from depinf_schemas.tables import Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.records import with_quoted
-from depinf_tasks.text import as_csv
+from depinf_tasks.text import as_csv_file
 
 ESTIMATES = "estimates.parquet"
 MANIFEST = "manifest.json"
@@ -47,9 +47,7 @@ def to_files(release: Release) -> dict[str, bytes]:
         metadata = table.schema.metadata | {_STAMP: json.dumps(stamp)}
         pq.write_table(table.replace_schema_metadata(metadata), content)
         files[f"{name}.parquet"] = content.getvalue()
-        # Excel needs the byte-order mark to read UTF-8, and it can only trouble other readers.
-        text = as_csv(rows)
-        files[f"{name}.csv"] = text.encode("utf-8" if text.isascii() else "utf-8-sig")
+        files[f"{name}.csv"] = as_csv_file(rows)
     listed = [{"site": s, "wave": w, **found} for (s, w), found in release.diagnostics.items()]
     files["diagnostics.json"] = json.dumps(listed, allow_nan=False).encode()
     files[MANIFEST] = release.manifest.model_dump_json(indent=2).encode()

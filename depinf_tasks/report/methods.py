@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.study import Study
+from depinf_schemas.tables import OTHER
 from depinf_tasks.publish.release import Release
 
 _MISSING_DEGREE = {
@@ -24,9 +25,10 @@ def recorded_study(manifest: Manifest) -> Study:
     return Study.model_validate({"input": "-", **manifest.settings})
 
 
-def methods_paragraph(release: Release, study: Study) -> str:
+def methods_paragraph(release: Release, study: Study, *, for_outsiders: bool) -> str:
+    about_data = [*_data(study), *_privacy(study, for_outsiders)]
     return " ".join(
-        [*_intervals(release, study), *_data(study), *_derived(study), _software(release)]
+        [*_intervals(release, study), *about_data, *_derived(study), _software(release)]
     )
 
 
@@ -77,9 +79,16 @@ def _data(study: Study) -> Iterator[str]:
     cap = "" if study.degree.max is None else f" capped at {study.degree.max} and"
     yield f"Missing degrees were {rule}; degrees were{cap} raised to the known ties where lower."
     if study.overrides:
-        yield "Some sites or waves have settings of their own, which manifest.json lists."
+        yield "Some sites or waves have settings of their own."
+
+
+def _privacy(study: Study, for_outsiders: bool) -> Iterator[str]:
     if study.min_group_size > 1:
-        yield f"Groups under {study.min_group_size}, and rows that would reveal them, are withheld."
+        rounded = "all other figures are" if for_outsiders else "figures that would reveal them are"
+        yield (
+            f"Groups under {study.min_group_size} are withheld, and {rounded} rounded at random: "
+            f"counts to a multiple of 5, and intervals outward. Rare answers are merged as {OTHER}."
+        )
 
 
 def _derived(study: Study) -> Iterator[str]:

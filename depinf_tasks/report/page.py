@@ -7,9 +7,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from depinf_schemas.study import Study
-from depinf_schemas.tables import ESTIMATE, KEY
+from depinf_schemas.tables import ESTIMATE, KEY, POOLED
 from depinf_tasks import headlines as words
-from depinf_tasks.analysis.derived import POOLED
 from depinf_tasks.headlines import quoted_rows, warnings_in, what_ifs
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.publish.release import Release
@@ -39,7 +38,7 @@ _templates = Environment(
 _templates.globals["words"] = words
 
 
-def render_report(release: Release) -> str:
+def render_report(release: Release, *, for_outsiders: bool = False) -> str:
     study, records = recorded_study(release.manifest), release.manifest.site_waves
     quoted = quoted_rows(release.estimates)
     latest = _latest(quoted)
@@ -60,6 +59,7 @@ def render_report(release: Release) -> str:
         ]
         return _templates.get_template("report.html").render(
             manifest=release.manifest,
+            for_team=not for_outsiders,
             level=f"{study.level * 100:g}%",
             troubled=[record for record in records if record.state != "current"],
             headlines=_records(headlines),
@@ -72,7 +72,7 @@ def render_report(release: Release) -> str:
             findings=_findings(release.findings),
             revisions=_records(_largest_first(revisions).head(_MOST_REVISIONS)),
             revision_count=len(release.revisions),
-            methods=methods_paragraph(release, study),
+            methods=methods_paragraph(release, study, for_outsiders=for_outsiders),
         )
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from depinf_schemas.tables import NO_EFFECT
-from depinf_tasks.analysis.derived import POOLED
+from depinf_schemas.tables import NO_EFFECT, POOLED
 from depinf_tasks.headlines import WAYS
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.report.canvas import INK, PALE, PALETTE, WARNED, as_svg, panels, short, value_axis

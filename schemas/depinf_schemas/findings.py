@@ -37,6 +37,9 @@ KINDS: dict[str, Kind] = {
         "Save it as UTF-8, or name its encoding (--encoding, or under [file])."),
     "blank_site_or_wave": Kind(
         "error", "The site or wave is blank.", "Fill it in, or remove the row."),
+    "rare_site_or_wave": Kind(
+        "warning", "Too few people have this site and wave for it to be named, so they were left "
+        "out.", "Correct the cells if they are wrong."),
     "fewer_people": Kind(
         "warning", "There are fewer people than in the file published before.",
         "Check that the file is whole."),

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 FORMAT_VERSION = 2
 
@@ -36,6 +36,10 @@ class SiteWaveRecord(BaseModel):
     """The run that computed the rows."""
     summary: dict[str, int] = {}
     """Counts of people, seeds, ties, depth and repairs."""
+    format_version: int = 1
+    """The format, and so the privacy rules, under which the rows were made."""
+    min_group_size: int = 0
+    """The smallest group that the rows may show."""
 
     @property
     def key(self) -> tuple[str, str]:
@@ -55,3 +59,11 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     settings: dict[str, Any]
     site_waves: list[SiteWaveRecord]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("format_version") == 1:
+            least = {"min_group_size": given["settings"]["min_group_size"]}
+            return given | {"site_waves": [least | dict(each) for each in given["site_waves"]]}
+        return given

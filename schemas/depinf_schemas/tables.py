@@ -5,6 +5,9 @@ import pandera.pandas as pa
 
 ESTIMATE = ["site", "wave", "indicator", "group"]
 KEY = [*ESTIMATE, "method"]
+POOLED = "(pooled)"
+# The level into which those that few people have are merged.
+OTHER = "(other)"
 DEGRADED = ("time_limit", "crashed", "check_failed")
 WITHOUT_NUMBERS = ("suppressed", "empty", "failed")
 # The value at which each kind of contrast shows nothing.

@@ -22,7 +22,7 @@ from depinf_tasks import read_results
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.publish import commit
 from depinf_tasks.publish.store import Store, open_store
-from depinf_tasks.report import render_report
+from depinf_tasks.report import documents, render_report
 from depinf_tasks.storage import Credentials
 from tests.invented import publish, solved, survey, write_study, write_wave
 
@@ -82,7 +82,8 @@ def test_two_runs_at_once_on_s3_keep_both_their_rows(study, tmp_path, bucket, ha
     with ThreadPoolExecutor() as pool:
         list(
             pool.map(
-                lambda it: commit(study.output, credentials, partial(build, it)), [north, south]
+                lambda it: commit(study.output, credentials, partial(build, it), documents),
+                [north, south],
             )
         )
     final = read_results(study.output, credentials=credentials)
@@ -154,4 +155,6 @@ def test_stored_results_of_every_format_open_whole_and_can_be_built_on(tmp_path,
     study = load_study(write_study(tmp_path, sites=["new"]))
     later = publish(solved(study), study).estimates
     old_rows = stored.estimates[stored.estimates["scope"] == "site_wave"]
+    # Format 1 named its withheld groups, though a name could be one person's own words.
+    old_rows = old_rows[(old_rows["status"] != "suppressed") | (version > 1)].reset_index(drop=True)
     pd.testing.assert_frame_equal(later[later["site"] != "new"].reset_index(drop=True), old_rows)

@@ -5,23 +5,21 @@ from argparse import Namespace
 import pandas as pd
 
 from depinf_flows.cli.display import as_text
-from depinf_flows.cli.prepare import quiet_prefect
-from depinf_flows.sources import credentials_of, study_at
+from depinf_flows.cli.prepare import credentials_for
+from depinf_flows.sources import study_at
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import describe
-from depinf_schemas.study import Study
 from depinf_tasks.graph import assemble
 from depinf_tasks.pipeline.outcomes import Outcome, Unchanged, failures
 from depinf_tasks.pipeline.plan import Plan, Selection, failed, selected_inputs
 from depinf_tasks.pipeline.steps import read_file
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
 
 _COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
 
 
 def main(args: Namespace) -> None:
     study, selection = study_at(args.study), Selection(args.site, args.wave)
-    credentials, plan = _credentials(study), Plan(study, None, selection)
+    credentials, plan = credentials_for(study), Plan(study, None, selection)
     outcomes: list[Outcome] = []
     counts, notes = [], []
     for file in selected_inputs(study, selection, credentials):
@@ -48,13 +46,3 @@ def main(args: Namespace) -> None:
     if not counts:
         raise InputError("No file holds the chosen sites and waves.")
     print(f"\n{study.name} is ready to run.")
-
-
-def _credentials(study: Study) -> Credentials:
-    if study.storage.block is None:
-        return FROM_ENVIRONMENT
-    quiet_prefect()
-    from depinf_flows.server import prefect_api
-
-    with prefect_api(with_ui=False):
-        return credentials_of(study)

@@ -15,9 +15,9 @@ from depinf_schemas.errors import EstimationError, StudyError
 from depinf_schemas.findings import describe
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
-from depinf_tasks.analysis import analyse
-from depinf_tasks.analysis.oneshot import surveys_in
+from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.headlines import own_note
+from depinf_tasks.pipeline.one_table import surveys_in
 from depinf_tasks.text import as_csv
 
 # The flags that belong to one kind of question, by the study file's name for that kind.
@@ -33,7 +33,7 @@ def main(args: Namespace) -> None:
     [survey] = surveys_in(args.file, settings, args.edges)
     counts = ", ".join(f"{name} {count}" for name, count in survey.summary().items())
     print(f"{args.file}: {counts}\n{describe(survey.findings)}".rstrip(), file=sys.stderr)
-    rows = analyse(survey, settings)
+    rows = result_rows(survey, settings)
     if rows.empty:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
     quoted = rows[rows["quoted"]]

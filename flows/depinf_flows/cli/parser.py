@@ -45,8 +45,10 @@ def parse(argv: Sequence[str]) -> Namespace:
     run = command("run", "Run a study once, and publish what is new.")
     serve = command("serve", "Run a study on its schedule.")
     check = command("check", "Validate a study and its files; solve and publish nothing.")
-    for each in (run, serve, check):
+    export = command("export", "Write the current results, rounded, for people outside the team.")
+    for each in (run, serve, check, export):
         each.add_argument("study", metavar="STUDY.toml")
+    export.add_argument("folder", metavar="DIR")
     for each in (run, check):
         each.add_argument("--site", action="append", default=[], help="only this; may repeat")
         each.add_argument("--wave", action="append", default=[], help="only this; may repeat")

@@ -3,6 +3,10 @@
 import os
 from pathlib import Path
 
+from depinf_flows.sources import credentials_of
+from depinf_schemas.study import Study
+from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+
 
 def no_analytics() -> None:
     os.environ.setdefault("DO_NOT_TRACK", "1")
@@ -16,3 +20,14 @@ def quiet_prefect() -> None:
 
 def absolute(location: str) -> str:
     return location if "://" in location else str(Path(location).absolute())
+
+
+def credentials_for(study: Study) -> Credentials:
+    """For a command that needs Prefect only if the study names a block."""
+    if study.storage.block is None:
+        return FROM_ENVIRONMENT
+    quiet_prefect()
+    from depinf_flows.server import prefect_api
+
+    with prefect_api(with_ui=False):
+        return credentials_of(study)

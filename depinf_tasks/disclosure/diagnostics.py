@@ -4,16 +4,15 @@ The convergence and bottleneck curves are built from one set of blocks. Each blo
 and holds different outcomes, so no difference between any of their points isolates a person.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
-from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.analysis.cells import Cell, Planner
+from depinf_tasks.analysis.planner import Cell
 from depinf_tasks.arrays import FloatArray, IntArray, split_by
 from depinf_tasks.forest import Forest
 from depinf_tasks.graph import Survey
@@ -23,11 +22,9 @@ _MOST_BARS = 16
 _MOST_TREES = 8
 
 
-def diagnose(survey: Survey, analysis: Analysis) -> dict[str, Any]:
-    """Return plain lists and numbers, ready for JSON."""
-    least, everyone = max(analysis.min_group_size, 1), np.arange(len(survey))
-    if len(survey) < least:
-        return {}
+def diagnose(survey: Survey, cells: Sequence[Cell], least: int) -> dict[str, Any]:
+    """Return plain lists and numbers, ready for JSON, to go beside the rows of ``cells``."""
+    least, everyone = max(least, 1), np.arange(len(survey))
 
     def is_large(people: IntArray) -> bool:
         return len(people) >= least
@@ -43,19 +40,20 @@ def diagnose(survey: Survey, analysis: Analysis) -> dict[str, Any]:
     *large, rest = _trees(everyone, forest, is_large)
     found["seeds"] = [[str(rank), len(tree)] for rank, tree in enumerate(large, 1)]
     found["seeds"].append(["rest" if np.ptp(forest.root[rest]) else str(len(large) + 1), len(rest)])
-    planner = Planner(survey, analysis)
-    wholes = [cell for cell in planner.plain_wholes() if is_large(cell.people)]
+    wholes = [
+        cell
+        for cell in cells
+        if cell.kind in ("proportion", "mean") and not (cell.conditions or cell.level)
+    ]
     found["homophily"] = {
         cell.indicator: round(value, 2)
         for cell in wholes
-        if (value := _homophily(survey.numbers(cell.question.outcome_use), cell, survey, least))
-        is not None
+        if (value := _homophily(cell.outcome, cell, survey, least)) is not None
     }
     if wholes:
+        shown = [it.people for it in cells if it.question.outcome == wholes[0].question.outcome]
         with suppress(EstimationError):
-            found |= _curves(
-                wholes[0], survey.numbers(wholes[0].question.outcome_use), forest, least
-            )
+            found |= _curves(wholes[0], shown, forest, least)
     return found
 
 
@@ -101,14 +99,21 @@ def _homophily(x: FloatArray, cell: Cell, survey: Survey, least: int) -> float |
     return float(np.mean(ends[:, 0] * ends[:, 1]) / np.mean(ends**2))
 
 
-def _curves(cell: Cell, x: FloatArray, forest: Forest, least: int) -> dict[str, Any]:
+def _curves(cell: Cell, shown: Sequence[IntArray], forest: Forest, least: int) -> dict[str, Any]:
     def is_safe(people: IntArray) -> bool:
-        return len(people) >= least and bool(np.ptp(x[people]))
+        return len(people) >= least and bool(np.ptp(cell.outcome[people]))
+
+    def is_apart(people: IntArray) -> bool:
+        """A tree or a depth can be nearly the same people as a group that has a row."""
+        alike = (it for it in shown if abs(len(it) - len(people)) < least)
+        return not any(0 < len(np.setxor1d(it, people)) < least for it in alike)
 
     def running(blocks: list[IntArray]) -> list[list[float]]:
         stops = np.unique(np.linspace(1, len(blocks), min(len(blocks), 30)).round().astype(int))
         so_far = (np.concatenate(blocks[:stop]) for stop in stops)
-        return [[len(at), float(f"{cell.estimates(at)[''].value:.3g}")] for at in so_far]
+        return [
+            [len(at), float(f"{cell.estimates(at)[''].value:.3g}")] for at in so_far if is_apart(at)
+        ]
 
     trees = [
         _joined(split_by(tree, forest.depth), is_safe)
@@ -117,5 +122,5 @@ def _curves(cell: Cell, x: FloatArray, forest: Forest, least: int) -> dict[str, 
     if not trees:
         return {}
     in_order = sorted(chain(*trees), key=lambda block: float(forest.depth[block].mean()))
-    curves = {"convergence": running(in_order), "bottleneck": [running(tree) for tree in trees]}
+    curves = {"convergence": running(in_order), "bottleneck": [*filter(None, map(running, trees))]}
     return {"indicator": cell.indicator, **curves}

@@ -1,60 +1,40 @@
-"""Estimate every cell of one site-wave. The command line, the API and the flow all come here."""
+"""Estimate a cell by every method that the study asks for."""
 
 import hashlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from depinf_schemas.analysis import Analysis, Weighted
 from depinf_schemas.errors import EstimationError
-from depinf_schemas.tables import Estimates, as_table
 from depinf_tasks import estimands
 from depinf_tasks.analysis import sensitivity
-from depinf_tasks.analysis.cells import Cell, Planner
-from depinf_tasks.analysis.records import Row, as_row, with_quoted
-from depinf_tasks.analysis.suppression import withheld
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.analysis.records import Row, as_row
 from depinf_tasks.arrays import IntArray
-from depinf_tasks.estimands import Estimate
-from depinf_tasks.graph import Survey
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import infer
 from depinf_tasks.intervals.methods import METHODS, base_of
 
 
-def analyse(survey: Survey, analysis: Analysis) -> pd.DataFrame:
-    """Return the site-wave's rows of the results table, with ``study`` and ``run_id`` blank."""
-    planner = Planner(survey, analysis)
-    cells = list(planner.cells())
-    hidden = withheld(cells, analysis.min_group_size, len(survey))
-    estimator = _Estimator(survey, analysis, planner)
-    rows = []
-    for cell in cells:
-        is_weighted = isinstance(cell.question, Weighted) and cell.question.weights
-        labels = {
-            "site": survey.site,
-            "wave": survey.wave,
-            "indicator": cell.indicator,
-            "group": cell.group,
-            "scope": "site_wave",
-            "kind": cell.kind,
-            "target": "population" if is_weighted else "sample",
-            "level": analysis.level,
-        }
-        found = estimator.blank("suppressed") if cell in hidden else estimator.rows(cell)
-        rows += [labels | row for row in found]
-    return with_quoted(as_table(Estimates, rows), analysis.quote)
+class Answer(NamedTuple):
+    """One estimate's rows, not yet cleared for anyone to see."""
+
+    rows: list[Row]
+    fit: Fit | None = None
+    """``None`` if there is no estimate."""
 
 
 def _key(*arrays: IntArray) -> bytes:
     return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
 
 
-class _Estimator:
+class Estimator:
     """Most questions are on the same people, so designs and denominators are kept by who is in."""
 
-    def __init__(self, survey: Survey, analysis: Analysis, planner: Planner) -> None:
+    def __init__(self, planner: Planner) -> None:
+        survey, analysis = planner.survey, planner.analysis
         self._survey, self._analysis, self._planner = survey, analysis, planner
         self._methods: list[str] = [
             name
@@ -70,21 +50,37 @@ class _Estimator:
         self._designs: dict[bytes, Design] = {}
         self._shares: dict[tuple[str | None, bytes], Fit] = {}
 
-    def blank(self, status: str, **known: object) -> list[Row]:
-        return [_blank(method, status, **known) for method in self._methods]
+    def blank(self, cell: Cell, status: str, **known: object) -> list[Row]:
+        return [self._labels(cell) | _blank(method, status, **known) for method in self._methods]
 
-    def rows(self, cell: Cell) -> list[Row]:
+    def answers(self, cell: Cell) -> list[Answer]:
         counts = {"n": len(cell.people), "missing": len(cell.eligible) - len(cell.people)}
         if not len(cell.people):
-            return self.blank("empty", note="Nobody is in this group with an answer.", **counts)
+            note = "Nobody is in this group with an answer."
+            return [Answer(self.blank(cell, "empty", note=note, **counts))]
+        reported, found = self._survey.degree if cell.degree is None else cell.degree, []
         try:
-            return [
-                row | counts | {"indicator": cell.indicator + suffix}
-                for suffix, estimate in cell.estimates(cell.people).items()
-                for row in self._rows_of(cell, estimate)
-            ]
+            for suffix, estimate in cell.estimates(cell.people).items():
+                fit = Fit(estimate, self._design(cell.people, reported))
+                known = self._labels(cell) | counts | {"indicator": cell.indicator + suffix}
+                found.append(
+                    Answer([row | known for row in self._rows_of(cell, fit, reported)], fit)
+                )
         except EstimationError as error:
-            return self.blank("failed", note=str(error), **counts)
+            return [Answer(self.blank(cell, "failed", note=str(error), **counts))]
+        return found
+
+    def _labels(self, cell: Cell) -> Row:
+        return {
+            "site": self._survey.site,
+            "wave": self._survey.wave,
+            "indicator": cell.indicator,
+            "group": cell.group,
+            "scope": "site_wave",
+            "kind": cell.kind,
+            "target": "population" if cell.weights_name else "sample",
+            "level": self._analysis.level,
+        }
 
     def _design(self, people: IntArray, degree: IntArray, *, keep: bool = True) -> Design:
         survey, key = self._survey, _key(people, degree)
@@ -97,9 +93,7 @@ class _Estimator:
         )
         return self._designs.setdefault(key, whole.among(kept)) if keep else whole.among(kept)
 
-    def _rows_of(self, cell: Cell, estimate: Estimate) -> Iterator[Row]:
-        reported = self._survey.degree if cell.degree is None else cell.degree
-        fit = Fit(estimate, self._design(cell.people, reported))
+    def _rows_of(self, cell: Cell, fit: Fit, reported: IntArray) -> Iterator[Row]:
         rows = {method: self._row(cell, fit, method, reported) for method in self._methods}
         asked = cell.question.sensitivity
         if not (asked and rows):
@@ -127,10 +121,9 @@ class _Estimator:
         """How much of the whole is in the cell's denominator, which pooling by people needs."""
         if len(cell.eligible) == len(self._survey):
             return {"share": 1.0, "share_se": 0.0}
-        name = cell.question.weights if isinstance(cell.question, Weighted) else None
-        key = name, _key(cell.eligible, degree)
+        key = cell.weights_name, _key(cell.eligible, degree)
         if key not in self._shares:
-            weights = self._planner.weights(name)
+            weights = self._planner.weights(cell.weights_name)
             counted = np.flatnonzero(np.isfinite(weights))
             share = estimands.mean(np.isin(counted, cell.eligible), weights[counted])
             self._shares[key] = Fit(share, self._design(counted, degree))

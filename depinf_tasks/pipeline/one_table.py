@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from depinf_schemas.study import Estimation, validated
-from depinf_tasks.analysis.rows import analyse
+from depinf_schemas.tables import Estimates, as_table
+from depinf_tasks.disclosure.labels import nameable_site_waves
+from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import read_tables
 
@@ -19,7 +21,8 @@ def surveys_in(
 ) -> list[Survey]:
     source = data if isinstance(data, pd.DataFrame) else Path(data)
     listed = None if edges is None else Path(edges)
-    return list(map(assemble, read_tables(source, settings, settings.column_uses(), edges=listed)))
+    tables = read_tables(source, settings, settings.column_uses(), edges=listed)
+    return list(map(assemble, nameable_site_waves(tables, settings)))
 
 
 def estimate_table(
@@ -39,7 +42,8 @@ def estimate_table(
     """
     checked = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
     surveys = surveys_in(data, checked, edges)
-    rows = pd.concat([analyse(survey, checked) for survey in surveys], ignore_index=True)
+    tables = [result_rows(survey, checked) for survey in surveys]
+    rows = pd.concat(tables or [as_table(Estimates, [])], ignore_index=True)
     rows = rows.drop(columns=["study", "run_id"])
     rows.attrs["findings"] = [found for survey in surveys for found in survey.findings]
     return rows

@@ -1,0 +1,121 @@
+"""What one survey's questions share: conditions, subgroups and weights, each worked out once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from depinf_schemas.analysis import DEGREE_WEIGHTS, Analysis, Question, Range, Weighted
+from depinf_schemas.errors import EstimationError
+from depinf_schemas.uses import ColumnUse
+from depinf_tasks import estimands
+from depinf_tasks.analysis.groups import (
+    Condition,
+    combinations,
+    condition_on,
+    labelled,
+    levels_of,
+)
+from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.estimands import Estimate
+from depinf_tasks.graph import Survey
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Cell:
+    """One set of people, and what to estimate on them."""
+
+    question: Question
+    indicator: str
+    group: str
+    kind: str
+    eligible: IntArray
+    """The rows in the group and the denominator."""
+    people: IntArray
+    """Those of them with every value that the estimate needs."""
+    outcome: FloatArray
+    """Everyone's."""
+    estimates: Callable[[IntArray], dict[str, Estimate]]
+    """From the people to estimates, by what to add to the indicator's name."""
+    conditions: tuple[Condition, ...]
+    """What makes someone eligible: the question's ``where``, and the group."""
+    needs: tuple[Condition, ...]
+    """What else it takes to be among the people."""
+    parts: tuple[Condition, ...] = ()
+    """Smaller sets of the people, whose outcomes the estimates speak of."""
+    level: Condition | None = None
+    """The level whose share this is."""
+    by: tuple[str, ...] = ()
+    degree: IntArray | None = None
+    """Everyone's degree bounds, if not the survey's."""
+
+    @property
+    def weights_name(self) -> str | None:
+        return self.question.weights if isinstance(self.question, Weighted) else None
+
+    def members(self, part: Condition) -> IntArray:
+        return self.people[part.meets[self.people]]
+
+
+def meeting(rows: IntArray, conditions: tuple[Condition, ...]) -> IntArray:
+    for condition in conditions:
+        rows = rows[condition.meets[rows]]
+    return rows
+
+
+class Planner:
+    def __init__(self, survey: Survey, analysis: Analysis) -> None:
+        self.survey, self.analysis, self.everyone = survey, analysis, np.arange(len(survey))
+        self.condition, self.answered = cache(self._condition), cache(self._answered)
+        self.levels, self.groups = cache(self._levels), cache(self._groups)
+        self.subgroups, self.weights = cache(self._subgroups), cache(self._weights)
+
+    def where(self, question: Question) -> tuple[Condition, ...]:
+        return tuple(self.condition(column, wanted) for column, wanted in question.where.items())
+
+    def needs(self, question: Question) -> tuple[Condition, ...]:
+        uses = dict.fromkeys(use for use in question.uses() if use.column not in question.where)
+        return tuple(map(self.answered, uses | {question.outcome_use: None}))
+
+    def weights_of(self, question: Weighted, people: IntArray) -> FloatArray | None:
+        return self.weights(question.weights)[people] if question.weights else None
+
+    def _condition(self, column: str, wanted: Range | tuple[str, ...]) -> Condition:
+        return condition_on(column, wanted, self.survey)
+
+    def _answered(self, use: ColumnUse) -> Condition:
+        blank = np.asarray(pd.isna(self.survey.values[use]))
+        return Condition(use.column, ~blank, blank)
+
+    def _levels(self, use: ColumnUse) -> list[Condition]:
+        return levels_of(use.column, self.survey.groups(use))
+
+    def _groups(self, column: str) -> list[Condition]:
+        return levels_of(column, labelled(column, self.survey, self.analysis))
+
+    def _subgroups(self, columns: tuple[str, ...]) -> dict[tuple[Condition, ...], IntArray]:
+        labels = [labelled(column, self.survey, self.analysis) for column in columns]
+        return {
+            tuple(
+                self.groups(column)[code] for column, code in zip(columns, codes, strict=True)
+            ): rows
+            for codes, rows in combinations(labels, self.analysis.min_group_size).items()
+        }
+
+    def _weights(self, name: str | None) -> FloatArray:
+        """Everyone's weights; NaN for someone who lacks theirs."""
+        survey = self.survey
+        if name is None:
+            return np.ones(len(survey))
+        if name not in DEGREE_WEIGHTS:
+            return survey.numbers(ColumnUse(name, "weight"))
+        if survey.weight_degree is None:
+            raise EstimationError(f"{name} weights need reported degrees. Name the degree column.")
+        if name == "rds2":
+            return estimands.rds2_weights(survey.weight_degree)
+        population = self.analysis.population_of(survey.site)
+        if population is None:
+            raise EstimationError(f"ss weights need a size for {survey.site} under [population].")
+        return estimands.successive_sampling_weights(survey.weight_degree, population)

@@ -1,0 +1,61 @@
+"""Today's rules, for rows that were published under weaker ones and whose people are not at hand.
+
+Nothing can be rounded or merged now, so whatever is in doubt is left out. Earlier runs keep it, and
+the file, if it comes back, brings it back.
+"""
+
+import numpy as np
+import pandas as pd
+
+from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.study import Study
+from depinf_schemas.tables import Estimates, as_table
+from depinf_tasks.disclosure.labels import is_nameable
+from depinf_tasks.disclosure.words import without_rows
+
+_LABELS = ("study", "site", "wave", "indicator", "group", "method", "run_id", "scope", "kind")
+
+
+def is_shown(record: SiteWaveRecord, study: Study) -> bool:
+    """Whether a published site-wave may still be named. A small one has no summary."""
+    if record.format_version > 1 and record.min_group_size >= study.min_group_size:
+        return True
+    return is_nameable(*record.key, record.summary.get("people", 0), study)
+
+
+def carried_rows(rows: pd.DataFrame, record: SiteWaveRecord, least: int) -> pd.DataFrame:
+    """``rows`` itself, if one site-wave's rows stand as they are."""
+    is_stricter = least > max(record.min_group_size, 1)
+    if rows.empty or least <= 1 or not (is_stricter or record.format_version == 1):
+        return rows
+    n = rows["n"].astype(float)
+    is_named_by_study = (rows["group"] == "all") & ~rows["indicator"].str.contains(":")
+    is_whole = is_named_by_study & (n + rows["missing"].fillna(0) == record.summary.get("people"))
+    is_small = ~(n >= least)
+    question = rows["indicator"].str.partition(":")[0]
+    is_level = (rows["kind"] == "proportion") & (question != rows["indicator"])
+    commonest = rows["numerator"].groupby(rows["indicator"]).transform("max")
+    in_doubt = question.isin(question[is_level & ~(commonest >= least)])
+    if is_stricter:
+        # The sizes of a contrast's two groups, and of a model's levels, were never published.
+        in_doubt |= ~rows["kind"].isin(["proportion", "mean", "ratio"])
+    if is_stricter and (n < least).any():
+        in_doubt |= ~is_whole
+    in_doubt |= question.isin(question[_is_nearly_another(rows, least)])
+    is_kept = ~(is_small | in_doubt.astype(bool))
+    if is_kept.all():
+        return rows
+    withheld = rows.loc[~is_kept & is_named_by_study, [*_LABELS, "target", "level", "quoted"]]
+    withheld = withheld.assign(status="suppressed", flags="suppressed")
+    return as_table(Estimates, pd.concat([rows[is_kept], withheld]).sort_index())
+
+
+def _is_nearly_another(rows: pd.DataFrame, least: int) -> "pd.Series[bool]":
+    """Which questions' whole denominators are only a few people short of another's."""
+    eligible = (rows["n"] + rows["missing"]).astype(float).where(rows["group"] == "all")
+    sizes = np.unique(eligible.dropna())
+    return eligible.isin(sizes[:-1][np.diff(sizes) < least])
+
+
+def carried_findings(findings: pd.DataFrame) -> pd.DataFrame:
+    return findings.assign(rows="", message=findings["message"].map(without_rows))

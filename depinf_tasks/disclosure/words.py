@@ -1,0 +1,48 @@
+"""Row numbers are for whoever holds the file: who answered a question can show who they are."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from depinf_schemas.errors import InputError
+from depinf_schemas.findings import Finding
+
+_ROWS = re.compile(r"\brows? (\d+(?:, \d+)*)(?: and (\d+) more)?")
+
+
+def without_rows(text: str) -> str:
+    """Say how many rows, and not which.
+
+    >>> without_rows("column 'age'; rows 4, 17 and 3 more")
+    "column 'age'; 5 rows"
+    """
+
+    def counted(listed: re.Match[str]) -> str:
+        count = listed[1].count(",") + 1 + int(listed[2] or 0)
+        return "one row" if count == 1 else f"{count} rows"
+
+    return _ROWS.sub(counted, text)
+
+
+def cleared_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(
+        replace(found, rows=(), message=without_rows(found.message))
+        for found in findings
+        # How many were not asked about treatment could be a count that the estimates withhold.
+        if found.name != "missing_value"
+    )
+
+
+@contextmanager
+def cleared_errors() -> Iterator[None]:
+    """Let an error about a file out only in the form that the team may see."""
+    try:
+        yield
+    except InputError as error:
+        message = without_rows(str(error))
+        if message != str(error):
+            message += "\n  `depinf check` lists the rows."
+        # Changed in place, since a new error would keep this one as its context.
+        error.args, error.findings = (message,), cleared_findings(error.findings)
+        raise
