@@ -12,6 +12,10 @@ from depinf_tasks.analysis.records import CAVEATS
 
 WARNINGS = {
     "stale": "These are the last good results: the file has since turned bad or vanished.",
+    "outdated": (
+        "The question, or how its columns are read, has changed since this was computed. It is in "
+        "no change or pooled row. Run the study with this wave's file to renew it."
+    ),
     "assumes_no_bias": CAVEATS["assumes_no_bias"],
     "chain_dependence": (
         "The outcome seems to cluster along recruitment chains, which the general interval does "

@@ -8,6 +8,7 @@ This module imports the standard library alone, to keep a child's start short.
 
 import atexit
 import contextlib
+import ctypes
 import importlib
 import os
 import pickle
@@ -19,10 +20,12 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from depinf_schemas.errors import DepinfError
+from depinf_tasks.deadlines import raise_if_called_off, slices
 
 T = TypeVar("T")
 
@@ -30,9 +33,10 @@ T = TypeVar("T")
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    f"from {__name__} import _serve; _serve(sys.argv[1])"
+    f"from {__name__} import _serve; _serve(int(sys.argv[1]), sys.argv[2])"
 )
 _SECONDS_TO_START = 300
+_SET_PARENT_DEATH_SIGNAL = 1
 
 
 class DeadlineError(TimeoutError):
@@ -55,20 +59,35 @@ class _Child:
 
     def __init__(self, module: str) -> None:
         self.is_ready = False
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, module],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            # Warnings and native crash reports may quote the data.
-            stderr=subprocess.DEVNULL,
-            env=_ONE_THREAD | dict(os.environ),
-        )
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         # Pipes have no portable time-out, so threads do the blocking, in both directions.
+        started = Future[subprocess.Popen[bytes]]()
+        threading.Thread(target=self._start_and_read, args=(module, started), daemon=True).start()
+        self.process = started.result()
         threading.Thread(target=self._write, args=(self.process.stdin,), daemon=True).start()
-        threading.Thread(target=self._read, args=(self.process.stdout,), daemon=True).start()
         self.send(sys.path)
+
+    def _start_and_read(self, module: str, started: Future[subprocess.Popen[bytes]]) -> None:
+        """Linux ties a child's life to the thread that started it, so this one stays."""
+        try:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _START, str(os.getpid()), module],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                # Warnings and native crash reports may quote the data.
+                stderr=subprocess.DEVNULL,
+                env=_ONE_THREAD | dict(os.environ),
+            )
+        except OSError as error:
+            started.set_exception(CrashError(f"A child process could not start: {error.strerror}."))
+            return
+        started.set_result(process)
+        assert process.stdout
+        with contextlib.suppress(Exception), process.stdout as pipe:
+            while True:
+                self._replies.put(pickle.load(pipe))
+        self._replies.put(("died", None))
 
     def _write(self, pipe: IO[bytes]) -> None:
         with contextlib.suppress(OSError), pipe:
@@ -77,23 +96,14 @@ class _Child:
                 pipe.flush()
                 del request
 
-    def _read(self, pipe: IO[bytes]) -> None:
-        with contextlib.suppress(Exception), pipe:
-            while True:
-                self._replies.put(pickle.load(pipe))
-        self._replies.put(("died", None))
-
     def send(self, request: object) -> None:
         self._requests.put(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
 
     def receive(self, deadline: float | None) -> tuple[str, Any]:
-        wait = None
-        if deadline is not None:
-            wait = min(max(deadline - time.monotonic(), 0), threading.TIMEOUT_MAX)
-        try:
-            return self._replies.get(timeout=wait)
-        except queue.Empty:
-            raise DeadlineError("The time limit passed.") from None
+        for wait in slices(None if deadline is None else deadline - time.monotonic()):
+            with contextlib.suppress(queue.Empty):
+                return self._replies.get(timeout=wait)
+        raise DeadlineError("The time limit passed.")
 
     def wait_until_ready(self) -> None:
         if not self.is_ready:
@@ -140,6 +150,7 @@ class ChildPool:
 
         Items yielded before a ``DeadlineError`` or ``CrashError`` are complete and can be kept.
         """
+        raise_if_called_off()
         child = self._take()
         kind = "unfinished"
         try:
@@ -197,8 +208,23 @@ def _replies_to(function: Callable[..., Iterable[Any]], args: Any) -> Iterator[t
         yield "done", None
 
 
-def _serve(module: str) -> None:
+def _die_with(parent: int) -> None:
+    """A thread cannot act while a solver holds the GIL, so where it can, the kernel does it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _serve(parent: int, module: str) -> None:
     """Answer requests until the parent closes the pipe or dies."""
+    _die_with(parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C the parent decides.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not end up among the pickles.

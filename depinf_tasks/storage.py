@@ -10,31 +10,61 @@ from fsspec.implementations.local import LocalFileSystem
 
 from depinf_schemas.errors import DepinfError, StorageError, StudyError
 
+_EXTRAS = {"s3": "s3", "sftp": "sftp", "ssh": "sftp"}
+_SECONDS_TO_ANSWER = 60
+# These keep a connection open, which an error may have broken.
+_connected: set[type[fsspec.AbstractFileSystem]] = set()
+
 
 @dataclass(frozen=True)
 class Credentials:
-    """Options for remote file systems, kept out of ``repr`` and so out of logs."""
+    """Options for remote file systems, kept out of ``repr`` and so out of logs.
+
+    If the input and the output are of two kinds, each has its own under its protocol's name.
+    """
 
     options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def for_protocol(self, protocol: str) -> dict[str, Any]:
+        is_by_protocol = set(self.options) <= set(fsspec.available_protocols())
+        return dict(self.options.get(protocol, {}) if is_by_protocol else self.options)
 
 
 FROM_ENVIRONMENT = Credentials()
 
 
 def locate(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSystem, str]:
-    """Return the file system of a path or URL, and the path within it."""
+    """Return the file system of a path or URL, connected, and the path within it."""
+    path = path_in(url)
     if "://" not in url:
-        return LocalFileSystem(), LocalFileSystem._strip_protocol(url)
+        return LocalFileSystem(), path
     protocol = url.partition("://")[0]
+    options = credentials.for_protocol(protocol)
+    if protocol in ("sftp", "ssh"):
+        # Its options all go to paramiko, and it remembers no listings anyway.
+        options = {"timeout": _SECONDS_TO_ANSWER} | options
+        _connected.add(_class_of(protocol))
+    else:
+        options["use_listings_cache"] = False  # Other runs write here too.
+    with storage_errors(f"reach {url}", "Check the address and the credentials."):
+        return fsspec.url_to_fs(url, **options)[0], path
+
+
+def path_in(url: str) -> str:
+    """A URL's path within its file system. This makes no connection."""
+    kind = _class_of(url.partition("://")[0]) if "://" in url else LocalFileSystem
+    return str(kind._strip_protocol(url))
+
+
+def _class_of(protocol: str) -> type[fsspec.AbstractFileSystem]:
     try:
-        # Other runs write here too, so no listing may be remembered.
-        found = fsspec.url_to_fs(url, **{**credentials.options, "use_listings_cache": False})
+        return fsspec.get_filesystem_class(protocol)  # type: ignore[no-any-return]
     except ImportError:
-        needed = "this package's s3 extra" if protocol == "s3" else "the fsspec package for them"
+        extra = _EXTRAS.get(protocol)
+        needed = f"this package's {extra} extra" if extra else "the fsspec package for them"
         raise StudyError(f"{protocol}:// URLs need {needed}. Install it.") from None
     except ValueError:
         raise StudyError(f"{protocol}:// is not a kind of URL that fsspec knows.") from None
-    return found[0], found[1]
 
 
 def is_local(filesystem: fsspec.AbstractFileSystem) -> bool:
@@ -49,5 +79,7 @@ def storage_errors(doing: str, fix: str) -> Iterator[None]:
     except DepinfError:
         raise
     except Exception as error:
+        for kind in _connected:
+            kind.clear_instance_cache()
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
         raise StorageError(f"Cannot {doing}: {reason.rstrip('.')}. {fix}") from None

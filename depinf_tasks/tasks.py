@@ -1,6 +1,7 @@
 """The Prefect tasks: thin wrappers that add worker processes, retries and run names.
 
-A flow of your own can call them one by one::
+``depinf_flows.publish_study`` runs them as the built-in flow does. For other uses, a flow of your
+own can call them one by one::
 
     study = load_study("study.toml")
     solved = [
@@ -24,9 +25,11 @@ from prefect.context import TaskRunContext
 
 from depinf_schemas.errors import DepinfError, StorageError
 from depinf_schemas.study import Study, load_study
+from depinf_tasks.deadlines import overdue, within
 from depinf_tasks.disclosure.words import cleared_errors
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
-from depinf_tasks.isolation import ChildPool, CrashError, describe_safely
+from depinf_tasks.isolation import ChildPool, CrashError, DeadlineError, describe_safely
+from depinf_tasks.logs import warn
 from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.outcomes import Outcome, Solved
 from depinf_tasks.pipeline.publishing import publish_outcomes
@@ -58,10 +61,10 @@ private_task = partial(
 )
 
 
-def _in_worker(function: Callable[..., T], *args: object) -> T:
+def _in_worker(function: Callable[..., T], *args: object, timeout: float | None = None) -> T:
     """Dask pickles a task with the globals that it names, and a pool cannot be pickled."""
     with cleared_errors():
-        return _workers.call(function, *args)
+        return _workers.call(function, *args, timeout=timeout)
 
 
 def _here(function: Callable[..., T], *args: object) -> T:
@@ -76,18 +79,27 @@ def _here(function: Callable[..., T], *args: object) -> T:
     raise CrashError(problem)
 
 
-@private_task(task_run_name="ingest {file.name}")
+@private_task(name="ingest and validate", task_run_name="ingest {file.name}")
 def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
     """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
-    site_waves = _in_worker(steps.read_file, file, study, credentials)
+    try:
+        site_waves = _in_worker(
+            steps.read_file, file, study, credentials, timeout=study.deadlines.read
+        )
+    except DeadlineError:
+        raise overdue(f"Reading {file.name}", "read", study.deadlines.read) from None
     if not site_waves:
-        get_run_logger().warning("%s has no site-wave with enough people to be named.", file.name)
+        warn(f"{file.name} has no site-wave with enough people to be named.")
     return site_waves
 
 
-@private_task(task_run_name="assemble {site_wave.record.site} {site_wave.record.wave}", retries=0)
+@private_task(
+    name="assemble graph",
+    task_run_name="assemble {site_wave.record.site} {site_wave.record.wave}",
+    retries=0,
+)
 def assemble(site_wave: Ingested) -> Assembled:
     """Find one site-wave's known ties and repair its degrees."""
     return _here(steps.assemble_graph, site_wave)
@@ -95,10 +107,7 @@ def assemble(site_wave: Ingested) -> Assembled:
 
 @private_task(task_run_name="solve {site_wave.record.site} {site_wave.record.wave}", retries=2)
 def solve(site_wave: Ingested | Assembled, study: Study) -> Solved:
-    """Estimate everything that the study asks of one site-wave, assembling it first if need be.
-
-    The built-in flow leaves assembly to this task: assembly is quicker than a task run of its own.
-    """
+    """Estimate everything that the study asks of one site-wave, assembling it first if need be."""
     try:
         solved = _in_worker(steps.solve_site_wave, site_wave, study)
     except CrashError as error:
@@ -107,13 +116,19 @@ def solve(site_wave: Ingested | Assembled, study: Study) -> Solved:
             raise
         # Each solve still has a child of its own, and a safe bound if that keeps dying too.
         get_run_logger().warning("No retry is left, so this runs in the flow's process. %s", error)
-        solved = _here(steps.solve_site_wave, site_wave, study)
+        late = overdue("Solving", "run", study.deadlines.run)
+        solved = within(study.deadlines.run, late, _here, steps.solve_site_wave, site_wave, study)
     if retried := solved.rows["note"].str.startswith("The solve was started").sum():
         get_run_logger().warning("A solve process crashed and was retried, for %d rows.", retried)
+    if stopped := (solved.rows["status"] == "time_limit").sum():
+        warn(
+            f"{' '.join(solved.key)}: a solve hit its time limit, so {stopped} rows are wider than "
+            "they need be. Raise time_limit, or gap, under [solver]."
+        )
     return solved
 
 
-@private_task
+@private_task(task_run_name="publish {study.name}")
 def publish(
     outcomes: Sequence[Outcome],
     study: Study,
@@ -121,4 +136,6 @@ def publish(
     force: bool = False,
 ) -> Release | None:
     """Commit the outcomes on top of what is published, and return the release now current."""
-    return publish_outcomes(outcomes, study, credentials, force=force)
+    commit = partial(publish_outcomes, outcomes, study, credentials, force=force, warn=warn)
+    seconds = study.deadlines.publish
+    return within(seconds, overdue(f"Publishing to {study.output}", "publish", seconds), commit)

@@ -9,7 +9,7 @@ COPY pyproject.toml README.md constraints.txt /source/
 COPY depinf_tasks /source/depinf_tasks
 COPY flows /source/flows
 COPY schemas /source/schemas
-RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask,s3]" \
+RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask,s3,sftp]" \
     && rm -r /source \
     && useradd --create-home depinf
 

@@ -1,7 +1,12 @@
 # Deployments for a work pool whose workers have prefect-depinf installed. docs/operations.md has
 # the commands. DEPINF_STUDY is the study file's path or URL as the workers see it, and
-# DEPINF_WORK_POOL the pool's name.
+# DEPINF_WORK_POOL the pool's name. Deploy it once for each study.
 name: depinf
+
+build:
+  - depinf_flows.deploy.study_name:
+      id: study
+      study: "{{ $DEPINF_STUDY }}"
 
 # The flow is imported from the installed package, so there is nothing to pull. Without a step
 # here, Prefect would record the deploying machine's folder, which a worker does not have.
@@ -10,7 +15,9 @@ pull:
       directory: .
 
 deployments:
-  - name: scheduled
+  # The flow keeps scheduled runs from overlapping. Add no concurrency_limit: on a default server,
+  # a power cut leaves its slot taken, and every later run is cancelled.
+  - name: "{{ study.name }}-scheduled"
     description: Publish whatever is new or corrected.
     entrypoint: depinf_flows.flow.run_study
     parameters:
@@ -20,11 +27,8 @@ deployments:
     schedules:
       - cron: "0 6 * * *"
         timezone: UTC
-    concurrency_limit:
-      limit: 1
-      collision_strategy: CANCEL_NEW
 
-  - name: backfill
+  - name: "{{ study.name }}-backfill"
     description: Recompute the chosen sites and waves, and keep the others' rows.
     entrypoint: depinf_flows.flow.run_study
     parameters:

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import uuid
+from contextlib import ExitStack
 from pathlib import Path
 
 import fsspec
@@ -55,19 +56,16 @@ def server():
 
     from depinf_flows.server import local_server
 
+    # It must outlast the tests, since Prefect sends its last events as Python ends.
+    atexit.register((running := ExitStack()).close)
+    address = running.enter_context(local_server(Path(os.environ["PREFECT_HOME"]), with_ui=False))
     with (
-        local_server(Path(os.environ["PREFECT_HOME"]), with_ui=False) as address,
         temporary_settings({"api.url": f"{address}/api"}),
         pytest.MonkeyPatch.context() as patch,
         httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=60) as client,
     ):
         patch.setenv("PREFECT_API_URL", f"{address}/api")
         yield client
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
-
-        APILogWorker.drain_all(timeout=30)
-        EventsWorker.drain_all(timeout=30)
 
 
 @pytest.fixture(scope="session")
@@ -87,3 +85,9 @@ def bucket(s3_server):
     filesystem = fsspec.filesystem("s3", use_listings_cache=False, **options)
     filesystem.mkdir(name := f"survey-{uuid.uuid4().hex}")
     return f"s3://{name}", options, filesystem
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """For tests of many studies. Others show that the report is made from the tables alone."""
+    monkeypatch.setattr("depinf_tasks.report.render_report", lambda *_, **__: "")

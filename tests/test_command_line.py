@@ -1,10 +1,13 @@
 """Flags, study files and their errors. None of this needs Prefect."""
 
 import json
+import re
 import subprocess
 import sys
 import tomllib
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
@@ -108,6 +111,10 @@ def test_bad_flags(data, flags, message):
         ("", '[[indicators]]\nname = "hiv"\noutcome = "age"', "used 2 times"),
         ("", '[schedule]\ncron = "every day"', "cron"),
         ("", '[schedule]\ncron = "0 6 * * *"\ntimezone = "Africa/Nairobbi"', "'Africa/Nairobi'?"),
+        ("", '[schedule]\ncron = "0 0 6 * * *"', "five fields"),
+        ("", '[schedule]\ncron = "0 6 * * 5L"', "Prefect cannot run"),
+        ("", '[schedule]\ncron = "0 6 30 2 *"', "Prefect cannot run"),
+        ("", "[deadlines]\nread = 0", "deadlines.read"),
         ("", "[schedule]", "either cron or interval"),
         ("", '[findings]\nfatal = ["near_mach"]', "Did you mean 'near_match'?"),
         ('cascade = ["hvi"]', "", "no indicator is 'hvi'"),
@@ -202,3 +209,18 @@ def test_init_drafts_a_study_that_runs(tmp_path, monkeypatch, dropped):
 def test_the_demo_leaves_other_studies_alone(tmp_path):
     write_study(tmp_path)
     assert "holds another study" in depinf("demo", tmp_path).err
+
+
+@pytest.mark.parametrize(("cron", "time"), [("@daily", "00:00"), ("30 6 * * MON", "06:30")])
+def test_check_prints_the_next_three_runs(tmp_path, cron, time):
+    study = write_study(tmp_path, end=f'[schedule]\ncron = "{cron}"\ntimezone = "Africa/Nairobi"')
+    days = re.findall(rf"\w{{3}} (\S+) {time}\n", depinf("check", study).out)
+    assert [gap.days for gap in np.diff(pd.to_datetime(days).to_pydatetime())] == [
+        1 if "@" in cron else 7
+    ] * 2
+
+
+def test_check_refuses_an_output_that_cannot_be_written(tmp_path):
+    (tmp_path / "taken").write_text("A file, where a folder is needed.")
+    printed = depinf("check", write_study(tmp_path, 'output = "taken/results"'))
+    assert (printed.status, "ready" in printed.out, "Cannot" in printed.err) == (2, False, True)

@@ -6,11 +6,13 @@ They use nothing that is not published, so they cannot give a suppressed group a
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.analysis import Question
 from depinf_schemas.study import Change, Pooling, Study
 from depinf_schemas.tables import NO_EFFECT, POOLED, Estimates, as_table
 from depinf_tasks.analysis.records import Row, as_interval, as_row, with_quoted
@@ -22,7 +24,7 @@ from depinf_tasks.intervals.sensitivity import MOST_BIAS, smallest_factor
 from depinf_tasks.intervals.shapes import tilted_share
 from depinf_tasks.ordering import natural_key
 
-_LABELS = ("indicator", "group", "kind", "target")
+_LABELS = ("indicator", "group", "kind", "target", "definition")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,12 +43,14 @@ def derived_rows(
     """``site_waves`` includes those that failed, so that a pooled row can name them."""
     derived: list[Row] = []
     if study.change or study.pooling:
+        question_of = cache(study.question_of)
         sites = sorted({site for site, _ in site_waves}, key=natural_key)
         waves = sorted({wave for _, wave in site_waves}, key=natural_key)
         for series in all_series(rows, study):
             found = list(_changes(series, sites, waves, study.change)) if study.change else []
             found += _pooled(series, sites, waves, study, study.pooling) if study.pooling else []
-            derived += [row for each in found for row in _with_bias(each, series, study)]
+            for each in found:
+                derived += _with_bias(each, series, question_of(each.row["indicator"]), study.quote)
     table = as_table(Estimates, sorted(derived, key=lambda row: row["scope"]))
     return with_quoted(table, study.quote)
 
@@ -129,11 +133,12 @@ def _pool(
     return _Derived(row, parts, share.tolist(), under_bias)
 
 
-def _with_bias(derived: _Derived, series: Series, study: Study) -> Iterator[Row]:
+def _with_bias(
+    derived: _Derived, series: Series, question: Question | None, quote: str
+) -> Iterator[Row]:
     """The row, and its repeats under biased weights. Biases add up; they do not average out."""
-    row, question = derived.row, study.question_of(derived.row["indicator"])
-    asked = question and question.sensitivity
-    if not asked or row["method"] not in biased_methods(study.quote):
+    row, asked = derived.row, question.sensitivity if question else None
+    if not asked or row["method"] not in biased_methods(quote):
         yield row
         return
     is_proportion = row["kind"] == "proportion"

@@ -47,6 +47,7 @@ class Estimator:
             **analysis.solver.model_dump(),
             **analysis.bootstrap.model_dump(),
         )
+        self._definitions = {each.name: each.definition for each in analysis.questions}
         self._designs: dict[bytes, Design] = {}
         self._shares: dict[tuple[str | None, bytes], Fit] = {}
 
@@ -80,6 +81,7 @@ class Estimator:
             "kind": cell.kind,
             "target": "population" if cell.weights_name else "sample",
             "level": self._analysis.level,
+            "definition": self._definitions[cell.question.name],
         }
 
     def _design(self, people: IntArray, degree: IntArray, *, keep: bool = True) -> Design:

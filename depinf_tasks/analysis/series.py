@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 import pandas as pd
 
@@ -29,6 +30,7 @@ class Series:
 
 def all_series(rows: pd.DataFrame, study: Study) -> Iterable[Series]:
     found: defaultdict[tuple[object, ...], Series] = defaultdict(Series)
+    rows = rows[~rows["flags"].str.contains("outdated")]
     records: list[Row] = rows.to_dict("records")  # type: ignore[assignment]
     for row in (*records, *_absent_levels(records, study)):
         if row["status"] in WITHOUT_NUMBERS or not math.isfinite(row["estimate"]):
@@ -45,8 +47,8 @@ def all_series(rows: pd.DataFrame, study: Study) -> Iterable[Series]:
 
 
 def _alike(row: Row, method: str) -> tuple[object, ...]:
-    """Rows left from earlier settings are not mixed with rows that mean something else."""
-    return row["group"].casefold(), method, row["target"], row["level"]
+    """Rows that mean different things are never combined."""
+    return row["group"].casefold(), method, row["definition"], row["level"]
 
 
 def _absent_levels(records: list[Row], study: Study) -> Iterator[Row]:
@@ -57,8 +59,9 @@ def _absent_levels(records: list[Row], study: Study) -> Iterator[Row]:
     """
     by_question: defaultdict[str, list[Row]] = defaultdict(list)
     levelled = {each.name for each in study.indicators if each.kind == "levels"}
-    for row in records:
-        question = study.question_of(row["indicator"])
+    question_of = cache(study.question_of)
+    for row in records if levelled else ():
+        question = question_of(row["indicator"])
         if question and question.name in levelled and row["indicator"] != question.name:
             by_question[question.name].append(row)
     for question_name, rows in by_question.items():

@@ -45,7 +45,9 @@ def carried_rows(rows: pd.DataFrame, record: SiteWaveRecord, least: int) -> pd.D
     is_kept = ~(is_small | in_doubt.astype(bool))
     if is_kept.all():
         return rows
-    withheld = rows.loc[~is_kept & is_named_by_study, [*_LABELS, "target", "level", "quoted"]]
+    withheld = rows.loc[
+        ~is_kept & is_named_by_study, [*_LABELS, "target", "level", "quoted", "definition"]
+    ]
     withheld = withheld.assign(status="suppressed", flags="suppressed")
     return as_table(Estimates, pd.concat([rows[is_kept], withheld]).sort_index())
 

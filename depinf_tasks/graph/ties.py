@@ -100,6 +100,7 @@ def listed_ties(ids: pa.Array, edges: EdgeList, collector: Collector) -> IntArra
     """Return the edge list's ties as (m, 2) row positions, repeats included."""
     first, second = _lookup(edges.first, ids), _lookup(edges.second, ids)
     known, is_header = (first >= 0) & (second >= 0), edges.rows == 0
+    collector.findings += edges.findings
     by_row = Collector(np.maximum(edges.rows, 1), collector.findings)
     by_row.add("unknown_edge_end", "", ~known & ~is_header)
     near = _nearly_matching(edges.first, ids, first < 0)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from depinf_schemas.errors import InputError
-from depinf_schemas.findings import Finding, describe, finding
+from depinf_schemas.findings import ACCEPTABLE_ERRORS, Finding, describe, finding
 from depinf_schemas.reading import FindingPolicy
 from depinf_tasks.arrays import BoolArray, IntArray
 
@@ -44,7 +44,11 @@ def settled(findings: Iterable[Finding], policy: FindingPolicy, source: str) -> 
     def judged(found: Finding) -> Finding:
         if found.name in policy.fatal:
             return replace(found, severity="error")
-        return replace(found, severity="note") if found.name in policy.accept else found
+        # A warning that has been made an error, for want of a way to go on, stays one.
+        can_go_on = found.severity != "error" or found.name in ACCEPTABLE_ERRORS
+        return (
+            replace(found, severity="note") if can_go_on and found.name in policy.accept else found
+        )
 
     ordered = sorted(map(judged, dict.fromkeys(findings)), key=lambda found: _ORDER[found.severity])
     if ordered and ordered[0].severity == "error":

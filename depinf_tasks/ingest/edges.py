@@ -43,7 +43,7 @@ def read_edges(path: Path, reading: Reading) -> Callable[[tuple[str, str]], Edge
     (first, first_lost), (second, second_lost) = map(parse_codes, without_grouping(texts))
     collector = Collector(rows, sheet.findings)
     collector.add("digits_lost", "", first_lost | second_lost)
-    settled(collector.findings, reading.findings, name)
+    findings = settled(collector.findings, reading.findings, name)
     keys = [None if at is None else Cells.of(sheet.columns[at]) for at in splitting]
 
     def ties_of(site_wave: tuple[str, str]) -> EdgeList:
@@ -51,7 +51,7 @@ def read_edges(path: Path, reading: Reading) -> Callable[[tuple[str, str]], Edge
         for cells, value in zip(keys, site_wave, strict=True):
             if cells:
                 keep &= is_among(cells.label, [value.lower()])[cells.index]
-        return EdgeList(rows[keep], first.filter(keep), second.filter(keep))
+        return EdgeList(rows[keep], first.filter(keep), second.filter(keep), findings)
 
     return ties_of
 

@@ -12,12 +12,19 @@ from typing import Any
 
 import fsspec
 
-from depinf_schemas.errors import InputError
+from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.study import Study
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ordering import natural_key
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials, is_local, locate, storage_errors
+from depinf_tasks.storage import (
+    FROM_ENVIRONMENT,
+    Credentials,
+    is_local,
+    locate,
+    path_in,
+    storage_errors,
+)
 
 _WILDCARD = re.compile(r"(\{site\}|\{wave\}|\*)")
 # Hidden files, spreadsheets' lock files, and uploads under way.
@@ -51,18 +58,29 @@ def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> li
     with storage_errors(f"list {study.input}", _FIX):
         for segment in segments[fixed:]:
             paths = [found for path in paths for found in _children(filesystem, path, segment)]
-    output = locate(study.output, credentials)[1] + "/"
-    edge_list = _as_regex(locate(study.edges, credentials)[1]) if study.edges else None
+        if not paths and not is_local(filesystem) and not pattern.startswith("/"):
+            _require_bucket(filesystem, segments[0], study.input)
+    output, edge_list = path_in(study.output) + "/", study.edges and _as_regex(path_in(study.edges))
+    # Not every file system can make a URL from a path again: FTP would lose its host.
+    prefix = study.input.rstrip("/").rsplit("/", len(segments[fixed:]))[0]
     files = []
     for path in sorted(paths, key=natural_key):
         is_ours = path.startswith(output) and not root.startswith(output.rstrip("/"))
         match = _as_regex(pattern).fullmatch(path)
         if match and not is_ours and not (edge_list and edge_list.fullmatch(path)):
             named = match.groupdict()
-            url = path if is_local(filesystem) else filesystem.unstrip_protocol(path)
+            url = path if is_local(filesystem) else prefix + path[len(root) :]
             edges = study.edges and _WILDCARD.sub(partial(_filled_in, named), study.edges)
             files.append(InputFile(url, path[len(root) + 1 :], edges=edges, **named))
     return files
+
+
+def _require_bucket(filesystem: fsspec.AbstractFileSystem, bucket: str, url: str) -> None:
+    if not _WILDCARD.search(bucket) and not filesystem.exists(bucket):
+        raise StudyError(
+            f"The bucket '{bucket}' of {url} does not exist, or these credentials cannot see it. "
+            "Correct its name, or the credentials."
+        )
 
 
 def _filled_in(named: dict[str, str], wildcard: re.Match[str]) -> str:
@@ -72,6 +90,8 @@ def _filled_in(named: dict[str, str], wildcard: re.Match[str]) -> str:
 def _children(filesystem: fsspec.AbstractFileSystem, folder: str, segment: str) -> list[str]:
     if not _WILDCARD.search(segment):
         return [f"{folder}/{segment}"] if filesystem.exists(f"{folder}/{segment}") else []
+    if _is_plain_file(filesystem, folder):
+        return []
     try:
         listed = filesystem.ls(folder or "/", detail=False)
     except (FileNotFoundError, NotADirectoryError):
@@ -83,6 +103,11 @@ def _children(filesystem: fsspec.AbstractFileSystem, folder: str, segment: str) 
         for name in names
         if wanted.fullmatch(name) and not _NOT_DATA.search(name)
     ]
+
+
+def _is_plain_file(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
+    """FTP lists a file as if it held itself. In a bucket, one name can be a file and a folder."""
+    return path.startswith("/") and filesystem.isfile(path)
 
 
 def _as_regex(pattern: str) -> re.Pattern[str]:
@@ -101,7 +126,10 @@ def _as_regex(pattern: str) -> re.Pattern[str]:
 def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSystem, dict[str, Any]]:
     """The file, or a folder's files, each with what its storage says of it."""
     filesystem, path = locate(url, credentials)
-    found = {name: filesystem.info(name) for name in sorted(filesystem.find(path))}
+    names = [path] if _is_plain_file(filesystem, path) else sorted(filesystem.find(path))
+    # A bucket may hold a marker object for each folder, with the folder's own name.
+    markers = {name.rpartition("/")[0] for name in names}
+    found = {it: filesystem.info(it) for it in names if it not in markers and not it.endswith("/")}
     if not found:
         raise InputError(f"{path.rpartition('/')[2]} is missing or empty. Copy it again.")
     check_size(size=sum(about["size"] for about in found.values()))
@@ -119,7 +147,7 @@ def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> 
                     digest = hashlib.sha256()
                     while block := content.read(1 << 22):
                         digest.update(block)
-                hashes.append(path.removeprefix(locate(url, credentials)[1]) + digest.hexdigest())
+                hashes.append(path.removeprefix(path_in(url)) + digest.hexdigest())
     return hashes[0] if len(hashes[0]) == 64 and len(hashes) == 1 else _sha256(" ".join(hashes))
 
 
@@ -137,7 +165,13 @@ def steady_copy(file: InputFile, credentials: Credentials) -> Iterator[InputFile
     def stamps() -> list[object]:
         with naming(file.name), storage_errors(f"read {file.name}", _FIX):
             return [
-                (path, *(about.get(key) for key in ("size", "mtime", "ino", "ETag", "generation")))
+                (
+                    path,
+                    *(
+                        about.get(key)
+                        for key in ("size", "mtime", "modify", "ino", "ETag", "generation")
+                    ),
+                )
                 for url in file.urls
                 for path, about in _parts(url, credentials)[1].items()
             ]

@@ -35,6 +35,7 @@ class EdgeList:
     rows: IntArray
     first: pa.Array
     second: pa.Array
+    findings: tuple[Finding, ...]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -11,7 +11,7 @@ from depinf_schemas.study import Study
 from depinf_tasks.disclosure.outsiders import for_outsiders
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.publish import Release, read_results
-from depinf_tasks.publish.commit import earlier_manifests
+from depinf_tasks.publish.runs import earlier_manifests
 from depinf_tasks.report import documents
 from depinf_tasks.storage import Credentials, storage_errors
 from depinf_tasks.text import as_csv_file

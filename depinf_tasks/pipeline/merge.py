@@ -1,26 +1,33 @@
 """Fold a run's outcomes into the published results."""
 
 import platform
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 
 from depinf_schemas.errors import StudyError
-from depinf_schemas.findings import Finding, finding
+from depinf_schemas.findings import Finding
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED, KEY, Estimates, Findings, Revisions, as_table
+from depinf_schemas.tables import KEY, Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.derived import derived_rows
-from depinf_tasks.disclosure.carried import carried_findings, carried_rows, is_shown
+from depinf_tasks.analysis.records import with_quoted
+from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.disclosure.words import cleared_findings, without_rows
 from depinf_tasks.ordering import natural_key
+from depinf_tasks.pipeline.entries import (
+    Entry,
+    entries_of,
+    flagged,
+    under_todays_privacy,
+    under_todays_questions,
+)
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn, now
-from depinf_tasks.pipeline.plan import UNREAD
+from depinf_tasks.pipeline.plan import UNREAD, beside_published
 from depinf_tasks.publish import Release
-from depinf_tasks.publish.release import Diagnostics
 
 _LIBRARIES = (
     "prefect-depinf",
@@ -32,16 +39,6 @@ _LIBRARIES = (
     "pandera",
     "statsmodels",
 )
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class _Entry:
-    """One site-wave's share of a release."""
-
-    record: SiteWaveRecord
-    rows: pd.DataFrame
-    findings: pd.DataFrame
-    diagnostics: Diagnostics
 
 
 def require_same_study(previous: Release | None, study: Study) -> None:
@@ -57,23 +54,25 @@ def merged(
 ) -> Release | None:
     """Return the next release, or ``None`` if it would say what the current one says."""
     require_same_study(previous, study)
-    before = _entries(previous) if previous else {}
-    entries = {key: _carried(it, study) for key, it in before.items() if is_shown(it.record, study)}
-    earlier = [it.rows for it in entries.values()]
+    before = entries_of(previous) if previous else {}
+    shown = {
+        key: under_todays_privacy(entry, study)
+        for key, entry in before.items()
+        if is_shown(entry.record, study)
+    }
+    entries = dict(shown)
     for outcome in outcomes:
-        if entry := _after(outcome, entries.get(outcome.key), study, run_id, force):
+        if entry := _after(outcome, shown.get(outcome.key), study, run_id, force):
             entries[outcome.key] = entry
         else:
             entries.pop(outcome.key, None)
-    is_same = (
-        previous
-        and previous.manifest.settings == study.result_settings()
-        and previous.manifest.format_version == FORMAT_VERSION
-    )
-    if not entries or (is_same and entries == before):
+    entries = {key: under_todays_questions(entry, study) for key, entry in entries.items()}
+    if previous is None and not entries:
+        return None
+    if previous and entries == before and _is_of(previous, study):
         return None
     ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
-    rows = _stacked(Estimates, [entry.rows for entry in ordered])
+    rows = with_quoted(_stacked(Estimates, [entry.rows for entry in ordered]), study.quote)
     derived = derived_rows(rows, [key for key in entries if UNREAD not in key], study)
     estimates = _stacked(Estimates, [rows, derived.assign(run_id=run_id)]).assign(study=study.name)
     manifest = Manifest(
@@ -90,9 +89,16 @@ def merged(
         manifest,
         estimates,
         _stacked(Findings, [entry.findings for entry in ordered]),
-        revisions(_still_shown(previous, earlier), estimates),
+        revisions(_still_shown(previous, shown.values()), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},
     )
+
+
+def _is_of(release: Release, study: Study) -> bool:
+    """Whether the release is whole, and in today's format and settings."""
+    manifest = release.manifest
+    is_today = manifest.settings == study.result_settings()
+    return release.is_whole and is_today and manifest.format_version == FORMAT_VERSION
 
 
 def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
@@ -104,67 +110,33 @@ def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
         old, new = both[f"{name}_before"], both[f"{name}_after"]
         both[f"{name}_change"] = new - old
         moved |= ~np.isclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
-    # A row that is suppressed now must not have its earlier numbers printed again.
-    hidden = both[KEY].merge(after, "left", KEY)["status"].eq("suppressed").to_numpy()
-    both.loc[hidden, ["estimate_before", "se_before"]] = np.nan
+    # A row that is withheld or rounded now must not have its exact numbers printed again.
+    was_exact = ~before["flags"].str.contains("rounded").to_numpy()
+    flags = both[KEY].merge(after, "left", KEY)["flags"].fillna("")
+    hidden = flags.str.contains("suppressed") | (flags.str.contains("rounded") & was_exact)
+    both.loc[hidden, ["estimate_before", "se_before", "estimate_change", "se_change"]] = np.nan
     return as_table(Revisions, both[moved])
 
 
-def _still_shown(previous: Release | None, site_waves: list[pd.DataFrame]) -> pd.DataFrame:
+def _still_shown(previous: Release | None, entries: Iterable[Entry]) -> pd.DataFrame:
     """The previous rows, without any that today's rules keep out."""
+    rows = _stacked(Estimates, [entry.rows for entry in entries])
     if previous is None:
-        return as_table(Estimates, [])
-    rows = _stacked(Estimates, [previous.estimates[:0], *site_waves])
+        return rows
     derived = previous.estimates[previous.estimates["scope"] != "site_wave"]
     named = rows.loc[rows["n"].notna(), ["indicator", "group"]].drop_duplicates()
     return _stacked(Estimates, [rows, derived.merge(named)])
 
 
-def _carried(entry: _Entry, study: Study) -> _Entry:
-    """``entry`` itself if today's privacy rules leave it as it is."""
-    record, least = entry.record, study.min_group_size
-    if record.format_version == FORMAT_VERSION and record.min_group_size >= least:
-        return entry
-    changes = {
-        "reason": without_rows(record.reason),
-        "format_version": FORMAT_VERSION,
-        "min_group_size": max(least, record.min_group_size),
-        # So that the rows are made again if their file is there, or comes back.
-        "settings_sha256": "",
-        "summary": record.summary if record.summary.get("people", 0) >= least else {},
-    }
-    return _Entry(
-        record.model_copy(update=changes),
-        carried_rows(entry.rows, record, least),
-        carried_findings(entry.findings),
-        entry.diagnostics if record.min_group_size >= least else {},
-    )
-
-
-def _stacked(model: type[Estimates | Findings], tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    return as_table(model, pd.concat(tables, ignore_index=True))
-
-
-def _entries(release: Release) -> dict[Key, _Entry]:
-    rows = release.estimates[release.estimates["scope"] == "site_wave"]
-
-    def split(table: pd.DataFrame) -> Callable[[Key], pd.DataFrame]:
-        positions = table.groupby(["site", "wave"]).indices
-        return lambda key: table.iloc[positions.get(key, [])]
-
-    rows_of, findings_of = split(rows), split(release.findings)
-    return {
-        record.key: _Entry(
-            record, rows_of(record.key), findings_of(record.key), release.diagnostics[record.key]
-        )
-        for record in release.manifest.site_waves
-    }
+def _stacked(model: type[Estimates | Findings], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return as_table(model, pd.concat(tables, ignore_index=True) if tables else [])
 
 
 def _after(
-    outcome: Outcome, old: _Entry | None, study: Study, run_id: str, force: bool
-) -> _Entry | None:
+    outcome: Outcome, old: Entry | None, study: Study, run_id: str, force: bool
+) -> Entry | None:
     """The site-wave's entry once ``outcome`` is applied: ``old`` itself if nothing is new."""
+    outcome = beside_published(outcome, old.record if old else None, study)
     if isinstance(outcome, Withdrawn):
         return None
     if isinstance(outcome, Unchanged):
@@ -176,18 +148,15 @@ def _after(
         return _after_failure(outcome, old, study)
     if old and not force and _says_the_same(outcome, old):
         return old
-    findings = list(outcome.findings)
-    if old and outcome.record.summary.get("people", 0) < old.record.summary.get("people", 0):
-        findings.append(finding("fewer_people"))
-    return _Entry(
+    return Entry(
         outcome.record.model_copy(update={"run_id": run_id}),
         outcome.rows.assign(run_id=run_id),
-        _as_findings(outcome.key, findings),
+        _as_findings(outcome.key, outcome.findings),
         outcome.diagnostics,
     )
 
 
-def _says_the_same(solved: Solved, old: _Entry) -> bool:
+def _says_the_same(solved: Solved, old: Entry) -> bool:
     inputs = {"content_sha256", "settings_sha256", "state"}
     if solved.record.model_dump(include=inputs) != old.record.model_dump(include=inputs):
         return False
@@ -195,53 +164,42 @@ def _says_the_same(solved: Solved, old: _Entry) -> bool:
     return new.equals(published.reset_index(drop=True))
 
 
-def _after_failure(failed: Failed, old: _Entry | None, study: Study) -> _Entry | None:
-    failed = replace(failed, reason=without_rows(failed.reason))
-    has_rows = old is not None and old.record.state != "failed"
+def _after_failure(failed: Failed, old: Entry | None, study: Study) -> Entry | None:
+    has_rows, reason = old is not None and old.record.state != "failed", without_rows(failed.reason)
     if failed.has_vanished and not has_rows:
         return None
-    if old and old.record.reason == failed.reason:
+    if old and old.record.reason == reason:
         return old
-    errors = _as_findings(failed.key, [f for f in failed.findings if f.severity == "error"])
     if old and has_rows:
-        changes = {"state": "stale", "reason": failed.reason, "read_at": failed.read_at}
-        flags = (_without_stale(old.rows["flags"]) + ";stale").str.lstrip(";")
+        errors = _as_findings(failed.key, [f for f in failed.findings if f.severity == "error"])
         findings = _stacked(Findings, [errors, old.findings[old.findings["severity"] != "error"]])
+        changes = {"state": "stale", "reason": reason, "read_at": failed.read_at}
         record = old.record.model_copy(update=changes)
-        return _Entry(record, old.rows.assign(flags=flags), findings, old.diagnostics)
+        return Entry(record, flagged(old.rows, "stale", True), findings, old.diagnostics)
     record = SiteWaveRecord(
         site=failed.key[0],
         wave=failed.key[1],
         state="failed",
-        reason=failed.reason,
+        reason=reason,
         source=failed.source,
         read_at=failed.read_at,
         format_version=FORMAT_VERSION,
         min_group_size=study.min_group_size,
     )
-    return _Entry(record, as_table(Estimates, []), _as_findings(failed.key, failed.findings), {})
+    return Entry(record, as_table(Estimates, []), _as_findings(failed.key, failed.findings), {})
 
 
-def _revived(old: _Entry, unchanged: Unchanged) -> _Entry:
+def _revived(old: Entry, unchanged: Unchanged) -> Entry:
     """The file is back as it was."""
-    state = "degraded" if old.rows["status"].isin(DEGRADED).any() else "current"
-    changes = {"state": state, "reason": "", "source": unchanged.source}
+    changes = {"state": "current", "reason": "", "source": unchanged.source}
     return replace(
         old,
         record=old.record.model_copy(update=changes),
-        rows=old.rows.assign(flags=_without_stale(old.rows["flags"])),
+        rows=flagged(old.rows, "stale", False),
         findings=old.findings[old.findings["severity"] != "error"],
     )
 
 
-def _without_stale(flags: "pd.Series[str]") -> "pd.Series[str]":
-    return flags.str.replace(r"(^|;)stale$", "", regex=True)
-
-
 def _as_findings(key: Key, findings: Iterable[Finding]) -> pd.DataFrame:
-    site, wave = key
-    rows = [
-        asdict(found) | {"site": site, "wave": wave, "rows": ""}
-        for found in cleared_findings(findings)
-    ]
-    return as_table(Findings, rows)
+    labels = {"site": key[0], "wave": key[1], "rows": ""}
+    return as_table(Findings, [asdict(found) | labels for found in cleared_findings(findings)])

@@ -1,5 +1,6 @@
 """Merge a run's outcomes into the published results, and commit them with their documents."""
 
+import logging
 from collections.abc import Sequence
 from functools import partial
 
@@ -7,7 +8,10 @@ from depinf_schemas.study import Study
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.outcomes import Outcome
 from depinf_tasks.publish import Release, commit
+from depinf_tasks.publish.commit import Warner
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+
+_logger = logging.getLogger(__name__)
 
 
 def publish_outcomes(
@@ -16,11 +20,11 @@ def publish_outcomes(
     credentials: Credentials = FROM_ENVIRONMENT,
     *,
     force: bool = False,
+    warn: Warner = _logger.warning,
 ) -> Release | None:
     """Return the release that is now current."""
-    return commit(
-        study.output, credentials, partial(merged, outcomes, study, force=force), _documents
-    )
+    build, keep_runs = partial(merged, outcomes, study, force=force), study.storage.keep_runs
+    return commit(study.output, credentials, build, _documents, warn=warn, keep_runs=keep_runs)
 
 
 def _documents(release: Release) -> dict[str, bytes]:

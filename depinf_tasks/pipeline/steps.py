@@ -25,6 +25,9 @@ class Ingested:
     record: SiteWaveRecord
     table: Table
 
+    def __len__(self) -> int:
+        return len(self.table.rows)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Assembled:
@@ -72,6 +75,7 @@ def read_file(file: InputFile, study: Study, credentials: Credentials) -> list[I
                 read_at=read_at,
                 format_version=FORMAT_VERSION,
                 min_group_size=study.min_group_size,
+                meanings=study.meanings(table.site, table.wave),
             ),
             table,
         )

@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import pandas as pd
@@ -11,9 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from depinf_schemas.errors import StudyError
-from depinf_schemas.manifest import FORMAT_VERSION, Manifest
+from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.tables import Estimates, Findings, Revisions, as_table
-from depinf_tasks.analysis.records import with_quoted
 from depinf_tasks.text import as_csv_file
 
 ESTIMATES = "estimates.parquet"
@@ -21,7 +21,7 @@ MANIFEST = "manifest.json"
 
 Diagnostics = dict[str, Any]
 
-_STAMP = b"depinf"
+_STAMP, _MANIFEST = b"depinf", b"depinf.manifest"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,6 +35,8 @@ class Release:
     """What this run changed in estimates that were published before it."""
     diagnostics: dict[tuple[str, str], Diagnostics]
     """Aggregates about recruitment, by site and wave."""
+    is_whole: bool = True
+    """False if the run's folder is gone, and with it the findings, revisions and diagnostics."""
 
 
 def to_files(release: Release) -> dict[str, bytes]:
@@ -45,6 +47,8 @@ def to_files(release: Release) -> dict[str, bytes]:
         rows = model.validate(getattr(release, name))
         table, content = pa.Table.from_pandas(rows, preserve_index=False), io.BytesIO()
         metadata = table.schema.metadata | {_STAMP: json.dumps(stamp)}
+        if model is Estimates:  # So that the results can be built on if the run's folder is lost.
+            metadata[_MANIFEST] = release.manifest.model_dump_json()
         pq.write_table(table.replace_schema_metadata(metadata), content)
         files[f"{name}.parquet"] = content.getvalue()
         files[f"{name}.csv"] = as_csv_file(rows)
@@ -68,17 +72,68 @@ def run_id_of(estimates: bytes) -> str:
     return str(stamp["run_id"])
 
 
-def from_files(read: Callable[[str], bytes]) -> Release:
-    """Open a run's folder, given what reads its files by name."""
-    estimates = read(ESTIMATES)
+def from_files(read: Callable[[str], bytes | None]) -> Release | None:
+    """Open a run's folder, given what reads its files by name. ``None`` if it is not whole."""
+    names = (MANIFEST, ESTIMATES, "findings.parquet", "revisions.parquet", "diagnostics.json")
+    manifest, estimates, findings, revisions, diagnostics = (read(name) or b"" for name in names)
+    try:
+        release = Release(
+            Manifest.model_validate_json(manifest),
+            _table(Estimates, estimates),
+            _table(Findings, findings),
+            _table(Revisions, revisions),
+            {(it.pop("site"), it.pop("wave")): it for it in json.loads(diagnostics)},
+        )
+    except (ValueError, pa.ArrowException):
+        return None
     run_id_of(estimates)
-    manifest = Manifest.model_validate_json(read(MANIFEST))
-    rows = as_table(Estimates, pd.read_parquet(io.BytesIO(estimates)))
+    return release
+
+
+def from_estimates_alone(estimates: bytes) -> Release:
+    """What can be saved of a run whose folder is gone. Every site-wave is due to be made again."""
+    rows, metadata = _table(Estimates, estimates), pq.read_schema(io.BytesIO(estimates)).metadata
+    if _MANIFEST in metadata:
+        manifest = Manifest.model_validate_json(metadata[_MANIFEST])
+    else:
+        manifest = _format_1_manifest(rows, run_id_of(estimates))
+    records = [each.model_copy(update={"settings_sha256": ""}) for each in manifest.site_waves]
     return Release(
-        manifest,
-        # Format 1 left the reader to choose, by the rule that still holds for its methods.
-        with_quoted(rows, "conservative") if manifest.format_version == 1 else rows,
-        as_table(Findings, pd.read_parquet(io.BytesIO(read("findings.parquet")))),
-        as_table(Revisions, pd.read_parquet(io.BytesIO(read("revisions.parquet")))),
-        {(it.pop("site"), it.pop("wave")): it for it in json.loads(read("diagnostics.json"))},
+        manifest.model_copy(update={"site_waves": records}),
+        rows,
+        as_table(Findings, []),
+        as_table(Revisions, []),
+        {},
+        is_whole=False,
     )
+
+
+def _format_1_manifest(rows: pd.DataFrame, run_id: str) -> Manifest:
+    long_ago, records = datetime.fromtimestamp(0, UTC), []
+    for (site, wave), own in rows[rows["scope"] == "site_wave"].groupby(["site", "wave"]):
+        people = int((own["n"] + own["missing"]).fillna(0).max())
+        known = {
+            "site": site,
+            "wave": wave,
+            "run_id": own["run_id"].iloc[0],
+            "summary": {"people": people},
+        }
+        records.append(
+            SiteWaveRecord.model_validate(
+                known | {"state": "current", "source": "the input", "read_at": long_ago}
+            )
+        )
+    return Manifest(
+        format_version=1,
+        study=next(iter(rows["study"]), ""),
+        run_id=run_id,
+        previous_run_id=None,
+        created=long_ago,
+        versions={},
+        settings={},
+        site_waves=records,
+    )
+
+
+def _table(model: type[Estimates | Findings | Revisions], content: bytes) -> pd.DataFrame:
+    return as_table(model, pd.read_parquet(io.BytesIO(content)))

@@ -1,11 +1,14 @@
 """The output folder, as whole-file reads and writes with one conditional write."""
 
+import io
 import os
 import shutil
+import tempfile
 import uuid
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
+import fsspec
 from filelock import FileLock
 
 from depinf_tasks.storage import Credentials, is_local, locate
@@ -21,8 +24,8 @@ class Store:
     is_exclusive = False
     """Whether ``lock`` keeps every other run out."""
 
-    def __init__(self, url: str, credentials: Credentials) -> None:
-        self._filesystem, self._root = locate(url, credentials)
+    def __init__(self, filesystem: fsspec.AbstractFileSystem, root: str) -> None:
+        self._filesystem, self._root = filesystem, root
 
     def _path(self, name: str) -> str:
         return f"{self._root}/{name}"
@@ -47,7 +50,17 @@ class Store:
         return True
 
     def names(self, folder: str) -> list[str]:
-        return [path.rpartition("/")[2] for path in self._filesystem.find(self._path(folder))]
+        try:
+            listed = self._filesystem.ls(self._path(folder), detail=False)
+        except FileNotFoundError:
+            return []
+        paths = {path.rstrip("/") for path in listed} - {self._path(folder)}
+        return sorted(path.rpartition("/")[2] for path in paths)
+
+    def try_writing(self) -> None:
+        """Raise what a write would, and leave nothing behind."""
+        self._filesystem.pipe_file(probe := self._path(f".check-{uuid.uuid4().hex}"), b"check")
+        self._filesystem.rm_file(probe)
 
     def remove(self, name: str) -> None:
         with suppress(FileNotFoundError):
@@ -74,8 +87,54 @@ class _S3Store(Store):
         return True
 
 
+class _FolderStore(Store):
+    """FTP and SFTP, where folders must be made, and a file is there to read before it is whole."""
+
+    def write(self, name: str, content: bytes) -> None:
+        target, draft = self._path(name), self._path(f"{PENDING}/{uuid.uuid4()}.tmp")
+        for path in (draft, target):
+            self._filesystem.makedirs(path.rpartition("/")[0], exist_ok=True)
+        self._upload(draft, content)
+        self._filesystem.mv(draft, target)
+
+    def _upload(self, path: str, content: bytes) -> None:
+        if self._filesystem.protocol == "ftp":  # fsspec's own upload needs a server that resumes.
+            self._filesystem.ftp.storbinary(f"STOR {path}", io.BytesIO(content))
+        else:
+            self._filesystem.pipe_file(path, content)
+
+    def read(self, name: str) -> bytes | None:
+        """FTP has one error for a file that is absent and for one that cannot be read just now."""
+        content = super().read(name)
+        if content is None and self._filesystem.exists(self._path(name)):
+            raise OSError(f"{name} is there, but was refused")
+        return content
+
+    def remove(self, name: str) -> None:
+        if self._filesystem.isdir(path := self._path(name)):
+            for child in self.names(name):
+                self.remove(f"{name}/{child}")
+            self._filesystem.rmdir(path)
+        elif self._filesystem.exists(path):
+            self._filesystem.rm_file(path)
+
+    def try_writing(self) -> None:
+        folder = self._root
+        while folder and not self._filesystem.exists(folder):
+            folder = folder.rpartition("/")[0]
+        self._upload(probe := f"{folder}/.check-{uuid.uuid4().hex}", b"check")
+        self._filesystem.rm_file(probe)
+
+
 class _LocalStore(Store):
     is_exclusive = True
+
+    def try_writing(self) -> None:
+        for folder in (Path(self._root), Path(self._path("runs")), Path(self._path(PENDING))):
+            nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+            with tempfile.TemporaryFile(dir=nearest) as probe:
+                probe.write(b"check")
+                probe.flush()
 
     def lock(self) -> AbstractContextManager[object]:
         """The system releases this lock when its holder dies, however it dies."""
@@ -105,7 +164,7 @@ class _LocalStore(Store):
 
 
 def open_store(url: str, credentials: Credentials) -> Store:
-    filesystem, _ = locate(url, credentials)
-    if is_local(filesystem):
-        return _LocalStore(url, credentials)
-    return (_S3Store if "s3" in filesystem.protocol else Store)(url, credentials)
+    filesystem, root = locate(url, credentials)
+    kinds = {"s3": _S3Store, "s3a": _S3Store} | dict.fromkeys(("ftp", "sftp", "ssh"), _FolderStore)
+    kind = _LocalStore if is_local(filesystem) else kinds.get(url.partition("://")[0], Store)
+    return kind(filesystem, root)

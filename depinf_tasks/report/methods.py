@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from depinf_schemas.manifest import Manifest
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
 from depinf_tasks.publish.release import Release
@@ -19,10 +18,6 @@ _POOLING = {
     "population": "population size",
     "people": "their estimated numbers of people in the denominator",
 }
-
-
-def recorded_study(manifest: Manifest) -> Study:
-    return Study.model_validate({"input": "-", **manifest.settings})
 
 
 def methods_paragraph(release: Release, study: Study, *, for_outsiders: bool) -> str:

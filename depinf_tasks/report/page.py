@@ -13,7 +13,7 @@ from depinf_tasks.headlines import quoted_rows, warnings_in, what_ifs
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.canvas import report_style
-from depinf_tasks.report.methods import methods_paragraph, recorded_study
+from depinf_tasks.report.methods import methods_paragraph
 from depinf_tasks.report.recruitment_plots import RecruitmentPlots
 from depinf_tasks.report.results_plots import (
     cascade_plot,
@@ -39,7 +39,7 @@ _templates.globals["words"] = words
 
 
 def render_report(release: Release, *, for_outsiders: bool = False) -> str:
-    study, records = recorded_study(release.manifest), release.manifest.site_waves
+    study, records = release.manifest.study_settings(), release.manifest.site_waves
     quoted = quoted_rows(release.estimates)
     latest = _latest(quoted)
     headlines = _headlines(latest)

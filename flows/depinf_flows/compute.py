@@ -1,117 +1,188 @@
-"""Send a run's files through the ingest and solve tasks, on cores or on a cluster."""
+"""Send a run's files through the ingest, assemble and solve tasks, each as soon as it can go."""
 
-import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
+from uuid import UUID
 
-from prefect.futures import PrefectFuture
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect import Task, tags
+from prefect.futures import PrefectWrappedFuture
 
-from depinf_flows.telling import Progress
-from depinf_schemas.errors import StudyError
+from depinf_flows import lineage
+from depinf_flows.announce import Progress
+from depinf_flows.workers import Workers, workers_for
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
+from depinf_tasks.deadlines import OverdueError, calling_off_at_exit, overdue, within
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.pipeline.outcomes import Outcome
+from depinf_tasks.logs import say
+from depinf_tasks.pipeline.outcomes import Outcome, Unchanged
 from depinf_tasks.pipeline.plan import Plan, failed
-from depinf_tasks.pipeline.steps import Ingested
-from depinf_tasks.storage import Credentials, storage_errors
+from depinf_tasks.pipeline.steps import Assembled, Ingested
+from depinf_tasks.storage import Credentials
 
-# Files are read this many at a time, so that a large study is never all in memory.
-_BATCH = 32
+_Future = PrefectWrappedFuture[Any, Any]
+
+
+class Computed(NamedTuple):
+    outcomes: list[Outcome]
+    solves: list[UUID]
+    """The task runs that gave new rows."""
 
 
 def compute(
-    files: Sequence[InputFile], study: Study, plan: Plan, credentials: Credentials
-) -> list[Outcome]:
+    files: Sequence[InputFile],
+    study: Study,
+    plan: Plan,
+    credentials: Credentials,
+    is_ready: Callable[[Ingested], bool] | None,
+) -> Computed:
     """Return what became of each site-wave in ``files``. A failure costs only its own."""
-    unchanged = {file: plan.same_file(file, credentials) for file in files}
-    outcomes: list[Outcome] = list(filter(None, unchanged.values()))
-    if to_read := [file for file in files if not unchanged[file]]:
-        with ExitStack() as stack:
-            with storage_errors("start the workers", "Check [runner] in the study."):
-                runner = stack.enter_context(_task_runner(study))
-            work = _Work(runner, study, plan, credentials, Progress(study, len(to_read)))
-            solving: list[_Solving] = []
-            for start in range(0, len(to_read), _BATCH):
-                # This batch is queued before the last is waited for, so that no worker idles.
-                earlier, solving = solving, work.start(to_read[start : start + _BATCH])
-                work.finish(earlier)
-            work.finish(solving)
-        outcomes += work.outcomes
-    return outcomes
+    end, done, to_read = time.monotonic() + study.deadlines.run, Computed([], []), []
+    for file in files:
+        seconds = min(study.deadlines.read, end - time.monotonic())
+        if unchanged := _same_file(file, plan, credentials, seconds):
+            done.outcomes.append(unchanged)
+        else:
+            to_read.append(file)
+    if to_read:
+        # Whatever ends the work, Ctrl-C too, calls off the tasks before the workers wait for them.
+        with workers_for(study) as workers, calling_off_at_exit():
+            _Work(workers, study, plan, credentials, is_ready, done).run(to_read, end)
+    return done
 
 
-class _Solving(NamedTuple):
-    record: SiteWaveRecord
-    future: PrefectFuture[Outcome]
-    share_of_file: float
+def _same_file(
+    file: InputFile, plan: Plan, credentials: Credentials, seconds: float
+) -> Unchanged | None:
+    with suppress(OverdueError):  # Reading it will say so.
+        return within(seconds, OverdueError(), plan.same_file, file, credentials)
+    return None
+
+
+class _Step(NamedTuple):
+    """What follows a task."""
+
+    then: Callable[[Any, UUID], None]
+    or_else: Callable[[BaseException], None]
 
 
 class _Work:
     def __init__(
         self,
-        runner: TaskRunner[Any],
+        workers: Workers,
         study: Study,
         plan: Plan,
         credentials: Credentials,
-        progress: Progress,
+        is_ready: Callable[[Ingested], bool] | None,
+        done: Computed,
     ) -> None:
-        self._runner, self._plan, self._progress = runner, plan, progress
-        self._study, self._credentials = study, credentials
+        self._workers, self._study, self._plan = workers, study, plan
+        self._credentials, self._is_ready, self._done = credentials, is_ready, done
         self._ingest = tasks.ingest.with_options(retries=study.storage.retries)
         self._solve = tasks.solve.with_options(retries=study.solver.retries)
-        self.outcomes: list[Outcome] = []
+        self._running: dict[_Future, _Step] = {}
+        self._finished: queue.SimpleQueue[_Future] = queue.SimpleQueue()
+        self._progress = Progress(study)
 
-    def start(self, files: Sequence[InputFile]) -> list[_Solving]:
-        """Read the files, and submit the solves of their site-waves."""
-        shared = {"study": self._study, "credentials": self._credentials}
-        reading = [self._runner.submit(self._ingest, {"file": file, **shared}) for file in files]
-        solving = []
-        for file, future in zip(files, reading, strict=True):
-            try:
-                parts: list[Ingested] = future.result()
-            except Exception as error:
-                parts = []
-                self.outcomes += self._plan.file_failed(file, error)
-            started = [(part.record, it) for part in parts if (it := self._submit(part))]
-            solving += [_Solving(*each, 1 / len(started)) for each in started]
-            if not started:
-                self._progress.advance(1)
-        return solving
+    def run(self, files: Sequence[InputFile], end: float) -> None:
+        """Past the time ``end``, whatever is not done has failed."""
+        waiting = deque(files)
+        self._progress.start(len(files))
+        try:
+            while waiting or self._running:
+                # Few are read ahead, so that a large study is never all in memory.
+                while waiting and len(self._running) < self._workers.most_tasks:
+                    self._read(waiting.popleft())
+                if time.monotonic() > end:
+                    raise overdue("The run", "run", self._study.deadlines.run)
+                self._follow_up()
+        except OverdueError as error:
+            for step in self._running.values():
+                step.or_else(error)
+            for file in waiting:
+                self._file_failed(file, error)
 
-    def _submit(self, part: Ingested) -> PrefectFuture[Outcome] | None:
+    def _follow_up(self) -> None:
+        try:
+            future = self._finished.get(timeout=0.5)
+        except queue.Empty:
+            self._workers.require_a_worker()
+            return
+        step = self._running.pop(future)
+        try:
+            result = future.result()
+        except Exception as error:  # Such as Dask giving up after several workers died.
+            step.or_else(error)
+        else:
+            step.then(result, future.task_run_id)
+
+    def _submit(
+        self,
+        task: Task[Any, Any],
+        inputs: dict[str, object],
+        of: InputFile | SiteWaveRecord,
+        step: _Step,
+        after: UUID | None = None,
+    ) -> None:
+        named = {"site": of.site, "wave": of.wave}
+        with tags(*(f"{part}:{name}" for part, name in named.items() if name)):
+            upstream = lineage.after("site_wave", after) if after else None
+            future = self._workers.runner.submit(task, inputs, dependencies=upstream)
+        self._running[future] = step
+        future.wrapped_future.add_done_callback(lambda _: self._finished.put(future))
+
+    def _read(self, file: InputFile) -> None:
+        inputs: dict[str, object] = {
+            "file": file,
+            "study": self._study,
+            "credentials": self._credentials,
+        }
+        self._submit(
+            self._ingest, inputs, file, _Step(self._assemble, partial(self._file_failed, file))
+        )
+
+    def _assemble(self, parts: list[Ingested], after: UUID) -> None:
+        wanted = [part for part in parts if self._is_wanted(part)]
+        for part in wanted:
+            share = 1 / len(wanted)
+            step = _Step(partial(self._solve_one, share), partial(self._failed, part.record, share))
+            self._submit(tasks.assemble, {"site_wave": part}, part.record, step, after)
+        if not wanted:
+            self._progress.advance(1)
+
+    def _is_wanted(self, part: Ingested) -> bool:
         record = part.record
         if not self._plan.selection.covers(*record.key):
-            return None
+            return False
         if unchanged := self._plan.same_content(record):
-            self.outcomes.append(unchanged)
-            return None
-        inputs = {"site_wave": part, "study": self._study}
-        future: PrefectFuture[Outcome] = self._runner.submit(self._solve, inputs)
-        return future
+            self._done.outcomes.append(unchanged)
+            return False
+        if self._is_ready and not self._is_ready(part):
+            say(f"{record.site} {record.wave} is not ready, and is left for a later run.")
+            self._plan.pass_over(record.key)
+            return False
+        return True
 
-    def finish(self, solving: Sequence[_Solving]) -> None:
-        for record, future, share in solving:
-            try:
-                self.outcomes.append(future.result())
-            except Exception as error:  # Such as Dask giving up after several workers died.
-                self.outcomes.append(failed(record.key, record.source, error))
-            self._progress.advance(share)
+    def _solve_one(self, share: float, assembled: Assembled, after: UUID) -> None:
+        step = _Step(partial(self._solved, share), partial(self._failed, assembled.record, share))
+        inputs: dict[str, object] = {"site_wave": assembled, "study": self._study}
+        self._submit(self._solve, inputs, assembled.record, step, after)
 
+    def _solved(self, share: float, outcome: Outcome, task_run: UUID) -> None:
+        self._done.outcomes.append(outcome)
+        self._done.solves.append(task_run)
+        self._progress.advance(share)
 
-def _task_runner(study: Study) -> TaskRunner[Any]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = study.runner.workers or cores or 1
-    if study.runner.dask is None:
-        return ThreadPoolTaskRunner(max_workers=workers)
-    try:
-        from prefect_dask.task_runners import DaskTaskRunner
-    except ImportError:
-        raise StudyError("dask under [runner] needs this package's dask extra.") from None
-    if study.runner.dask != "local":
-        return DaskTaskRunner(address=study.runner.dask)
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    return DaskTaskRunner(cluster_kwargs={"n_workers": workers, **local})
+    def _failed(self, record: SiteWaveRecord, share: float, error: BaseException) -> None:
+        self._done.outcomes.append(failed(record.key, record.source, error))
+        self._progress.advance(share)
+
+    def _file_failed(self, file: InputFile, error: BaseException) -> None:
+        self._done.outcomes.extend(self._plan.file_failed(file, error))
+        self._progress.advance(1)

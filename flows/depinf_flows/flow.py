@@ -1,21 +1,29 @@
 """The flow: every site and wave of a study, from files to published intervals."""
 
 import logging
+from collections.abc import Callable, Sequence
+from typing import cast
 
-from prefect import flow
+from prefect import flow, tags
+from prefect.states import Cancelled
 
-from depinf_flows import telling
+from depinf_flows import announce, lifeline
+from depinf_flows.blocks import credentials_of
 from depinf_flows.compute import compute
-from depinf_flows.sources import credentials_of, study_at
+from depinf_flows.lineage import publish_with_lineage
+from depinf_flows.overlap import taking_turns
+from depinf_flows.sources import study_at
 from depinf_schemas.errors import DepinfError, InputError, PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
+from depinf_tasks.deadlines import overdue, within
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.merge import require_same_study
-from depinf_tasks.pipeline.outcomes import Failed, Withdrawn, failures
+from depinf_tasks.pipeline.outcomes import Failed, failures
 from depinf_tasks.pipeline.plan import Plan, Selection, selected_inputs
+from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
-from depinf_tasks.publish.commit import current_release
+from depinf_tasks.publish.runs import current_release
 from depinf_tasks.storage import Credentials
 
 
@@ -28,6 +36,9 @@ def _without_traceback(record: logging.LogRecord) -> bool:
 
 for _logger in ("prefect.flow_runs", "prefect.task_runs"):
     logging.getLogger(_logger).addFilter(_without_traceback)
+
+# As early as can be, since a served run spends seconds starting up.
+lifeline.end_with_the_serving_command()
 
 
 @flow(name="depinf", persist_result=False)
@@ -47,32 +58,71 @@ def run_study(
         force: Recompute even what has not changed.
         prune: Withdraw the site-waves whose files are gone, rather than keep them as stale.
     """
-    settings = study_at(study)
-    credentials, selection = credentials_of(settings), Selection(sites or (), waves or ())
-    previous, files = look_around.with_options(retries=settings.storage.retries)(
-        settings, selection, credentials
-    )
-    plan = Plan(settings, previous, selection, force=force)
-    outcomes = plan.completed(compute(files, settings, plan, credentials), prune=prune)
-    problems = "\n".join(dict.fromkeys(each.reason for each in failures(outcomes)))
-    if all(isinstance(each, Failed | Withdrawn) for each in outcomes):
-        telling.emit_events(settings, outcomes, None)
-        raise InputError(problems or "No file holds the chosen sites and waves.")
-    publish = tasks.publish.with_options(retries=settings.storage.retries)
-    release: Release | None = publish(outcomes, settings, credentials, force)
-    assert release is not None
-    telling.announce(settings, outcomes, previous, release)
+    settings, chosen = study_at(study), Selection(sites or (), waves or ())
+    announce.name_the_run(settings, chosen)
+    with taking_turns() as is_our_turn:
+        if not is_our_turn:
+            # Prefect takes a state in place of a result. Only a scheduled run can get here.
+            return cast(Release, Cancelled(message="An earlier run is still at work."))
+        return publish_study(
+            settings, sites=chosen.sites, waves=chosen.waves, force=force, prune=prune
+        )
+
+
+def publish_study(
+    study: Study,
+    *,
+    sites: Sequence[str] = (),
+    waves: Sequence[str] = (),
+    force: bool = False,
+    prune: bool = False,
+    is_ready: Callable[[Ingested], bool] | None = None,
+) -> Release:
+    """Do within any flow what the built-in one does, and return the results that are now current.
+
+    Only what is new is computed, a bad file costs only its own rows, and events are emitted.
+
+    Args:
+        study: As from ``load_study``. The next four arguments are those of ``run_study``.
+        is_ready: Given each new or changed site-wave, whose ``len`` is its number of people and
+            whose ``record`` has its ``site`` and ``wave``. If false, it is left for a later run.
+
+    Raises:
+        PartlyPublishedError: If some site-waves failed. The rest have been published.
+    """
+    credentials, selection = credentials_of(study), Selection(sites, waves)
+    with tags(f"study:{study.name}"):
+        find = find_inputs.with_options(retries=study.storage.retries)
+        found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials)
+        previous, files = found
+        plan = Plan(study, previous, selection, force=force)
+        computed, task_runs = compute(files, study, plan, credentials, is_ready)
+        outcomes = plan.completed(computed, prune=prune)
+        problems = "\n".join(dict.fromkeys(each.reason for each in failures(outcomes)))
+        if all(isinstance(each, Failed) for each in outcomes):
+            announce.failures(study, outcomes)
+            if problems or not (plan.has_passed_over and previous):
+                raise InputError(problems or plan.why_nothing_was_done())
+            return previous
+        # A role's credentials may have run out during the solves.
+        credentials = credentials_of(study)
+        release = publish_with_lineage(outcomes, study, credentials, force, files, task_runs)
+    announce.published(study, outcomes, previous, release, credentials)
     if problems:
         count = f"{len(failures(outcomes))} of {len(outcomes)} site-waves failed"
         raise PartlyPublishedError(f"{count}. The rest are published.\n{problems}")
     return release
 
 
-@tasks.private_task(name="find inputs")
-def look_around(
+@tasks.private_task(name="find inputs", task_run_name="find inputs of {study.name}")
+def find_inputs(
     study: Study, selection: Selection, credentials: Credentials
 ) -> tuple[Release | None, list[InputFile]]:
-    # In this order, what a rival run publishes meanwhile cannot seem to have lost its file.
-    previous = current_release(study.output, credentials)
-    require_same_study(previous, study)
-    return previous, selected_inputs(study, selection, credentials)
+    def look() -> tuple[Release | None, list[InputFile]]:
+        # In this order, what a rival run publishes meanwhile cannot seem to have lost its file.
+        previous = current_release(study.output, credentials)
+        require_same_study(previous, study)
+        return previous, selected_inputs(study, selection, credentials, previous)
+
+    seconds = study.deadlines.read
+    return within(seconds, overdue("Listing the input and the output", "read", seconds), look)

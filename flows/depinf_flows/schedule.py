@@ -2,14 +2,17 @@
 
 from datetime import timedelta
 from typing import cast
+from uuid import UUID
 
-from prefect import serve
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect import get_client, serve
+from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron, Interval
+from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from depinf_flows.flow import run_study
+from depinf_flows.overlap import runs_of
 from depinf_schemas.study import Schedule
 from depinf_tasks.text import as_key
 
@@ -25,10 +28,23 @@ def serve_study(location: str, name: str, schedule: Schedule) -> None:
         schedule=when,
         paused=False,
         parameters={"study": location},
-        # A run that falls due during another is dropped. The next one finds whatever is new.
-        concurrency_limit=ConcurrencyLimitConfig(
-            limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
-        ),
+        tags=[f"study:{name}"],
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    serve(cast(RunnerDeployment, deployment), print_starting_message=False)
+    deployment = cast(RunnerDeployment, deployment)
+    _make_up_for_an_interrupted_run(cast(UUID, deployment.apply()))
+    # This limit is in memory, so it goes when the process does.
+    serve(deployment, print_starting_message=False, limit=1)
+
+
+def _make_up_for_an_interrupted_run(deployment: UUID) -> None:
+    """Whatever is still marked as running was started by a command that has since died."""
+    with get_client(sync_client=True) as client:
+        # Version 0.1 set a limit, whose one slot may be taken for good.
+        client.update_deployment(deployment, DeploymentUpdate(concurrency_limit=None))
+        interrupted = runs_of(client, deployment, "RUNNING", "PENDING", "CANCELLING")
+        for run in interrupted:
+            client.set_flow_run_state(run.id, Crashed(message="depinf serve died."), force=True)
+        ended = runs_of(client, deployment, "COMPLETED", "FAILED", "CRASHED", limit=1)
+        if interrupted or any(run.state_type == "CRASHED" for run in ended):
+            client.create_flow_run_from_deployment(deployment)

@@ -3,19 +3,23 @@
 Prefect's temporary server never fires a schedule, and loses most task history when it stops.
 """
 
+import atexit
 import os
+import secrets
 import socket
 import subprocess
 import sys
-import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import httpx
 from filelock import FileLock
 
+from depinf_flows import lifeline
 from depinf_schemas.errors import StudyError
 
 _HOST = "127.0.0.1"
@@ -24,12 +28,17 @@ _SECONDS_TO_START = 300
 _SECONDS_TO_STOP = 30
 
 
+class Api(NamedTuple):
+    ui: str | None
+    login: Path | None = None
+    """The file that holds the password, if this command made one up."""
+    is_ours: bool = False
+
+
 @contextmanager
-def prefect_api(*, with_ui: bool) -> Iterator[str | None]:
-    """Use the configured server or Cloud, or else a local server. Yield the UI's address."""
+def prefect_api(*, with_ui: bool) -> Iterator[Api]:
+    """Use the configured server or Cloud, or else a local server."""
     from prefect.client.orchestration import get_client
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
     from prefect.settings import get_current_settings, temporary_settings
 
     settings = get_current_settings()
@@ -40,43 +49,72 @@ def prefect_api(*, with_ui: bool) -> Iterator[str | None]:
                     f"The Prefect server at {settings.api.url} does not answer. Start it, or unset "
                     "PREFECT_API_URL to have a local one started."
                 )
-        yield settings.ui_url
+        yield Api(settings.ui_url)
         return
-    with (
-        local_server(settings.home, with_ui=with_ui) as address,
-        temporary_settings({"api.url": f"{address}/api", "ui_url": address}),
+    own, login = settings.server.api.auth_string, settings.home / "depinf-server.secret"
+    secret = own.get_secret_value() if own else _secret_in(login)
+    address = _server_until_exit(settings.home, with_ui, secret)
+    with temporary_settings(
+        {"api.url": f"{address}/api", "ui_url": address, "api.auth_string": secret}
     ):
-        try:
-            yield address
-        finally:
-            APILogWorker.drain_all(timeout=_SECONDS_TO_STOP)
-            EventsWorker.drain_all(timeout=_SECONDS_TO_STOP)
+        yield Api(address, None if own else login, is_ours=True)
+
+
+def _secret_in(path: Path) -> str:
+    """Kept from start to start, so that a browser stays logged in."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with FileLock(path.with_name("depinf-server.lock")):
+        is_private = path.exists() and not (os.name == "posix" and path.stat().st_mode & 0o077)
+        if not (is_private and path.read_text().strip()):
+            path.unlink(missing_ok=True)
+            path.touch(0o600, exist_ok=False)
+            path.write_text(f"depinf:{secrets.token_urlsafe(24)}")
+        return path.read_text().strip()
+
+
+@cache
+def _server_until_exit(home: Path, with_ui: bool, secret: str) -> str:
+    """Prefect sends its last logs and events as Python ends, before ``atexit`` stops the server."""
+    running = ExitStack()
+    atexit.register(running.close)
+    return running.enter_context(local_server(home, with_ui=with_ui, secret=secret))
 
 
 @contextmanager
-def local_server(home: Path, *, with_ui: bool) -> Iterator[str]:
+def local_server(home: Path, *, with_ui: bool, secret: str | None = None) -> Iterator[str]:
     """Start a server on the database in ``home``, and yield its address."""
-    home.mkdir(parents=True, exist_ok=True)
+    home.mkdir(mode=0o700, parents=True, exist_ok=True)
     log = home / "depinf-server.log"
-    with ExitStack() as running:
+    log.touch(0o600)
+    for private in (log, *home.glob("prefect.db*")):
+        with suppress(OSError):  # SQLite's journals come and go.
+            private.chmod(0o600)
+    with ExitStack() as stopping, lifeline.held(home) as line:
         # Two first starts at once would both create the database's tables.
         with FileLock(home / "depinf-server.lock"), log.open("ab") as output:
             port = _free_port(_USUAL_PORT if with_ui else 0)
             address = f"http://{_HOST}:{port}"
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(port)],
-                stdin=subprocess.PIPE,
+                [sys.executable, "-P", "-m", __name__, str(line), str(port)],
+                stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                env=_environment(home, address, with_ui),
+                env=_environment(home, address, with_ui, secret),
+                umask=0o077 if os.name == "posix" else -1,
                 start_new_session=True,  # Ctrl-C must reach the client first.
             )
-            running.callback(_stop, process)
+            stopping.callback(_wait_for_the_end, process)
             _wait_until_healthy(process, address, log)
         yield address
 
 
-def _environment(home: Path, address: str, with_ui: bool) -> dict[str, str]:
+def is_healthy(address: str) -> bool:
+    with suppress(httpx.TransportError), httpx.Client(trust_env=False, timeout=30) as client:
+        return client.get(f"{address}/api/health").is_success
+    return False
+
+
+def _environment(home: Path, address: str, with_ui: bool, secret: str | None) -> dict[str, str]:
     defaults = {
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "DO_NOT_TRACK": "1",
@@ -86,13 +124,18 @@ def _environment(home: Path, address: str, with_ui: bool) -> dict[str, str]:
         "PREFECT_HOME": str(home),
         "PREFECT_SERVER_UI_ENABLED": str(with_ui),
         "PREFECT_SERVER_UI_API_URL": f"{address}/api",
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
         "PREFECT_API_URL": f"{address}/api",
     }
+    if secret:  # The second is for the server's own calls to itself, as by automations.
+        own |= {"PREFECT_SERVER_API_AUTH_STRING": secret, "PREFECT_API_AUTH_STRING": secret}
     return defaults | dict(os.environ) | own
 
 
 def _free_port(preferred: int) -> int:
     with socket.socket() as probe:
+        if os.name == "posix":  # As the server will, so that a restart keeps its address.
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((_HOST, preferred))
         except OSError:
@@ -111,28 +154,27 @@ def _wait_until_healthy(process: subprocess.Popen[bytes], address: str, log: Pat
     raise StudyError(f"The local Prefect server did not start. {log} says why.")
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
+def _wait_for_the_end(process: subprocess.Popen[bytes]) -> None:
     try:
-        process.communicate(timeout=_SECONDS_TO_STOP)
+        process.wait(_SECONDS_TO_STOP)
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
 
 
-def _serve_until_stdin_closes(port: int) -> None:
-    """The pipe closes when the parent ends, even by SIGKILL, so no server is left behind."""
+def _serve_until_cut(line: Path, port: int) -> None:
+    ways_to_end: list[Callable[[], None]] = [partial(os._exit, 0)]
+    lifeline.when_cut(line, lambda: ways_to_end[-1](), seconds=4)
     import uvicorn
     from prefect.server.api.server import create_app
 
-    server = uvicorn.Server(uvicorn.Config(create_app(), _HOST, port, log_level="warning"))
-
-    def watch() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        server.should_exit = True
-
-    threading.Thread(target=watch, daemon=True).start()
+    config = uvicorn.Config(
+        create_app(), _HOST, port, log_level="warning", timeout_graceful_shutdown=2
+    )
+    server = uvicorn.Server(config)
+    ways_to_end.append(partial(setattr, server, "should_exit", True))
     server.run()
 
 
 if __name__ == "__main__":
-    _serve_until_stdin_closes(int(sys.argv[1]))
+    _serve_until_cut(Path(sys.argv[1]), int(sys.argv[2]))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from depinf_schemas.base import Code, Codes, Name, Names, Settings
+from depinf_schemas.base import Code, Codes, Name, Names, Settings, fingerprint
 from depinf_schemas.errors import did_you_mean
 from depinf_schemas.uses import ColumnUse
 
@@ -73,6 +73,16 @@ class Question(Settings):
     where: dict[Name, Condition] = Field(default_factory=dict)
     """Who is in the denominator: those who meet every condition."""
     sensitivity: Sensitivity | None = None
+
+    @property
+    def definition(self) -> str:
+        """A hash of what is asked, but not of whom it is asked separately, or what it is called.
+
+        Defaults are left out, so that a key added in a later version changes no definition.
+        """
+        incidental = {"name", "by", "compare", "sensitivity"}
+        asked = self.model_dump(mode="json", exclude=incidental, exclude_defaults=True)
+        return fingerprint(type(self).__name__, asked)
 
     @property
     def outcome_use(self) -> ColumnUse:

@@ -3,7 +3,9 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict
+
+from depinf_schemas.study import Study
 
 FORMAT_VERSION = 2
 
@@ -40,6 +42,8 @@ class SiteWaveRecord(BaseModel):
     """The format, and so the privacy rules, under which the rows were made."""
     min_group_size: int = 0
     """The smallest group that the rows may show."""
+    meanings: dict[str, str] = {}
+    """By question, a hash of what its rows mean. They are outdated if today's differs."""
 
     @property
     def key(self) -> tuple[str, str]:
@@ -60,10 +64,6 @@ class Manifest(BaseModel):
     settings: dict[str, Any]
     site_waves: list[SiteWaveRecord]
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_format_1(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("format_version") == 1:
-            least = {"min_group_size": given["settings"]["min_group_size"]}
-            return given | {"site_waves": [least | dict(each) for each in given["site_waves"]]}
-        return given
+    def study_settings(self) -> Study:
+        """The study as this run saw it, without its places and times."""
+        return Study.model_validate({"input": "-", **self.settings})

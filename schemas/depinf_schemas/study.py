@@ -5,18 +5,18 @@ import os
 import re
 import tomllib
 import zoneinfo
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from cronsim import CronSim, CronSimError
 from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
-from depinf_schemas.analysis import Analysis
-from depinf_schemas.base import Name, Names, Settings
+from depinf_schemas.analysis import Analysis, Weighted
+from depinf_schemas.base import Name, Names, Settings, fingerprint
 from depinf_schemas.errors import StudyError, did_you_mean
 from depinf_schemas.reading import Reading
+
+CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
 
 S = TypeVar("S", bound=Settings)
 
@@ -52,10 +52,9 @@ class Schedule(Settings):
         except (KeyError, ValueError, OSError):
             hint = did_you_mean(self.timezone, zoneinfo.available_timezones())
             raise ValueError(f"'{self.timezone}' is not a time zone.{hint}") from None
-        try:
-            CronSim(self.cron or "* * * * *", datetime.now(UTC))
-        except CronSimError as error:
-            raise ValueError(f'{error} in cron. "0 6 * * *" is 06:00 every day.') from None
+        # Prefect judges the rest. It would take a sixth field for seconds, and fire every second.
+        if self.cron and len(self.cron.split()) != (1 if self.cron.startswith("@") else 5):
+            raise ValueError(f"cron takes five fields, from minute to weekday. {CRON_EXAMPLE}")
         return self
 
 
@@ -75,7 +74,24 @@ class Storage(Settings):
     """Further attempts to read or publish, after 1, 2, 4, ... seconds."""
 
     block: Annotated[str, Field(pattern=r"^[a-z0-9-]+/[a-z0-9-]+$")] | None = None
-    """Credentials, if not from the environment: "secret/NAME" or "aws-credentials/NAME"."""
+    """The Prefect block with the credentials, if they are not in the environment: "TYPE/NAME"."""
+    keep_runs: Annotated[int, Field(ge=1)] | None = None
+    """How many folders to keep under runs/; all if left out."""
+
+
+Seconds = Annotated[float, Field(gt=0, le=1e7)]
+
+
+class Deadlines(Settings):
+    """How long each step may take, in seconds."""
+
+    read: Seconds = 600
+    """To list the files, and to read any one."""
+    wait: Seconds = 60
+    """For a Dask cluster to answer, and to have a worker."""
+    publish: Seconds = 900
+    run: Seconds = 6 * 3600
+    """For all the reading and solving. What is done by then is published."""
 
 
 class Estimation(Reading, Analysis):
@@ -89,6 +105,21 @@ class Estimation(Reading, Analysis):
             if use.column.casefold() in codes:
                 raise ValueError(f"'{use.column}' identifies people, so it cannot be analysed.")
         return self
+
+    def meanings(self, site: str, wave: str) -> dict[str, str]:
+        """By question, a hash of its definition and of how this site-wave is read for it."""
+        reading = self.reading_for(site, wave)
+        degrees = reading.columns.degree, reading.degree.model_dump(exclude_defaults=True)
+        found = {}
+        for question in self.questions:
+            columns = sorted({use.column for use in question.uses()} | {degrees[0] or "", "*"})
+            read = [(reading.rename.get(it), reading.missing_codes.get(it)) for it in columns]
+            is_ss = isinstance(question, Weighted) and question.weights == "ss"
+            population = self.population_of(site) if is_ss else None
+            found[question.name] = fingerprint(
+                question.definition, degrees, read, population, self.level
+            )
+        return found
 
 
 class Study(Estimation):
@@ -107,6 +138,7 @@ class Study(Estimation):
     schedule: Schedule | None = None
     runner: Runner = Runner()
     storage: Storage = Storage()
+    deadlines: Deadlines = Deadlines()
 
     @field_validator("input", "edges", "output")
     @classmethod
@@ -144,7 +176,7 @@ class Study(Estimation):
 
     def result_settings(self) -> dict[str, Any]:
         """The settings that decide what is published, as against where and when."""
-        where_and_when = {"input", "edges", "output", "schedule", "runner", "storage"}
+        where_and_when = {"input", "edges", "output", "schedule", "runner", "storage", "deadlines"}
         return self.model_dump(mode="json", exclude=where_and_when)
 
     def relative_to(self, folder: str) -> Self:

@@ -67,6 +67,7 @@ class Estimates(pa.DataFrameModel):
     breakdown_bias: float = pa.Field(nullable=True, ge=1)
     share: float = pa.Field(nullable=True, ge=0, le=1)
     share_se: float = pa.Field(nullable=True, ge=0)
+    definition: str
 
     class Config:
         strict = True

@@ -26,9 +26,3 @@ def published(tmp_path):
         return tmp_path / "results", tmp_path / "shared"
 
     return published
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """For tests of many studies. Others show that the report is made from the tables alone."""
-    monkeypatch.setattr("depinf_tasks.report.render_report", lambda *_, **__: "")

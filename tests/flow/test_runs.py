@@ -9,9 +9,7 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 import pytest
-from pydantic import SecretStr
 
-from depinf_flows.sources import credentials_of
 from depinf_schemas.errors import InputError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
@@ -25,61 +23,14 @@ from tests.invented import (
     children,
     depinf,
     estimate,
-    eventually,
     running,
     survey,
     write_study,
     write_wave,
 )
+from tests.runs import bytes_in, edit, events, last_run, run, run_ids, task_runs
 
 pytestmark = pytest.mark.usefixtures("server")
-
-
-def run(study, *flags, status=0):
-    printed = depinf("run", study, *flags)
-    assert printed.status == status, printed.err
-    assert "Traceback" not in printed.err
-    return read_results(study.parent / "results")
-
-
-def run_ids(release):
-    return {record.site: record.run_id for record in release.manifest.site_waves}
-
-
-def everything_in(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-def edit(study, old, new):
-    study.write_text(study.read_text().replace(old, new))
-
-
-def last_run(server):
-    return server.post("/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()[0]
-
-
-def task_runs(server, count):
-    """The last flow run's tasks, once the server has recorded how they all ended."""
-    query = {"flow_runs": {"id": {"any_": [last_run(server)["id"]]}}}
-
-    def ended():
-        found = server.post("/task_runs/filter", json=query).json()
-        is_done = all(each["state_type"] in ("COMPLETED", "FAILED") for each in found)
-        return is_done and len(found) == count and {each["name"]: each for each in found}
-
-    return eventually(ended)
-
-
-def events(server, study_name, count):
-    query = {"filter": {"resource": {"labels": {"depinf.study": study_name}}}}
-
-    def arrived():
-        found = server.post("/events/filter", json=query).json()["events"]
-        return len(found) >= count and {
-            (e["resource"]["depinf.site"], e["event"].split(".")[-1]) for e in found
-        }
-
-    return eventually(arrived)
 
 
 def test_a_real_hiv_survey(public_data, tmp_path, server):
@@ -126,20 +77,20 @@ def test_what_a_run_publishes(tmp_path, server):
 
 def test_only_what_changed_is_recomputed(tmp_path, server, monkeypatch):
     study, results = write_study(tmp_path), tmp_path / "results"
-    first, files = run(study), everything_in(results)
+    first, files = run(study), bytes_in(results)
 
     source = tmp_path / "inbox" / "south" / "2025.csv"
     pd.read_csv(source).assign(unused=1).to_csv(source, sep=";", index=False)
     study.write_text(study.read_text() + "[schedule]\ninterval = 60\n")
     run(study)
-    assert everything_in(results) == files
+    assert bytes_in(results) == files
 
     write_wave(tmp_path, "north", "2025", survey(55).assign(hiv=lambda people: people.index % 2))
     second = run(study)
     assert run_ids(second) == {"north": second.manifest.run_id, "south": first.manifest.run_id}
-    assert {
-        p: content for p, content in files.items() if "runs" in p.parts
-    }.items() <= everything_in(results).items()
+    assert {p: content for p, content in files.items() if "runs" in p.parts}.items() <= bytes_in(
+        results
+    ).items()
     assert set(second.revisions["site"]) == {"north"}
     assert list(second.revisions["estimate_change"]) == pytest.approx(
         [27 / 55 - survey()["hiv"].mean()] * 7
@@ -198,12 +149,12 @@ def test_bad_and_vanished_files(tmp_path, server):
 def test_when_nothing_is_usable_nothing_is_touched(tmp_path):
     study = write_study(tmp_path, sites=["north"])
     run(study)
-    files = everything_in(tmp_path / "results")
+    files = bytes_in(tmp_path / "results")
     edit(study, 'outcome = "hiv"', 'outcome = "hvi"')
     printed = depinf("run", study)
     assert (printed.status, printed.out) == (2, "")
     assert "Did you mean 'hiv'?" in printed.err
-    assert everything_in(tmp_path / "results") == files
+    assert bytes_in(tmp_path / "results") == files
 
 
 def test_one_file_of_many_sites(tmp_path):
@@ -269,7 +220,9 @@ def test_an_overrun_is_published_wider_and_tried_again(tmp_path, server):
     assert list(release.estimates["status"]) == ["time_limit"]
     assert release.estimates["variance"][0] >= exact["variance"][0]
     assert events(server, name, 2) == {("north", "published"), ("north", "degraded")}
-    assert "1 computed" in depinf("run", study).err
+    said = depinf("run", study).err
+    assert "1 computed" in said
+    assert "north 2025: a solve hit its time limit" in said
 
 
 @pytest.mark.parametrize(("times", "status"), [(1, "within_gap"), (99, "crashed")])
@@ -289,7 +242,7 @@ def test_killed_worker_and_solve_processes(tmp_path, server, times, status):
             time.sleep(0.01)
     assert process.returncode == 0
     assert list(read_results(tmp_path / "results").estimates["status"]) == [status]
-    assert task_runs(server, 4)["solve north 2025"]["run_count"] == 2
+    assert task_runs(server, 5)["solve north 2025"]["run_count"] == 2
 
 
 def test_a_passing_storage_error_is_retried(tmp_path, server, monkeypatch):
@@ -303,31 +256,11 @@ def test_a_passing_storage_error_is_retried(tmp_path, server, monkeypatch):
     monkeypatch.setattr(_LocalStore, "write", flaky)
     run(write_study(tmp_path, sites=["north"]))
     [publishing] = [
-        each for name, each in task_runs(server, 4).items() if name.startswith("publish")
+        each for name, each in task_runs(server, 5).items() if name.startswith("publish")
     ]
     assert publishing["run_count"] == 3
     assert publishing["empirical_policy"]["retry_delay"][:3] == [1, 2, 4]
     assert len(list((tmp_path / "results" / "runs").iterdir())) == 1
-
-
-def test_an_aws_credentials_block_becomes_fsspecs_options(tmp_path):
-    from prefect.blocks.core import Block
-
-    class AwsCredentials(Block):
-        """The fields of prefect-aws's block that are read."""
-
-        _block_type_name = "AWS Credentials"
-        aws_access_key_id: str
-        aws_secret_access_key: SecretStr
-        region_name: str
-
-    AwsCredentials(aws_access_key_id="a", aws_secret_access_key="b", region_name="c").save("team")
-    study = write_study(tmp_path, end='[storage]\nblock = "aws-credentials/team"')
-    credentials = credentials_of(load_study(study))
-    assert credentials.options == {"key": "a", "secret": "b", "client_kwargs": {"region_name": "c"}}
-    assert repr(credentials) == "Credentials()"
-    edit(study, "/team", "/nobody")
-    assert "has no block aws-credentials/nobody" in depinf("run", study).err
 
 
 def test_a_study_on_s3_with_credentials_from_a_block(tmp_path, bucket):

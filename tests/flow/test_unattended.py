@@ -5,39 +5,25 @@ import os
 import re
 import shutil
 import sqlite3
+import uuid
 from contextlib import ExitStack, closing
 from importlib.metadata import entry_points
-from itertools import pairwise
 from pathlib import Path
 
-import httpx
 import pandas as pd
 import pytest
+from prefect import flow
 
-from depinf_tasks import read_results
+from depinf_flows import publish_study
+from depinf_flows.workers import workers_for
+from depinf_schemas.errors import PartlyPublishedError
+from depinf_schemas.study import load_study
+from depinf_tasks import read_results, tasks
 from depinf_tasks.storage import Credentials
 from tests.invented import children, depinf, eventually, running, survey, write_study, write_wave
+from tests.runs import events, finish, run_ids, site_waves
 
 PROJECT = Path(__file__).parents[2]
-
-
-@pytest.fixture
-def unconfigured(tmp_path):
-    """The environment of a machine on which Prefect has never run."""
-    environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
-    return environment | {"PREFECT_HOME": str(tmp_path / "home")}
-
-
-def finish(*command, log, status=0, **options):
-    with running(*command, log=log, **options) as process:
-        assert process.wait(400) == status
-    return log.read_text()
-
-
-def site_waves(folder):
-    if not (folder / "results" / "estimates.parquet").exists():
-        return set()
-    return {record.key for record in read_results(folder / "results").manifest.site_waves}
 
 
 def test_two_first_runs_at_once_lose_nothing_and_leak_nobody(tmp_path, unconfigured):
@@ -77,7 +63,7 @@ def test_two_first_runs_at_once_lose_nothing_and_leak_nobody(tmp_path, unconfigu
 
     with closing(sqlite3.connect(tmp_path / "home" / "prefect.db")) as database:
         states = dict(database.execute("select state_type, count(*) from task_run group by 1"))
-        assert states == {"COMPLETED": 11, "FAILED": 4}
+        assert states == {"COMPLETED": 13, "FAILED": 4}
         assert "not_a_number" in "".join(database.iterdump())
     written = [p for p in tmp_path.rglob("*") if p.is_file() and "inbox" not in p.parts]
     assert len(written) > 20
@@ -88,37 +74,6 @@ def test_two_first_runs_at_once_lose_nothing_and_leak_nobody(tmp_path, unconfigu
     ]
     for path in tmp_path.glob("results/**/*.parquet"):
         assert "MARKER" not in pd.read_parquet(path).to_csv()
-
-
-def test_a_schedule_fires_and_picks_up_a_later_wave(tmp_path, unconfigured):
-    study, log = (
-        write_study(tmp_path, end="[schedule]\ninterval = 4", sites=["north"]),
-        tmp_path / "log",
-    )
-    environment = unconfigured | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
-    with running("depinf", "serve", study, log=log, env=environment) as process:
-        ui = eventually(
-            lambda: re.search(r"Prefect UI: (http://127.0.0.1:\d+)\n", log.read_text())
-        )[1]
-        with httpx.Client(
-            base_url=ui, trust_env=False, follow_redirects=True, timeout=60
-        ) as client:
-            assert "<html" in client.get("/").text
-            eventually(lambda: site_waves(tmp_path))
-            write_wave(tmp_path, "north", "2026", survey(seed=5))
-            eventually(lambda: ("north", "2026") in site_waves(tmp_path))
-            started = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED", "RUNNING"]}}}}
-            runs = client.post(
-                "/api/flow_runs/filter", json=started | {"sort": "START_TIME_ASC"}
-            ).json()
-        assert len(runs) >= 2
-        assert all(earlier["end_time"] <= later["start_time"] for earlier, later in pairwise(runs))
-        [own_server] = [
-            each for each in process.children() if "depinf_flows.server" in each.cmdline()
-        ]
-        process.terminate()
-        assert process.wait(120) == 0
-        assert not own_server.is_running()
 
 
 def test_a_deployment_runs_through_a_process_worker(tmp_path, server, bucket):
@@ -133,15 +88,19 @@ def test_a_deployment_runs_through_a_process_worker(tmp_path, server, bucket):
     laptop = shutil.copytree(PROJECT / "deployments", tmp_path / "laptop")
     log, names = (
         tmp_path / "log",
-        {"DEPINF_STUDY": f"{url}/study.toml", "DEPINF_WORK_POOL": "surveys"},
+        {"DEPINF_STUDY": f"{url}/study.toml", "DEPINF_WORK_POOL": "surveys", "DEPINF_NAME": "hiv"},
     )
     server.post("/work_pools/", json={"name": "surveys", "type": "process"}).raise_for_status()
     finish("prefect", "--no-prompt", "deploy", "--all", log=log, cwd=laptop, env=os.environ | names)
+    names |= {"DEPINF_STUDY": str(write_study(tmp_path / "other")), "DEPINF_NAME": ""}
+    finish("prefect", "--no-prompt", "deploy", "--all", log=log, cwd=laptop, env=os.environ | names)
     shutil.rmtree(laptop)
+    assert server.get("/deployments/name/depinf/invented-scheduled").is_success
     scheduled, backfill = (
-        server.get(f"/deployments/name/depinf/{it}").json() for it in ("scheduled", "backfill")
+        server.get(f"/deployments/name/depinf/hiv-{it}").json() for it in ("scheduled", "backfill")
     )
     assert scheduled["schedules"][0]["schedule"]["cron"] == "0 6 * * *"
+    assert scheduled["global_concurrency_limit"] is None
     assert str(laptop) not in json.dumps([scheduled, backfill])
 
     order = {"parameters": {"sites": ["south"], "waves": ["2025"]}}
@@ -173,6 +132,41 @@ def test_a_project_with_its_own_flows_package(tmp_path, server):
     example = PROJECT / "examples" / "own_flow"
     finish("python", "-m", "flows.large_sites", study, log=tmp_path / "log", cwd=example)
     assert site_waves(tmp_path) == {("north", "2025")}
+
+
+def test_a_users_flow_gets_increments_isolation_and_events(tmp_path, server):
+    study = load_study(write_study(tmp_path)).model_copy(
+        update={"name": (name := uuid.uuid4().hex)}
+    )
+
+    @flow
+    def own():
+        return publish_study(study).manifest.run_id
+
+    first = own()
+    assert own() == first
+    write_wave(tmp_path, "west", "2025", survey().assign(degree="many"))
+    write_wave(tmp_path, "south", "2025", survey(70))
+    with pytest.raises(PartlyPublishedError):
+        own()
+    assert run_ids(read_results(study.output))["north"] == first
+    assert events(server, name, 4) == {
+        ("north", "published"),
+        ("south", "published"),
+        ("west", "failed"),
+    }
+
+
+def test_the_tasks_can_be_called_one_by_one(tmp_path, server):
+    study = load_study(write_study(tmp_path))
+
+    @flow
+    def own():
+        parts = [part for file in tasks.find_inputs(study) for part in tasks.ingest(file, study)]
+        tasks.publish([tasks.solve.submit(tasks.assemble(part), study) for part in parts], study)
+
+    own()
+    assert site_waves(tmp_path) == {("north", "2025"), ("south", "2025")}
 
 
 def test_the_package_is_a_prefect_collection():
@@ -239,3 +233,27 @@ def test_dask_gives_the_same_results_through_a_killed_worker_and_keeps_time_limi
     study.write_text(f'methods = ["general"]\n{hard}[solver]\ngap = 0\ntime_limit = 1\n')
     assert depinf("run", study, "--site", "a").status == 0
     assert read_results(tmp_path / "results").estimates["status"][0] == "time_limit"
+
+
+def test_a_cluster_with_no_workers_or_no_scheduler_does_not_hang_the_run(tmp_path, server):
+    found, local = tmp_path / "dask.json", ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0", "--port", 0]
+    with running("dask", "scheduler", "--scheduler-file", found, *local, log=tmp_path / "log"):
+        address = eventually(
+            lambda: found.exists() and re.search(r"tcp://[\d.:]+", found.read_text())
+        )[0]
+        study = write_study(tmp_path, end=f'[runner]\ndask = "{address}"\n[deadlines]\nwait = 3')
+        printed = depinf("run", study)
+        assert (printed.status, "has had no worker for 3 s" in printed.err) == (2, True)
+    printed = depinf("run", study)
+    assert (printed.status, f"Cannot reach the Dask scheduler at {address}" in printed.err) == (
+        2,
+        True,
+    )
+
+
+def test_a_local_dask_worker_never_spills_to_disk(tmp_path):
+    study = load_study(write_study(tmp_path, end='[runner]\ndask = "local"\nworkers = 1'))
+    with workers_for(study) as workers:
+        stores = workers.runner.client.run(lambda dask_worker: type(dask_worker.data).__name__)
+    assert list(stores.values()) == ["dict"]

@@ -82,7 +82,9 @@ def test_two_runs_at_once_on_s3_keep_both_their_rows(study, tmp_path, bucket, ha
     with ThreadPoolExecutor() as pool:
         list(
             pool.map(
-                lambda it: commit(study.output, credentials, partial(build, it), documents),
+                lambda it: commit(
+                    study.output, credentials, partial(build, it), documents, warn=print
+                ),
                 [north, south],
             )
         )

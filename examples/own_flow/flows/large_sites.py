@@ -2,23 +2,15 @@
 
 import sys
 
-from prefect import flow, get_run_logger
+from prefect import flow
 
-from depinf_tasks.tasks import assemble, find_inputs, ingest, load_study, publish, solve
+from depinf_flows import publish_study
+from depinf_tasks.tasks import load_study
 
 
 @flow
 def large_sites(study_file: str, target: int = 50) -> None:
-    study = load_study(study_file)
-    solving = []
-    for file in find_inputs(study):
-        for site_wave in ingest(file, study):
-            assembled = assemble(site_wave)
-            if len(assembled.survey) >= target:
-                solving.append(solve.submit(assembled, study))
-            else:
-                get_run_logger().info("%s is still recruiting.", file.name)
-    publish(solving, study)
+    publish_study(load_study(study_file), is_ready=lambda site_wave: len(site_wave) >= target)
 
 
 if __name__ == "__main__":

@@ -1,25 +1,34 @@
 """``depinf check``: read and assemble every site-wave, and say what was found."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 import pandas as pd
 
 from depinf_flows.cli.display import as_text
-from depinf_flows.cli.prepare import credentials_for
+from depinf_flows.cli.prepare import credentials_for, quiet_prefect
+from depinf_flows.cron import in_words
 from depinf_flows.sources import study_at
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import describe
 from depinf_tasks.graph import assemble
+from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Outcome, Unchanged, failures
 from depinf_tasks.pipeline.plan import Plan, Selection, failed, selected_inputs
 from depinf_tasks.pipeline.steps import read_file
+from depinf_tasks.publish.commit import require_writable
+from depinf_tasks.publish.runs import current_release
 
 _COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
 
 
 def main(args: Namespace) -> None:
+    quiet_prefect()
     study, selection = study_at(args.study), Selection(args.site, args.wave)
-    credentials, plan = credentials_for(study), Plan(study, None, selection)
+    credentials = credentials_for(study)
+    previous = current_release(study.output, credentials)
+    require_same_study(previous, study)
+    plan = Plan(study, previous, selection)
     outcomes: list[Outcome] = []
     counts, notes = [], []
     for file in selected_inputs(study, selection, credentials):
@@ -30,7 +39,8 @@ def main(args: Namespace) -> None:
             continue
         for part in (part for part in parts if selection.covers(*part.record.key)):
             try:
-                survey = assemble(part.table)
+                fewer = plan.findings_beside_published(part.record.key, len(part))
+                survey = assemble(replace(part.table, findings=(*part.table.findings, *fewer)))
             except DepinfError as error:
                 outcomes.append(failed(part.record.key, file.name, error))
                 continue
@@ -45,4 +55,7 @@ def main(args: Namespace) -> None:
         raise InputError("\n".join(problems))
     if not counts:
         raise InputError("No file holds the chosen sites and waves.")
+    require_writable(study.output, credentials)
+    if study.schedule:
+        print(f"\nIt is scheduled {in_words(study.schedule)}")
     print(f"\n{study.name} is ready to run.")

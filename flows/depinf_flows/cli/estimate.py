@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from depinf_flows.cli.display import answer, as_text, in_words
+from depinf_flows.cli.stopping import at_once
 from depinf_schemas.errors import EstimationError, StudyError
 from depinf_schemas.findings import describe
 from depinf_schemas.study import Estimation, validated
@@ -28,6 +29,7 @@ _OWN_FLAGS = {
 }
 
 
+@at_once()
 def main(args: Namespace) -> None:
     settings = validated(Estimation, _settings(args), "The options cannot be used")
     [survey] = surveys_in(args.file, settings, args.edges)

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from depinf_flows.sources import credentials_of
+from depinf_flows.blocks import credentials_of
 from depinf_schemas.study import Study
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
 

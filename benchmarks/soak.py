@@ -1,0 +1,165 @@
+"""Serve a study through kills, late files and edits.  python -m benchmarks.soak
+
+It must end with the results that one clean run gives on the last files and the last study.
+"""
+
+import argparse
+import shutil
+import sqlite3
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from benchmarks.common import print_machine, print_table
+from benchmarks.processes import depinf, family_of, is_alive, seconds_until
+from depinf_tasks import read_results
+from depinf_tasks.simulate.demo import simulate_wave
+
+STUDY = """name = "soak"
+input = "inbox/{{site}}/{{wave}}.csv"
+columns = {{ id = "id", degree = "degree", recruiter = "recruiter" }}
+min_group_size = {least}
+change = {{}}
+pooling = {{}}
+schedule = {{ interval = 5 }}
+storage = {{ keep_runs = 5 }}
+
+[[indicators]]
+name = "hiv"
+outcome = "hiv"
+by = ["sex"]
+{weights}
+{more}
+"""
+EDITS = {
+    "least": [10, 20],
+    "weights": ["", 'weights = "rds2"'],
+    "more": ["", '[[indicators]]\nname = "aware"\noutcome = "aware"\nwhere = { hiv = true }'],
+}
+EVENTS = {
+    "file": 0.3,
+    "cut file": 0.08,
+    "edit": 0.15,
+    "kill a child": 0.12,
+    "kill serve": 0.05,
+    "power cut": 0.05,
+    "nothing": 0.25,
+}
+
+
+def put(path, text):
+    """Written aside and moved, as the docs ask."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.with_suffix(".part").write_text(text)
+    path.with_suffix(".part").replace(path)
+
+
+class Field:
+    """The files and the study, as a team keeps changing them."""
+
+    def __init__(self, folder, rng):
+        self.folder, self._rng, self._whole = folder, rng, {}
+        self.edit()
+        self.deliver()
+
+    def edit(self):
+        chosen = {name: self._rng.choice(values) for name, values in EDITS.items()}
+        put(self.folder / "study.toml", STUDY.format(**chosen))
+
+    def deliver(self, *, is_cut=False):
+        site, wave = (
+            self._rng.choice(["north", "south", "west"]),
+            self._rng.choice([2024, 2025, 2026]),
+        )
+        path = self.folder / "inbox" / site / f"{wave}.csv"
+        self._whole[path] = simulate_wave(2000, [0.3], 0.9, 200, self._rng).to_csv(index=False)
+        put(path, self._whole[path][:3000] + '"' if is_cut else self._whole[path])
+
+    def mend(self):
+        for path, text in self._whole.items():
+            put(path, text)
+
+
+def states(folder):
+    query = "select state_type, count(*) from flow_run"
+    query += " where auto_scheduled and start_time is not null group by 1"
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"file:{folder}/home/prefect.db?mode=ro", uri=True)) as db,
+    ):
+        return Counter(dict(db.execute(query)))
+    return Counter()
+
+
+def ended(folder):
+    return sum(states(folder)[name] for name in ("COMPLETED", "FAILED"))
+
+
+def kill_a_child(process, rng):
+    with suppress(psutil.Error):
+        children = [
+            it for it in family_of(process)[1:] if "depinf_flows.server" not in it.cmdline()
+        ]
+        if children:
+            children[rng.integers(len(children))].kill()
+
+
+def serve_until_killed(field, rng, seen, runs):
+    """Return whether enough runs have been made, and then a clean one."""
+    folder = field.folder
+    with depinf(
+        "serve", folder / "study.toml", folder=folder, PREFECT_RUNNER_POLL_FREQUENCY="2"
+    ) as process:
+        before = ended(folder)
+        seconds_until(lambda: ended(folder) > before)
+        while ended(folder) < runs:
+            time.sleep(rng.exponential(5))
+            seen[event := rng.choice(list(EVENTS), p=list(EVENTS.values()))] += 1
+            if event in ("file", "cut file"):
+                field.deliver(is_cut=event == "cut file")
+            elif event == "edit":
+                field.edit()
+            elif event == "kill a child":
+                kill_a_child(process, rng)
+            elif event == "kill serve":
+                family = family_of(process)
+                process.kill()
+                seconds_until(lambda family=family: not any(map(is_alive, family)), 120)
+            if event in ("kill serve", "power cut"):
+                return False
+        field.mend()
+        before = states(folder)["COMPLETED"]
+        seconds_until(lambda: states(folder)["COMPLETED"] >= before + 2)
+    return True
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=50, help="scheduled runs that reach their end")
+    parser.add_argument("--seed", type=int, default=0)
+    args, start, seen = parser.parse_args(), time.monotonic(), Counter()
+    print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        rng, folder = np.random.default_rng(args.seed), Path(scratch)
+        field = Field(folder, rng)
+        while not serve_until_killed(field, rng, seen, args.runs):
+            print(f"{ended(folder)} runs so far. Starting again.", flush=True)
+        found, soaked = states(folder), read_results(folder / "results").estimates
+        shutil.rmtree(folder / "results")
+        with depinf("run", folder / "study.toml", folder=folder) as process:
+            assert process.wait() == 0
+        clean = read_results(folder / "results").estimates
+    pd.testing.assert_frame_equal(soaked.drop(columns="run_id"), clean.drop(columns="run_id"))
+    print_table([{str(name): seen[name] for name in EVENTS}])
+    print_table([{"minutes": round((time.monotonic() - start) / 60), **found}])
+    print(f"All {len(clean)} rows are those of one clean run.")
+
+
+if __name__ == "__main__":
+    main()

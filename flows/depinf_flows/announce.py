@@ -1,0 +1,205 @@
+"""What a run tells Prefect beside its results: its name, progress, events and artifacts.
+
+None of it may cost a result, so a failure here is only a warning.
+"""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import cast
+from uuid import NAMESPACE_URL, UUID, uuid5
+
+import pandas as pd
+from prefect import artifacts, get_client
+from prefect.context import FlowRunContext
+from prefect.events import emit_event
+
+from depinf_flows.lineage import as_url
+from depinf_schemas.errors import DepinfError
+from depinf_schemas.study import Study
+from depinf_schemas.tables import KEY
+from depinf_tasks.deadlines import overdue, within
+from depinf_tasks.isolation import describe_safely
+from depinf_tasks.logs import say, warn
+from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn
+from depinf_tasks.pipeline.plan import Selection
+from depinf_tasks.publish import Release
+from depinf_tasks.publish.runs import output_errors
+from depinf_tasks.publish.store import open_store
+from depinf_tasks.storage import Credentials
+from depinf_tasks.text import as_key, as_markdown
+
+_SECONDS_BETWEEN_UPDATES = 2
+_MOST_ARTIFACT_ROWS = 1000
+_ARTIFACT_COLUMNS = [*KEY, "n", "estimate", "se", "ci_low", "ci_high", "status", "flags", "quoted"]
+# In the output: the last run whose events were emitted.
+_ANNOUNCED = ".announced"
+
+
+@contextmanager
+def if_possible(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        problem = str(error) if isinstance(error, DepinfError) else describe_safely(error)
+        warn(f"Could not {doing}, which changes no result: {problem}")
+
+
+def name_the_run(study: Study, selection: Selection) -> None:
+    context = FlowRunContext.get()
+    assert context
+    assert context.flow_run
+    run, chosen = context.flow_run, {"site": selection.sites, "wave": selection.waves}
+    name = " ".join([study.name, *selection.sites, *selection.waves])[:100]
+    run.name = f"{name} {run.start_time or run.expected_start_time:%Y-%m-%d %H:%M:%S}"
+    named = [f"{part}:{each}" for part, names in chosen.items() for each in names]
+    run.tags = sorted({*run.tags, f"study:{study.name}", *named})
+    with if_possible("name the run"), get_client(sync_client=True) as client:
+        client.update_flow_run(run.id, name=run.name, tags=run.tags)
+
+
+class Progress:
+    """How much of the reading and solving is done, counted in files."""
+
+    def __init__(self, study: Study) -> None:
+        self._key, self._files, self._done, self._shown = _key(study, "progress"), 1, 0.0, 0.0
+        self._artifact: UUID | None = None
+
+    def start(self, files: int) -> None:
+        self._files, self._shown = files, time.monotonic()
+        with if_possible("show the progress"):
+            made = artifacts.create_progress_artifact(0.0, self._key, "Files read and solved")
+            self._artifact = cast(UUID, made)
+        say(f"Reading {files} file{'s' * (files > 1)}.")
+
+    def advance(self, files: float) -> None:
+        self._done += files
+        is_due = time.monotonic() - self._shown > _SECONDS_BETWEEN_UPDATES
+        if is_due or self._done > self._files - 1e-6:
+            percent = min(round(100 * self._done / self._files, 1), 100.0)
+            artifact, self._artifact = self._artifact, None  # After a failure, it is left alone.
+            with if_possible("show the progress"):
+                if artifact:
+                    artifacts.update_progress_artifact(artifact, percent)
+                    self._artifact = artifact
+            say(f"{percent:.0f}% done.")
+            self._shown = time.monotonic()
+
+
+def failures(study: Study, outcomes: Sequence[Outcome]) -> None:
+    for outcome in outcomes:
+        if isinstance(outcome, Failed) and not outcome.has_vanished:
+            _emit("failed", study, outcome.key, source=outcome.source, reason=outcome.reason)
+
+
+def published(
+    study: Study,
+    outcomes: Sequence[Outcome],
+    previous: Release | None,
+    release: Release,
+    credentials: Credentials,
+) -> None:
+    """Report a run whose results have been committed."""
+    run_id, counts = release.manifest.run_id, Counter(type(outcome) for outcome in outcomes)
+    tally = f"{counts[Solved]} computed, {counts[Unchanged]} unchanged, {counts[Failed]} not usable"
+    is_new = previous is None or previous.manifest.run_id != run_id
+    say(f"{f'Published run {run_id}' if is_new else 'Nothing new'}: {tally}.")
+    failures(study, outcomes)
+    for outcome in outcomes:
+        name, about = " ".join(outcome.key), {"source": outcome.source, "run_id": run_id}
+        if isinstance(outcome, Withdrawn):
+            say(f"{name} is withdrawn.")
+        elif isinstance(outcome, Failed) and outcome.has_vanished:
+            warn(f"{name}: {outcome.reason} Its rows are stale until a --prune.")
+            if is_new:
+                _emit("stale", study, outcome.key, reason=outcome.reason, **about)
+        elif isinstance(outcome, Solved) and outcome.record.state == "degraded":
+            _emit("degraded", study, outcome.key, **about)
+    _announce_once(study, previous, release, credentials)
+    with if_possible("emit an event"):
+        resource = {
+            "prefect.resource.id": f"depinf.{as_key(study.name)}",
+            "depinf.study": study.name,
+        }
+        emit_event(
+            "depinf.run.finished",
+            resource | {"prefect.resource.name": study.name},
+            payload={"run_id": run_id},
+        )
+
+
+def _announce_once(
+    study: Study, previous: Release | None, release: Release, credentials: Credentials
+) -> None:
+    """Tell of every row committed since the last announcement, even by a run that then died."""
+    run_id, seconds = release.manifest.run_id, study.deadlines.read
+    late = overdue(f"Reaching {study.output}", "read", seconds)
+
+    def read() -> str:
+        with output_errors("read", study.output):
+            return (open_store(study.output, credentials).read(_ANNOUNCED) or b"").decode()
+
+    def write() -> None:
+        with output_errors("write to", study.output):
+            open_store(study.output, credentials).write(_ANNOUNCED, run_id.encode())
+
+    last = previous.manifest.run_id if previous else ""
+    if previous and previous.manifest.format_version > 1:
+        with if_possible("see what has been announced"):
+            last = within(seconds, late, read)
+    if last >= run_id:
+        return
+    for record in release.manifest.site_waves:
+        if record.run_id > last:
+            _emit("published", study, record.key, source=record.source, run_id=record.run_id)
+    _create_artifacts(study, release)
+    with if_possible("note what has been announced"):
+        within(seconds, late, write)
+
+
+def _emit(what: str, study: Study, key: Key, **payload: str) -> None:
+    site, wave = key
+    resource = {
+        "prefect.resource.id": ".".join(["depinf", *map(as_key, (study.name, site, wave))]),
+        "prefect.resource.name": f"{study.name} {site} {wave}",
+        "depinf.study": study.name,
+        "depinf.site": site,
+        "depinf.wave": wave,
+    }
+    # Two runs at once may both tell of one commit. With one id, that is one event.
+    same = uuid5(NAMESPACE_URL, f"{resource}{payload}") if what == "published" else None
+    with if_possible("emit an event"):
+        emit_event(f"depinf.site-wave.{what}", resource, payload=payload, id=same)
+
+
+def _key(study: Study, what: str) -> str:
+    return f"depinf-{as_key(study.name)}-{what}"
+
+
+def _create_artifacts(study: Study, release: Release) -> None:
+    def table(what: str, rows: pd.DataFrame, total: int, order: str) -> None:
+        shown = json.loads(rows.head(_MOST_ARTIFACT_ROWS).to_json(orient="records"))
+        about = f"{as_markdown(study.name)}: {len(shown)} of {total} {what}, {order} first."
+        with if_possible(f"show the {what}"):
+            artifacts.create_table_artifact(shown, _key(study, what), about)
+
+    rows = release.estimates.sort_values("group", key=lambda group: group != "all", kind="stable")
+    is_short = len(rows) <= _MOST_ARTIFACT_ROWS
+    table(
+        "estimates",
+        rows.loc[rows["quoted"] | is_short, _ARTIFACT_COLUMNS],
+        len(rows),
+        "whole samples",
+    )
+    findings = release.findings.drop(columns="rows").sort_values(
+        "severity", key=lambda it: it.map(["error", "warning", "note"].index), kind="stable"
+    )
+    table("findings", findings, len(findings), "the gravest")
+    report = f"{study.output}/runs/{release.manifest.run_id}/report.html"
+    with if_possible("link to the report"):
+        link = as_url(report).replace("(", "%28").replace(")", "%29").replace(" ", "%20")
+        artifacts.create_link_artifact(
+            link, "The report", _key(study, "report"), as_markdown(report)
+        )

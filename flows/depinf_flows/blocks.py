@@ -1,0 +1,88 @@
+"""Credentials from a Prefect block. Its own class loads it and signs in; fsspec gets the result."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from depinf_schemas.errors import StudyError
+from depinf_schemas.study import Study
+from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials, storage_errors
+
+_Options = dict[str, Any]
+
+
+def credentials_of(study: Study) -> Credentials:
+    """Load the block that the study names, if it names one."""
+    slug = study.storage.block
+    if slug is None:
+        return FROM_ENVIRONMENT
+    from prefect.blocks.core import Block, UnknownBlockType
+    from prefect.exceptions import ObjectNotFound
+
+    kind = slug.partition("/")[0]
+    if kind not in _KINDS:
+        raise StudyError(f"block under [storage] must be one of: {'/NAME, '.join(_KINDS)}/NAME.")
+    package, options_of = _KINDS[kind]
+    try:
+        block = Block.load(slug)
+    except (KeyError, UnknownBlockType):
+        raise StudyError(f"{slug} needs the package {package}. Install it.") from None
+    except ValueError as error:
+        if isinstance(error.__cause__, ObjectNotFound):
+            raise StudyError(f"The Prefect server has no block {slug}. Create it there.") from None
+        raise StudyError(f"{slug} is not a valid block. Correct it in Prefect.") from None
+    with storage_errors(f"sign in with {slug}", "Check the block in Prefect."):
+        return Credentials({name: it for name, it in options_of(block).items() if it is not None})
+
+
+def _revealed(value: Any) -> Any:
+    return value.get_secret_value() if hasattr(value, "get_secret_value") else value
+
+
+def _secret(block: Any) -> _Options:
+    options = block.get()
+    if isinstance(options, str):
+        with suppress(ValueError):
+            options = json.loads(options)
+    if not isinstance(options, dict):
+        raise StudyError('The secret must hold fsspec\'s options, as in {"key": "", "secret": ""}.')
+    return options
+
+
+def _aws(block: Any) -> _Options:
+    session = block.get_boto3_session()  # This is what assumes a role, or reads a profile.
+    keys = session.get_credentials().get_frozen_credentials()
+    return {
+        "key": keys.access_key,
+        "secret": keys.secret_key,
+        "token": keys.token,
+        "endpoint_url": block.aws_client_parameters.endpoint_url,
+        "client_kwargs": {"region_name": session.region_name} if session.region_name else None,
+    }
+
+
+def _gcp(block: Any) -> _Options:
+    """Google's own credentials cannot be sent to a worker process, but what makes them can."""
+    file = block.service_account_file and str(block.service_account_file)
+    return {
+        "token": _revealed(block.service_account_info) or file or "google_default",
+        "project": block.project,
+    }
+
+
+def _azure(block: Any) -> _Options:
+    names = ("connection_string", "tenant_id", "client_id", "client_secret")
+    host = (block.account_url or "").rpartition("://")[2].partition("/")[0]
+    account = {"account_name": host.partition(".")[0], "account_host": host} if host else {}
+    return {name: _revealed(getattr(block, name)) for name in names} | account | {"anon": False}
+
+
+# By the type of block: the package that has its class, and what reads it.
+_KINDS: dict[str, tuple[str, Callable[[Any], _Options]]] = {
+    "secret": ("prefect", _secret),
+    "aws-credentials": ("prefect-aws", _aws),
+    "minio-credentials": ("prefect-aws", _aws),
+    "gcp-credentials": ("prefect-gcp", _gcp),
+    "azure-blob-storage-credentials": ("prefect-azure", _azure),
+}

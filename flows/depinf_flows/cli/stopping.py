@@ -1,0 +1,65 @@
+"""Ctrl-C and SIGTERM end a command within seconds, whatever it is doing."""
+
+import signal
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from depinf_flows.lifeline import end_within
+
+_SECONDS_TO_END = 5
+
+_Handler = Callable[[int, FrameType | None], None] | signal.Handlers
+
+
+@contextmanager
+def _handling(handler: _Handler, *signals: signal.Signals) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {each: signal.signal(each, handler) for each in signals}
+    try:
+        yield
+    finally:
+        for each, earlier in before.items():
+            signal.signal(each, earlier)
+
+
+@contextmanager
+def at_once() -> Iterator[None]:
+    """For a command with nothing to clear up. Python's own handler would wait for the solver."""
+    with _handling(signal.SIG_DFL, signal.SIGINT):
+        yield
+
+
+@contextmanager
+def in_good_order(first: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Let the run record that it was stopped, and end the process if that takes too long.
+
+    Prefect puts in handlers of its own, so the signals are watched for beside them.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def interrupt(_number: int, _frame: FrameType | None) -> None:
+        raise KeyboardInterrupt
+
+    def watch() -> None:
+        while number := heard.recv(1):
+            if number[0] in (signal.SIGINT, signal.SIGTERM):
+                end_within(_SECONDS_TO_END, 128 + number[0])
+                first()
+                return
+
+    heard, told = socket.socketpair()
+    told.setblocking(False)
+    threading.Thread(target=watch, daemon=True).start()
+    before = signal.set_wakeup_fd(told.fileno())
+    try:
+        with told, _handling(interrupt, signal.SIGINT, signal.SIGTERM):
+            yield
+    finally:
+        signal.set_wakeup_fd(before)

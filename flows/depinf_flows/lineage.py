@@ -1,0 +1,72 @@
+"""Publish as a task that Prefect knows to make the outputs from the inputs."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from uuid import UUID
+
+from prefect.assets import Asset, AssetProperties, materialize
+from prefect.client.schemas.objects import RunInput, TaskRunResult
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from depinf_schemas.study import Study
+from depinf_tasks import tasks
+from depinf_tasks.deadlines import calling_off_at_exit
+from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.pipeline.outcomes import Outcome, Solved, Withdrawn
+from depinf_tasks.publish import Release
+from depinf_tasks.storage import Credentials
+
+# An event may have only 500 related resources. Past this, the input pattern stands for its files.
+_MOST_INPUTS = 400
+_LONGEST_KEY = 480
+
+
+def publish_with_lineage(
+    outcomes: Sequence[Outcome],
+    study: Study,
+    credentials: Credentials,
+    force: bool,
+    files: Sequence[InputFile],
+    solves: Sequence[UUID],
+) -> Release:
+    task = tasks.publish.with_options(retries=study.storage.retries)
+    if any(isinstance(each, Solved | Withdrawn) for each in outcomes):
+        inputs = [url for file in files for url in file.urls]
+        outputs = [
+            _asset(f"{study.output}/{name}") for name in ("estimates.parquet", "report.html")
+        ]
+        task = materialize(
+            *outputs,
+            by="prefect-depinf",
+            asset_deps=[*map(_asset, inputs if len(inputs) <= _MOST_INPUTS else [study.input])],
+            **tasks.private_task.keywords
+            | {"retries": task.retries, "task_run_name": task.task_run_name},
+        )(task.fn)
+    arguments = {"outcomes": outcomes, "study": study, "credentials": credentials, "force": force}
+    # Only a runner can be told which tasks came before, and those may have run on a cluster.
+    with ThreadPoolTaskRunner[Release](max_workers=1) as runner, calling_off_at_exit():
+        upstream = after("outcomes", *solves)
+        release: Release = runner.submit(task, arguments, dependencies=upstream).result()
+    return release
+
+
+def after(argument: str, *task_runs: UUID) -> dict[str, set[RunInput]]:
+    """Tell a runner that a task's argument comes from these task runs."""
+    return {argument: {TaskRunResult(id=each) for each in task_runs}}
+
+
+def as_url(location: str) -> str:
+    return location if "://" in location else Path(location).absolute().as_uri()
+
+
+def _asset(location: str) -> Asset:
+    """Prefect refuses spaces and much punctuation in a key, even when escaped."""
+    url = location if "://" in location else f"file://{Path(location).absolute().as_posix()}"
+    key = re.sub(r"""[\s#?&%"'<>\[\]{}|\\^`\0]""", "_", url)[:_LONGEST_KEY]
+    if key != url:
+        key += f"~{hashlib.sha256(url.encode(errors='replace')).hexdigest()[:8]}"
+    return Asset(
+        key=key, properties=AssetProperties(name=location.rpartition("/")[2], url=as_url(location))
+    )

@@ -1,0 +1,215 @@
+"""``depinf serve`` and deployments over time: kills, signals, overlaps, access and alerts."""
+
+import contextvars
+import http.server
+import re
+import signal
+import threading
+import uuid
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+from prefect import flow, get_client
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.client.schemas.objects import FlowRun
+from prefect.flow_engine import run_flow_sync
+
+from depinf_flows import overlap
+from tests.invented import children, depinf, eventually, running, survey, write_study, write_wave
+from tests.runs import HARD, edit, finish, site_waves
+
+SOLVER = "depinf_tasks.solve.supervise"
+PROJECT = Path(__file__).parents[2]
+
+
+def hard_study(folder, end=""):
+    """One whose only solve takes minutes."""
+    study = write_study(folder, 'methods = ["general"]', f"{HARD}\n{end}", sites=[])
+    edit(study, 'outcome = "hiv"', 'outcome = "score"')
+    write_wave(folder, "north", "2025", survey(60_000))
+    return study
+
+
+@contextmanager
+def serving(study, environment):
+    """Yield the command's process, and a client that has logged in to its server."""
+    log, quickly = study.with_name("serve.log"), {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    with running("depinf", "serve", study, log=log, env=environment | quickly) as process:
+        said = eventually(
+            lambda: re.search(
+                r"UI: (http://127.0.0.1:\d+)\nIts password is in (.*)\n", log.read_text()
+            )
+        )
+        login = tuple(Path(said[2]).read_text().split(":"))
+        with httpx.Client(base_url=said[1], auth=login, trust_env=False, timeout=60) as client:
+            yield process, client
+
+
+def flow_runs(client, *states):
+    chosen = {"flow_runs": {"state": {"type": {"any_": states}}}, "sort": "START_TIME_ASC"}
+    return client.post("/api/flow_runs/filter", json=chosen).json()
+
+
+def are_gone(processes):
+    """Long before the solve could have ended by itself. benchmarks/stopping.py has the seconds."""
+
+    def is_gone(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return eventually(lambda: all(map(is_gone, processes)), 45)
+
+
+def test_a_schedule_fires_on_a_private_server(tmp_path, unconfigured):
+    study = write_study(tmp_path, end="[schedule]\ninterval = 4", sites=["north"])
+    with serving(study, unconfigured) as (process, client):
+        assert "<html" in client.get("/", auth=None, follow_redirects=True).text
+        assert client.post("/api/deployments/filter", auth=None).status_code == 401
+        for origin in ("https://elsewhere.example", str(client.base_url).rstrip("/")):
+            asked = {"Origin": origin, "Access-Control-Request-Method": "POST"}
+            allowed = client.options("/api/flow_runs/", headers=asked).is_success
+            assert allowed == ("127.0.0.1" in origin)
+        eventually(lambda: site_waves(tmp_path))
+        write_wave(tmp_path, "north", "2026", survey(seed=5))
+        eventually(lambda: ("north", "2026") in site_waves(tmp_path))
+        runs = flow_runs(client, "COMPLETED", "RUNNING")
+        assert len(runs) >= 2
+        assert all(earlier["end_time"] <= later["start_time"] for earlier, later in pairwise(runs))
+        private = [*tmp_path.glob("home/prefect.db*"), tmp_path / "home" / "depinf-server.secret"]
+        assert {path.stat().st_mode & 0o077 for path in private} == {0}
+        family = process.children(recursive=True)
+        process.terminate()
+        assert are_gone([process, *family])
+    assert private[-1].read_text() not in (tmp_path / "serve.log").read_text()
+
+
+def test_serve_publishes_again_after_a_power_cut_and_leaves_no_orphan(tmp_path, unconfigured):
+    """The schedule is yearly, so only making up for the lost run can publish."""
+    study = hard_study(tmp_path, '[schedule]\ncron = "0 0 1 1 *"')
+    for is_power_cut in (False, True):
+        with serving(study, unconfigured) as (process, client):
+            if not is_power_cut:
+                deployment = eventually(
+                    lambda: client.get("/api/deployments/name/depinf/invented").json().get("id")
+                )
+                client.post(f"/api/deployments/{deployment}/create_flow_run", json={})
+            eventually(lambda: children(SOLVER, process.pid))
+            family = process.children(recursive=True)
+            for each in (*family * is_power_cut, process):
+                each.kill()
+            assert are_gone(family)
+    write_wave(tmp_path, "north", "2025", survey())
+    with serving(study, unconfigured) as (_, client):
+        eventually(lambda: flow_runs(client, "COMPLETED"))
+        assert len(flow_runs(client, "CRASHED")) == 2
+    assert site_waves(tmp_path) == {("north", "2025")}
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_ends_a_long_computation_and_all_its_processes(tmp_path, server, sent):
+    edit(study := hard_study(tmp_path), "invented", name := uuid.uuid4().hex)
+    with running("depinf", "run", study, log=tmp_path / "log") as process:
+        [solver] = eventually(lambda: children(SOLVER, process.pid))
+        eventually(lambda: solver.cpu_times().user > 2)
+        family = process.children(recursive=True)
+        process.send_signal(sent)
+        assert are_gone([process, *family])
+    assert process.returncode != 0
+    assert "Traceback" not in (tmp_path / "log").read_text()
+    [run] = server.post("/flow_runs/filter", json={"flow_runs": {"name": {"like_": name}}}).json()
+    assert run["state_type"] == ("RUNNING" if sent == signal.SIGKILL else "CRASHED")
+
+
+def test_ctrl_c_ends_an_estimate(tmp_path):
+    path = write_wave(tmp_path, "a", "1", survey(60_000))
+    flags = ["--outcome", "score", "--degree", "degree", "--gap", 0]
+    with running("depinf", "estimate", path, *flags, log=(log := tmp_path / "log")) as process:
+        eventually(lambda: "people 60000" in log.read_text())
+        process.send_signal(signal.SIGINT)
+        assert are_gone([process])
+
+
+def test_a_scheduled_run_gives_way_to_a_live_one_and_not_to_a_dead_one(server, monkeypatch):
+    monkeypatch.setattr(overlap, "_SECONDS_A_BEAT", 0.2)
+    monkeypatch.setattr(overlap, "_SECONDS_TO_LISTEN", 6)
+    started, finished, turns = threading.Event(), threading.Event(), []
+
+    @flow(name=uuid.uuid4().hex)
+    def guarded():
+        with overlap.taking_turns() as is_our_turn:
+            turns.append(is_our_turn)
+            if not started.is_set():
+                started.set()
+                finished.wait(120)
+
+    with get_client(sync_client=True) as client:
+        deployment = client.create_deployment(client.create_flow(guarded), "scheduled")
+
+    hourly = [{"schedule": {"interval": 3600}, "active": True}]
+    server.post(f"/deployments/{deployment}/schedules", json=hourly).raise_for_status()
+    since = {"start_time": str(datetime.now(UTC) - timedelta(hours=2)), "min_runs": 8}
+    server.post(f"/deployments/{deployment}/schedule", json=since).raise_for_status()
+    with get_client(sync_client=True) as client:
+        late, _, *due = sorted(
+            overlap.runs_of(client, deployment, "SCHEDULED"), key=lambda it: it.expected_start_time
+        )
+
+    def new_run(state):
+        run, change = due.pop(), {"state": {"type": state}, "force": True}
+        server.post(f"/flow_runs/{run.id}/set_state", json=change).raise_for_status()
+        return FlowRun.model_validate(server.get(f"/flow_runs/{run.id}").json())
+
+    first = threading.Thread(
+        target=contextvars.copy_context().run, args=(run_flow_sync, guarded, new_run("PENDING"))
+    )
+    first.start()
+    started.wait(120)
+    run_flow_sync(guarded, new_run("PENDING"))
+    finished.set()
+    first.join()
+    dead = new_run("RUNNING")
+    run_flow_sync(guarded, new_run("PENDING"))
+    assert turns == [True, False, True]
+    assert server.get(f"/flow_runs/{dead.id}").json()["state_type"] == "CRASHED"
+    assert server.get(f"/flow_runs/{late.id}").json()["state_type"] == "CANCELLED"
+
+
+@pytest.fixture
+def webhook():
+    """A URL on this machine, and the messages that have been posted to it."""
+    messages = []
+
+    class Receiver(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(200)
+            self.end_headers()
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as receiver:
+        threading.Thread(target=receiver.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{receiver.server_port}", messages
+        receiver.shutdown()
+
+
+def test_the_automations_send_word_of_a_failed_site_and_of_silence(tmp_path, server, webhook):
+    (url, messages), name = webhook, uuid.uuid4().hex
+    CustomWebhookNotificationBlock(name="team", url=url, json_data={"text": "{{body}}"}).save(name)
+    edit(study := write_study(tmp_path), "invented", name)
+    write_wave(tmp_path, "south", "2025", survey().assign(degree="many"))
+    script = PROJECT / "deployments" / "automations.py"
+    finish("python", script, name, f"custom-webhook/{name}", "--hours", 0.003, log=tmp_path / "log")
+    try:
+        assert depinf("run", study).status == 1
+        eventually(lambda: any(f"{name} south 2025 failed" in each for each in messages))
+        messages.clear()
+        eventually(lambda: any("nothing has run lately" in each for each in messages))
+    finally:
+        for automation in server.post("/automations/filter").json():
+            server.delete(f"/automations/{automation['id']}")
