@@ -51,9 +51,14 @@ def _stand_in(
     return reports.max(), "The largest report stands in."
 
 
-def for_weights(reported: FloatArray, degree: IntArray) -> FloatArray | None:
-    """The largest report is the safe guess for a bound. For a weight, the median is."""
+def for_weights(reported: FloatArray, degree: IntArray, rules: Degree) -> FloatArray | None:
+    """The largest report is the safe guess for a bound. For a weight, the median is.
+
+    R's RDS package takes the largest for both, and leaves positive reports as they are.
+    """
     positive = reported > 0
     if not positive.any():
         return None
+    if rules.weights == "reported":
+        return np.where(positive, reported, reported[positive].max())
     return np.where(positive, degree, np.median(reported[positive]))

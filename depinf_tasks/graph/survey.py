@@ -15,7 +15,14 @@ from depinf_tasks.graph.ties import listed_ties, recruiters_by_coupon, recruiter
 from depinf_tasks.ingest.collector import Collector, settled
 from depinf_tasks.ingest.table import Table, Values
 
-_REPAIRS = ("degree_missing", "degree_raised", "degree_capped", "degree_range", "degree_fraction")
+_REPAIRS = (
+    "degree_missing",
+    "degree_raised",
+    "degree_capped",
+    "degree_range",
+    "degree_fraction",
+    "degree_zero",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,13 +79,21 @@ def assemble(table: Table) -> Survey:
     ties = as_ties(edges, n)
     reported = np.full(n, reading.degree.max, float) if table.degree is None else table.degree
     tied = np.bincount(ties.ravel(), minlength=n)
-    degree = repaired(reported, tied, reading.degree, reading.columns.degree or "", collector)
+    column = reading.columns.degree or ""
+    degree = repaired(reported, tied, reading.degree, column, collector)
+    weighting = None if table.degree is None else for_weights(reported, degree, reading.degree)
+    if weighting is not None:
+        # A seed may know nobody, but in a recruited sample that is more often a skipped question.
+        if table.is_weighted_by_degree or parent is not None:
+            collector.add("degree_zero", column, reported == 0)
+        if table.is_weighted_by_degree and reading.degree.weights == "repaired":
+            collector.add("weight_moved", column, weighting != reported)
     return Survey(
         table.site,
         table.wave,
         table.values,
         degree,
-        None if table.degree is None else for_weights(reported, degree),
+        weighting,
         ties,
         None if parent is None else Forest.from_parents(parent),
         settled(collector.findings, reading.findings, table.source),

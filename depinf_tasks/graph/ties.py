@@ -11,12 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_tasks.arrays import BoolArray, IntArray
-from depinf_tasks.ingest.cells import is_among
 from depinf_tasks.ingest.codes import loosened
 from depinf_tasks.ingest.collector import Collector
+from depinf_tasks.ingest.spelling import is_among
 from depinf_tasks.ingest.table import EdgeList
-
-_SEED_MARKERS = ("", "0", "-1", "seed", "none")
+from depinf_tasks.ingest.words import SEED_MARKERS
 
 
 def _lookup(codes: pa.Array, among: pa.Array) -> IntArray:
@@ -26,7 +25,7 @@ def _lookup(codes: pa.Array, among: pa.Array) -> IntArray:
 
 
 def _is_marker(codes: pa.Array) -> BoolArray:
-    return is_among(pc.utf8_lower(codes), _SEED_MARKERS)
+    return is_among(pc.utf8_lower(codes), SEED_MARKERS)
 
 
 def _nearly_matching(codes: pa.Array, among: pa.Array, unmatched: BoolArray) -> BoolArray:

@@ -6,8 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_tasks.arrays import BoolArray
-from depinf_tasks.ingest.cells import BLANKS, fits, is_among, mask, without_zero_decimals
 from depinf_tasks.ingest.source import TEXT
+from depinf_tasks.ingest.spelling import fits, is_among, mask, without_zero_decimals
+from depinf_tasks.ingest.words import BLANKS
 
 # 1E5 could be a coupon, so an exponent counts only with a sign or a decimal mark before it.
 _SCIENTIFIC = r"^-?\d+([.,]\d+[eE]\+?|[eE]\+)\d+$"

@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Columns, FileOptions
 from depinf_schemas.uses import ColumnUse, Role
-from depinf_tasks.ingest.cells import Cells, is_among, mask
 from depinf_tasks.ingest.codes import parse_codes
 from depinf_tasks.ingest.collector import Collector, naming
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import folded, is_row_index
 from depinf_tasks.ingest.source import Column
+from depinf_tasks.ingest.spelling import is_among, mask
 from depinf_tasks.ingest.values import Decoder
 
 _ID = r"(s|p|u|subject|study|participant|respondent|person|record|unique)?(id|code|number|no)"
@@ -57,7 +57,7 @@ def draft_study(path: Path, location: str, options: FileOptions) -> str:
 
 
 def _decoder(name: str, column: Column) -> Decoder:
-    return Decoder(name, Cells.of(column), Collector(np.arange(len(column.text))))
+    return Decoder(name, column, Collector(np.arange(len(column.text))))
 
 
 def _went_well(decoder: Decoder) -> bool:

@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import FileOptions, Reading
-from depinf_tasks.ingest.cells import Cells, is_among
+from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.codes import parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector, naming, settled
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index, positions_of
 from depinf_tasks.ingest.source import TEXT, Source
-from depinf_tasks.ingest.table import EdgeList
+from depinf_tasks.ingest.spelling import is_among, spellings
+from depinf_tasks.ingest.table import EdgeList, identifiers
 
 _USUAL_NAMES = (("from", "to"), ("source", "target"), ("a", "b"), ("ego", "alter"), ("id1", "id2"))
 
@@ -32,7 +33,8 @@ def read_edges(path: Path, reading: Reading) -> Callable[[tuple[str, str]], Edge
         ]
         ends = _ends(source, splitting)
         sheet = source.load([*ends, *(at for at in splitting if at is not None)])
-    rows, texts = sheet.rows, [sheet.columns[at].text for at in ends]
+    rows, by_row = sheet.rows, Collector(sheet.rows, sheet.findings)
+    texts = [identifiers(sheet.columns[at], "", by_row) for at in ends]
     if splitting == [None, None]:
         # Many lists have no header. Row 0 is this header, which gives a tie only if it is two ids.
         rows = np.concatenate([[0], rows])
@@ -50,7 +52,7 @@ def read_edges(path: Path, reading: Reading) -> Callable[[tuple[str, str]], Edge
         keep = np.ones(len(rows), bool)
         for cells, value in zip(keys, site_wave, strict=True):
             if cells:
-                keep &= is_among(cells.label, [value.lower()])[cells.index]
+                keep &= is_among(cells.label, spellings([value]))[cells.index]
         return EdgeList(rows[keep], first.filter(keep), second.filter(keep), findings)
 
     return ties_of

@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_tasks.arrays import BoolArray, FloatArray
-from depinf_tasks.ingest.cells import fits
 from depinf_tasks.ingest.source import TEXT, Points
+from depinf_tasks.ingest.spelling import fits
 
 _SPACES = "[ \xa0\u2009\u202f'\u2019]"
 _LONG_CODES = (777, 888, 996, 997, 998, 999, 7777, 8888, 9997, 9998, 9999, 99998, 99999, 999999)

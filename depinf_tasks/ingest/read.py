@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.reading import Reading
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, IntArray, split_by
-from depinf_tasks.ingest.cells import Cells, mask
+from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.codes import parse_codes
 from depinf_tasks.ingest.collector import Collector, naming, settled
 from depinf_tasks.ingest.edges import read_edges
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index, positions_of, suggestion
 from depinf_tasks.ingest.source import Column, Sheet
+from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.table import Table, decode_codes, decode_values, validate
 from depinf_tasks.ingest.values import Groups, as_groups
 
@@ -63,6 +65,7 @@ def read_tables(
             values=values,
             edges=edges_of(found) if edges_of else None,
             findings=tuple(collector.findings),
+            is_weighted_by_degree=isinstance(reading, Analysis) and reading.weights_by_degree,
         )
         tables.append(table)
     return tables

@@ -15,10 +15,11 @@ from depinf_schemas.reading import Reading
 from depinf_schemas.tables import People
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.ingest.cells import Cells, mask
 from depinf_tasks.ingest.codes import parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector
+from depinf_tasks.ingest.labelled import as_identifiers
 from depinf_tasks.ingest.source import TEXT, Column
+from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.values import Decoder
 
 Values = Mapping[ColumnUse, FloatArray | pd.Categorical]
@@ -57,6 +58,7 @@ class Table:
     values: Values
     edges: EdgeList | None
     findings: tuple[Finding, ...]
+    is_weighted_by_degree: bool = False
 
     def _texts(self) -> Iterator[pa.Buffer]:
         ends = [self.edges.first, self.edges.second] if self.edges else []
@@ -80,11 +82,18 @@ class Table:
         return digest.hexdigest()
 
 
+def identifiers(column: Column, name: str, collector: Collector) -> pa.Array:
+    text, in_doubt = as_identifiers(column)
+    collector.add("partly_labelled", name, in_doubt)
+    return text
+
+
 def decode_codes(
     columns: Mapping[str, Column], reading: Reading, collector: Collector
 ) -> dict[str, pa.Array]:
     codes, names = {}, [name for name in reading.columns.codes if name in columns]
-    for name, text in zip(names, without_grouping([columns[n].text for n in names]), strict=True):
+    texts = [identifiers(columns[name], name, collector) for name in names]
+    for name, text in zip(names, without_grouping(texts), strict=True):
         codes[name], lost = parse_codes(text, reading.missing_codes.get(name, ()))
         collector.add("digits_lost", name, lost)
     return codes
@@ -97,7 +106,7 @@ def decode_values(
 
     def decoder(name: str) -> Decoder:
         missing = (*reading.missing_codes.get("*", ()), *reading.missing_codes.get(name, ()))
-        return Decoder(name, Cells.of(columns[name], missing), collector, reading.file.decimal)
+        return Decoder(name, columns[name], collector, reading.file.decimal, missing)
 
     name = reading.columns.degree
     degree = decoder(name).degrees(reading.degree.max) if name and name in columns else None

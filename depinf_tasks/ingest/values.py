@@ -1,7 +1,8 @@
 """Turn a column's cells into outcomes, numbers, groups or degrees."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,13 @@ import pyarrow.compute as pc
 from depinf_schemas.findings import finding
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, FloatArray
-from depinf_tasks.ingest.cells import NO, YES, Cells, fits, is_among, mask, tidied
+from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.collector import Collector
+from depinf_tasks.ingest.labelled import NUMBER, as_numbers, relabelled, reverses_yes_and_no
 from depinf_tasks.ingest.numbers import like_missing_codes, parse_numbers
+from depinf_tasks.ingest.source import Column
+from depinf_tasks.ingest.spelling import fits, is_among, mask, spellings, tidied
+from depinf_tasks.ingest.words import NO, YES
 from depinf_tasks.ordering import natural_key
 
 MOST_LEVELS = 200
@@ -28,9 +33,14 @@ class Decoder:
     """Reads one column, and notes what is wrong with it."""
 
     name: str
-    cells: Cells
+    column: Column
     collector: Collector
     decimal: str | None = None
+    missing_codes: tuple[str, ...] = ()
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.column, self.missing_codes)
 
     def decode(self, use: ColumnUse) -> "FloatArray | Groups":
         """One value a row; missing ones are NaN."""
@@ -42,18 +52,39 @@ class Decoder:
         if use.role == "category" or (use.role == "covariate" and self._is_text()):
             return self._groups()
         if use.codes:
-            values = self._matches(use)
-        elif use.role == "outcome":
-            values = self._outcomes()
-        elif use.role in ("number", "covariate") and (binary := self._yes_or_no()) is not None:
-            values = binary
-        else:
-            values = self._numbers()
-        self._note("dont_know", self.cells.dont_know & np.isnan(values))
-        return values[self.cells.index]
+            return self._by_row(self._matches(use))
+        binary = self._yes_or_no() if use.role in ("outcome", "number", "covariate") else None
+        if binary is not None:
+            if use.role == "outcome" and self._is_reversed():
+                self.collector.add_for_column("reversed_labels", self.name)
+            return self._by_row(binary)
+        counted = self._counted()
+        return counted._by_row(counted._outcomes() if use.role == "outcome" else counted._numbers())
 
     def degrees(self, most: int | None) -> FloatArray:
         """Whole upper bounds, with NaN for a missing or negative report."""
+        return self._counted(f"{_RANGE}|{_OPEN_ENDED}")._degrees(most)
+
+    def _counted(self, ranges: str | None = None) -> Self:
+        """A reader of the amounts that labels state, in place of the codes beneath them."""
+        if not self.column.labels:
+            return self
+        cells = self.cells
+        blanked = relabelled(
+            cells.column, dict.fromkeys(cells.text.filter(cells.missing).to_pylist(), "")
+        )
+        column = as_numbers(replace(cells.column, text=blanked.text), ranges=ranges)
+        return replace(self, column=column)
+
+    def _by_row(self, values: FloatArray) -> FloatArray:
+        self._note("dont_know", self.cells.dont_know & np.isnan(values))
+        return values[self.cells.index]
+
+    def _is_reversed(self) -> bool:
+        are_plain = is_among(self.cells.label, YES + NO)[self._answered()].all()
+        return not are_plain and reverses_yes_and_no(self.cells.column.labels)
+
+    def _degrees(self, most: int | None) -> FloatArray:
         cells = self.cells
         open_ended = fits(cells.code, _OPEN_ENDED) & self._answered()
         lower, upper = (
@@ -72,9 +103,9 @@ class Decoder:
         self._note("dont_know", cells.dont_know)
         return np.ceil(values)[cells.index]
 
-    def _note(self, name: str, spellings: BoolArray) -> None:
-        if spellings.any():
-            self.collector.add(name, self.name, spellings[self.cells.index])
+    def _note(self, name: str, chosen: BoolArray) -> None:
+        if chosen.any():
+            self.collector.add(name, self.name, chosen[self.cells.index])
 
     def _answered(self) -> BoolArray:
         return ~self.cells.missing & ~self.cells.dont_know
@@ -90,6 +121,7 @@ class Decoder:
         words = (np.isnan(values) & ~ambiguous & self._answered())[self.cells.index].sum()
         numbers = np.isfinite(values)[self.cells.index].sum()
         has_label = mask(pc.not_equal(self.cells.label, self.cells.code))
+        has_label &= ~fits(self.cells.label, f"^{NUMBER}$")
         is_labelled = has_label[self._answered()].all()
         return self._yes_or_no() is None and bool(words > numbers or is_labelled)
 
@@ -108,7 +140,8 @@ class Decoder:
     def _yes_or_no(self) -> FloatArray | None:
         """1 and 0, if every answer is a yes or a no. Labels outrank the codes beneath them."""
         answered = self._answered()
-        for words in (self.cells.label, self.cells.code):
+        are_amounts = fits(self.cells.label, f"^{NUMBER}$")[answered].all()
+        for words in (self.cells.label,) if are_amounts else (self.cells.label, self.cells.code):
             yes, no = is_among(words, YES), is_among(words, NO)
             if (yes | no)[answered].all():
                 return np.where(answered, yes, np.nan)
@@ -173,12 +206,12 @@ class Decoder:
 def as_groups(cells: Cells, missing: BoolArray) -> Groups:
     """Group the rows by label, ignoring case and spacing. The commonest spelling names a group."""
     labels = cells.column.labels
-    spellings = [tidied(labels.get(text) or text) for text in cells.text.to_pylist()]
-    counts = np.bincount(cells.index, minlength=len(spellings))
+    words = [tidied(labels.get(text) or text) for text in cells.text.to_pylist()]
+    keys = [key.casefold() for key in spellings(words)]
+    counts = np.bincount(cells.index, minlength=len(words))
     names: dict[str, str] = {}
-    for at in sorted(np.flatnonzero(~missing), key=lambda at: (-counts[at], spellings[at])):
-        key = spellings[at].casefold()
-        names.setdefault(key, key if key in ("true", "false") else spellings[at])
+    for at in sorted(np.flatnonzero(~missing), key=lambda at: (-counts[at], words[at])):
+        names.setdefault(keys[at], keys[at] if keys[at] in ("true", "false") else words[at])
     order = {key: at for at, key in enumerate(sorted(names, key=natural_key))}
-    codes = np.where(missing, -1, [order.get(spelling.casefold(), -1) for spelling in spellings])
+    codes = np.where(missing, -1, [order.get(key, -1) for key in keys])
     return pd.Categorical.from_codes(codes[cells.index], pd.Index([names[key] for key in order]))

@@ -279,6 +279,10 @@ class Analysis(Settings):
     def questions(self) -> tuple[Question, ...]:
         return (*self.indicators, *self.regressions, *self.effects)
 
+    @property
+    def weights_by_degree(self) -> bool:
+        return any(each.weights in DEGREE_WEIGHTS for each in (*self.indicators, *self.regressions))
+
     def _grouping_columns(self) -> list[str]:
         crossed = (columns for indicator in self.indicators for columns in indicator.by)
         compared = (pair.column for indicator in self.indicators for pair in indicator.compare)

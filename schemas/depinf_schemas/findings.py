@@ -32,6 +32,11 @@ KINDS: dict[str, Kind] = {
         "Check that no separator is missing."),
     "footer_row": Kind(
         "note", "A row of totals or notes below the data was skipped.", ""),
+    "second_header": Kind(
+        "note", "A row of question texts under the column names was skipped.", ""),
+    "unsaved_formula": Kind(
+        "error", "The cell holds a formula whose value was not saved.",
+        "Open the workbook in a spreadsheet program, and save it again."),
     "encoding_guessed": Kind(
         "warning", "The file is not Unicode, so its accented letters rest on a guess.",
         "Save it as UTF-8, or name its encoding (--encoding, or under [file])."),
@@ -58,6 +63,9 @@ KINDS: dict[str, Kind] = {
         "error", "The column holds codes other than 0 and 1, whose average would mean nothing.",
         "Name the code that counts as a case (--positive, or positive in the study file), or ask "
         "for kind = mean (--kind mean)."),
+    "reversed_labels": Kind(
+        "error", "The labels make 0 sound like a yes, or 1 like a no.",
+        "Name the label that counts as a case (--positive, or positive in the study file)."),
     "stray_outcome": Kind(
         "error", "The rest of this column is 0 or 1, and this cell is not.",
         "Correct it, declare it missing (--missing-codes, or [missing_codes]), name the positive "
@@ -102,7 +110,16 @@ KINDS: dict[str, Kind] = {
         "note", "The degree was below the person's known ties, and was raised to them.", ""),
     "degree_capped": Kind(
         "note", "The degree was above the stated maximum, and was lowered to it.", ""),
+    "weight_moved": Kind(
+        "note", "The degree behind this person's weight is not the one reported.",
+        'To weight as R\'s RDS package does, set weights = "reported" under [degree].'),
+    "degree_zero": Kind(
+        "note", "The degree is 0, so any weight rests on a stand-in for it.",
+        "Correct it, or declare 0 missing (--missing-codes, or [missing_codes])."),
     # Ids and ties
+    "partly_labelled": Kind(
+        "error", "The column's labels are its ids or coupons, and this cell has none.",
+        "Save the column as text (decode in Stata, as.character in R)."),
     "blank_id": Kind(
         "error", "The id is blank.", "Fill it in, or remove the row."),
     "duplicate_id": Kind(

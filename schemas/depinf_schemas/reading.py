@@ -52,6 +52,8 @@ class Degree(Settings):
     """What stands in for a missing degree."""
     max: Count | None = None
     """A bound for everyone: it stands in for the degree column, or caps it."""
+    weights: Literal["repaired", "reported"] = "repaired"
+    """Which degrees give rds2 and ss weights. reported is the convention of R's RDS package."""
 
     @field_validator("missing", mode="wrap")
     @classmethod

@@ -14,7 +14,7 @@ def read(tmp_path):
 
     def read(cells, uses=(), edges=None, **settings):
         path = tmp_path / "survey.csv"
-        pd.DataFrame(cells).assign(other="x").to_csv(path, index=False)
+        pd.DataFrame(cells).assign(other="y").to_csv(path, index=False)
         if edges is not None:
             (tmp_path / "edges.csv").write_text(edges)
         named = {role: role for role in ("id", "degree", "recruiter", "coupon") if role in cells}

@@ -41,7 +41,7 @@ def open_source(path: Path | pd.DataFrame, options: FileOptions, wanted: Collect
         elif kind in (".xlsx", ".xls"):
             source = (open_xlsx if kind == ".xlsx" else open_xls)(path, options.sheet, wanted)
         elif kind in STATISTICAL:
-            source = open_statistical(path, kind, options.encoding)
+            source = open_statistical(path, kind, options.encoding, wanted)
         else:
             source = open_delimited(path, options, wanted)
     check_size(columns=len(source.header))

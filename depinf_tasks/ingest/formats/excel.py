@@ -3,15 +3,21 @@
 import datetime
 import io
 import warnings
-from collections.abc import Callable, Collection, Iterator
+import zipfile
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from depinf_schemas.errors import InputError, did_you_mean
+from depinf_schemas.findings import finding
 from depinf_tasks.ingest.formats.grid import SAMPLE_ROWS, Row, header_index, open_grid, width
+from depinf_tasks.ingest.formats.workbook import Oddities, filled_down, scan_xlsx
 from depinf_tasks.ingest.headers import matches, positions_of
-from depinf_tasks.ingest.source import Source
+from depinf_tasks.ingest.source import Sheet, Source
 
 _Sheets = dict[str, Callable[[], Iterator[Row]]]
 
@@ -19,22 +25,28 @@ _Sheets = dict[str, Callable[[], Iterator[Row]]]
 def open_xlsx(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
     import openpyxl  # Only this format pays for the import.
 
+    content = path.read_bytes()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
-        book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
 
     def rows(name: str) -> Iterator[Row]:
         # The stated extent can be wrong, or span the whole sheet because of formatting.
         book[name].reset_dimensions()
         return (list(map(_as_text, row)) for row in book[name].iter_rows(values_only=True))
 
-    return _chosen({tab.title: partial(rows, tab.title) for tab in book.worksheets}, sheet, wanted)
+    def scan(name: str) -> Oddities:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return scan_xlsx(archive, name)
+
+    sheets: _Sheets = {tab.title: partial(rows, tab.title) for tab in book.worksheets}
+    return _chosen(sheets, scan, sheet, wanted)
 
 
 def open_xls(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
     import xlrd
 
-    book = xlrd.open_workbook(str(path), logfile=io.StringIO())
+    book = xlrd.open_workbook(str(path), logfile=io.StringIO(), formatting_info=True)
 
     def value(cell: xlrd.sheet.Cell) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -46,7 +58,10 @@ def open_xls(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
     def rows(name: str) -> Iterator[Row]:
         return ([_as_text(value(cell)) for cell in row] for row in book[name].get_rows())
 
-    return _chosen({name: partial(rows, name) for name in book.sheet_names()}, sheet, wanted)
+    def scan(name: str) -> Oddities:
+        return Oddities([(left, top + 1, end) for top, end, left, _ in book[name].merged_cells])
+
+    return _chosen({name: partial(rows, name) for name in book.sheet_names()}, scan, sheet, wanted)
 
 
 def _as_text(value: object) -> str:
@@ -61,12 +76,29 @@ def _as_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _chosen(sheets: _Sheets, sheet: str | None, wanted: Collection[str]) -> Source:
+def _chosen(
+    sheets: _Sheets, scan: Callable[[str], Oddities], sheet: str | None, wanted: Collection[str]
+) -> Source:
     samples = {name: list(islice(rows(), SAMPLE_ROWS)) for name, rows in sheets.items()}
     name = _named(list(sheets), sheet) if sheet else _only_fitting(samples, wanted)
     at = header_index(samples[name], wanted)
     header = samples[name][at]
-    return open_grid(sheets[name], header[: width(header)], at + 1, "certain", ragged=True)
+    oddities = scan(name)
+    merges = [merge for merge in oddities.merges if merge[2] > merge[1] > at + 1]
+
+    def rows() -> Iterator[Row]:
+        return filled_down(sheets[name](), merges) if merges else sheets[name]()
+
+    grid = open_grid(rows, header[: width(header)], at + 1, "certain", ragged=True)
+
+    def load(positions: Sequence[int]) -> Sheet:
+        loaded = grid.load(positions)
+        for position in positions:
+            if unsaved := np.intersect1d(oddities.unsaved[position], loaded.rows).tolist():
+                loaded.findings.append(finding("unsaved_formula", header[position], unsaved))
+        return loaded
+
+    return replace(grid, load=load)
 
 
 def _named(names: list[str], sheet: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,7 @@ SAMPLE_ROWS = 60
 # Small, since rows that are kept for long keep the garbage collector busy.
 _BATCH_CELLS = 2000
 _MOST_FOOTER_ROWS = 10
+_MOST_QUESTION_ROWS = 2
 _TOTALS = re.compile(r"(?i)(grand |sub)?(total[es]?|sum|summe|mean|average|count) ?(\(.*\)|:)?")
 
 
@@ -46,6 +47,33 @@ def header_index(sample: Sequence[Row], wanted: Collection[str]) -> int:
     return next(at for at, cells in enumerate(filled) if cells > max(filled) / 2)
 
 
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell.strip()))
+
+
+def _question_rows(body: Sequence[Row]) -> int:
+    """How many rows of question texts, as survey tools write them, stand above the first person.
+
+    Such a row is mostly prose, has a phrase above a column of numbers, and has no cell with a digit
+    that is shaped like those below it, as a person's id or age would be.
+    """
+    people = body[_MOST_QUESTION_ROWS:]
+    below = [{it.strip() for it in cells} - {""} for cells in zip_longest(*people, fillvalue="")]
+
+    def is_questions(row: Row) -> bool:
+        pairs = [(cell.strip(), it) for cell, it in zip(row, below, strict=False) if cell.strip()]
+        phrases = [it for cell, it in pairs if re.search(r"\w \w|[?{]", cell)]
+        tops_numbers = any(sum(map(str.isdecimal, it)) > len(it) / 2 for it in phrases)
+        is_alike = any(
+            cell in it or (re.search(r"\d", cell) and _shape(cell) in map(_shape, it))
+            for cell, it in pairs
+        )
+        is_full = len(pairs) >= sum(map(bool, below)) - 1
+        return tops_numbers and is_full and 2 * len(phrases) > len(pairs) and not is_alike
+
+    return len(list(takewhile(is_questions, body[:_MOST_QUESTION_ROWS])))
+
+
 def open_grid(
     rows: Callable[[], Iterator[Row]], header: Row, skip: int, points: Points, *, ragged: bool
 ) -> Source:
@@ -53,7 +81,8 @@ def open_grid(
     check_size(columns=len(header))
 
     def load(positions: Sequence[int]) -> Sheet:
-        numbered = enumerate(islice(rows(), skip, None), skip + 1)
+        texts = _question_rows(list(islice(rows(), skip, skip + SAMPLE_ROWS)))
+        numbered = enumerate(islice(rows(), skip + texts, None), skip + texts + 1)
         short, long, footer = list[int](), list[int](), list[int]()
         numbers: list[int] = []
         chunks: list[list[pa.Array]] = [[] for _ in positions]
@@ -73,7 +102,8 @@ def open_grid(
             position: replace(column_of(pa.chunked_array(parts, TEXT)), points=points)
             for position, parts in zip(positions, chunks, strict=True)
         }
-        odd = {"footer_row": footer} | ({} if ragged else {"short_row": short, "long_row": long})
+        odd = {"footer_row": footer, "second_header": list(range(skip + 1, skip + texts + 1))}
+        odd |= {} if ragged else {"short_row": short, "long_row": long}
         findings = [finding(name, rows=found) for name, found in odd.items() if found]
         return Sheet(np.array(numbers, dtype=np.int64), columns, findings)
 

@@ -1,15 +1,21 @@
 """Stata, SPSS and SAS files. Values that they declare missing arrive blank."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from depinf_schemas.errors import InputError
+from depinf_schemas.findings import finding
+from depinf_tasks.ingest.formats.text import code_page
+from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import Sheet, Source, column_of
 
@@ -22,12 +28,16 @@ STATISTICAL = {
 }
 
 
-def open_statistical(path: Path, kind: str, encoding: str | None) -> Source:
+def open_statistical(
+    path: Path, kind: str, encoding: str | None, wanted: Collection[str]
+) -> Source:
     import pyreadstat  # Only these formats pay for the import.
 
     read = partial(getattr(pyreadstat, STATISTICAL[kind]), str(path))
     if encoding and kind != ".por":
         read = partial(read, encoding=encoding)
+    elif kind == ".dta" and not _is_unicode(path, read):
+        return _recoded(open_statistical(path, kind, "latin1", wanted), wanted)
     _, about = read(metadataonly=True)
     check_size(rows=about.number_rows or 0, columns=about.number_columns)
     if kind == ".xpt" and path.stat().st_size % 80:
@@ -50,6 +60,58 @@ def open_statistical(path: Path, kind: str, encoding: str | None) -> Source:
         return Sheet(np.arange(len(frame)) + 1, columns)
 
     return Source(list(about.column_names), load)
+
+
+def _is_unicode(path: Path, read: Callable[..., Any]) -> bool:
+    """Before version 14, Stata did not record an encoding. Later files can inherit such text."""
+    with path.open("rb") as file:
+        release = re.search(rb"<release>(\d+)", file.read(64))
+    if not release or int(release[1]) < 118:
+        return False
+    try:
+        read(metadataonly=True)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _recoded(source: Source, wanted: Collection[str]) -> Source:
+    """From a file read byte for byte: UTF-8 where it is that, and otherwise a guessed code page."""
+
+    def load(positions: Sequence[int]) -> Sheet:
+        sheet = source.load(positions)
+        words = {
+            at: [*column.labels.values(), *_accented(column.text)]
+            for at, column in sheet.columns.items()
+        }
+        foreign = {at: [it for it in found if _utf8(it) is None] for at, found in words.items()}
+        sample = "\n".join(chain(*foreign.values())).encode("latin1")[:100_000]
+        page = code_page(sample, sample, wanted) if sample else "utf-8"
+        for at, column in sheet.columns.items():
+            proper = {
+                it: _utf8(it) or it.encode("latin1").decode(page, "replace") for it in words[at]
+            }
+            labels = {code: proper[label] for code, label in column.labels.items()}
+            text = relabelled(column, {it: proper[it] for it in _accented(column.text)}).text
+            sheet.columns[at] = replace(column, text=text, labels=labels)
+            if foreign[at]:
+                detail = f"It was read as {page}."
+                sheet.findings.append(finding("encoding_guessed", header[at], detail=detail))
+        return sheet
+
+    header = [_utf8(name) or name for name in source.header]
+    return Source(header, load)
+
+
+def _accented(text: pa.Array) -> list[str]:
+    return list(pc.unique(text.filter(pc.invert(pc.string_is_ascii(text)))).to_pylist())
+
+
+def _utf8(word: str) -> str | None:
+    try:
+        return word.encode("latin1").decode()
+    except UnicodeDecodeError:
+        return None
 
 
 def _catalogue_labels(path: Path, about: Any) -> dict[str, dict[Any, str]]:

@@ -71,7 +71,7 @@ def open_text(path: Path, encoding: str | None, wanted: Collection[str]) -> Text
         return TextFile(path, stated, False, ends_mid_line)
     if b"\0" in start:
         raise InputError("It is neither text nor a known format. Save it as CSV, Parquet or .xlsx.")
-    guess = _code_page(start, foreign, wanted) if foreign else "utf-8"
+    guess = code_page(start, foreign, wanted) if foreign else "utf-8"
     return TextFile(path, guess, bool(foreign), ends_mid_line)
 
 
@@ -109,7 +109,7 @@ def _marked(start: bytes) -> str | None:
     return None
 
 
-def _code_page(start: bytes, foreign: bytes, wanted: Collection[str]) -> str:
+def code_page(start: bytes, foreign: bytes, wanted: Collection[str]) -> str:
     """Prefer a code page that spells the study's own words, then one that suits the letters."""
     as_utf8 = foreign.decode("utf-8", "replace")
     if len(re.findall("[\x80-\ufffc]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
@@ -127,6 +127,10 @@ def _code_page(start: bytes, foreign: bytes, wanted: Collection[str]) -> str:
         from charset_normalizer import from_bytes
 
         phrases = b" ".join(re.findall(rb"[\x80-\xff][^\r\n,;\t]*", foreign))
+        # No Latin alphabet has words of accented letters alone, and a few are too few to rank.
+        is_other_script = not re.search(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]", phrases)
+        if is_other_script and len(set(phrases.split())) < 5 and "cp1251" in pages:
+            return "cp1251"
         if best := from_bytes(phrases, cp_isolation=pages).best():
             return best.encoding
     return next(

@@ -6,14 +6,17 @@ import re
 import sys
 from argparse import Namespace
 from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from depinf_flows.cli.display import answer, as_text, in_words
+from depinf_flows.cli.names import Names
 from depinf_flows.cli.stopping import at_once
 from depinf_schemas.errors import EstimationError, StudyError
 from depinf_schemas.findings import describe
+from depinf_schemas.reading import Reading
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
 from depinf_tasks.disclosure.team import result_rows
@@ -21,6 +24,7 @@ from depinf_tasks.headlines import own_note
 from depinf_tasks.pipeline.one_table import surveys_in
 from depinf_tasks.text import as_csv
 
+_UNUSABLE = "The options cannot be used"
 # The flags that belong to one kind of question, by the study file's name for that kind.
 _OWN_FLAGS = {
     "indicators": ("kind", "denominator", "by", "bands", "compare", "contrast", "weights"),
@@ -31,7 +35,7 @@ _OWN_FLAGS = {
 
 @at_once()
 def main(args: Namespace) -> None:
-    settings = validated(Estimation, _settings(args), "The options cannot be used")
+    settings = validated(Estimation, _settings(args), _UNUSABLE)
     [survey] = surveys_in(args.file, settings, args.edges)
     counts = ", ".join(f"{name} {count}" for name, count in survey.summary().items())
     print(f"{args.file}: {counts}\n{describe(survey.findings)}".rstrip(), file=sys.stderr)
@@ -83,47 +87,52 @@ def _picked(args: Namespace, *names: str) -> dict[str, Any]:
     return _given(**{name: getattr(args, name) for name in names})
 
 
-def _column_and_values(flag: str, text: str) -> tuple[str, list[str]]:
-    column, equals, values = text.partition("=")
-    if not (column and equals and values):
-        raise StudyError(f"--{flag} takes a column and values, as in COL=A,B; got '{text}'.")
-    return column.strip(), [value.strip() for value in values.split(",")]
-
-
 def _settings(args: Namespace) -> dict[str, Any]:
+    separator = "\t" if args.separator in ("tab", r"\t") else args.separator
+    file = _picked(args, "sheet", "encoding", "decimal") | _given(separator=separator)
+    columns = _picked(args, "id", "degree", "recruiter", "coupon")
+    options = validated(Reading, {"file": file}, _UNUSABLE).file
+    names = Names(Path(args.file), options, [*columns.values(), *args.outcome])
     missing: defaultdict[str, list[str]] = defaultdict(list)
     for text in args.missing_codes or ():
-        column, codes = _column_and_values("missing-codes", text if "=" in text else f"*={text}")
+        column, codes = names.column_and_values(
+            "missing-codes", text if "=" in text else f"*={text}"
+        )
         missing[column] += codes
     kind = "effects" if args.exposure else "regressions" if args.covariates else "indicators"
     for flag in (flag for flags in _OWN_FLAGS.values() for flag in flags):
         if getattr(args, flag) and flag not in _OWN_FLAGS[kind]:
             raise StudyError(f"--{flag} does not apply to {kind}. See depinf estimate --help.")
-    separator = "\t" if args.separator in ("tab", r"\t") else args.separator
     return _picked(
         args, "level", "interval", "methods", "quote", "population", "min_group_size"
     ) | {
-        "columns": _picked(args, "id", "degree", "recruiter", "coupon", "issued"),
-        "degree": _given(missing=args.missing_degree, max=args.max_degree),
-        "file": _picked(args, "sheet", "encoding", "decimal") | _given(separator=separator),
+        "columns": columns | _given(issued=names.listed(args.issued)),
+        "degree": _given(
+            missing=args.missing_degree, max=args.max_degree, weights=args.degree_weights
+        ),
+        "file": file,
         "missing_codes": missing,
         "findings": _picked(args, "accept", "fatal"),
-        "bands": dict(_column_and_values("bands", text) for text in args.bands or ()),
+        "bands": dict(names.column_and_values("bands", text) for text in args.bands or ()),
         "solver": _picked(args, "gap") | {"time_limit": args.time_limit},
-        kind: [_question(args, outcome) for outcome in dict.fromkeys(args.outcome)],
+        kind: [_question(args, outcome, names) for outcome in dict.fromkeys(args.outcome)],
     }
 
 
-def _question(args: Namespace, outcome: str) -> dict[str, Any]:
-    question = _picked(args, "positive", "kind", "denominator", "by", "weights", "covariates")
-    question |= _picked(args, "categorical", "family", "probabilities", "estimator")
+def _question(args: Namespace, outcome: str, names: Names) -> dict[str, Any]:
+    question = _picked(args, "positive", "kind", "denominator", "weights", "family", "estimator")
+    lists = ("covariates", "categorical", "probabilities")
+    question |= _given(**{flag: names.listed(getattr(args, flag)) for flag in lists})
     if args.exposure:
-        question["exposure"], question["levels"] = _column_and_values("exposure", args.exposure)
-    pairs = (_column_and_values("compare", text) for text in args.compare or ())
+        question["exposure"], question["levels"] = names.column_and_values(
+            "exposure", args.exposure
+        )
+    pairs = (names.column_and_values("compare", text) for text in args.compare or ())
     return question | _given(
         name=outcome,
         outcome=outcome,
-        where=_conditions(args.where or []),
+        by=[names.listed(text) for text in args.by or ()],
+        where=_conditions(args.where or [], names),
         compare=[_given(column=c, groups=groups, contrast=args.contrast) for c, groups in pairs],
         sensitivity=_given(
             add=args.add_degree,
@@ -134,17 +143,22 @@ def _question(args: Namespace, outcome: str) -> dict[str, Any]:
     )
 
 
-def _conditions(tests: list[str]) -> dict[str, Any]:
+def _range(text: str) -> dict[str, str]:
+    ranged = re.fullmatch(r"(>=|<) *([^=]+)", text)
+    return {"at_least" if ranged[1] == ">=" else "below": ranged[2]} if ranged else {}
+
+
+def _conditions(tests: list[str], names: Names) -> dict[str, Any]:
     conditions: dict[str, Any] = {}
     for test in tests:
-        if ranged := re.fullmatch(r"([^<>=]+?) *(>=|<) *([^=]+)", test):
-            column, wanted = ranged[1], {"at_least" if ranged[2] == ">=" else "below": ranged[3]}
+        column, rest = names.column_and_rest(test)
+        if column and (wanted := _range(rest)):
             earlier = conditions.get(column, {})
             if isinstance(earlier, dict) and not earlier.keys() & wanted.keys():
                 conditions[column] = earlier | wanted
                 continue
-        elif not re.search(r"^[^=]*[<>!]|==", test):
-            column, values = _column_and_values("where", test)
+        elif not re.match(r"[<>!]|==", rest):
+            column, values = names.column_and_values("where", test)
             if conditions.setdefault(column, values) is values:
                 continue
         raise StudyError(f"--where takes COL=A,B or COL>=X or COL<X, each once; got '{test}'.")

@@ -19,6 +19,15 @@ class _Version(Action):
         parser.exit()
 
 
+class _Once(Action):
+    """Two columns for one role may be parts to add up, so the last must not simply win."""
+
+    def __call__(self, parser: ArgumentParser, args: Namespace, value: object, *_: object) -> None:
+        if getattr(args, self.dest) not in (None, value):
+            parser.exit(2, f"depinf: --{self.dest} takes one column, and was given two.\n")
+        setattr(args, self.dest, value)
+
+
 def _commas(text: str) -> list[str]:
     return [part.strip() for part in text.split(",") if part.strip()]
 
@@ -89,7 +98,7 @@ def _add_question(parser: ArgumentParser) -> None:
     add("--kind", choices=["mean", "levels"], help="average codes, or give each level's share")
     add("--denominator", metavar="COL", help="estimate the outcome's total over this column's")
     add("--where", metavar="TEST", action="append", help="COL=A,B or COL>=X or COL<X; may repeat")
-    add("--by", metavar="COL", type=_commas, action="append", help="A,B crosses; may repeat")
+    add("--by", metavar="COL", action="append", help="A,B crosses; may repeat")
     add("--bands", metavar="COL=X,Y", action="append", help="where to cut a --by column")
     add("--compare", metavar="COL=A,B", action="append", help="group A against B; may repeat")
     add("--contrast", choices=["difference", "ratio"], help="for --compare; default difference")
@@ -99,13 +108,14 @@ def _add_question(parser: ArgumentParser) -> None:
 
 def _add_network(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("degrees and ties").add_argument
-    add("--id", metavar="COL")
-    add("--degree", metavar="COL", help="how many people each respondent knows")
+    add("--id", metavar="COL", action=_Once)
+    add("--degree", metavar="COL", action=_Once, help="how many people each respondent knows")
     add("--max-degree", metavar="N", help="a bound for everyone; caps --degree if both are given")
     add("--missing-degree", metavar="max|median|ties|error|N", help="default max")
-    add("--recruiter", metavar="COL", help="the recruiter's id")
-    add("--coupon", metavar="COL", help="the coupon redeemed")
-    add("--issued", metavar="COL,COL", type=_commas, help="the coupons given out")
+    add("--degree-weights", choices=["repaired", "reported"], help="reported is R's convention")
+    add("--recruiter", metavar="COL", action=_Once, help="the recruiter's id")
+    add("--coupon", metavar="COL", action=_Once, help="the coupon redeemed")
+    add("--issued", metavar="COL,COL", help="the coupons given out")
     add("--edges", metavar="FILE", help="known ties, as two columns of ids")
 
 
@@ -139,10 +149,10 @@ def _add_intervals(parser: ArgumentParser) -> None:
 
 def _add_models(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("regression").add_argument
-    add("--covariates", metavar="COL,COL", type=_commas, help="regress the outcome on these")
-    add("--categorical", metavar="COL,COL", type=_commas, help="those whose numbers are codes")
+    add("--covariates", metavar="COL,COL", help="regress the outcome on these")
+    add("--categorical", metavar="COL,COL", help="those whose numbers are codes")
     add("--family", choices=["linear", "logistic"], help="default linear")
     add = parser.add_argument_group("effects under interference").add_argument
     add("--exposure", metavar="COL=A,B", help="the effect of exposure level A against B")
-    add("--probabilities", metavar="COL,COL", type=_commas, help="each person's chance of A and B")
+    add("--probabilities", metavar="COL,COL", help="each person's chance of A and B")
     add("--estimator", choices=["hajek", "horvitz_thompson"], help="default hajek")

@@ -1,0 +1,73 @@
+"""What a streamed worksheet leaves out: merged cells, and formulas with no saved value."""
+
+import re
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from depinf_tasks.ingest.formats.grid import Row, width
+from depinf_tasks.ingest.limits import check_size
+
+_BLOCK = 1024**2
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+# A formula whose saved value is empty text is marked t="str", and is a plain blank.
+_UNSAVED = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+@dataclass
+class Oddities:
+    """Columns count from 0, and rows from 1."""
+
+    merges: list[tuple[int, int, int]] = field(default_factory=list)
+    """The column, first row and last row of each."""
+    unsaved: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    """Rows, by column."""
+
+
+def scan_xlsx(archive: zipfile.ZipFile, title: str) -> Oddities:
+    from openpyxl.reader.workbook import WorkbookParser
+    from openpyxl.utils import column_index_from_string
+
+    parser = WorkbookParser(archive, "xl/workbook.xml", keep_links=False)
+    parser.parse()
+    target = next(link.target for sheet, link in parser.find_sheets() if sheet.name == title)
+    found = Oddities()
+    for text in _whole_rows(archive, target):
+        for letters, first, last in _MERGE.findall(text):
+            column = column_index_from_string(letters.decode()) - 1
+            found.merges.append((column, int(first), int(last)))
+        for letters, row in _UNSAVED.findall(text) if b"<f" in text else ():
+            found.unsaved[column_index_from_string(letters.decode()) - 1].append(int(row))
+    return found
+
+
+def _whole_rows(archive: zipfile.ZipFile, target: str) -> Iterator[bytes]:
+    """The sheet's XML, in pieces that end between rows or between merges."""
+    rest = b""
+    with archive.open(target) as xml:
+        while block := xml.read(_BLOCK):
+            text = rest + block
+            end = max(text.rfind(b"row>"), text.rfind(b"mergeCell "), 0)
+            yield text[:end]
+            rest = text[end:]
+            check_size(line=len(rest) // 16)  # Markup is many times the size of what it holds.
+    yield rest
+
+
+def filled_down(rows: Iterable[Row], merges: Iterable[tuple[int, int, int]]) -> Iterator[Row]:
+    """Repeat each merged cell in the rows that it spans. An empty row stays empty: it is nobody."""
+    starting = defaultdict(list)
+    for column, first, last in merges:
+        starting[first].append((column, last))
+    spanning: dict[int, tuple[str, int]] = {}
+    for number, row in enumerate(rows, 1):
+        spanning = {column: span for column, span in spanning.items() if span[1] >= number}
+        for column, (text, _) in spanning.items() if width(row) else ():
+            row.extend([""] * (column + 1 - len(row)))
+            row[column] = text
+        for column, last in starting.get(number, ()):
+            spanning[column] = row[column] if column < len(row) else "", last
+        yield row

@@ -1,0 +1,54 @@
+"""Tests on arrays of text, and one spelling for words that mean the same."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from depinf_tasks.arrays import BoolArray
+from depinf_tasks.ingest.source import TEXT
+from depinf_tasks.ingest.words import DONT_KNOW, NO, YES
+
+_WHOLE_WITH_ZEROS = r"^(-?\d+)(?:\.0+|,0{1,2})$"
+
+
+def mask(values: pa.Array) -> BoolArray:
+    return np.asarray(values.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
+
+
+def fits(text: pa.Array, pattern: str) -> BoolArray:
+    return mask(pc.match_substring_regex(text, pattern))
+
+
+def is_among(text: pa.Array, words: Collection[str]) -> BoolArray:
+    return mask(pc.is_in(text, pa.array(list(words), TEXT)))
+
+
+def without_zero_decimals(text: pa.Array) -> pa.Array:
+    """Write 11.0 as 11: a column with a blank in it has often been through floating point."""
+    return pc.replace_substring_regex(text, _WHOLE_WITH_ZEROS, r"\1")
+
+
+def tidied(word: str) -> str:
+    """One spelling of a word, whatever its spacing and however its accents are composed."""
+    return re.sub(_WHOLE_WITH_ZEROS, r"\1", " ".join(unicodedata.normalize("NFC", word).split()))
+
+
+def spelled(text: pa.Array) -> pa.Array:
+    """In lower case, without zero decimals, and with no accents on yes, no and don't know.
+
+    Other words keep their accents, which can be all that tells two places apart.
+    """
+    if pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        return pc.utf8_lower(without_zero_decimals(text))
+    words = pa.array([tidied(word).lower() for word in text.to_pylist()], TEXT)
+    plain = pc.replace_substring_regex(pc.utf8_normalize(words, "NFD"), r"\pM", "")
+    return pc.if_else(is_among(plain, YES + NO) | fits(plain, DONT_KNOW), plain, words)
+
+
+def spellings(words: Collection[str]) -> list[str]:
+    """Words of a study file, or value labels, as cells are compared with them."""
+    return list(spelled(pa.array(list(map(tidied, words)), TEXT)).to_pylist())

@@ -1,0 +1,56 @@
+"""Yes, no and don't know, in English, French, Spanish, Portuguese, Russian, Ukrainian and Swahili.
+
+Each is in lower case and without accents, which is how cells are compared with them.
+"""
+
+import unicodedata
+
+
+def _unaccented(text: str) -> str:
+    return "".join(it for it in unicodedata.normalize("NFD", text) if not unicodedata.combining(it))
+
+
+def _words(*lines: str) -> tuple[str, ...]:
+    return tuple(word for line in lines for word in _unaccented(line).split(", "))
+
+
+BLANKS = ("", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#null!", "\\n", "-", "—")
+
+YES = _words(
+    "1, true, t, yes, y, positive, pos, +, reactive, checked, hiv positive, hiv-positive, hiv+",
+    "oui, vrai, positif, réactif, vih positif, vih+",
+    "sí, verdadero, positivo, positiva, reactivo, reactiva, vih positivo",
+    "sim, verdadeiro, reagente, hiv positivo",
+    "да, истина, положительный, положительная, положительно, положительное",
+    "так, позитивний, позитивна, позитивно",
+    "ndiyo, ndio, chanya",
+)
+NO = _words(
+    "0, false, f, no, n, negative, neg, -, non-reactive, nonreactive, non reactive, unchecked",
+    "hiv negative, hiv-negative, hiv-",
+    "non, faux, négatif, non réactif, vih négatif, vih-",
+    "falso, negativo, negativa, no reactivo, no reactiva, vih negativo",
+    "não, não reagente, hiv negativo",
+    "нет, ложь, отрицательный, отрицательная, отрицательно, отрицательное",
+    "ні, негативний, негативна, негативно",
+    "hapana, hasi",
+)
+
+# A cell may go on after one of these, as in "refused to answer".
+_OPENINGS = _words(
+    "don.?t know, do not know, dk, dnk, unknown, unk, not known, not sure, unsure, refused?",
+    "declined?, prefer not, no answer, no response, not answered, not tested, not done",
+    "not applicable, indeterminate, inconclusive, missing",
+    "(je )?ne sai[st] pas, nsp, refus, inconnue?, (pas de|sans|non) réponse, indéterminée?",
+    "ns ?/ ?n[cr], no responde, no contesta, (se )?rehúsa, se niega, desconocid[oa]",
+    "prefier[oe] no, indeterminad[oa]",
+    "não respondeu, não quis responder, recusou, recusa, desconhecid[oa], ignorado",
+    "не знаю, не знает, затрудняюсь, отказ, нет ответа, неизвестно",
+    "не знає, важко відповісти, відмова, немає відповіді, невідомо",
+    "sijui, hajui, amekataa, alikataa, hakuna jibu, haijulikani",
+)
+# These also open real answers: "no sabe leer" is a level of literacy.
+_WHOLE = _words("no sé, no sabe, não sei, não sabe, [?]+")
+DONT_KNOW = rf"^({'|'.join(_OPENINGS)})($|[^\pL\d_])|^({'|'.join(_WHOLE)}) ?($|[/,(])"
+
+SEED_MARKERS = ("", "0", "-1", "seed", "none")
