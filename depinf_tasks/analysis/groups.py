@@ -26,12 +26,7 @@ class Condition:
 
 def condition_on(column: str, wanted: Range | tuple[str, ...], survey: Survey) -> Condition:
     values = survey.numbers(condition_use(column, wanted))
-    if isinstance(wanted, Range):
-        meets = values >= (-np.inf if wanted.at_least is None else wanted.at_least)
-        meets &= values < (np.inf if wanted.below is None else wanted.below)
-    else:
-        meets = values == 1
-    return Condition(column, meets, np.isnan(values))
+    return Condition(column, values == 1, np.isnan(values))
 
 
 def levels_of(column: str, groups: Groups) -> list[Condition]:

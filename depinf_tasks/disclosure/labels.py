@@ -41,9 +41,9 @@ def _merged(groups: Groups, least: int, named: Collection[str]) -> Groups:
 
 def _named(column: str, analysis: Analysis) -> Iterator[str]:
     for question in analysis.questions:
-        wanted = question.where.get(column, ())
-        yield from map(squeezed, () if isinstance(wanted, Range) else wanted)
-        yield from map(squeezed, question.positive if question.outcome == column else ())
+        positive = question.positive if question.outcome == column else ()
+        for wanted in (question.where.get(column, ()), positive):
+            yield from map(squeezed, () if isinstance(wanted, Range) else wanted)
         for pair in question.compare if isinstance(question, Indicator) else ():
             yield from map(squeezed, pair.groups if pair.column == column else ())
 

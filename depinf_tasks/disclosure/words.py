@@ -8,6 +8,9 @@ from dataclasses import replace
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding
 
+# How many were not asked about treatment, or have no viral load, could be a count that the
+# estimates withhold.
+_TELLING = ("missing_value", "not_joined", "censored_in_doubt")
 _ROWS = re.compile(r"\brows? (\d+(?:, \d+)*)(?: and (\d+) more)?")
 
 
@@ -29,8 +32,7 @@ def cleared_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(
         replace(found, rows=(), message=without_rows(found.message))
         for found in findings
-        # How many were not asked about treatment could be a count that the estimates withhold.
-        if found.name != "missing_value"
+        if found.name not in _TELLING
     )
 
 

@@ -1,20 +1,30 @@
 """One site-wave, ready for estimation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding
+from depinf_schemas.reading import Columns
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import FloatArray, IntArray, as_ties
 from depinf_tasks.forest import Forest
 from depinf_tasks.graph.degrees import for_weights, repaired
-from depinf_tasks.graph.ties import listed_ties, recruiters_by_coupon, recruiters_by_id
+from depinf_tasks.graph.lineage import recruiters_by_lineage
+from depinf_tasks.graph.ties import (
+    listed_ties,
+    recruiters_by_coupon,
+    recruiters_by_id,
+    without_excluded,
+)
 from depinf_tasks.ingest.collector import Collector, settled
 from depinf_tasks.ingest.table import Table, Values
 
+_LEAVE_NO_TABLE = ("missing_column", "ambiguous_column", "expression_failed", "nobody_included")
 _REPAIRS = (
     "degree_missing",
     "degree_raised",
@@ -65,18 +75,18 @@ def assemble(table: Table) -> Survey:
     reading, n = table.reading, len(table.rows)
     _require_enough(table)
     collector = Collector(table.rows, list(table.findings))
-    if any(found.name in ("missing_column", "ambiguous_column") for found in table.findings):
+    if any(found.name in _LEAVE_NO_TABLE for found in table.findings):
         settled(table.findings, reading.findings, table.source)
     if not n:
         raise InputError(f"{table.source}: Every row is blank. Check that it is the right file.")
-    parent = _recruiters(table, collector)
+    codes = table.codes_of_everyone()
+    parent, forebear = _recruiters(codes, reading.columns, collector) or (None, None)
     edges = np.empty((0, 2), np.int64)
     if parent is not None:
-        edges = np.column_stack([parent, np.arange(n)])[parent >= 0]
+        edges = np.column_stack([parent, np.arange(len(parent))])[parent >= 0]
     if table.edges and reading.columns.id:
-        ids = table.codes[reading.columns.id]
-        edges = np.vstack([edges, listed_ties(ids, table.edges, collector)])
-    ties = as_ties(edges, n)
+        edges = np.vstack([edges, listed_ties(codes[reading.columns.id], table.edges, collector)])
+    ties = as_ties(edges[(edges < n).all(axis=1)], n)
     reported = np.full(n, reading.degree.max, float) if table.degree is None else table.degree
     tied = np.bincount(ties.ravel(), minlength=n)
     column = reading.columns.degree or ""
@@ -95,7 +105,7 @@ def assemble(table: Table) -> Survey:
         degree,
         weighting,
         ties,
-        None if parent is None else Forest.from_parents(parent),
+        None if forebear is None else Forest.from_parents(without_excluded(forebear, n)),
         settled(collector.findings, reading.findings, table.source),
         table.fingerprint(),
     )
@@ -113,12 +123,18 @@ def _require_enough(table: Table) -> None:
         raise StudyError("An edge list holds ids. Name the id column (--id, or under [columns]).")
 
 
-def _recruiters(table: Table, collector: Collector) -> IntArray | None:
-    columns, codes = table.reading.columns, table.codes
+def _recruiters(
+    codes: Mapping[str, pa.Array], columns: Columns, collector: Collector
+) -> tuple[IntArray, IntArray] | None:
+    """Each person's recruiter, and their nearest known forebear."""
+    if columns.lineage:
+        return recruiters_by_lineage(codes[columns.lineage], columns.lineage, collector)
     if columns.id and columns.recruiter:
         ids, recruiters = codes[columns.id], codes[columns.recruiter]
-        return recruiters_by_id(ids, recruiters, columns.recruiter, collector)
-    if columns.coupon:
+        parent = recruiters_by_id(ids, recruiters, columns.recruiter, collector)
+    elif columns.coupon:
         issued = {name: codes[name] for name in columns.issued}
-        return recruiters_by_coupon(codes[columns.coupon], issued, columns.coupon, collector)
-    return None
+        parent = recruiters_by_coupon(codes[columns.coupon], issued, columns.coupon, collector)
+    else:
+        return None
+    return parent, parent

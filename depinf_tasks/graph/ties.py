@@ -11,41 +11,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_tasks.arrays import BoolArray, IntArray
-from depinf_tasks.ingest.codes import loosened
+from depinf_tasks.ingest.codes import lookup, nearly_matching
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.spelling import is_among
 from depinf_tasks.ingest.table import EdgeList
 from depinf_tasks.ingest.words import SEED_MARKERS
 
 
-def _lookup(codes: pa.Array, among: pa.Array) -> IntArray:
-    """The first position of each code, or -1. A blank matches nothing."""
-    found = pc.index_in(codes, among).fill_null(-1).to_numpy()
-    return np.where(is_among(codes, [""]), -1, found).astype(np.int64)
-
-
 def _is_marker(codes: pa.Array) -> BoolArray:
     return is_among(pc.utf8_lower(codes), SEED_MARKERS)
-
-
-def _nearly_matching(codes: pa.Array, among: pa.Array, unmatched: BoolArray) -> BoolArray:
-    if not unmatched.any():
-        return unmatched
-    return unmatched & (_lookup(loosened(codes), loosened(among)) >= 0)
 
 
 def recruiters_by_id(
     ids: pa.Array, recruiters: pa.Array, column: str, collector: Collector
 ) -> IntArray:
     """Return each person's recruiter as a row position, or -1."""
-    parent, marked = _lookup(recruiters, ids), _is_marker(recruiters)
+    parent, marked = lookup(recruiters, ids), _is_marker(recruiters)
     # If ids start at 0, then 0 means that person, but only if seeds are marked some other way.
     if not (marked & (parent < 0)).any():
         collector.add("ambiguous_seed_marker", column, marked)
         parent[marked] = -1
     unknown = (parent < 0) & ~marked
     collector.add("unknown_recruiter", column, unknown)
-    collector.add("near_match", column, _nearly_matching(recruiters, ids, unknown))
+    collector.add("near_match", column, nearly_matching(recruiters, ids, unknown))
     return _without_cycles(parent, column, collector)
 
 
@@ -65,7 +53,7 @@ def recruiters_by_coupon(
     holders = np.bincount(coupon, minlength=len(coupons) + 1)
     issuer = np.full(len(coupons) + 1, -1)
     issuer[coupon] = np.where(holders[coupon] == 1, holder, -1)
-    used = _lookup(redeemed, coupons)
+    used = lookup(redeemed, coupons)
     matched, unissued = used >= 0, (used < 0) & ~_is_marker(redeemed)
     redemptions = np.bincount(used[matched], minlength=len(coupons) + 1)
 
@@ -77,7 +65,7 @@ def recruiters_by_coupon(
     collector.add("coupon_issued_twice", issued_columns, rows_of(holders[coupon] > 1))
     collector.add("coupon_redeemed_twice", column, redemptions[used] > 1)
     collector.add("unissued_coupon", column, unissued)
-    collector.add("near_match", column, _nearly_matching(redeemed, coupons, unissued))
+    collector.add("near_match", column, nearly_matching(redeemed, coupons, unissued))
     if unissued.sum() > max(matched.sum(), 2):
         collector.add("coupons_unmatched", column, unissued)
     return _without_cycles(issuer[used], column, collector)
@@ -95,15 +83,33 @@ def _without_cycles(parent: IntArray, column: str, collector: Collector) -> IntA
     return np.where(on_cycle, -1, parent)
 
 
+def without_excluded(parent: IntArray, n: int) -> IntArray:
+    """Trees over the first ``n`` people, in which the recruits of the rest keep their place.
+
+    Each goes under their nearest included forebear. The recruits of an excluded seed go under the
+    first of them. These links shape trees, and are no ties.
+    """
+    rows = np.arange(len(parent))
+    step = np.where((rows < n) | (parent < 0), rows, parent)
+    for _ in range(len(parent).bit_length() if len(parent) > n else 0):
+        step = step[step]
+    above = np.where(parent[:n] < 0, -1, step[parent[:n]])
+    orphans = np.flatnonzero(above >= n)
+    _, first, family = np.unique(above[orphans], return_index=True, return_inverse=True)
+    above[orphans] = orphans[first][family]
+    above[orphans[first]] = -1
+    return above
+
+
 def listed_ties(ids: pa.Array, edges: EdgeList, collector: Collector) -> IntArray:
     """Return the edge list's ties as (m, 2) row positions, repeats included."""
-    first, second = _lookup(edges.first, ids), _lookup(edges.second, ids)
+    first, second = lookup(edges.first, ids), lookup(edges.second, ids)
     known, is_header = (first >= 0) & (second >= 0), edges.rows == 0
     collector.findings += edges.findings
     by_row = Collector(np.maximum(edges.rows, 1), collector.findings)
     by_row.add("unknown_edge_end", "", ~known & ~is_header)
-    near = _nearly_matching(edges.first, ids, first < 0)
-    by_row.add("near_match", "edge list", near | _nearly_matching(edges.second, ids, second < 0))
+    near = nearly_matching(edges.first, ids, first < 0)
+    by_row.add("near_match", "edge list", near | nearly_matching(edges.second, ids, second < 0))
     by_row.add("self_edge", "", known & (first == second))
     usable = known & (first != second)
     return np.column_stack([first[usable], second[usable]])

@@ -1,6 +1,5 @@
-"""From survey files to validated tables. docs/input.md has the rules."""
+"""From survey files to cells, and from cells to values. docs/input.md has the rules."""
 
-from depinf_tasks.ingest.read import read_tables
 from depinf_tasks.ingest.table import Table
 
-__all__ = ["Table", "read_tables"]
+__all__ = ["Table"]

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray
+from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.source import TEXT
 from depinf_tasks.ingest.spelling import fits, is_among, mask, without_zero_decimals
 from depinf_tasks.ingest.words import BLANKS
@@ -55,6 +56,18 @@ def parse_codes(text: pa.Array, missing_codes: tuple[str, ...] = ()) -> tuple[pa
     return pc.if_else(blank, pa.scalar("", TEXT), codes), lost
 
 
-def loosened(codes: pa.Array) -> pa.Array:
+def _loosened(codes: pa.Array) -> pa.Array:
     """The codes as they would be if case, inner spaces and leading zeros did not count."""
     return pc.utf8_ltrim(pc.replace_substring(pc.utf8_lower(codes), " ", ""), "0")
+
+
+def lookup(codes: pa.Array, among: pa.Array) -> IntArray:
+    """The first position of each code, or -1. A blank matches nothing."""
+    found = pc.index_in(codes, among).fill_null(-1).to_numpy()
+    return np.where(is_among(codes, [""]), -1, found).astype(np.int64)
+
+
+def nearly_matching(codes: pa.Array, among: pa.Array, unmatched: BoolArray) -> BoolArray:
+    if not unmatched.any():
+        return unmatched
+    return unmatched & (lookup(_loosened(codes), _loosened(among)) >= 0)

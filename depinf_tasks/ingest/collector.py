@@ -8,6 +8,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.findings import ACCEPTABLE_ERRORS, Finding, describe, finding
 from depinf_schemas.reading import FindingPolicy
 from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.ingest.source import Column
 
 _ORDER = {"error": 0, "warning": 1, "note": 2}
 
@@ -18,14 +19,23 @@ class Collector:
 
     rows: IntArray
     findings: list[Finding] = field(default_factory=list)
+    origin: str = ""
+    """A sentence that names the file, if the rows are not the survey's own."""
 
     def add(self, name: str, column: str, mask: BoolArray, detail: str = "") -> None:
-        """Record ``name`` for the rows in ``mask``, if there are any."""
-        if mask.any():
-            self.findings.append(finding(name, column, self.rows[mask].tolist(), detail))
+        """Record ``name`` for the rows in ``mask``, if there are any.
+
+        A mask may go on past the table, over people who were excluded. They have no findings.
+        """
+        if len(rows := self.rows[mask[: len(self.rows)]]):
+            self.findings.append(finding(name, column, rows.tolist(), detail or self.origin))
 
     def add_for_column(self, name: str, column: str, detail: str = "") -> None:
-        self.findings.append(finding(name, column, detail=detail))
+        self.findings.append(finding(name, column, detail=detail or self.origin))
+
+    def of(self, column: Column) -> "Collector":
+        """One that numbers the rows as the column's own file does."""
+        return self if column.rows is None else Collector(column.rows, self.findings, column.origin)
 
 
 @contextmanager

@@ -42,10 +42,11 @@ class InputFile:
     site: str | None = None
     wave: str | None = None
     edges: str | None = None
+    joins: tuple[str, ...] = ()
 
     @property
     def urls(self) -> list[str]:
-        return [self.url, self.edges] if self.edges else [self.url]
+        return [self.url, *self.joins, *filter(None, [self.edges])]
 
 
 def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> list[InputFile]:
@@ -60,18 +61,20 @@ def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> li
             paths = [found for path in paths for found in _children(filesystem, path, segment)]
         if not paths and not is_local(filesystem) and not pattern.startswith("/"):
             _require_bucket(filesystem, segments[0], study.input)
-    output, edge_list = path_in(study.output) + "/", study.edges and _as_regex(path_in(study.edges))
+    output, joined = path_in(study.output) + "/", [join.input for join in study.joins]
+    companions = [_as_regex(path_in(url)) for url in filter(None, [study.edges, *joined])]
     # Not every file system can make a URL from a path again: FTP would lose its host.
     prefix = study.input.rstrip("/").rsplit("/", len(segments[fixed:]))[0]
     files = []
     for path in sorted(paths, key=natural_key):
         is_ours = path.startswith(output) and not root.startswith(output.rstrip("/"))
         match = _as_regex(pattern).fullmatch(path)
-        if match and not is_ours and not (edge_list and edge_list.fullmatch(path)):
+        if match and not is_ours and not any(it.fullmatch(path) for it in companions):
             named = match.groupdict()
             url = path if is_local(filesystem) else prefix + path[len(root) :]
             edges = study.edges and _WILDCARD.sub(partial(_filled_in, named), study.edges)
-            files.append(InputFile(url, path[len(root) + 1 :], edges=edges, **named))
+            joins = tuple(_WILDCARD.sub(partial(_filled_in, named), it) for it in joined)
+            files.append(InputFile(url, path[len(root) + 1 :], edges=edges, joins=joins, **named))
     return files
 
 
@@ -137,7 +140,7 @@ def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
 
 
 def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> str:
-    """A lone file's SHA-256; for a folder, or with an edge list, a hash of the parts' hashes."""
+    """A lone file's SHA-256; for a folder, or with companion files, a hash of the parts' hashes."""
     hashes = []
     with naming(file.name), storage_errors(f"read {file.name}", _FIX):
         for url in file.urls:
@@ -179,8 +182,10 @@ def steady_copy(file: InputFile, credentials: Credentials) -> Iterator[InputFile
     before = stamps()
     with ExitStack() as cleanup:
         with naming(file.name), storage_errors(f"read {file.name}", _FIX):
-            url, *edges = (_on_this_machine(url, credentials, cleanup) for url in file.urls)
-        yield replace(file, url=url, edges=edges[0] if edges else None)
+            url, *others = (_on_this_machine(url, credentials, cleanup) for url in file.urls)
+        yield replace(
+            file, url=url, joins=tuple(others[: len(file.joins)]), edges=file.edges and others[-1]
+        )
     if stamps() != before:
         with naming(file.name):
             raise InputError("It changed while it was read. The next run will try it again.")

@@ -6,14 +6,16 @@ and its twin in another format cannot disagree.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from datetime import date
+from typing import Literal, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.findings import Finding
 from depinf_schemas.reading import Columns
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.ingest.limits import check_size
 
 TEXT = pa.large_string()
@@ -21,6 +23,17 @@ _PADDING = " \t\r\n\xa0\u2009\u200b\u202f\u3000\ufeff"
 
 # Whether the point in 1.234 marks decimals.
 Points = Literal["certain", "likely", "doubtful"]
+
+
+class Clock(NamedTuple):
+    """How a package counts time."""
+
+    origin: date
+    ticks_a_day: int
+
+    def days(self, ticks: FloatArray) -> FloatArray:
+        """Since 1970."""
+        return np.floor(ticks / self.ticks_a_day) + (self.origin - date(1970, 1, 1)).days
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,9 +44,16 @@ class Column:
     points: Points = "likely"
     labels: Mapping[str, str] = field(default_factory=dict)
     """The value labels of Stata, SPSS and SAS, by code."""
+    clock: Clock | None = None
+    """How to read its numbers as dates, if the file says that they are."""
+    is_derived: bool = False
+    origin: str = ""
+    """For a joined column, a sentence that names its file, whose row numbers ``rows`` has."""
+    rows: IntArray | None = None
 
     def take(self, positions: IntArray) -> "Column":
-        return replace(self, text=self.text.take(positions))
+        rows = None if self.rows is None else self.rows[positions]
+        return replace(self, text=self.text.take(positions), rows=rows)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,14 +76,15 @@ class Source:
     """The columns' roles, if the format fixes them."""
 
 
-def column_of(values: pa.Array | pa.ChunkedArray) -> Column:
+def column_of(values: pa.Array | pa.ChunkedArray, *, is_derived: bool = False) -> Column:
     """Turn Arrow values of any plain type into a column."""
     chunks = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
     check_size(size=sum(map(_unpacked_size, chunks)))
     text = pa.concat_arrays([pa.array([], TEXT), *map(_as_text, chunks)])
     stored = values.type.value_type if pa.types.is_dictionary(values.type) else values.type
     is_numeric = pa.types.is_floating(stored) or pa.types.is_decimal(stored)
-    return Column(pc.utf8_trim(text.fill_null(""), _PADDING), "certain" if is_numeric else "likely")
+    trimmed = pc.utf8_trim(text.fill_null(""), _PADDING)
+    return Column(trimmed, "certain" if is_numeric else "likely", is_derived=is_derived)
 
 
 def _unpacked_size(values: pa.Array) -> int:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -59,10 +59,21 @@ class Table:
     edges: EdgeList | None
     findings: tuple[Finding, ...]
     is_weighted_by_degree: bool = False
+    excluded: Mapping[str, pa.Array] = field(default_factory=dict)
+    """The ids and coupons of people who are not in the survey, but may have recruited for it."""
+    steps: tuple[str, ...] = ()
+    """What preparation did, in words, for whoever holds the file."""
+
+    def codes_of_everyone(self) -> dict[str, pa.Array]:
+        """The table's people first, and then those who were excluded."""
+        return {
+            name: pa.concat_arrays([codes, self.excluded.get(name, codes[:0])])
+            for name, codes in self.codes.items()
+        }
 
     def _texts(self) -> Iterator[pa.Buffer]:
         ends = [self.edges.first, self.edges.second] if self.edges else []
-        for text in (*self.codes.values(), *ends):
+        for text in (*self.codes.values(), *self.excluded.values(), *ends):
             whole = pa.LargeListArray.from_arrays([0, len(text)], text)
             yield pc.binary_join(whole, pa.scalar("\0", TEXT))[0].as_buffer()
 
@@ -95,7 +106,7 @@ def decode_codes(
     texts = [identifiers(columns[name], name, collector) for name in names]
     for name, text in zip(names, without_grouping(texts), strict=True):
         codes[name], lost = parse_codes(text, reading.missing_codes.get(name, ()))
-        collector.add("digits_lost", name, lost)
+        collector.of(columns[name]).add("digits_lost", name, lost)
     return codes
 
 
@@ -106,7 +117,7 @@ def decode_values(
 
     def decoder(name: str) -> Decoder:
         missing = (*reading.missing_codes.get("*", ()), *reading.missing_codes.get(name, ()))
-        return Decoder(name, columns[name], collector, reading.file.decimal, missing)
+        return Decoder.of(name, columns[name], collector, reading, missing)
 
     name = reading.columns.degree
     degree = decoder(name).degrees(reading.degree.max) if name and name in columns else None

@@ -9,11 +9,13 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from depinf_schemas.findings import finding
+from depinf_schemas.reading import Reading
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.labelled import NUMBER, as_numbers, relabelled, reverses_yes_and_no
+from depinf_tasks.ingest.laboratory import Bounds, parse_results
 from depinf_tasks.ingest.numbers import like_missing_codes, parse_numbers
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.spelling import fits, is_among, mask, spellings, tidied
@@ -38,6 +40,19 @@ class Decoder:
     decimal: str | None = None
     missing_codes: tuple[str, ...] = ()
 
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        column: Column,
+        collector: Collector,
+        reading: Reading,
+        missing: tuple[str, ...],
+    ) -> Self:
+        """Missing codes are the files'. A derived sum that comes to 99 is 99."""
+        codes = () if column.is_derived else missing
+        return cls(name, column, collector.of(column), reading.file.decimal, codes)
+
     @cached_property
     def cells(self) -> Cells:
         return Cells.of(self.column, self.missing_codes)
@@ -53,19 +68,21 @@ class Decoder:
             return self._groups()
         if use.codes:
             return self._by_row(self._matches(use))
-        binary = self._yes_or_no() if use.role in ("outcome", "number", "covariate") else None
+        if use.bounds:
+            return self.counted()._within(*use.bounds)
+        binary = self.yes_or_no() if use.role in ("outcome", "number", "covariate") else None
         if binary is not None:
             if use.role == "outcome" and self._is_reversed():
                 self.collector.add_for_column("reversed_labels", self.name)
             return self._by_row(binary)
-        counted = self._counted()
+        counted = self.counted()
         return counted._by_row(counted._outcomes() if use.role == "outcome" else counted._numbers())
 
     def degrees(self, most: int | None) -> FloatArray:
         """Whole upper bounds, with NaN for a missing or negative report."""
-        return self._counted(f"{_RANGE}|{_OPEN_ENDED}")._degrees(most)
+        return self.counted(f"{_RANGE}|{_OPEN_ENDED}")._degrees(most)
 
-    def _counted(self, ranges: str | None = None) -> Self:
+    def counted(self, ranges: str | None = None) -> Self:
         """A reader of the amounts that labels state, in place of the codes beneath them."""
         if not self.column.labels:
             return self
@@ -76,70 +93,95 @@ class Decoder:
         column = as_numbers(replace(cells.column, text=blanked.text), ranges=ranges)
         return replace(self, column=column)
 
+    def holds_mostly(self, chosen: BoolArray) -> bool:
+        """Whether at least half of those who answered gave one of these spellings."""
+        counts = np.bincount(self.cells.index, minlength=len(chosen)) * self.answered()
+        return bool(2 * counts[chosen].sum() >= counts.sum())
+
+    def results(self) -> Bounds:
+        """What each answer can be, where some may be a laboratory's, such as <40."""
+        cells, answered = self.cells, self.answered()
+        words = pc.if_else(answered, cells.code, None)
+        return parse_results(words, cells.points, self.decimal)
+
+    def checked(self, results: Bounds) -> tuple[FloatArray, FloatArray]:
+        low, high, ambiguous = results
+        self.note("not_a_number", np.isnan(low) & ~ambiguous & self.answered())
+        self.note("ambiguous_number", ambiguous)
+        self.note("possible_missing_code", like_missing_codes(np.where(low < high, np.nan, low)))
+        return low, high
+
+    def _within(self, at_least: float, below: float) -> FloatArray:
+        binary = self.yes_or_no()
+        low, high = self.checked(self.results()) if binary is None else (binary, binary)
+        inside, outside = (low >= at_least) & (high < below), (high < at_least) | (low >= below)
+        self.note("censored_in_doubt", (low < high) & ~inside & ~outside)
+        return self._by_row(np.where(inside | outside, inside, np.nan))
+
     def _by_row(self, values: FloatArray) -> FloatArray:
-        self._note("dont_know", self.cells.dont_know & np.isnan(values))
+        self.note("dont_know", self.cells.dont_know & np.isnan(values))
         return values[self.cells.index]
 
     def _is_reversed(self) -> bool:
-        are_plain = is_among(self.cells.label, YES + NO)[self._answered()].all()
+        are_plain = is_among(self.cells.label, YES + NO)[self.answered()].all()
         return not are_plain and reverses_yes_and_no(self.cells.column.labels)
 
     def _degrees(self, most: int | None) -> FloatArray:
         cells = self.cells
-        open_ended = fits(cells.code, _OPEN_ENDED) & self._answered()
+        open_ended = fits(cells.code, _OPEN_ENDED) & self.answered()
         lower, upper = (
             parse_numbers(pc.replace_substring_regex(cells.code, pattern, r"\1"), "likely", None)[0]
             for pattern in (r"^(\d+).*", _RANGE)
         )
-        ranged = fits(cells.code, _RANGE) & ~(lower > upper) & self._answered()
+        ranged = fits(cells.code, _RANGE) & ~(lower > upper) & self.answered()
         values = self._numbers(excused=open_ended | ranged, never_negative=True)
         values[ranged] = upper[ranged]
         if most is None:
-            self._note("degree_open_ended", open_ended)
+            self.note("degree_open_ended", open_ended)
         else:
             values[open_ended] = most
-        self._note("degree_range", ranged)
-        self._note("degree_fraction", values % 1 > 0)
-        self._note("dont_know", cells.dont_know)
+        self.note("degree_range", ranged)
+        self.note("degree_fraction", values % 1 > 0)
+        self.note("dont_know", cells.dont_know)
         return np.ceil(values)[cells.index]
 
-    def _note(self, name: str, chosen: BoolArray) -> None:
+    def note(self, name: str, chosen: BoolArray) -> None:
         if chosen.any():
             self.collector.add(name, self.name, chosen[self.cells.index])
 
-    def _answered(self) -> BoolArray:
+    def answered(self) -> BoolArray:
         return ~self.cells.missing & ~self.cells.dont_know
 
     def _parsed(self) -> tuple[FloatArray, BoolArray]:
         values, ambiguous = parse_numbers(self.cells.text, self.cells.points, self.decimal)
-        answered = self._answered()
+        answered = self.answered()
         return np.where(answered, values, np.nan), ambiguous & answered
 
     def _is_text(self) -> bool:
         """Whether the answers are labelled, or mostly words. A few among numbers are mistakes."""
         values, ambiguous = self._parsed()
-        words = (np.isnan(values) & ~ambiguous & self._answered())[self.cells.index].sum()
+        words = (np.isnan(values) & ~ambiguous & self.answered())[self.cells.index].sum()
         numbers = np.isfinite(values)[self.cells.index].sum()
         has_label = mask(pc.not_equal(self.cells.label, self.cells.code))
         has_label &= ~fits(self.cells.label, f"^{NUMBER}$")
-        is_labelled = has_label[self._answered()].all()
-        return self._yes_or_no() is None and bool(words > numbers or is_labelled)
+        is_labelled = has_label[self.answered()].all()
+        return self.yes_or_no() is None and bool(words > numbers or is_labelled)
 
     def _numbers(
         self, excused: BoolArray | None = None, never_negative: bool = False
     ) -> FloatArray:
         values, ambiguous = self._parsed()
-        unread = np.isnan(values) & ~ambiguous & self._answered()
-        self._note("not_a_number", unread if excused is None else unread & ~excused)
-        self._note("ambiguous_number", ambiguous)
+        unread = np.isnan(values) & ~ambiguous & self.answered()
+        self.note("not_a_number", unread if excused is None else unread & ~excused)
+        self.note("ambiguous_number", ambiguous)
         if never_negative:
             values[values < 0] = np.nan
-        self._note("possible_missing_code", like_missing_codes(values))
+        self.note("possible_missing_code", like_missing_codes(values))
         return values
 
-    def _yes_or_no(self) -> FloatArray | None:
+    def yes_or_no(self) -> FloatArray | None:
         """1 and 0, if every answer is a yes or a no. Labels outrank the codes beneath them."""
-        answered = self._answered()
+        answered = self.answered()
         are_amounts = fits(self.cells.label, f"^{NUMBER}$")[answered].all()
         for words in (self.cells.label,) if are_amounts else (self.cells.label, self.cells.code):
             yes, no = is_among(words, YES), is_among(words, NO)
@@ -148,17 +190,17 @@ class Decoder:
         return None
 
     def _outcomes(self) -> FloatArray:
-        if (binary := self._yes_or_no()) is not None:
+        if (binary := self.yes_or_no()) is not None:
             return binary
-        cells, answered = self.cells, self._answered()
+        cells, answered = self.cells, self.answered()
         values, ambiguous = self._parsed()
         is_binary = is_among(cells.code, YES + NO) | np.isin(values, (0, 1))
         words = np.isnan(values) & ~ambiguous & answered
         if self._is_text() and words.any():
-            self._note("unknown_outcome_code", answered & ~is_binary)
+            self.note("unknown_outcome_code", answered & ~is_binary)
             return values
         if (words & is_binary).any():
-            self._note("stray_outcome", answered & ~is_binary)
+            self.note("stray_outcome", answered & ~is_binary)
             return values
         values = self._numbers()
         ordinary = np.unique(values[np.isfinite(values) & ~like_missing_codes(values)])
@@ -166,7 +208,7 @@ class Decoder:
         stray = np.isfinite(values) & ~is_binary
         lone_stray = stray[cells.index].sum() == 1 and is_binary[cells.index].sum() >= 9
         if lone_stray or (len(ordinary) and np.isin(ordinary, (0, 1)).all()):
-            self._note("stray_outcome", stray)
+            self.note("stray_outcome", stray)
         elif are_codes and (len(ordinary) == 2 or ordinary.tolist() == [2]):
             self.collector.add_for_column("coded_outcome", self.name)
         elif are_codes and len(ordinary) > 2:
@@ -176,7 +218,7 @@ class Decoder:
     def _matches(self, use: ColumnUse) -> FloatArray:
         cells = self.cells
         found = cells.equal_to(use.codes) & ~cells.missing
-        others = self._answered() & ~found
+        others = self.answered() & ~found
         yes, no = is_among(cells.label, YES), is_among(cells.label, NO)
         words = others & ~yes & ~no
         kinds = len(set(cells.label.filter(words).to_pylist()))
@@ -187,7 +229,7 @@ class Decoder:
             self.collector.add_for_column(name, self.name)
         elif kinds > 1 and use.role == "outcome":
             self.collector.add_for_column("several_negative_codes", self.name)
-        self._note("possible_missing_code", like_missing_codes(self._parsed()[0]) & others)
+        self.note("possible_missing_code", like_missing_codes(self._parsed()[0]) & others)
         return np.where(found | others, found, np.nan)
 
     def _groups(self) -> Groups:
@@ -197,7 +239,7 @@ class Decoder:
             sizes = np.bincount(groups.codes[groups.codes >= 0])
             mostly_alone = len(index) >= 20 and np.count_nonzero(sizes == 1) > sizes.sum() / 2
             if len(sizes) <= MOST_LEVELS and not mostly_alone:
-                self._note("possible_missing_code", like_missing_codes(self._parsed()[0]))
+                self.note("possible_missing_code", like_missing_codes(self._parsed()[0]))
                 return groups
         self.collector.add_for_column("too_many_levels", self.name)
         return pd.Categorical([None] * len(index))

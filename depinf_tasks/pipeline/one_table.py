@@ -11,7 +11,7 @@ from depinf_schemas.tables import Estimates, as_table
 from depinf_tasks.disclosure.labels import nameable_site_waves
 from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.graph import Survey, assemble
-from depinf_tasks.ingest import read_tables
+from depinf_tasks.prepare import read_tables
 
 PathLike = str | os.PathLike[str]
 

@@ -13,11 +13,12 @@ from depinf_schemas.tables import DEGRADED, POOLED
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.collector import settled
 from depinf_tasks.ingest.inbox import InputFile, find_inputs, input_hash
-from depinf_tasks.ingest.read import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.isolation import CrashError, describe_safely
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn
 from depinf_tasks.pipeline.steps import settings_hash
+from depinf_tasks.prepare.derive import require_usable_expressions
+from depinf_tasks.prepare.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
 
@@ -46,6 +47,7 @@ def selected_inputs(
 
     A site or wave that has been published can be chosen though its files are gone.
     """
+    require_usable_expressions(study)
     files = find_inputs(study, credentials)
     if not files:
         raise InputError(f"No file matches {study.input}. Add one, or correct input in the study.")

@@ -12,9 +12,10 @@ from depinf_schemas.tables import DEGRADED
 from depinf_tasks.disclosure.labels import nameable_site_waves
 from depinf_tasks.disclosure.team import cleared
 from depinf_tasks.graph import Survey, assemble
-from depinf_tasks.ingest import Table, read_tables
+from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.inbox import InputFile, input_hash, steady_copy
 from depinf_tasks.pipeline.outcomes import Key, Solved, now
+from depinf_tasks.prepare import read_tables
 from depinf_tasks.storage import Credentials
 
 
@@ -45,7 +46,8 @@ def product_version() -> str:
 def settings_hash(study: Study, key: Key) -> str:
     """Of what bears on one site-wave, so that a change for another site recomputes nothing here."""
     parts = study.reading_for(*key), study.analysis_for(key[0])
-    text = "".join(part.model_dump_json() for part in parts) + product_version()
+    places = {"joins": {"__all__": {"input"}}}
+    text = "".join(part.model_dump_json(exclude=places) for part in parts) + product_version()
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -60,6 +62,7 @@ def read_file(file: InputFile, study: Study, credentials: Credentials) -> list[I
             site=file.site,
             wave=file.wave,
             edges=Path(local.edges) if local.edges else None,
+            joins=[Path(url) for url in local.joins],
             name=file.name,
         )
     return [

@@ -1,5 +1,6 @@
 """The study file's settings for what to estimate."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
@@ -36,6 +37,12 @@ class Range(Settings):
     at_least: float | None = None
     below: float | None = None
 
+    def use(self, column: str) -> ColumnUse:
+        low = -math.inf if self.at_least is None else self.at_least
+        return ColumnUse(
+            column, "range", bounds=(low, math.inf if self.below is None else self.below)
+        )
+
 
 Condition = Annotated[
     Annotated[Range, Tag("<table>")] | Annotated[Codes, Field(min_length=1), Tag("<value>")],
@@ -68,8 +75,11 @@ class Question(Settings):
 
     name: Name
     outcome: Name
-    positive: Codes = ()
-    """The outcome's codes that count as 1, if they are not 1, yes, true or positive."""
+    positive: Annotated[
+        Annotated[Range, Tag("<table>")] | Annotated[Codes, Tag("<value>")],
+        Discriminator(_table_or_value),
+    ] = ()
+    """The codes, or the range, that count as 1, if not 1, yes, true or positive."""
     where: dict[Name, Condition] = Field(default_factory=dict)
     """Who is in the denominator: those who meet every condition."""
     sensitivity: Sensitivity | None = None
@@ -86,6 +96,8 @@ class Question(Settings):
 
     @property
     def outcome_use(self) -> ColumnUse:
+        if isinstance(self.positive, Range):
+            return self.positive.use(self.outcome)
         return ColumnUse(self.outcome, "outcome", self.positive)
 
     def uses(self) -> Iterator[ColumnUse]:
@@ -308,5 +320,5 @@ class Analysis(Settings):
 
 def condition_use(column: str, wanted: Range | tuple[str, ...]) -> ColumnUse:
     if isinstance(wanted, Range):
-        return ColumnUse(column, "number")
+        return wanted.use(column)
     return ColumnUse(column, "match", wanted)

@@ -96,6 +96,36 @@ KINDS: dict[str, Kind] = {
     "too_many_levels": Kind(
         "error", "The column has so many different values that they would single people out.",
         "Band it (--bands, or [bands]), or use a coarser column."),
+    "censored_in_doubt": Kind(
+        "warning", "A result such as <400 could lie on either side of the threshold, and was read "
+        "as missing.", ""),
+    "not_a_date": Kind(
+        "error", "The rest of this column holds dates, and this cell is no whole date.",
+        "Correct it, give its century, or declare it missing (under [missing_codes])."),
+    "ambiguous_date": Kind(
+        "error", "The day and month could be either way round.",
+        'Say "day first" or "month first" (--dates, or dates under [file]).'),
+    # Preparation
+    "rows_folded": Kind(
+        "note", "The row has the id of an earlier one and does not conflict with it, so they were "
+        "made one.", ""),
+    "not_joined": Kind(
+        "warning", "The person has no row in a joined file, so its columns are missing.", ""),
+    "join_unused": Kind(
+        "warning", "This row of a joined file matches nobody, and was left out.", ""),
+    "join_repeated": Kind(
+        "warning", "This row of a joined file has the key of an earlier one.", ""),
+    "join_conflict": Kind(
+        "error", "The person has different values in two rows, or in two files.",
+        "Remove the wrong one. If the columns mean different things, rename one in its file."),
+    "join_unmatched": Kind(
+        "error", "No row of a joined file matches anybody.", "Check the file, and on in the join."),
+    "expression_failed": Kind(
+        "error", "The expression cannot be worked out.", "Correct it; see docs/prepare.md."),
+    "inclusion_unknown": Kind(
+        "warning", "A value that include needs is missing, so the person was left out.", ""),
+    "nobody_included": Kind(
+        "error", "Nobody meets the condition.", "Correct it, or check the file."),
     # Degrees
     "degree_missing": Kind(
         "warning", "The degree is blank, negative or a missing code.", ""),
@@ -143,6 +173,10 @@ KINDS: dict[str, Kind] = {
     "recruitment_cycle": Kind(
         "warning", "These people recruited each other in a circle; those ties were left unknown.",
         ""),
+    "lineage_in_doubt": Kind(
+        "warning", "The code is on several rows, or could be a seed's or a recruit's; ties that "
+        "rest on it were left unknown.",
+        "Give each person their own code, and seeds' codes one length."),
     "unissued_coupon": Kind(
         "note", "Nobody in the file issued this coupon, so the person counts as a seed.", ""),
     "coupon_listed_twice": Kind(
@@ -163,7 +197,7 @@ KINDS: dict[str, Kind] = {
 # fmt: on
 
 # Errors after which the data still have one clear reading, so that a study may accept them.
-ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "positive_not_found"})
+ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "join_unmatched", "positive_not_found"})
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """The study file's settings for reading a survey and building its graph."""
 
 import codecs
+import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -24,6 +26,8 @@ class Columns(Settings):
     """The coupon that each respondent redeemed."""
     issued: Names = ()
     """The coupons that each respondent was given to pass on."""
+    lineage: Name | None = None
+    """Codes that extend the recruiter's, by a character or by a separated part."""
     site: Name | None = None
     """For files that hold several sites."""
     wave: Name | None = None
@@ -33,6 +37,8 @@ class Columns(Settings):
     def _one_source_of_ties(self) -> Self:
         if self.recruiter and self.coupon:
             raise ValueError("Give either recruiter or coupon, not both.")
+        if self.lineage and (self.recruiter or self.coupon):
+            raise ValueError("lineage says who recruited whom, so leave out recruiter and coupon.")
         if bool(self.coupon) != bool(self.issued):
             raise ValueError("coupon and issued go together: name both, or neither.")
         if self.recruiter and not self.id:
@@ -42,7 +48,8 @@ class Columns(Settings):
     @property
     def codes(self) -> list[str]:
         """The columns that identify people."""
-        return [name for name in (self.id, self.recruiter, self.coupon, *self.issued) if name]
+        names = (self.id, self.recruiter, self.coupon, *self.issued, self.lineage)
+        return list(dict.fromkeys(name for name in names if name))
 
 
 class Degree(Settings):
@@ -73,6 +80,7 @@ class FileOptions(Settings):
     encoding: Name | None = None
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
+    dates: Literal["day first", "month first"] | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -82,6 +90,29 @@ class FileOptions(Settings):
         except LookupError:
             raise ValueError(f"'{name}' is not an encoding. Try cp1252 or cp1251.") from None
         return name and codecs.lookup(name).name
+
+
+class Join(Settings):
+    """Another file with columns for the same people, such as a laboratory's results."""
+
+    input: Name
+    """A path or URL. It may hold {site} and {wave}."""
+    on: Annotated[dict[Name, Name], Field(min_length=1)]
+    """The column or columns to match on, or a table from the survey's names to this file's."""
+    file: FileOptions = FileOptions()
+
+    @field_validator("on", mode="before", json_schema_input_type=str | list[str] | dict[str, str])
+    @classmethod
+    def _same_names(cls, given: Any) -> Any:
+        names = [given] if isinstance(given, str) else given
+        return {str(it): it for it in names} if isinstance(names, list | tuple) else given
+
+    @property
+    def name(self) -> str:
+        """What messages call it: its path, from the last folder that never varies."""
+        parts = self.input.replace("\\", "/").split("/")
+        varying = next((at for at, part in enumerate(parts) if "{" in part), len(parts))
+        return "/".join(parts[max(varying - 1, 0) :])
 
 
 class FindingPolicy(Settings):
@@ -115,6 +146,21 @@ class Override(Settings):
     degree: Degree | None = None
     file: FileOptions | None = None
     missing_codes: dict[Name, Codes] = Field(default_factory=dict)
+    include: Name | None = None
+    derive: dict[Name, Name] = Field(default_factory=dict)
+    """These replace expressions of the same name. A new one goes before the first that uses it."""
+
+
+def _mentions(text: str, name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE))
+
+
+def _merged(derive: dict[str, str], changes: dict[str, str]) -> dict[str, str]:
+    merged, order = derive | changes, list(derive)
+    for name in reversed([name for name in changes if name not in derive]):
+        users = (at for at, other in enumerate(order) if _mentions(merged[other], name))
+        order.insert(next(users, len(order)), name)
+    return {name: merged[name] for name in order}
 
 
 class Reading(Settings):
@@ -127,8 +173,28 @@ class Reading(Settings):
     """From the study's name for a column to the files'."""
     missing_codes: dict[Name, Codes] = Field(default_factory=dict)
     """Values that mean missing, by column. "*" is every column but ids and coupons."""
+    joins: tuple[Join, ...] = ()
+    include: Name | None = None
+    """An SQL condition: who is in the survey at all."""
+    derive: dict[Name, Name] = Field(default_factory=dict)
+    """New columns, as SQL expressions. Each may use those before it."""
     findings: FindingPolicy = FindingPolicy()
     overrides: tuple[Override, ...] = ()
+
+    def recipe(self, columns: Iterable[str]) -> list[object]:
+        """The settings by which these columns are prepared, erring towards too many."""
+        text, used = " ".join([*columns, self.include or ""]), []
+        for name, sql in reversed(self.derive.items()):
+            if _mentions(text, name):
+                text += f" {sql}"
+                used.append((name, sql))
+        if not (used or self.include or self.joins):
+            return []
+        tables = [
+            {k: v for k, v in it.items() if _mentions(text, k)}
+            for it in (self.rename, self.missing_codes)
+        ]
+        return [self.include, used, tables, [join.on for join in self.joins], self.file.dates]
 
     def reading_for(self, site: str | None, wave: str | None) -> "Reading":
         """These settings alone, with the overrides for one site and wave applied."""
@@ -142,5 +208,7 @@ class Reading(Settings):
                     if given := getattr(override, name):
                         changes = given.model_dump(exclude_unset=True)
                         values[name] = values[name].model_copy(update=changes)
+                values["derive"] = _merged(values["derive"], override.derive)
+                values["include"] = override.include or values["include"]
                 values["columns"] = override.columns or values["columns"]
         return Reading(**values)

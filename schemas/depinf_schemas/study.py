@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 from depinf_schemas.analysis import Analysis, Weighted
 from depinf_schemas.base import Name, Names, Settings, fingerprint
 from depinf_schemas.errors import StudyError, did_you_mean
-from depinf_schemas.reading import Reading
+from depinf_schemas.reading import Join, Reading
 
 CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
 
@@ -117,7 +117,7 @@ class Estimation(Reading, Analysis):
             is_ss = isinstance(question, Weighted) and question.weights == "ss"
             population = self.population_of(site) if is_ss else None
             found[question.name] = fingerprint(
-                question.definition, degrees, read, population, self.level
+                question.definition, degrees, read, population, self.level, *reading.recipe(columns)
             )
         return found
 
@@ -139,6 +139,14 @@ class Study(Estimation):
     runner: Runner = Runner()
     storage: Storage = Storage()
     deadlines: Deadlines = Deadlines()
+
+    @field_validator("joins")
+    @classmethod
+    def _plain_joins(cls, joins: tuple[Join, ...]) -> tuple[Join, ...]:
+        for join in joins:
+            if "*" in (cls._plain_location(join.input) or ""):
+                raise ValueError("A join takes one file for each input, so it cannot hold *.")
+        return joins
 
     @field_validator("input", "edges", "output")
     @classmethod
@@ -162,6 +170,8 @@ class Study(Estimation):
                 raise ValueError(f"The {part} comes from both input and [columns]. Choose one.")
             if field in (self.edges or "") and field not in self.input:
                 raise ValueError(f"edges holds {field}, so input must hold it too.")
+            if any(field in join.input for join in self.joins) and field not in self.input:
+                raise ValueError(f"A join's input holds {field}, so the study's must hold it too.")
             if field in self.output:
                 raise ValueError(f"output is one folder for the whole study. Remove {field}.")
         names = [indicator.name for indicator in self.indicators]
@@ -177,7 +187,10 @@ class Study(Estimation):
     def result_settings(self) -> dict[str, Any]:
         """The settings that decide what is published, as against where and when."""
         where_and_when = {"input", "edges", "output", "schedule", "runner", "storage", "deadlines"}
-        return self.model_dump(mode="json", exclude=where_and_when)
+        settings = self.model_dump(mode="json", exclude=where_and_when)
+        for join in settings["joins"]:
+            del join["input"]
+        return settings
 
     def relative_to(self, folder: str) -> Self:
         """Resolve the study's paths from ``folder``, a path or URL."""
@@ -186,7 +199,8 @@ class Study(Estimation):
             for key in ("input", "edges", "output")
             if (location := getattr(self, key))
         }
-        return self.model_copy(update=located)
+        joins = [it.model_copy(update={"input": _joined(folder, it.input)}) for it in self.joins]
+        return self.model_copy(update={**located, "joins": tuple(joins)})
 
 
 def _joined(folder: str, location: str) -> str:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Role = Literal["outcome", "match", "number", "weight", "probability", "category", "covariate"]
+Role = Literal[
+    "outcome", "match", "range", "number", "weight", "probability", "category", "covariate"
+]
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class ColumnUse:
     ===============  ===============================================================
     ``outcome``      numbers; yes/no words, or else ``codes`` and the rest, as 1/0
     ``match``        1 where the cell is one of ``codes``, and otherwise 0
+    ``range``        1 where the number is within ``bounds``, and otherwise 0
     ``number``       any finite numbers
     ``weight``       numbers above zero
     ``probability``  numbers above zero and at most 1
@@ -26,3 +29,5 @@ class ColumnUse:
     column: str
     role: Role
     codes: tuple[str, ...] = ()
+    bounds: tuple[float, float] | None = None
+    """From the first up to, but not including, the second."""

@@ -5,7 +5,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Reading
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.graph import assemble
-from depinf_tasks.ingest import read_tables
+from depinf_tasks.prepare import read_tables
 
 
 @pytest.fixture

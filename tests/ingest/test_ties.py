@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Reading
 from depinf_tasks.graph import assemble
-from depinf_tasks.ingest import read_tables
+from depinf_tasks.prepare import read_tables
 from tests.invented import estimate
 
 LONG = "1" + "0" * 20

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import finding
+from depinf_tasks.ingest.dates import clock_of
 from depinf_tasks.ingest.formats.text import code_page
 from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.limits import check_size
@@ -56,7 +57,8 @@ def open_statistical(
             if about.readstat_variable_types[name] == "float":
                 values = values.cast(pa.float32(), safe=False)
             named = {_code(code): text.strip() for code, text in labels.get(name, {}).items()}
-            columns[position] = replace(column_of(values), labels=named)
+            clock = clock_of(kind, about.original_variable_types.get(name) or "")
+            columns[position] = replace(column_of(values), labels=named, clock=clock)
         return Sheet(np.arange(len(frame)) + 1, columns)
 
     return Source(list(about.column_names), load)

@@ -11,7 +11,8 @@ from depinf_flows.cron import in_words
 from depinf_flows.sources import study_at
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import describe
-from depinf_tasks.graph import assemble
+from depinf_tasks.graph import Survey, assemble
+from depinf_tasks.ingest import Table
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Outcome, Unchanged, failures
 from depinf_tasks.pipeline.plan import Plan, Selection, failed, selected_inputs
@@ -19,6 +20,10 @@ from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
 
+_NO_TIES = (
+    "No ties are known, so intervals will be wider than they need be, and cannot allow for "
+    "recruitment chains. Name recruiter, coupon and issued, or lineage under [columns]."
+)
 _COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
 
 
@@ -46,8 +51,7 @@ def main(args: Namespace) -> None:
                 continue
             outcomes.append(Unchanged(part.record.key, file.name))
             counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
-            if survey.findings:
-                notes.append(f"\n{part.table.source}:\n{describe(survey.findings)}")
+            notes += _notes(part.table, survey)
     if counts:
         table = pd.DataFrame(counts, columns=["site", "wave", *_COUNTS])
         print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *notes, sep="\n")
@@ -59,3 +63,10 @@ def main(args: Namespace) -> None:
     if study.schedule:
         print(f"\nIt is scheduled {in_words(study.schedule)}")
     print(f"\n{study.name} is ready to run.")
+
+
+def _notes(table: Table, survey: Survey) -> list[str]:
+    lines = [*(f"  {step}" for step in table.steps), describe(survey.findings)]
+    if len(survey) > 1 and not len(survey.ties):
+        lines.append(f"  warning: {_NO_TIES}")
+    return [f"\n{table.source}:", *filter(None, lines)] if any(lines) else []

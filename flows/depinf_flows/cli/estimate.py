@@ -89,8 +89,8 @@ def _picked(args: Namespace, *names: str) -> dict[str, Any]:
 
 def _settings(args: Namespace) -> dict[str, Any]:
     separator = "\t" if args.separator in ("tab", r"\t") else args.separator
-    file = _picked(args, "sheet", "encoding", "decimal") | _given(separator=separator)
-    columns = _picked(args, "id", "degree", "recruiter", "coupon")
+    file = _picked(args, "sheet", "encoding", "decimal", "dates") | _given(separator=separator)
+    columns = _picked(args, "id", "degree", "recruiter", "coupon", "lineage")
     options = validated(Reading, {"file": file}, _UNUSABLE).file
     names = Names(Path(args.file), options, [*columns.values(), *args.outcome])
     missing: defaultdict[str, list[str]] = defaultdict(list)
@@ -112,6 +112,8 @@ def _settings(args: Namespace) -> dict[str, Any]:
         ),
         "file": file,
         "missing_codes": missing,
+        "include": " AND ".join(f"({it})" for it in args.include or ()) or None,
+        "derive": _derivations(args.derive or []),
         "findings": _picked(args, "accept", "fatal"),
         "bands": dict(names.column_and_values("bands", text) for text in args.bands or ()),
         "solver": _picked(args, "gap") | {"time_limit": args.time_limit},
@@ -119,10 +121,24 @@ def _settings(args: Namespace) -> dict[str, Any]:
     }
 
 
+def _derivations(texts: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, sql = map(str.strip, text.partition("="))
+        if not (name and sql) or name in found:
+            raise StudyError(f"--derive takes NAME=EXPRESSION, each name once; got '{text}'.")
+        found[name] = sql
+    return found
+
+
 def _question(args: Namespace, outcome: str, names: Names) -> dict[str, Any]:
     question = _picked(args, "positive", "kind", "denominator", "weights", "family", "estimator")
     lists = ("covariates", "categorical", "probabilities")
     question |= _given(**{flag: names.listed(getattr(args, flag)) for flag in lists})
+    if bounds := _picked(args, "below", "at_least"):
+        if args.positive:
+            raise StudyError("Give either --positive, or --below and --at-least.")
+        question["positive"] = bounds
     if args.exposure:
         question["exposure"], question["levels"] = names.column_and_values(
             "exposure", args.exposure

@@ -24,7 +24,8 @@ class _Once(Action):
 
     def __call__(self, parser: ArgumentParser, args: Namespace, value: object, *_: object) -> None:
         if getattr(args, self.dest) not in (None, value):
-            parser.exit(2, f"depinf: --{self.dest} takes one column, and was given two.\n")
+            fix = "To add two up, use --derive."
+            parser.exit(2, f"depinf: --{self.dest} takes one column. {fix}\n")
         setattr(args, self.dest, value)
 
 
@@ -95,6 +96,8 @@ def _add_question(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("what to estimate").add_argument
     add("--outcome", metavar="COL", required=True, action="append", help="may repeat")
     add("--positive", metavar="VALUE", action="append", help="a code that counts as 1; may repeat")
+    add("--below", metavar="X", help="count numbers under this as 1, in place of --positive")
+    add("--at-least", metavar="X", help="count numbers from this up as 1")
     add("--kind", choices=["mean", "levels"], help="average codes, or give each level's share")
     add("--denominator", metavar="COL", help="estimate the outcome's total over this column's")
     add("--where", metavar="TEST", action="append", help="COL=A,B or COL>=X or COL<X; may repeat")
@@ -116,6 +119,7 @@ def _add_network(parser: ArgumentParser) -> None:
     add("--recruiter", metavar="COL", action=_Once, help="the recruiter's id")
     add("--coupon", metavar="COL", action=_Once, help="the coupon redeemed")
     add("--issued", metavar="COL,COL", help="the coupons given out")
+    add("--lineage", metavar="COL", action=_Once, help="codes that extend the recruiter's")
     add("--edges", metavar="FILE", help="known ties, as two columns of ids")
 
 
@@ -126,6 +130,9 @@ def _add_file(parser: ArgumentParser) -> None:
     add("--encoding", help="such as cp1251; detected if left out")
     add("--separator", help="detected if left out")
     add("--decimal", metavar=".|,", help="the decimal mark, where 1,234 is ambiguous")
+    add("--dates", choices=["day first", "month first"], help="where 01/02/2024 is ambiguous")
+    add("--include", metavar="SQL", action="append", help="who is in the survey at all")
+    add("--derive", metavar="NAME=SQL", action="append", help="a new column; may repeat")
     add("--accept", metavar="FINDING", type=_commas, action="extend", help="a known finding")
     add("--fatal", metavar="FINDING", type=_commas, action="extend", help="a finding to stop at")
 

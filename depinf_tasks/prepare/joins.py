@@ -1,0 +1,150 @@
+"""Add another file's columns. A join never adds or drops a person."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from depinf_schemas.errors import InputError
+from depinf_schemas.reading import Join, Reading
+from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.ingest.cells import Cells
+from depinf_tasks.ingest.codes import lookup, nearly_matching, parse_codes, without_grouping
+from depinf_tasks.ingest.collector import Collector, naming
+from depinf_tasks.ingest.file import File, absent
+from depinf_tasks.ingest.labelled import relabelled
+from depinf_tasks.ingest.source import TEXT, Column
+from depinf_tasks.ingest.spelling import is_among, spellings
+from depinf_tasks.ingest.table import identifiers
+from depinf_tasks.prepare.folding import first_of_each, fold
+from depinf_tasks.prepare.people import Mark, People
+
+
+class Joined:
+    """One joined file, for each site-wave of one input in turn."""
+
+    def __init__(
+        self, path: Path, join: Join, wanted: Collection[str], words: Collection[str]
+    ) -> None:
+        self._join, self._where = join, f"See {join.name}."
+        name = f"The joined file {join.name}"
+        self.file = File(path, name, join.file, [*wanted, *join.on.values()], words)
+        self._taken = np.zeros(len(self.file.sheet.rows), bool)
+
+    def onto(
+        self,
+        people: People,
+        names: Sequence[str],
+        site_wave: tuple[str, str],
+        reading: Reading,
+        collector: Collector,
+    ) -> People:
+        """``site_wave`` is what the survey's own columns call these people's, if they do."""
+        on, key = self._join.on, ", ".join(self._join.on)
+        own, other = people.peek(on, reading), self._their_keys(reading)
+        if len(own) < len(on):
+            return people  # A finding will name the column.
+        chosen = self._rows_of(site_wave, reading)
+        theirs = Collector(self.file.sheet.rows[chosen], collector.findings, self._where)
+        ours = Collector(people.rows, collector.findings)
+        collector.findings += [
+            replace(it, message=f"{it.message} {self._where}") for it in self.file.sheet.findings
+        ]
+        pairs = [(name, own[name], other[name].take(chosen)) for name in on]
+        mine, keys = _keys(pairs, reading, ours, theirs)
+        first, found = first_of_each(keys), lookup(mine, keys)
+        is_used = np.isin(first, found)
+        self._take(chosen[is_used], reading)
+        theirs.add("join_unused", key, ~is_used)
+        theirs.add("join_repeated", key, is_used & (first != np.arange(len(first))))
+        if not is_used.any():
+            theirs.add_for_column("join_unmatched", key)
+        marks = [
+            Mark("not_joined", key, found < 0, self._where),
+            Mark("near_match", key, nearly_matching(mine, keys, found < 0), self._where),
+        ]
+        columns = dict(people.columns)
+        unkeyed = [name for name in names if name not in on]
+        for name, whole in self.file.columns(unkeyed, reading).items():
+            column = replace(whole, rows=self.file.sheet.rows, origin=self._where).take(chosen)
+            column, conflicts = _matched(column, first, found)
+            if name in columns:
+                column, differs = _both(columns[name], column)
+                conflicts |= differs
+            columns[name] = column
+            marks.append(Mark("join_conflict", name, conflicts, self._where))
+        step = (
+            f"join {self._join.name}: {np.count_nonzero(found >= 0)} of {len(people)} people have "
+            f"a row, and {np.count_nonzero(~is_used)} of its {len(chosen)} rows are nobody's"
+        )
+        return replace(people, columns=columns).after(step, *marks)
+
+    def _their_keys(self, reading: Reading) -> dict[str, Column]:
+        on, names = self._join.on, list(self._join.on.values())
+        found = self.file.columns(names, reading) | self.file.columns(names, Reading())
+        if lacking := absent(set(names) - set(found), names, [self.file], Reading()):
+            raise InputError(
+                f"{self.file.name} has no one column '{lacking[0].column}'. Name its own in the "
+                f'join, as in on = {{ {next(iter(on))} = "sample_id" }}.',
+                lacking,
+            )
+        return {name: found[theirs] for name, theirs in on.items()}
+
+    def _rows_of(self, site_wave: tuple[str, str], reading: Reading) -> IntArray:
+        keep = np.ones(len(self.file.sheet.rows), bool)
+        for name, value in zip(
+            (reading.columns.site, reading.columns.wave), site_wave, strict=True
+        ):
+            for column in self.file.columns(filter(None, [name]), reading).values():
+                cells = Cells.of(column)
+                keep &= is_among(cells.label, spellings([value]))[cells.index]
+        return np.flatnonzero(keep)
+
+    def _take(self, rows: IntArray, reading: Reading) -> None:
+        """Ids can start afresh at each site, and one person's result must not go to another."""
+        if self._taken[rows].any() and set(self._join.on) & set(reading.columns.codes):
+            with naming(self.file.name):
+                raise InputError(
+                    "Its rows match people at several sites or waves. Give it the survey's site "
+                    "and wave columns."
+                )
+        self._taken[rows] = True
+
+
+def _keys(
+    pairs: Sequence[tuple[str, Column, Column]], reading: Reading, *collectors: Collector
+) -> list[pa.Array]:
+    """Each side's key, matched as ids are. It is blank if any part of it is."""
+    sides: list[list[pa.Array]] = [[], []]
+    for name, *columns in pairs:
+        texts = [identifiers(it, name, to) for it, to in zip(columns, collectors, strict=True)]
+        for side, text, collector in zip(sides, without_grouping(texts), collectors, strict=True):
+            codes, lost = parse_codes(text, reading.missing_codes.get(name, ()))
+            collector.add("digits_lost", name, lost)
+            side.append(pc.if_else(pc.equal(codes, ""), None, codes))
+    gap = pa.scalar("\0", TEXT)
+    return [pc.binary_join_element_wise(*side, gap).fill_null("") for side in sides]
+
+
+def _matched(column: Column, first: IntArray, found: IntArray) -> tuple[Column, BoolArray]:
+    """Each person's cell, blank if they have no row, and whether their rows disagree."""
+    chosen, conflicts = np.arange(len(first)), np.zeros(len(first), bool)
+    if (first != chosen).any():
+        chosen, conflicts = fold(column, first)
+    at = np.append(chosen, len(first))[found]
+    text = pa.concat_arrays([column.text, pa.array([""], TEXT)])
+    rows = None if column.rows is None else np.append(column.rows, 0)
+    return replace(column, text=text, rows=rows).take(at), np.append(conflicts, False)[found]
+
+
+def _both(first: Column, second: Column) -> tuple[Column, BoolArray]:
+    """One column from two files' versions of it, and where they disagree."""
+    n = len(first.text)
+    if first.labels != second.labels:
+        first, second = (relabelled(it, it.labels) for it in (first, second))
+    stacked = replace(first, text=pa.concat_arrays([first.text, second.text]), rows=None, origin="")
+    chosen, conflicts = fold(stacked, np.tile(np.arange(n), 2))
+    return stacked.take(chosen[:n]), conflicts[:n]

@@ -1,0 +1,123 @@
+"""Joins, folding, inclusion and lineage: who is in the survey, and who recruited them."""
+
+import numpy as np
+import pytest
+
+from depinf_tasks.graph.ties import without_excluded
+
+IDS = {"id": "id"}
+ABC = {"id": ["a", "b", "c"]}
+
+
+def test_a_join_neither_adds_nor_drops_people(prepared):
+    lab = {"id": ["c", "z", "a", "a", "a", ""], "x": [3, 9, "", 1, 1, 9]}
+    findings = {"not_joined": (3,), "join_unused": (3, 7), "join_repeated": (5, 6)}
+    assert prepared(ABC, lab=lab, columns=IDS) == ([1, None, 3], findings)
+
+
+def test_keys_match_as_ids_do(prepared):
+    lab = {"sample": ["11.0", "12", '="0013"'], "x": [1, 2, 3]}
+    values, findings = prepared({"id": ["11", "0012", "0013"]}, lab=lab, on={"id": "sample"})
+    assert (values, findings["near_match"]) == ([1, None, 3], (3,))
+
+
+@pytest.mark.parametrize(
+    ("survey", "lab", "expected"),
+    [
+        (ABC, {"id": list("abcc"), "x": [1, 2, 3, 4]}, ("join_conflict", (4,))),
+        (ABC | {"x": [1, 5, ""]}, ABC | {"x": [1, 2, 3]}, ("join_conflict", (3,))),
+        (ABC, {"id": ["p"], "x": [1]}, ("join_unmatched", ())),
+        (ABC, {"sample": ["a"], "x": [1]}, ("missing_column", ())),
+        (ABC, {"id": list("cba"), "x": ["?!", 2, 3]}, ("not_a_number", (2,))),
+    ],
+)
+def test_joins_in_doubt_are_refused(prepared, survey, lab, expected):
+    values, findings = prepared(survey, lab=lab, columns=IDS)
+    assert values is None
+    assert expected in findings.items()
+    assert "lab.csv" in str(prepared.error)
+
+
+def test_a_column_in_both_files_is_filled_from_either(prepared):
+    assert prepared(ABC | {"x": [1, "", 3]}, lab=ABC | {"x": ["", 2, "3.0"]}) == ([1, 2, 3], {})
+
+
+def test_ids_that_start_afresh_at_each_site_need_the_site_to_join(prepared):
+    survey, columns = {"site": ["N", "S"], "id": [1, 1]}, IDS | {"site": "site"}
+    lab = {"site": ["s", "n"], "id": [1, 1], "x": [2, 1]}
+    assert prepared(survey, lab=lab, columns=columns) == ([1, 2], {})
+    assert prepared(survey, lab={"id": [1], "x": [1]}, columns=columns)[0] is None
+    assert "several sites" in str(prepared.error)
+
+
+def test_events_are_folded_unless_they_conflict(prepared):
+    events = {"id": list("abab"), "x": [1, "", "", 2], "seen": [1, 2, 3, 4]}
+    redcap = events | {"redcap_event_name": ["first", "first", "lab", "lab"]}
+    assert prepared(redcap, columns=IDS) == ([1, 2], {"rows_folded": (4, 5)})
+    assert prepared(events | {"seen": [1, 2, "", 2]}, columns=IDS)[0] == [1, 2]
+    assert "duplicate_id" in prepared(events, columns=IDS)[1]
+    assert prepared(redcap | {"x": [1, "", 5, 2]}, columns=IDS)[1]["duplicate_id"] == (2, 4)
+
+
+def test_the_excluded_leave_no_trace_but_the_shape_of_the_trees(prepared):
+    cells = {
+        "id": ["s", "a", "b", "gone", "c", "", "a", "d"],
+        "recruiter": ["", "s", "s", "a", "gone", "a", "nobody", "c"],
+        "degree": ["", 1, 1, "many", 1, "", "", 1],
+        "ok": ["no", "yes", "yes", "no", "yes", "no", "", "yes"],
+        "x": ["?!", 1, 2, "", 3, "", "", 4],
+    }
+    columns = {role: role for role in ("id", "recruiter", "degree")}
+    assert prepared(cells, columns=columns, include="ok") == (
+        [1, 2, 3, 4],
+        {"inclusion_unknown": (8,)},
+    )
+    survey = prepared.survey
+    assert (survey.ties.tolist(), survey.degree.tolist()) == ([[2, 3]], [1, 1, 1, 1])
+    assert survey.forest.parent.tolist() == [-1, 0, 0, 2]
+
+
+@pytest.mark.parametrize(
+    ("sql", "name"), [("x > 5", "nobody_included"), ("x", "expression_failed")]
+)
+def test_include_must_be_a_condition_that_somebody_meets(prepared, sql, name):
+    assert prepared({"x": [1, 2]}, include=sql) == (None, {name: ()})
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_exclusion_splits_and_merges_no_tree(seed):
+    rng = np.random.default_rng(seed)
+    order, parent, root = rng.permutation(30), np.full(30, -1), np.arange(30)
+    for at in range(4, 30):
+        parent[order[at]] = order[rng.integers(at)]
+        root[order[at]] = root[parent[order[at]]]
+    kept, top = without_excluded(parent, 15), np.arange(15)
+    for _ in range(15):
+        top = np.where(kept[top] < 0, top, kept[top])
+    assert ((top[:, None] == top) == (root[:15, None] == root[:15])).all()
+
+
+@pytest.mark.parametrize(
+    "codes",
+    [
+        ["1", "11", "112", "2", "21"],
+        ["NB01", "NB011", "NB0112", "NB11", "NB111"],
+        ["NB-1", "NB-11", "NB-112", "MS-1", "MS-11"],
+        ["A-1", "A-1-1", "A-1-1-12", "A-11", "A-11-1"],
+        ["1", "1.1", "1.1.2", "11", "11.3"],
+    ],
+)
+def test_a_code_extends_its_recruiters(prepared, codes):
+    assert prepared({"code": codes, "x": 5 * [1]}, columns={"lineage": "code"})[1] == {}
+    assert prepared.survey.forest.parent.tolist() == [-1, 0, 1, -1, 3]
+
+
+def test_lineage_in_doubt_makes_no_tie(prepared):
+    def read(*codes):
+        _, findings = prepared({"code": codes, "x": [1] * len(codes)}, columns={"lineage": "code"})
+        return findings, prepared.survey.ties.tolist(), prepared.survey.forest.parent.tolist()
+
+    assert read("1", "123") == ({"unknown_recruiter": (3,)}, [], [-1, 0])
+    assert read("1", "1", "12") == ({"lineage_in_doubt": (2, 3)}, [], [-1, -1, 0])
+    past_nine = read("1", "9", "10", "11", "111", "91")
+    assert past_nine[:2] == ({"lineage_in_doubt": (4, 5)}, [[1, 5], [3, 4]])
