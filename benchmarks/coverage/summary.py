@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import as_markdown
 from benchmarks.coverage.trials import NORMAL
+from depinf_tasks.ordering import natural_key
 
 _SETTING = ["table", "estimate", "network", "people", "seeds", "degrees", "seeding", "bias"]
 _NAMES = {NORMAL: "the paper's", "conservative": "`conservative`", "model": "`model`"}
@@ -41,9 +42,10 @@ def _by_kind(wide):
 
 
 def _by_events(wide):
+    by_count = dict(list(wide[wide["table"] == "events"].groupby("estimate")))
     return [
-        {"events or non-events": name.removesuffix(" events")} | _coverages(rows)
-        for name, rows in wide[wide["table"] == "events"].groupby("estimate", sort=False)
+        {"events or non-events": name.removesuffix(" events")} | _coverages(by_count[name])
+        for name in sorted(by_count, key=natural_key)
     ]
 
 

@@ -1,6 +1,6 @@
 """Weigh the evidence for dependence along chains, and widen an interval to match.
 
-The constants were chosen on the tuning networks of benchmarks/coverage.py; docs/coverage.md has
+The constants were chosen on the tuning networks of benchmarks/coverage; docs/coverage.md has
 the results on the others.
 """
 

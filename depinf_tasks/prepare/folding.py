@@ -23,6 +23,10 @@ from depinf_tasks.prepare.people import People
 _EVENTS = {"redcapeventname", "redcaprepeatinstrument", "eventname", "repeatinstrument"}
 
 
+def has_events(header: Iterable[str]) -> bool:
+    return not _EVENTS.isdisjoint(map(folded, header))
+
+
 def blank_throughout(columns: Iterable[Column], rows: int) -> BoolArray:
     blank = np.ones(rows, bool)
     for column in columns:
@@ -76,7 +80,7 @@ def one_row_each(
     Collector(people.rows, collector.findings).add("duplicate_row", name, repeats)
     folds = {name: fold(column, first) for name, column in people.columns.items()}
     conflicts = np.any([conflict for _, conflict in folds.values()], axis=0)
-    for column in () if _EVENTS & set(map(folded, file.header)) else whole:
+    for column in () if has_events(file.header) else whole:
         conflicts[shared] |= fold(column, np.searchsorted(shared, first[shared]))[1]
     own = np.arange(len(people))
     merged = (first != own) & ~conflicts & ~repeats

@@ -41,6 +41,24 @@ def simulate_wave(
     return pd.DataFrame(table)
 
 
+def as_exports(people: pd.DataFrame, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """A survey as a field team sends it: interviews, and the laboratory's results, by folder."""
+    n, is_suppressed = len(people), people["suppressed"] == "yes"
+    men = np.floor(people["degree"] * rng.uniform(0.3, 0.8, n))
+    interviews = people[["id", "recruiter", "sex", "age", "hiv"]].assign(
+        finished=np.where(rng.random(n) < 0.98, "Yes", "No"),
+        know_men=men.astype("Int64"),
+        know_women=(people["degree"] - men).astype("Int64"),
+        # Some who are on treatment do not say so, and only their viral load shows it.
+        says_positive=people["aware"].mask(is_suppressed & (rng.random(n) < 0.1), "no"),
+        on_treatment=people["treated"].mask(people["aware"] == "no", "no"),
+    )
+    high = [f"{copies:,} copies/mL" for copies in (10 ** rng.uniform(3.1, 5.5, n)).astype(int)]
+    load = np.where(is_suppressed, rng.choice(["TND", "<40", "120"], n), high)
+    results = pd.DataFrame({"sample": people["id"], "viral_load": load})
+    return {"inbox": interviews, "lab": results[people["hiv"] == "positive"]}
+
+
 def write_demo(folder: Path) -> Path:
     """Write the study file and its surveys, and return the study file's path."""
     study, text = folder / "study.toml", files(__package__).joinpath("demo.toml").read_bytes()
@@ -48,16 +66,17 @@ def write_demo(folder: Path) -> Path:
     with storage_errors(f"write the demo to {folder}", "Name another folder."):
         is_demo = study.exists() and study.read_bytes().splitlines()[:1] == text.splitlines()[:1]
         if not is_demo and any(
-            (folder / name).exists() for name in (study.name, "inbox", "results")
+            (folder / name).exists() for name in (study.name, "inbox", "lab", "results")
         ):
             raise StudyError(f"{folder} holds another study. Name a new folder for the demo.")
         folder.mkdir(parents=True, exist_ok=True)
         if not is_demo:  # Whoever has edited the demo's study keeps their edits.
             study.write_bytes(text)
         for site, (population, prevalence) in _SITES.items():
-            (folder / "inbox" / site).mkdir(parents=True, exist_ok=True)
             for later, wave in enumerate(_WAVES):
                 survey = simulate_wave(population, prevalence, 0.76 + 0.06 * later, 600, rng)
-                if not (path := folder / "inbox" / site / f"{wave}.parquet").exists():
-                    survey.to_parquet(path)
+                for kind, export in as_exports(survey, rng).items():
+                    if not (path := folder / kind / site / f"{wave}.csv").exists():
+                        path.parent.mkdir(parents=True, exist_ok=True)
+                        export.to_csv(path, index=False)
     return study

@@ -189,7 +189,7 @@ class Study(Estimation):
         where_and_when = {"input", "edges", "output", "schedule", "runner", "storage", "deadlines"}
         settings = self.model_dump(mode="json", exclude=where_and_when)
         for join in settings["joins"]:
-            del join["input"]
+            join["input"] = "-"
         return settings
 
     def relative_to(self, folder: str) -> Self:

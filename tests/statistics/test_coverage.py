@@ -1,13 +1,20 @@
 """Quick seeded versions of the coverage study, and the full study's tables against its targets."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.coverage.graphs import EFFECTS
 from benchmarks.coverage.kinds import KINDS
-from benchmarks.coverage.settings import Setting
+from benchmarks.coverage.settings import Setting, tables
+from benchmarks.coverage.summary import summary_tables
 from benchmarks.coverage.trials import NORMAL, simulate
+from depinf_schemas.tables import Estimates
 from depinf_tasks import estimands, influence_interval
+
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def by_method(setting, count):
@@ -85,3 +92,24 @@ def test_coefficients_are_covered_under_dependence():
                 hits.append(found.ci_low <= truth <= found.ci_high)
     for naive, *bounds in np.reshape(hits, (-1, 2, 3)).mean(axis=0):
         assert min(bounds) >= 0.95 > 0.85 > naive
+
+
+@pytest.fixture(scope="module")
+def study():
+    return pd.read_csv(DOCS / "coverage.csv")
+
+
+def test_the_published_study_holds_every_setting_and_every_kind_of_estimate(study):
+    quoted = study[(study["method"] == "conservative") & (study["table"] != "events")]
+    assert len(quoted) == sum(map(len, tables().values()))
+    assert set(quoted["surveys"]) == {1000}
+    [kinds] = Estimates.to_schema().columns["kind"].checks
+    named = {"ratio": "rate", "group_ratio": "ratio"}
+    families = {named.get(kind, kind) for kind in kinds.statistics["allowed_values"]}
+    assert families | {"change", "pooled"} == set(quoted["family"])
+
+
+def test_the_page_gives_the_studys_own_figures(study):
+    page = (DOCS / "coverage.md").read_text(encoding="utf-8")
+    for table in summary_tables(study):
+        assert table in page

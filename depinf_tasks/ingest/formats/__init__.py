@@ -14,6 +14,7 @@ from depinf_tasks.ingest.formats.delimited import open_delimited
 from depinf_tasks.ingest.formats.excel import open_xls, open_xlsx
 from depinf_tasks.ingest.formats.frame import open_frame
 from depinf_tasks.ingest.formats.parquet import open_parquet
+from depinf_tasks.ingest.formats.r import R_SUFFIXES, open_r
 from depinf_tasks.ingest.formats.statistical import STATISTICAL, open_statistical
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import Sheet, Source
@@ -26,7 +27,7 @@ _SIGNATURES = {
     b"<stata_dta>": ".dta",
     b"HEADER RECORD*******LIB": ".xpt",
 }
-_UNSUPPORTED = (".ods", ".xlsb", ".numbers", ".rds", ".rdata", ".json", ".pdf", ".feather")
+_UNSUPPORTED = (".ods", ".xlsb", ".numbers", ".json", ".pdf", ".feather")
 
 
 def open_source(path: Path | pd.DataFrame, options: FileOptions, wanted: Collection[str]) -> Source:
@@ -40,6 +41,8 @@ def open_source(path: Path | pd.DataFrame, options: FileOptions, wanted: Collect
             source = open_parquet(path)
         elif kind in (".xlsx", ".xls"):
             source = (open_xlsx if kind == ".xlsx" else open_xls)(path, options.sheet, wanted)
+        elif kind in R_SUFFIXES:
+            source = open_r(path, options.sheet, options.encoding)
         elif kind in STATISTICAL:
             source = open_statistical(path, kind, options.encoding, wanted)
         else:
@@ -72,7 +75,7 @@ def _format_of(path: Path) -> str:
                 return ".xlsx"
     if suffix in _UNSUPPORTED:
         raise InputError(f"{suffix} files cannot be read. Save it as CSV, Parquet or .xlsx.")
-    return suffix if suffix in (".parquet", *STATISTICAL) else "text"
+    return suffix if suffix in (".parquet", *STATISTICAL, *R_SUFFIXES) else "text"
 
 
 @contextmanager

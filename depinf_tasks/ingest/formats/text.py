@@ -38,7 +38,7 @@ class TextFile:
     ends_mid_line: bool
 
     def lines(self) -> Iterator[str]:
-        with _unpacked(self.path) as raw:
+        with unpacked(self.path) as raw:
             try:
                 # DOS programs end a file with Ctrl-Z.
                 yield from filter("\x1a".__ne__, io.TextIOWrapper(raw, self.encoding, newline=""))
@@ -53,7 +53,7 @@ def open_text(path: Path, encoding: str | None, wanted: Collection[str]) -> Text
     """Check the limits and find the encoding, in one pass that keeps a block at a time."""
     utf8, foreign = codecs.getincrementaldecoder("utf-8")(), b""
     size = feeds = returns = line = 0
-    with _unpacked(path) as raw:
+    with unpacked(path) as raw:
         start = block = last = raw.read(_BLOCK)
         while block:
             size, last = size + len(block), block
@@ -76,7 +76,7 @@ def open_text(path: Path, encoding: str | None, wanted: Collection[str]) -> Text
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as file, _unpacking(file) as content:
         yield content
 

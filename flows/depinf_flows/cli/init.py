@@ -7,7 +7,7 @@ from pathlib import Path
 
 from depinf_schemas.errors import StudyError
 from depinf_schemas.reading import FileOptions
-from depinf_tasks.ingest.draft import draft_study
+from depinf_tasks.draft import draft_study
 from depinf_tasks.storage import storage_errors
 
 

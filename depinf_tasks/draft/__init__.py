@@ -1,0 +1,5 @@
+"""Draft a study file from a data file."""
+
+from depinf_tasks.draft.study import draft_study
+
+__all__ = ["draft_study"]

@@ -1,0 +1,166 @@
+"""Find ids and recruitment from the values: which column's are another's. Names break ties."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from depinf_schemas.reading import Columns
+from depinf_tasks.arrays import IntArray
+from depinf_tasks.graph.lineage import recruiters_by_lineage
+from depinf_tasks.graph.ties import recruiters_by_coupon, recruiters_by_id
+from depinf_tasks.ingest.codes import lookup, parse_codes
+from depinf_tasks.ingest.collector import Collector
+from depinf_tasks.ingest.headers import folded
+from depinf_tasks.ingest.labelled import as_identifiers
+from depinf_tasks.ingest.source import TEXT, Column
+from depinf_tasks.ingest.spelling import fits, is_among
+from depinf_tasks.ingest.words import SEED_MARKERS
+from depinf_tasks.prepare.folding import first_of_each, has_events
+
+ID = r".*id|subject|(study|participant|respondent|person|record|unique)?(code|number|no)"
+RECRUITER = r"rid|.*(recruiter|referrer|recruitedby|referredby|parent).*"
+COUPON = r".*(coupon|voucher|cupon|cupom).*"
+_SITE = r"(study|survey)?(site|city|town|location|ville|ciudad|cidade)(id|code|name)?"
+_WAVE = r"(study|survey)?(round|year)|surveywave"
+_MOST_COMPARED = 40
+_MOST_RECRUITS = 6
+
+Codes = Mapping[str, pa.Array]
+
+
+class _Reading(NamedTuple):
+    """One way in which the columns could record recruitment."""
+
+    roles: dict[str, object]
+    parent: IntArray
+    is_named: bool
+    """Whether the columns' names bear it out."""
+
+    @property
+    def ties(self) -> int:
+        return int(np.count_nonzero(self.parent >= 0))
+
+
+def is_called(pattern: str, name: str) -> bool:
+    return bool(re.fullmatch(pattern, folded(name)))
+
+
+def guess_roles(columns: Mapping[str, Column]) -> Columns:
+    codes = {name: parse_codes(as_identifiers(it)[0])[0] for name, it in columns.items()}
+    if has_events(columns):  # REDCap puts the record's id first, and fills in its first row.
+        first = first_of_each(next(iter(codes.values())))
+        codes = {name: it.take(np.unique(first)) for name, it in codes.items()}
+    splitting = {
+        role: name
+        for role, pattern in (("site", _SITE), ("wave", _WAVE))
+        for name in reversed(list(codes))
+        if is_called(pattern, name) and _could_split(codes[name])
+    }
+    # Sites are drafted only if people are still tied when each site is read alone.
+    tried = [(split, _within(codes, list(split.values()))) for split in (splitting, {})]
+    best = [(split, own, max(_readings(own), key=_merit, default=None)) for split, own in tried]
+    split, own, found = max(best, key=lambda it: it[2].ties if it[2] else 0)
+    ids = [it for it in own if is_called(ID, it) and not is_called(RECRUITER, it)]
+    plain = {"id": next((name for name in ids if _is_id(own[name], 1)), None)}
+    return Columns.model_validate(plain | split | (found.roles if found else {}))
+
+
+def _merit(reading: _Reading) -> tuple[int, bool]:
+    return reading.ties, reading.is_named
+
+
+def _could_split(codes: pa.Array) -> bool:
+    return 2 <= len(pc.unique(codes)) <= len(codes) / 10 and not is_among(codes, [""]).any()
+
+
+def _real(codes: pa.Array) -> pa.Array:
+    return codes.filter(~is_among(pc.utf8_lower(codes), SEED_MARKERS))
+
+
+def _within(codes: Codes, splitting: list[str]) -> dict[str, pa.Array]:
+    """The columns with enough values to be codes, prefixed so that no site's match another's."""
+    varied = [it for it in codes if len(pc.unique(codes[it])) > max(len(codes[it]) / 20, 1)]
+    varied += [it for it in codes if is_called(COUPON, it) and it not in varied]
+    varied.sort(key=lambda name: not is_called(f"{ID}|{RECRUITER}|{COUPON}", name))
+    chosen = [it for it in codes if it in varied[:_MOST_COMPARED] and it not in splitting]
+    prefixes, gap = [codes[name] for name in splitting], pa.scalar("\1", TEXT)
+    return {
+        name: pc.if_else(
+            is_among(pc.utf8_lower(codes[name]), SEED_MARKERS),
+            codes[name],
+            pc.binary_join_element_wise(*prefixes, codes[name], gap),
+        )
+        for name in chosen
+    }
+
+
+def _is_distinct(codes: pa.Array, share: float) -> bool:
+    return len(pc.unique(codes)) >= share * len(codes) > 0
+
+
+def _is_id(codes: pa.Array, share: float) -> bool:
+    return _is_distinct(codes, share) and is_among(codes, [""]).sum() <= (1 - share) * len(codes)
+
+
+def _readings(codes: Codes) -> Iterator[_Reading]:
+    for name, own in codes.items():
+        if _is_id(own, 0.95):
+            yield from _as_recruiters(name, codes)
+    for name, own in codes.items():
+        if _is_distinct(_real(own), 0.9):
+            yield from _as_coupons(name, codes)
+    for name, own in codes.items():
+        if _is_id(own, 0.95):
+            parent, _ = recruiters_by_lineage(own, name, Collector(np.arange(0)))
+            # Serial numbers extend one another too, but by all ten digits.
+            if 2 * (parent >= 0).sum() > len(own) and _family(parent) <= _MOST_RECRUITS:
+                yield _Reading({"lineage": name}, parent, False)
+
+
+def _family(parent: IntArray) -> int:
+    return int(np.bincount(parent[parent >= 0], minlength=1).max())
+
+
+def _as_recruiters(name: str, codes: Codes) -> Iterator[_Reading]:
+    for other in (it for it in codes if it != name):
+        parent = recruiters_by_id(codes[name], codes[other], other, Collector(np.arange(0)))
+        found = _Reading({"id": name, "recruiter": other}, parent, is_called(RECRUITER, other))
+        if _is_likely(found, codes[other], codes[name]):
+            yield found
+
+
+def _as_coupons(name: str, codes: Codes) -> Iterator[_Reading]:
+    redeemed, issued = codes[name], dict[str, pa.Array]()
+    hits = {
+        other: int((lookup(_real(given), redeemed) >= 0).sum())
+        for other, given in codes.items()
+        if _is_distinct(_real(given), 0.8) and other != name
+        if 10 * (lookup(given, redeemed) == np.arange(len(given))).sum() < len(given)
+    }
+    for other in sorted(hits, key=lambda it: (not is_called(COUPON, it), -hits[it])):
+        # No coupon is given out twice, so a column that repeats those taken is something else.
+        so_far, given = pa.concat_arrays([redeemed[:0], *issued.values()]), _real(codes[other])
+        is_new = 10 * (lookup(given, so_far) >= 0).sum() < len(given)
+        if hits[other] and is_new and (is_called(COUPON, other) or 10 * hits[other] > len(given)):
+            issued[other] = codes[other]
+    if issued:
+        parent = recruiters_by_coupon(redeemed, issued, name, Collector(np.arange(0)))
+        roles: dict[str, object] = {"coupon": name, "issued": [it for it in codes if it in issued]}
+        found = _Reading(roles, parent, all(is_called(COUPON, it) for it in issued))
+        if _is_likely(found, redeemed, pa.concat_arrays(list(issued.values()))):
+            yield found
+
+
+def _is_likely(found: _Reading, claims: pa.Array, among: pa.Array) -> bool:
+    """Any small number is somebody's serial number, so those need further evidence."""
+    recruits = np.flatnonzero(found.parent >= 0)
+    if len(recruits) <= len(_real(claims)) * (0.3 if found.is_named else 0.7):
+        return False
+    is_tree_like = len(recruits) <= 4 * len(np.unique(found.parent[recruits]))
+    are_serial = fits(_real(among), rf"(^|\x01)\d{{1,{len(str(len(among)))}}}$").all()
+    come_later = np.mean(found.parent[recruits] < recruits) > 0.9
+    return found.is_named or bool(is_tree_like and (come_later or not are_serial))
