@@ -101,7 +101,7 @@ class Decoder:
     def results(self) -> Bounds:
         """What each answer can be, where some may be a laboratory's, such as <40."""
         cells, answered = self.cells, self.answered()
-        words = pc.if_else(answered, cells.code, None)
+        words = pc.if_else(answered, pc.utf8_lower(cells.text), None)
         return parse_results(words, cells.points, self.decimal)
 
     def checked(self, results: Bounds) -> tuple[FloatArray, FloatArray]:

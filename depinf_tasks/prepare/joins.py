@@ -29,7 +29,8 @@ class Joined:
     def __init__(
         self, path: Path, join: Join, wanted: Collection[str], words: Collection[str]
     ) -> None:
-        self._join, self._where = join, f"See {join.name}."
+        self._join, self._where = join, f"The rows are those of {join.name}."
+        self._which = f"The file is {join.name}."
         name = f"The joined file {join.name}"
         self.file = File(path, name, join.file, [*wanted, *join.on.values()], words)
         self._taken = np.zeros(len(self.file.sheet.rows), bool)
@@ -61,10 +62,10 @@ class Joined:
         theirs.add("join_unused", key, ~is_used)
         theirs.add("join_repeated", key, is_used & (first != np.arange(len(first))))
         if not is_used.any():
-            theirs.add_for_column("join_unmatched", key)
+            theirs.add_for_column("join_unmatched", key, self._which)
         marks = [
-            Mark("not_joined", key, found < 0, self._where),
-            Mark("near_match", key, nearly_matching(mine, keys, found < 0), self._where),
+            Mark("not_joined", key, found < 0, self._which),
+            Mark("near_match", key, nearly_matching(mine, keys, found < 0), self._which),
         ]
         columns = dict(people.columns)
         unkeyed = [name for name in names if name not in on]
@@ -75,7 +76,7 @@ class Joined:
                 column, differs = _both(columns[name], column)
                 conflicts |= differs
             columns[name] = column
-            marks.append(Mark("join_conflict", name, conflicts, self._where))
+            marks.append(Mark("join_conflict", name, conflicts, self._which))
         step = (
             f"join {self._join.name}: {np.count_nonzero(found >= 0)} of {len(people)} people have "
             f"a row, and {np.count_nonzero(~is_used)} of its {len(chosen)} rows are nobody's"

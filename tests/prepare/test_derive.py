@@ -49,6 +49,12 @@ def test_columns_arrive_read(prepared, cells, sql, expected):
     assert prepared({"a": cells}, sql) == (expected, {})
 
 
+def test_thousands_that_end_in_zeros_stay_thousands(prepared):
+    cells = ["52.000", "<40", "1,5", ">1.000"]
+    assert prepared({"vl": cells}, "vl < 1000")[0] == [0, 1, 1, 0]
+    assert prepared({"x": cells}, role=Range(below=1000).use("x"))[0] == [0, 1, 1, 0]
+
+
 def test_missing_codes_are_the_files_and_not_the_results(prepared):
     cells = {"a": [99, 50, "refused"], "b": [1, 49, 1]}
     found = prepared(cells, "a + b", missing_codes={"*": [99]})
