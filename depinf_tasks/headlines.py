@@ -18,8 +18,8 @@ WARNINGS = {
     ),
     "assumes_no_bias": CAVEATS["assumes_no_bias"],
     "chain_dependence": (
-        "The outcome seems to cluster along recruitment chains, which the general interval does "
-        "not allow for. The conservative, model and chain intervals are widened for it."
+        "The outcome seems to cluster along recruitment chains. The conservative, model and chain "
+        "intervals are widened for that."
     ),
     "few_trees": (
         "Nearly everyone comes from one or two seeds, so the sample may have missed whole "
@@ -27,11 +27,14 @@ WARNINGS = {
     ),
     "few_events": (
         "Only a handful have the outcome, or lack it, in all or in one group compared. The "
-        "conservative and model intervals allow for that; the paper's are too narrow."
+        "conservative and model intervals allow for that; normal intervals are too narrow."
     ),
     "imprecise": (
         "The interval is too wide to rely on the estimate alone, or to tell a large difference "
         "from none. Quote the interval with it."
+    ),
+    "many_missing": (
+        "Over a third of those in the denominator have no answer, and may differ from the rest."
     ),
     "small_n": "Fewer than 30 people.",
     "zero_or_one": (
@@ -62,6 +65,20 @@ WARNINGS = {
 }
 # Most rows of an ordinary survey have these, so a table marks them with a sign and not with words.
 MARKS = {"imprecise": "†", "few_events": "‡", "rounded": "≈"}
+# What a footnote says, where the flag's own name would not do.
+FOOTNOTES = {
+    "stale": "Last good results",
+    "outdated": "Under an earlier definition",
+    "chain_dependence": "Widened for clustering along recruitment chains",
+    "few_trees": "From one or two seeds",
+    "many_missing": "Over a third did not answer",
+    "small_n": "Fewer than 30 people",
+    "zero_or_one": "Nobody or everybody",
+    "dominant_hubs": "A few people know very many",
+    "dominant_weights": "A few people carry much of the weight",
+    "missing_sites": "Some sites are missing",
+    "rounded": "Rounded for privacy",
+}
 # These hold for a whole kind of row, and are said once, under the table.
 STANDING = ("shared_bias", "assumes_no_bias")
 
@@ -74,13 +91,14 @@ _HUGE = 1e6
 
 
 def with_units(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Add how each row is shown: as ``percent``, ``points``, ``ratio`` or ``plain``."""
+    """Add how each row is shown: as ``percent``, ``points``, ``ratio``, ``people`` or ``plain``."""
     kind, is_change = estimates["kind"], estimates["scope"] == "change"
     of_shares = estimates["indicator"].isin(estimates.loc[kind == "proportion", "indicator"])
     conditions = {
         "points": of_shares & ((kind == "difference") | (is_change & (kind == "proportion"))),
         "percent": kind == "proportion",
         "ratio": (kind == "group_ratio") & ~is_change,
+        "people": kind == "size",
     }
     return estimates.assign(unit=np.select(list(conditions.values()), list(conditions), "plain"))
 
@@ -142,7 +160,27 @@ def number(value: float, unit: str = "plain") -> str:
         return f"{value:.1%}" if unit == "percent" else f"{100 * value:+.1f} pp"
     if unit == "ratio" and 0 < value < 0.001:
         return "<0.001"
+    if unit == "p":
+        return p_text(value)
+    if unit == "count":
+        return f"{value:,.0f}"
+    if unit == "ratio" and 0.01 <= value < 100:
+        return f"{value:.2f}"
+    if unit == "people":
+        return f"{round(value, -1 if abs(value) >= 100 else 0):,.0f}"
     return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def p_text(p: float) -> str:
+    """Rounded down just under 0.05, so that it never seems to disagree with its interval.
+
+    >>> [p_text(p) for p in (0.0002, 0.0497, 0.05, 0.456)]
+    ['<0.001', '0.049', '0.050', '0.46']
+    """
+    if math.isnan(p):
+        return ""
+    shown = min(p, 0.049) if p < 0.05 else p
+    return "<0.001" if p < 0.001 else f"{shown:.{3 if p < 0.1 else 2}f}"
 
 
 def span(low: float, high: float, unit: str) -> str:

@@ -90,4 +90,4 @@ def bucket(s3_server):
 @pytest.fixture
 def no_report(monkeypatch):
     """For tests of many studies. Others show that the report is made from the tables alone."""
-    monkeypatch.setattr("depinf_tasks.report.render_report", lambda *_, **__: "")
+    monkeypatch.setattr("depinf_tasks.report.documents", lambda *_, **__: {})

@@ -72,3 +72,13 @@ def test_imports_point_one_way(folder, barred):
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     assert not barred & {name.split(".")[0] for name in names}
+
+
+def test_only_the_people_command_can_write_people():
+    sources = [*(PROJECT / "flows").rglob("*.py"), *(PROJECT / "depinf_tasks").rglob("*.py")]
+    users = {
+        it.parent.name + "/" + it.name
+        for it in sources
+        if "depinf_tasks.owner" in it.read_text(encoding="utf-8")
+    }
+    assert {name for name in users if not name.startswith("owner/")} == {"cli/people.py"}

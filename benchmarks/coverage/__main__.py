@@ -14,23 +14,25 @@ from benchmarks.coverage.summary import draw, summary_tables
 from benchmarks.coverage.trials import by_events, by_method, simulate
 
 
-def run(count, data):
+def run(count, data, known):
+    """``known`` holds the rows of an earlier run, whose settings are not simulated again."""
+    done = set(zip(known.get("table", ()), known.get("estimate", ()), strict=True))
     chosen = [
         (table, setting)
         for table, settings in tables().items()
         for setting in settings
-        if data.is_dir() or setting.network not in PUBLIC
+        if (data.is_dir() or setting.network not in PUBLIC)
+        and (table, setting.estimate) not in done
     ]
     rows, unbiased = [], []
     with ProcessPoolExecutor() as pool:
         results = pool.map(partial(simulate, count=count, data=data), [it for _, it in chosen])
-        for done, ((table, setting), surveys) in enumerate(zip(chosen, results, strict=True), 1):
-            print(f"{done} of {len(chosen)}: {setting}", flush=True)
+        for at, ((table, setting), surveys) in enumerate(zip(chosen, results, strict=True), 1):
+            print(f"{at} of {len(chosen)}: {setting}", flush=True)
             rows += by_method(table, setting, surveys)
             unbiased += [surveys] * (table in ("networks", "kinds", "degrees"))
-    return pd.DataFrame(
-        [*rows, *by_events(pd.concat(unbiased, ignore_index=True))]
-    ).convert_dtypes()
+    rows += [] if done else by_events(pd.concat(unbiased, ignore_index=True))
+    return pd.concat([known, pd.DataFrame(rows)], ignore_index=True).convert_dtypes()
 
 
 def main():
@@ -41,12 +43,16 @@ def main():
     parser.add_argument(
         "--summary-only", action="store_true", help="read the CSV; simulate nothing"
     )
+    parser.add_argument(
+        "--add", action="store_true", help="simulate only the kinds that the CSV lacks"
+    )
     args = parser.parse_args()
     print_machine()
     if not args.summary_only:
         if not args.data.is_dir():
             print(f"{args.data} is not there, so only simulated networks are used.\n")
-        run(args.surveys, args.data).to_csv(args.csv, index=False, lineterminator="\n")
+        known = pd.read_csv(args.csv) if args.add else pd.DataFrame()
+        run(args.surveys, args.data, known).to_csv(args.csv, index=False, lineterminator="\n")
     study = pd.read_csv(args.csv)
     draw(study).savefig(args.csv.with_suffix(".png"), dpi=110)
     print(*summary_tables(study), sep="\n\n")

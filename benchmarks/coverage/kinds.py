@@ -25,13 +25,13 @@ def intervals(estimate, design, methods=USUAL):
     return {name: infer(fit, name) for name in methods if METHODS[name].shape or not fit.is_open}
 
 
-def _cases(people, rate, rng):
+def cases(people, rate, rng):
     """An outcome that clusters as the population's own does. Rates over a half do so in reverse."""
     rare = rng.random(len(people.risk)) < np.minimum(rate, 1 - rate) * people.risk
     return np.where(rate > 0.5, ~rare, rare) * 1.0
 
 
-def _skewed(people, rng):
+def skewed(people, rng):
     """Like a number of partners, or an income."""
     return rng.lognormal(1, 1.2, len(people.risk)) * people.risk**0.5
 
@@ -59,6 +59,41 @@ def mean_in_a_part(people, draw, rng, *, answers, part=1.0):
     return y[among & people.reachable].mean(), lambda: _mean(y, draw(), among)
 
 
+def _ages(people, rng):
+    """Whole years, heaped on fives."""
+    exact = 18 + rng.gamma(3, 4, len(people.risk)) * people.risk**0.2
+    return np.where(rng.random(len(exact)) < 0.3, 5 * np.round(exact / 5), np.floor(exact))
+
+
+def quantile(people, draw, rng, *, answers, probability, part):
+    y, among = answers(people, rng=rng), rng.random(len(people.risk)) < part
+
+    def one():
+        survey = draw()
+        survey = survey.among(among[survey.people])
+        return intervals(
+            estimands.quantile(y[survey.people], probability, survey.weights), survey.design
+        )
+
+    return np.quantile(y[among & people.reachable], probability, method="inverted_cdf"), one
+
+
+def medians_compared(people, draw, rng):
+    first = rng.random(len(people.risk)) < 0.3
+    y = _ages(people, rng) + 3 * first
+    truths = (
+        np.quantile(y[it & people.reachable], 0.5, method="inverted_cdf") for it in (first, ~first)
+    )
+
+    def one():
+        survey = draw()
+        x, inside, w = y[survey.people], first[survey.people], survey.weights
+        sides = (estimands.quantile(x[side], 0.5, w[side]) for side in (inside, ~inside))
+        return intervals(contrast_of(*sides, inside, False, w), survey.design)
+
+    return np.subtract(*truths), one
+
+
 def _compared(y, first, is_ratio, survey):
     x, inside = y[survey.people], first[survey.people]
     sides = (estimands.mean(x[side], survey.weights[side]) for side in (inside, ~inside))
@@ -72,17 +107,13 @@ def _contrast_in(people, y, first, is_ratio):
 
 def comparison(people, draw, rng, *, rates, part, is_ratio=False):
     first = rng.random(len(people.risk)) < part
-    y = (
-        _cases(people, np.where(first, *rates), rng)
-        if rates
-        else _skewed(people, rng) * (1 + first)
-    )
+    y = cases(people, np.where(first, *rates), rng) if rates else skewed(people, rng) * (1 + first)
     return _contrast_in(people, y, first, is_ratio), lambda: _compared(y, first, is_ratio, draw())
 
 
 def rate(people, draw, rng):
     years = rng.gamma(2, 0.5, len(people.risk))
-    event = _cases(people, 0.02 * years, rng)
+    event = cases(people, 0.02 * years, rng)
 
     def one():
         survey = draw()
@@ -98,9 +129,9 @@ def coefficient(people, draw, rng, *, fit, answers):
     design = np.column_stack([np.ones(n), rng.random(n) < 0.15, rng.normal(size=n)])
     effect = 0.7 * design[:, 1] + 0.3 * design[:, 2]
     y = (
-        _skewed(people, rng) + effect
+        skewed(people, rng) + effect
         if answers is None
-        else _cases(people, expit(answers + effect), rng)
+        else cases(people, expit(answers + effect), rng)
     )
 
     def one():
@@ -112,7 +143,7 @@ def coefficient(people, draw, rng, *, fit, answers):
 
 
 def change(people, draw, rng, *, rates, independent):
-    before, after = (_cases(people, each, rng) if each else _skewed(people, rng) for each in rates)
+    before, after = (cases(people, each, rng) if each else skewed(people, rng) for each in rates)
 
     def one():
         first = draw()
@@ -142,15 +173,15 @@ def pooled_prevalence(people, draw, rng, *, sites):
 
 def pooled_comparisons(people, draw, rng, *, is_ratio):
     first = rng.random(len(people.risk)) < 0.3
-    y = _cases(people, np.where(first, 0.1, 0.05), rng)
+    y = cases(people, np.where(first, 0.1, 0.05), rng)
     truth = _contrast_in(people, y, first, is_ratio)
     return truth, lambda: _pooled([_compared(y, first, is_ratio, draw()) for _ in range(3)])
 
 
 def pooled_by_people(people, draw, rng):
     """A cascade step among the positives of three sites of one size, which differ in both."""
-    positive = [_cases(people, each, rng) == 1 for each in (0.08, 0.2, 0.4)]
-    passed = [_cases(people, each, rng) for each in (0.45, 0.8, 0.95)]
+    positive = [cases(people, each, rng) == 1 for each in (0.08, 0.2, 0.4)]
+    passed = [cases(people, each, rng) for each in (0.45, 0.8, 0.95)]
     everyone = [y[among & people.reachable] for y, among in zip(passed, positive, strict=True)]
 
     def one():
@@ -168,10 +199,11 @@ def pooled_by_people(people, draw, rng):
 
 
 def _at(rate):
-    return partial(_cases, rate=rate)
+    return partial(cases, rate=rate)
 
 
 _linear = partial(coefficient, fit=estimands.linear_regression)
+_poisson = partial(coefficient, fit=estimands.poisson_regression)
 _logistic = partial(coefficient, fit=estimands.logistic_regression)
 
 # By name: the family of estimates, and the kind.
@@ -182,7 +214,17 @@ KINDS = {
         partial(mean_in_a_part, answers=_at(0.97), part=0.15),
     ),
     "prevalence of 30% on 20": ("proportion", partial(mean_in_a_part, answers=_at(0.3), part=0.05)),
-    "skewed mean on 60": ("mean", partial(mean_in_a_part, answers=_skewed, part=0.15)),
+    "skewed mean on 60": ("mean", partial(mean_in_a_part, answers=skewed, part=0.15)),
+    "skewed median on 60": (
+        "median",
+        partial(quantile, answers=skewed, probability=0.5, part=0.15),
+    ),
+    "median of heaped ages": ("median", partial(quantile, answers=_ages, probability=0.5, part=1)),
+    "skewed upper quartile on 60": (
+        "quartile",
+        partial(quantile, answers=skewed, probability=0.75, part=0.15),
+    ),
+    "difference of heaped medians": ("difference", medians_compared),
     "rate of 2 in 100 years": ("rate", rate),
     "40% less 20%, in halves": ("difference", partial(comparison, rates=(0.4, 0.2), part=0.5)),
     "5% on 60, less 10%": ("difference", partial(comparison, rates=(0.05, 0.1), part=0.15)),
@@ -195,13 +237,15 @@ KINDS = {
     "linear, 3% outcome": ("coefficient", partial(_linear, answers=-3.6)),
     "logistic, 5% outcome": ("coefficient", partial(_logistic, answers=-3.1)),
     "logistic, 25% outcome": ("coefficient", partial(_logistic, answers=-1.2)),
+    "Poisson, 5% outcome": ("coefficient", partial(_poisson, answers=-3.1)),
+    "Poisson, 25% outcome": ("coefficient", partial(_poisson, answers=-1.2)),
     "40% to 25%, independent": ("change", partial(change, rates=(0.4, 0.25), independent=True)),
     "40% to 25%, same people": ("change", partial(change, rates=(0.4, 0.25), independent=False)),
     "2% to 0.5%, independent": ("change", partial(change, rates=(0.02, 0.005), independent=True)),
     "skewed mean, independent": ("change", partial(change, rates=(None, None), independent=True)),
     "3 sites at 10 to 40%": ("pooled", partial(pooled_means, answers=[*map(_at, (0.1, 0.2, 0.4))])),
     "3 sites at 0.5%": ("pooled", partial(pooled_means, answers=[_at(0.005)] * 3)),
-    "3 sites, skewed mean": ("pooled", partial(pooled_means, answers=[_skewed] * 3)),
+    "3 sites, skewed mean": ("pooled", partial(pooled_means, answers=[skewed] * 3)),
     "3 sites, 10% less 5%": ("pooled", partial(pooled_comparisons, is_ratio=False)),
     "3 sites, 10% over 5%": ("pooled", partial(pooled_comparisons, is_ratio=True)),
     "3 sites, cascade by people": ("pooled", pooled_by_people),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from benchmarks.coverage.graphs import EFFECTS, HOUSEHOLDS, SHOCKS
 from benchmarks.coverage.kinds import KINDS
 from benchmarks.coverage.populations import COMMUNITIES, PUBLIC
+from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
 
 # The outcome's correlation across ties is under 0.1, except on madrona, where it is 0.35.
 WEAKLY_CLUSTERED = (
@@ -42,7 +43,7 @@ def tables():
         "networks": [Setting(network=name) for name in networks],
         "kinds": [
             Setting(kind, name, **usual | {"degrees": "exact" if name == _HEAVY else "noisy"})
-            for kind in KINDS
+            for kind in KINDS | TABULATED
             for name in (_MIXED, _HEAVY, _CLUSTERED)
         ]
         + [Setting(kind, people=n) for kind in EFFECTS | HOUSEHOLDS for n in (100, 400)],
@@ -70,6 +71,11 @@ def tables():
         + [
             Setting(f"prevalence over {sites} sites", _MIXED, bias=1.5, **usual)
             for sites in (4, 10)
+        ],
+        "successive sampling": [
+            Setting(kind, name, **usual | {"degrees": "exact"})
+            for kind in SUCCESSIVE
+            for name in (*some, "madrona", "one community at 5%", "lastfm 17")
         ],
         "the paper's setting": [
             Setting(kind, people=n) for n in (100, 500, 2000) for kind in SHOCKS

@@ -128,11 +128,26 @@ def _power(wide):
     ]
 
 
+def _beside_gile(wide):
+    methods = {name: f"`{name}`" for name in ("conservative", "model", "ss_bootstrap")}
+    return [
+        {"network": network}
+        | _coverages(rows, methods)
+        | {
+            f"width of `{name}` over its": _range(
+                rows["median_width", name] / rows["median_width", "ss_bootstrap"], "{:.1f}"
+            )
+            for name in ("conservative", "model")
+        }
+        for network, rows in wide[wide["family"] == "successive"].groupby("network")
+    ]
+
+
 def summary_tables(study):
     wide = _wide(study)
     return [
         as_markdown(table(wide))
-        for table in (_by_kind, _by_events, _by_design, _by_bias, _widths, _power)
+        for table in (_by_kind, _by_events, _by_design, _by_bias, _widths, _power, _beside_gile)
     ]
 
 

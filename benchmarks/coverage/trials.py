@@ -12,11 +12,12 @@ from benchmarks.coverage.graphs import ON_GRAPHS
 from benchmarks.coverage.kinds import KINDS, OF_THE_OUTCOME
 from benchmarks.coverage.populations import generator, population, survey_of
 from benchmarks.coverage.settings import TUNING, WEAKLY_CLUSTERED
+from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
 from depinf_schemas.errors import EstimationError
 
 # The paper's normal interval, with chain in place of general where that is flagged.
 NORMAL = "general or chain"
-_EVERY_KIND = KINDS | OF_THE_OUTCOME | ON_GRAPHS
+_EVERY_KIND = KINDS | TABULATED | SUCCESSIVE | OF_THE_OUTCOME | ON_GRAPHS
 _NO_EFFECT = {"difference": 0, "ratio": 1, "coefficient": 0, "effect": 0, "change": 0}
 _EVENTS = {"0": 0, "1 or 2": 2, "3 or 4": 4, "5 to 9": 9, "10 or more": np.inf}
 
@@ -47,7 +48,7 @@ def _judged(method, interval, truth, no_effect):
     return {
         "method": method,
         "covers": low <= truth <= high,
-        "width": high - low,
+        "width": high - low if high > low else 0.0,
         "finds": np.nan if no_effect is None else not low <= no_effect <= high,
         "warned": "chain_dependence" in interval.flags,
         "events": min(events, interval.n - events),

@@ -6,20 +6,23 @@ They use nothing that is not published, so they cannot give a suppressed group a
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.analysis import Question
+from depinf_schemas.questions import Question
+from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Change, Pooling, Study
 from depinf_schemas.tables import NO_EFFECT, POOLED, Estimates, as_table
+from depinf_tasks.analysis.names import Names
+from depinf_tasks.analysis.numbers import PEOPLE, pooled_people
+from depinf_tasks.analysis.p_values import with_p_values
 from depinf_tasks.analysis.records import Row, as_interval, as_row, with_quoted
 from depinf_tasks.analysis.sensitivity import biased_methods
 from depinf_tasks.analysis.series import Series, all_series
 from depinf_tasks.intervals import change_interval
-from depinf_tasks.intervals.combine import change_of, pool, shares_of, span_in
+from depinf_tasks.intervals.combine import change_of, pool, shares_of, span_in, times
 from depinf_tasks.intervals.sensitivity import MOST_BIAS, smallest_factor
 from depinf_tasks.intervals.shapes import tilted_share
 from depinf_tasks.ordering import natural_key
@@ -42,17 +45,19 @@ def derived_rows(
 ) -> pd.DataFrame:
     """``site_waves`` includes those that failed, so that a pooled row can name them."""
     derived: list[Row] = []
+    names = Names(study)
     if study.change or study.pooling:
-        question_of = cache(study.question_of)
         sites = sorted({site for site, _ in site_waves}, key=natural_key)
         waves = sorted({wave for _, wave in site_waves}, key=natural_key)
         for series in all_series(rows, study):
             found = list(_changes(series, sites, waves, study.change)) if study.change else []
             found += _pooled(series, sites, waves, study, study.pooling) if study.pooling else []
             for each in found:
-                derived += _with_bias(each, series, question_of(each.row["indicator"]), study.quote)
+                derived += _with_bias(
+                    each, series, names.question(each.row["indicator"]), study.quote
+                )
     table = as_table(Estimates, sorted(derived, key=lambda row: row["scope"]))
-    return with_quoted(table, study.quote)
+    return with_p_values(with_quoted(table, study.quote), names)
 
 
 def _labelled(row: Row, parts: Sequence[Row], **labels: str) -> Row:
@@ -93,18 +98,20 @@ def _change(parts: tuple[Row, Row], *, independent: bool) -> _Derived:
 def _pooled(
     series: Series, sites: list[str], waves: list[str], study: Study, pooling: Pooling
 ) -> Iterator[_Derived]:
-    if isinstance(study.population, dict):
-        sites = sorted({*sites, *study.population}, key=natural_key)
-
     def size(row: Row) -> float:
-        population = study.population_of(row["site"]) or 0
+        if row["kind"] in ("median", "quartile"):  # Their average is no quantile of anything.
+            return 0
+        if row["kind"] == "size":
+            return 1
+        population = study.population_of(row["site"], row["wave"]) or 0
         sizes = {"n": row["n"], "population": population, "people": population * row["share"]}
         return float(sizes[pooling.weights])
 
     for wave in waves:
         known = (series.rows[site, wave] for site in sites if (site, wave) in series.rows)
         if parts := [row for row in known if size(row) > 0]:
-            absent = [site for site in sites if site not in {row["site"] for row in parts}]
+            expected = {*sites, *sites_in(study.population, wave)}
+            absent = sorted(expected - {row["site"] for row in parts}, key=natural_key)
             yield _pool(parts, list(map(size, parts)), absent, study, pooling)
 
 
@@ -113,10 +120,13 @@ def _pool(
 ) -> _Derived:
     intervals = list(map(as_interval, parts))
     share, doubt = shares_of(intervals, sizes), np.zeros(len(parts))
-    if pooling.weights == "people":
+    is_total = parts[0]["kind"] == "size"
+    if pooling.weights == "people" and not is_total:
         doubt = np.array([part["share_se"] / part["share"] for part in parts])
     pooled = pool(intervals, share, doubt, study.interval, NO_EFFECT.get(parts[0]["kind"]))
-    is_of_some = any(part["share"] < 1 or part["group"] != "all" for part in parts)
+    if is_total:
+        pooled, share = times(pooled, len(parts)), share * len(parts)
+    is_of_some = not is_total and any(it["share"] < 1 or it["group"] != "all" for it in parts)
     raised = {
         "standardised": pooling.weights == "population" and is_of_some and len(parts) > 1,
         "missing_sites": bool(absent),
@@ -130,6 +140,7 @@ def _pool(
 
     row = as_row(pooled, f"Not included: {', '.join(absent)}." if absent else "")
     row = _labelled(row, parts, site=POOLED, wave=parts[0]["wave"], scope="pooled")
+    row |= pooled_people(parts, study)
     return _Derived(row, parts, share.tolist(), under_bias)
 
 
@@ -154,7 +165,8 @@ def _with_bias(
         yield row
     for suffix, ratio in {f"~{each:g}": each for each in asked.bias}.items():
         low, high = derived.under_bias(ratio) if is_proportion else _added(derived, series, suffix)
-        yield row | {"method": row["method"] + suffix, "ci_low": low, "ci_high": high}
+        changes = {"method": row["method"] + suffix, "ci_low": low, "ci_high": high}
+        yield row | changes | dict.fromkeys(PEOPLE, math.nan)
 
 
 def _added(derived: _Derived, series: Series, suffix: str) -> tuple[float, float]:

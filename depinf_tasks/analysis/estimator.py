@@ -2,20 +2,25 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.questions import DEGREE_WEIGHTS
 from depinf_tasks import estimands
 from depinf_tasks.analysis import sensitivity
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.analysis.records import Row, as_row
 from depinf_tasks.arrays import IntArray
+from depinf_tasks.chains import Sampling
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import infer
 from depinf_tasks.intervals.methods import METHODS, base_of
+
+_ENOUGH_ANSWERS = 2 / 3
 
 
 class Answer(NamedTuple):
@@ -47,12 +52,12 @@ class Estimator:
             **analysis.solver.model_dump(),
             **analysis.bootstrap.model_dump(),
         )
-        self._definitions = {each.name: each.definition for each in analysis.questions}
         self._designs: dict[bytes, Design] = {}
         self._shares: dict[tuple[str | None, bytes], Fit] = {}
 
     def blank(self, cell: Cell, status: str, **known: object) -> list[Row]:
-        return [self._labels(cell) | _blank(method, status, **known) for method in self._methods]
+        labels = self._labels(cell)
+        return [labels | _blank(method, status, **known) for method in self._methods_for(cell)]
 
     def answers(self, cell: Cell) -> list[Answer]:
         counts = {"n": len(cell.people), "missing": len(cell.eligible) - len(cell.people)}
@@ -62,7 +67,7 @@ class Estimator:
         reported, found = self._survey.degree if cell.degree is None else cell.degree, []
         try:
             for suffix, estimate in cell.estimates(cell.people).items():
-                fit = Fit(estimate, self._design(cell.people, reported))
+                fit = Fit(estimate, self._design(cell.people, reported), self._sampling(cell))
                 known = self._labels(cell) | counts | {"indicator": cell.indicator + suffix}
                 found.append(
                     Answer([row | known for row in self._rows_of(cell, fit, reported)], fit)
@@ -70,6 +75,19 @@ class Estimator:
         except EstimationError as error:
             return [Answer(self.blank(cell, "failed", note=str(error), **counts))]
         return found
+
+    def _methods_for(self, cell: Cell) -> list[str]:
+        return [
+            it for it in self._methods if not METHODS[it].needs_sampling or self._sampling(cell)
+        ]
+
+    def _sampling(self, cell: Cell) -> Sampling | None:
+        survey, weights = self._survey, cell.weights_name
+        population = self._analysis.population_of(survey.site, survey.wave)
+        is_plain = cell.kind == "proportion" and weights in DEGREE_WEIGHTS and not cell.follows
+        if not (is_plain and population) or survey.weight_degree is None:
+            return None
+        return Sampling(survey.weight_degree, population, is_successive=weights == "ss")
 
     def _labels(self, cell: Cell) -> Row:
         return {
@@ -81,7 +99,7 @@ class Estimator:
             "kind": cell.kind,
             "target": "population" if cell.weights_name else "sample",
             "level": self._analysis.level,
-            "definition": self._definitions[cell.question.name],
+            "definition": cell.definition,
         }
 
     def _design(self, people: IntArray, degree: IntArray, *, keep: bool = True) -> Design:
@@ -96,7 +114,9 @@ class Estimator:
         return self._designs.setdefault(key, whole.among(kept)) if keep else whole.among(kept)
 
     def _rows_of(self, cell: Cell, fit: Fit, reported: IntArray) -> Iterator[Row]:
-        rows = {method: self._row(cell, fit, method, reported) for method in self._methods}
+        rows = {
+            method: self._row(cell, fit, method, reported) for method in self._methods_for(cell)
+        }
         asked = cell.question.sensitivity
         if not (asked and rows):
             yield from rows.values()
@@ -115,7 +135,10 @@ class Estimator:
 
     def _row(self, cell: Cell, fit: Fit, method: str, degree: IntArray) -> Row:
         try:
-            return as_row(infer(fit, method)) | self._share(cell, base_of(method), degree)
+            interval = infer(fit, method)
+            if len(cell.people) < _ENOUGH_ANSWERS * len(cell.eligible):
+                interval = replace(interval, flags=(*interval.flags, "many_missing"))
+            return as_row(interval) | self._share(cell, base_of(method), degree)
         except EstimationError as error:
             return _blank(method, "failed", note=str(error))
 
@@ -123,6 +146,8 @@ class Estimator:
         """How much of the whole is in the cell's denominator, which pooling by people needs."""
         if len(cell.eligible) == len(self._survey):
             return {"share": 1.0, "share_se": 0.0}
+        if METHODS[method].needs_sampling:  # That bootstrap is too slow to spend on a weight.
+            method = "model"
         key = cell.weights_name, _key(cell.eligible, degree)
         if key not in self._shares:
             weights = self._planner.weights(cell.weights_name)

@@ -7,10 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.analysis import Analysis, Range, condition_use
+from depinf_schemas.analysis import Analysis
+from depinf_schemas.questions import Range, condition_use
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
+from depinf_tasks.ingest.words import NO, YES
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,17 +39,34 @@ def levels_of(column: str, groups: Groups) -> list[Condition]:
     ]
 
 
+def squeezed(label: str) -> str:
+    return label.casefold().replace(" ", "")
+
+
+def is_named(level: str, name: str) -> bool:
+    """Whether the study's ``name`` means this level: in any case, or as the same yes or no."""
+    both = {squeezed(level), squeezed(name)}
+    return len(both) == 1 or both <= set(YES) or both <= set(NO)
+
+
+def band_names(column: str, cuts: Sequence[float]) -> list[str]:
+    """
+    >>> band_names("age", [25, 40])
+    ['age<25', '25<=age<40', 'age>=40']
+    """
+    edges = [f"{cut:.15g}" for cut in sorted(set(cuts))]
+    between = [f"{low}<={column}<{high}" for low, high in pairwise(edges)]
+    return [f"{column}<{edges[0]}", *between, f"{column}>={edges[-1]}"]
+
+
 def labelled(column: str, survey: Survey, analysis: Analysis) -> Groups:
     """Each person's group by one column, named like ``sex=1`` or ``age<25``."""
     use = analysis.grouping_use(column)
     if column not in analysis.bands:
         return survey.groups(use).rename_categories(lambda level: f"{column}={level}")
     cuts, values = sorted(set(analysis.bands[column])), survey.numbers(use)
-    edges = [f"{cut:.15g}" for cut in cuts]
-    between = [f"{low}<={column}<{high}" for low, high in pairwise(edges)]
-    names = [f"{column}<{edges[0]}", *between, f"{column}>={edges[-1]}"]
     codes = np.where(np.isnan(values), -1, np.searchsorted(cuts, values, side="right"))
-    return pd.Categorical.from_codes(codes, pd.Index(names))
+    return pd.Categorical.from_codes(codes, pd.Index(band_names(column, cuts)))
 
 
 def combinations(labels: Sequence[Groups], least: int) -> dict[tuple[int, ...], IntArray]:

@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.analysis import DEGREE_WEIGHTS, Analysis, Question, Range, Weighted
+from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Regression, Weighted
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
 from depinf_tasks.analysis.groups import (
@@ -18,6 +19,7 @@ from depinf_tasks.analysis.groups import (
     labelled,
     levels_of,
 )
+from depinf_tasks.analysis.records import Row
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.graph import Survey
@@ -28,6 +30,7 @@ class Cell:
     """One set of people, and what to estimate on them."""
 
     question: Question
+    definition: str
     indicator: str
     group: str
     kind: str
@@ -50,6 +53,10 @@ class Cell:
     by: tuple[str, ...] = ()
     degree: IntArray | None = None
     """Everyone's degree bounds, if not the survey's."""
+    follows: tuple["Cell", ...] = ()
+    """Cells whose counts this one's are made of. It is withheld or rounded if any of them is."""
+    finish: Callable[[Row], Row] = dict
+    """Applied to each row once it has been cleared."""
 
     @property
     def weights_name(self) -> str | None:
@@ -72,11 +79,29 @@ class Planner:
         self.levels, self.groups = cache(self._levels), cache(self._groups)
         self.subgroups, self.weights = cache(self._subgroups), cache(self._weights)
 
+    def whole(self, question: Question, kind: str, outcome: FloatArray) -> Cell:
+        """The question's whole denominator, as yet with nothing to estimate."""
+        where, needs = self.where(question), self.needs(question)
+        eligible = meeting(self.everyone, where)
+        labels = question.definition, question.name, "all", kind
+        return Cell(
+            question,
+            *labels,
+            eligible,
+            meeting(eligible, needs),
+            outcome,
+            lambda _: {},
+            where,
+            needs,
+        )
+
     def where(self, question: Question) -> tuple[Condition, ...]:
         return tuple(self.condition(column, wanted) for column, wanted in question.where.items())
 
     def needs(self, question: Question) -> tuple[Condition, ...]:
+        referred = question.reference if isinstance(question, Regression) else {}
         uses = dict.fromkeys(use for use in question.uses() if use.column not in question.where)
+        uses |= dict.fromkeys(map(self.analysis.grouping_use, referred))
         return tuple(map(self.answered, uses | {question.outcome_use: None}))
 
     def weights_of(self, question: Weighted, people: IntArray) -> FloatArray | None:
@@ -115,7 +140,9 @@ class Planner:
             raise EstimationError(f"{name} weights need reported degrees. Name the degree column.")
         if name == "rds2":
             return estimands.rds2_weights(survey.weight_degree)
-        population = self.analysis.population_of(survey.site)
+        population = self.analysis.population_of(survey.site, survey.wave)
         if population is None:
-            raise EstimationError(f"ss weights need a size for {survey.site} under [population].")
+            raise EstimationError(
+                f"ss weights need a size for {survey.site}, wave {survey.wave}, under [population]."
+            )
         return estimands.successive_sampling_weights(survey.weight_degree, population)

@@ -30,6 +30,18 @@ def as_row(interval: Interval, *notes: str) -> Row:
     return row | {"flags": ";".join(interval.flags), "note": note}
 
 
+def rows_in(table: pd.DataFrame) -> list[Row]:
+    """As ``to_dict("records")``, several times faster. A missing count is ``None``."""
+    columns = [
+        [None if it is pd.NA else it for it in column.tolist()]
+        if column.dtype == "Int64"
+        else column.to_numpy().tolist()
+        for _, column in table.items()
+    ]
+    names = list(map(str, table.columns))
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
 def as_interval(row: Row) -> Interval:
     fields = {name: row[name] for name in _SHARED_FIELDS}
     fields["flags"] = tuple(filter(None, row["flags"].split(";")))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from depinf_schemas.analysis import Sensitivity
+from depinf_schemas.questions import Sensitivity
 from depinf_schemas.tables import WITHOUT_NUMBERS
 from depinf_tasks.analysis.records import Row
 from depinf_tasks.arrays import IntArray

@@ -10,7 +10,7 @@ import pandas as pd
 
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER, WITHOUT_NUMBERS
-from depinf_tasks.analysis.records import Row
+from depinf_tasks.analysis.records import Row, rows_in
 from depinf_tasks.intervals.methods import METHODS, base_of
 from depinf_tasks.intervals.result import wilson_at_boundary
 from depinf_tasks.intervals.shapes import unseen_share
@@ -31,7 +31,7 @@ class Series:
 def all_series(rows: pd.DataFrame, study: Study) -> Iterable[Series]:
     found: defaultdict[tuple[object, ...], Series] = defaultdict(Series)
     rows = rows[~rows["flags"].str.contains("outdated")]
-    records: list[Row] = rows.to_dict("records")  # type: ignore[assignment]
+    records = rows_in(rows)
     for row in (*records, *_absent_levels(records, study)):
         if row["status"] in WITHOUT_NUMBERS or not math.isfinite(row["estimate"]):
             continue

@@ -2,5 +2,6 @@
 
 from depinf_tasks.chains.assessment import Assessment, assess, effective_trees
 from depinf_tasks.chains.bootstrap import tree_bootstrap
+from depinf_tasks.chains.successive import Sampling, ss_bootstrap
 
-__all__ = ["Assessment", "assess", "effective_trees", "tree_bootstrap"]
+__all__ = ["Assessment", "Sampling", "assess", "effective_trees", "ss_bootstrap", "tree_bootstrap"]

@@ -92,6 +92,7 @@ class Coarsener:
             or not at_stake[0].is_simple
             or len(self.cell.by) > 1
             or self.cell.parts
+            or self.cell.follows
         ):
             return None
         people = at_stake[0].people

@@ -43,7 +43,8 @@ def diagnose(survey: Survey, cells: Sequence[Cell], least: int) -> dict[str, Any
     wholes = [
         cell
         for cell in cells
-        if cell.kind in ("proportion", "mean") and not (cell.conditions or cell.level)
+        if cell.kind in ("proportion", "mean")
+        and not (cell.conditions or cell.level or cell.follows)
     ]
     found["homophily"] = {
         cell.indicator: round(value, 2)

@@ -44,14 +44,15 @@ def is_small(cell: Cell, least: int) -> bool:
     sizes = [len(cell.people), *(len(cell.members(part)) for part in cell.parts)]
     if cell.level:
         sizes.append(int(cell.level.meets.sum()))
-    return least > 1 and min(sizes) < least
+    return (least > 1 and min(sizes) < least) or any(is_small(it, least) for it in cell.follows)
 
 
 def threats(cells: Sequence[Cell], least: int, n: int) -> dict[Cell, list[Threat]]:
     """For each of the ``cells``, none of them small, that cannot be exact: the reasons."""
     if least <= 1:
         return {}
-    tallies, people = _Tallies(cells), _People(cells, least, n)
+    own = [cell for cell in cells if not cell.follows]
+    tallies, people = _Tallies(own), _People(own, least, n)
     found: defaultdict[Cell, list[Threat]] = defaultdict(list)
     for (column, _), tables in tallies.tables.items():
         contexts = {name: frozenset(each) for name, each in tables.items()}
@@ -59,6 +60,9 @@ def threats(cells: Sequence[Cell], least: int, n: int) -> dict[Cell, list[Threat
         for name, table in contexts.items():
             for cell in tallies.cells[name] if table in exposed else ():
                 found[cell].append(exposed[table])
+    for cell in cells:
+        if inherited := [threat for each in cell.follows for threat in found.get(each, ())]:
+            found[cell] = inherited
     return found
 
 

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.analysis import Analysis, Indicator, Range
+from depinf_schemas.analysis import Analysis
 from depinf_schemas.findings import finding
+from depinf_schemas.questions import Indicator, Range
+from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Estimation
 from depinf_schemas.tables import OTHER
-from depinf_tasks.analysis.questions import squeezed
+from depinf_tasks.analysis.groups import squeezed
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.collector import settled
@@ -50,8 +52,7 @@ def _named(column: str, analysis: Analysis) -> Iterator[str]:
 
 def is_nameable(site: str, wave: str, people: int, settings: Estimation) -> bool:
     """Whether a site-wave's names may be shown. Those in a path are not from a cell."""
-    populations = settings.population if isinstance(settings.population, dict) else {}
-    sites = {*populations, *(each.site for each in settings.overrides)}
+    sites = {*sites_in(settings.population), *(each.site for each in settings.overrides)}
     waves = {each.wave for each in settings.overrides}
     are_named = (not settings.columns.site or site in sites) and (
         not settings.columns.wave or wave in waves

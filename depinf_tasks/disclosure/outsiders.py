@@ -9,7 +9,9 @@ import pandas as pd
 
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.tables import WITHOUT_NUMBERS, Estimates, as_table
-from depinf_tasks.analysis.records import CAVEATS, Row
+from depinf_tasks.analysis.names import Names
+from depinf_tasks.analysis.p_values import with_p_values
+from depinf_tasks.analysis.records import CAVEATS, Row, rows_in
 from depinf_tasks.disclosure import rounding
 from depinf_tasks.disclosure.rounding import BASE, ERROR, WITHIN, Dice, outward, rounded_count
 from depinf_tasks.intervals.flags import FEW_EVENTS, SMALL_N
@@ -26,13 +28,15 @@ _LABELS = (
     "kind",
     "target",
     "level",
+    "label",
 )
 _FLAGS = (
     *("stale", "outdated", "chain_dependence", "few_trees", "imprecise"),
-    *("missing_sites", "standardised", *CAVEATS),
+    *("missing_sites", "many_missing", "standardised", *CAVEATS),
 )
 # A range covers counts of up to 4, and at random 5 and 6, so that its edge is not known.
 _BLUR = 3
+_POSITIVE = ("mean", "median", "quartile", "ratio", "size", "group_ratio")
 
 
 def for_outsiders(estimates: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
@@ -45,9 +49,10 @@ def for_outsiders(estimates: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
             return Dice(secrets[row["site"], row["wave"]])
         return Dice(f"{row['site']} {row['wave']} {row['estimate']!r} {row['variance']!r}".encode())
 
-    quoted: list[Row] = estimates[estimates["quoted"]].to_dict("records")  # type: ignore[assignment]
+    quoted = rows_in(estimates[estimates["quoted"]])
     rows = [_rounded(row, dice_for(row)) for row in quoted]
-    return as_table(Estimates, rows).assign(range=[row.get("range", "") for row in rows])
+    table = with_p_values(as_table(Estimates, rows), Names(manifest.study_settings()))
+    return table.assign(range=[row.get("range", "") for row in rows])
 
 
 def _rounded(row: Row, dice: Dice) -> Row:
@@ -95,7 +100,21 @@ def _share(row: Row, n: int, dice: Dice) -> Row:
     else:
         estimate = rounding.rounded_value(row["estimate"], step, dice(row["estimate"]))
     estimate = min(max(estimate, ends["ci_low"]), ends["ci_high"])
-    return ends | {"estimate": estimate, "numerator": events}
+    return ends | {"estimate": estimate, "numerator": events} | _people(row, estimate, step, dice)
+
+
+def _people(row: Row, estimate: float, step: float, dice: Dice) -> Row:
+    """From the rounded share, and padded as its limits are, so that neither sharpens the other."""
+    if not row["people"] > 0:
+        return {}
+    exact = row["people"] / row["estimate"]
+    grid = rounding.rounded_up(exact * min(step, 0.01))
+    whole = rounding.rounded_value(exact, grid, dice(exact))
+    low, high = _padded(
+        row | {"ci_low": row["people_low"], "ci_high": row["people_high"]}, step * whole, grid, dice
+    )
+    people = min(max(round(estimate * whole / grid) * grid, low), high)
+    return {"people": people, "people_low": max(low, 0.0), "people_high": high}
 
 
 def _range(row: Row, ends: Row, bound: float, *, is_low: bool) -> Row:
@@ -129,13 +148,15 @@ def _value(row: Row, n: int, dice: Dice) -> Row | None:
         }
     if has_few_events or "no_variation" in flags or not 0 < naive < math.inf:
         return None
-    if "rounded" in flags and row["scope"] == "site_wave":
+    # A quantile is an answer that has been blurred already, and gives no count back.
+    is_rank = row["kind"] in ("median", "quartile")
+    if is_rank or ("rounded" in flags and row["scope"] == "site_wave" and row["kind"] != "size"):
         return {name: row[name] for name in ("estimate", "ci_low", "ci_high")}
     step = rounding.step_for_value(math.sqrt(naive), n)
     estimate = rounding.rounded_value(row["estimate"], step, dice(row["estimate"]))
     # The ends go with the rounded estimate, or their midpoint would be the exact one.
     moved, room = estimate - row["estimate"], (ERROR + dice(row["variance"]) / 4) * step
     low, high = outward(row["ci_low"] + moved - room, row["ci_high"] + moved + room, step / 5)
-    is_positive = row["kind"] in ("mean", "ratio", "group_ratio") and row["scope"] != "change"
+    is_positive = row["kind"] in _POSITIVE and row["scope"] != "change"
     low = max(low, 0.0) if is_positive and row["ci_low"] >= 0 else low
     return {"estimate": estimate, "ci_low": low, "ci_high": high}

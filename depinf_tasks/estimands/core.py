@@ -18,6 +18,27 @@ class Side(NamedTuple):
     """Which of the contrast's people are in it."""
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class Distribution:
+    """What a quantile was read from. Its interval is that of a share, mapped back through this."""
+
+    probability: float
+    share: "Estimate"
+    """Of the people at or below the quantile; or below it, if that would be everyone."""
+    slope: float
+    """How far the quantile moves for a unit of that share."""
+    cumulative: FloatArray
+    """The share at or below each person, in order of their values."""
+    lows: FloatArray
+    highs: FloatArray
+    """What each of those people's values gives as a lower limit, and as an upper one."""
+
+    def position(self, share: float) -> int:
+        """The first person at whom the cumulative share reaches this."""
+        at = np.searchsorted(self.cumulative, share - 1e-12)
+        return min(int(at), len(self.cumulative) - 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Form:
     """What an estimator knows beyond its influence values. Small samples need it."""
@@ -33,6 +54,7 @@ class Form:
     no_effect: float | None = None
     """For a contrast: the value at which it shows nothing."""
     sides: tuple[Side, Side] | None = None
+    distribution: Distribution | None = None
 
     @property
     def is_ratio(self) -> bool:

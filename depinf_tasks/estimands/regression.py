@@ -9,6 +9,11 @@ from depinf_schemas.errors import EstimationError
 from depinf_tasks.arrays import FloatArray, as_floats, finite_vector
 from depinf_tasks.estimands.core import Estimate, Form, is_binary, rarest_outcome, relative_weights
 
+_SEPARATION = (
+    "Separation: the covariates predict the outcome perfectly for some people, so a coefficient is "
+    "infinite. Merge rare levels, or drop the covariate responsible."
+)
+
 
 def linear_regression(
     y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
@@ -30,28 +35,48 @@ def logistic_regression(
     y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
 ) -> list[Estimate]:
     """As ``linear_regression``, for an outcome of 0 or 1. The coefficients are log odds ratios."""
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    outcome, basis, to_coefficients, w = _prepared(y, design, weights)
-    if not is_binary(outcome):
+    if not is_binary(finite_vector(y, "y")):
         raise EstimationError(
             "A logistic model needs an outcome of 0 or 1. Name the positive code."
         )
+    return _generalised(y, design, weights, is_logistic=True)
+
+
+def poisson_regression(
+    y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
+) -> list[Estimate]:
+    """As ``linear_regression``, on the log scale. For 0 and 1, these are log prevalence ratios."""
+    if finite_vector(y, "y").min() < 0:
+        raise EstimationError("A Poisson model needs an outcome of 0 or more. Check missing codes.")
+    return _generalised(y, design, weights, is_logistic=False)
+
+
+def _generalised(
+    y: ArrayLike, design: ArrayLike, weights: ArrayLike | None, *, is_logistic: bool
+) -> list[Estimate]:
+    from statsmodels.genmod.families import Binomial, Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    outcome, basis, to_coefficients, w = _prepared(y, design, weights)
+    if not (is_logistic or outcome.any()):
+        raise EstimationError(_SEPARATION)
+    family = Binomial() if is_logistic else Poisson()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # What they warn of is tested for below.
-        fit = GLM(outcome, basis, family=Binomial(), var_weights=w).fit(tol=1e-12, maxiter=200)
-        chance = fit.mu
-    spread = chance * (1 - chance)
-    if spread.min() < 1e-6 and _is_separated(outcome, basis):
-        raise EstimationError(
-            "Separation: the covariates predict the outcome perfectly for some people, so a "
-            "coefficient is infinite. Merge rare levels, or drop the covariate responsible."
-        )
+        fit = GLM(outcome, basis, family=family, var_weights=w).fit(tol=1e-12, maxiter=200)
+        expected = fit.mu
+    curvature = expected * (1 - expected) if is_logistic else expected
+    is_tiny = curvature.min() < 1e-6 * max(curvature.max(), 1)
+    if is_tiny and _is_separated(outcome, basis, is_logistic):
+        raise EstimationError(_SEPARATION)
     if not fit.converged:
-        raise EstimationError("The logistic fit did not converge. Use fewer covariates.")
-    per_residual = _per_residual(basis, to_coefficients, w, spread)
-    values, residual = to_coefficients @ fit.params, outcome - chance
+        raise EstimationError("The fit did not converge. Use fewer covariates.")
+    values, residual = to_coefficients @ fit.params, outcome - expected
+    if is_binary(outcome):
+        spread = expected * np.maximum(1 - expected, 0)
+    else:  # Counts are seldom as regular as Poisson's, so their own dispersion is used.
+        spread = expected * np.sum(w * residual**2) / np.sum(w * expected)
+    per_residual = _per_residual(basis, to_coefficients, w, curvature)
     return _estimates(values, per_residual, residual, spread, w, _rarest(outcome, design))
 
 
@@ -79,11 +104,13 @@ def _prepared(
     return outcome, basis * scale, np.linalg.inv(triangle) * scale, relative_weights(weights, n)
 
 
-def _is_separated(outcome: FloatArray, basis: FloatArray) -> bool:
+def _is_separated(outcome: FloatArray, basis: FloatArray, is_logistic: bool) -> bool:
     """Whether some direction puts nobody on the wrong side, and somebody on the right one."""
     from scipy.optimize import linprog
 
-    signed = basis * (2 * outcome - 1)[:, None]
+    signed = basis * np.where(outcome > 0, 1, -1)[:, None]
+    if not is_logistic:  # A count has no top to run off to, so the direction must leave it alone.
+        signed = np.vstack([signed, -signed[outcome > 0]])
     best = linprog(-signed.sum(axis=0), -signed, np.zeros(len(signed)), bounds=(-1, 1))
     return best.fun is not None and best.fun < -1e-5
 

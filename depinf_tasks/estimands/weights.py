@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.arrays import FloatArray, finite_vector
+from depinf_tasks.arrays import BoolArray, FloatArray, finite_vector
 
 
 def rds2_weights(degree: ArrayLike) -> FloatArray:
@@ -43,3 +43,12 @@ def _positive(degree: ArrayLike) -> FloatArray:
     if (d <= 0).any():
         raise ValueError("degree must be above zero for weights. Replace zeros with the median.")
     return d
+
+
+def standing_in(weights: FloatArray, reached: BoolArray, answered: BoolArray) -> FloatArray:
+    """Let those who ``answered`` a step carry the weight of everyone who ``reached`` it."""
+    if not reached.any():
+        return weights
+    if not answered.any():
+        raise EstimationError("Nobody who reached one of the steps has an answer for it.")
+    return np.where(answered, weights * weights[reached].sum() / weights[answered].sum(), weights)

@@ -16,6 +16,7 @@ from depinf_tasks.forest import Forest
 from depinf_tasks.graph.degrees import for_weights, repaired
 from depinf_tasks.graph.lineage import recruiters_by_lineage
 from depinf_tasks.graph.ties import (
+    coupon_counts,
     listed_ties,
     recruiters_by_coupon,
     recruiters_by_id,
@@ -50,6 +51,9 @@ class Survey:
     findings: tuple[Finding, ...]
     fingerprint: bytes
     """A hash of the ids and coupons, which nobody without the file can guess."""
+    titles: Mapping[str, str]
+    coupons: Mapping[str, int]
+    """How many were issued and returned, if the file lists them."""
 
     def __len__(self) -> int:
         return len(self.degree)
@@ -67,7 +71,7 @@ class Survey:
             counts["seeds"] = int(np.count_nonzero(self.forest.parent < 0))
             counts["depth"] = int(self.forest.depth.max())
         repairs = sum(found.count for found in self.findings if found.name in _REPAIRS)
-        return counts | {"repairs": repairs}
+        return counts | {"repairs": repairs, **self.coupons}
 
 
 def assemble(table: Table) -> Survey:
@@ -108,6 +112,8 @@ def assemble(table: Table) -> Survey:
         None if forebear is None else Forest.from_parents(without_excluded(forebear, n)),
         settled(collector.findings, reading.findings, table.source),
         table.fingerprint(),
+        table.titles,
+        coupon_counts(codes, reading.columns, n),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from depinf_schemas.reading import Columns
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.codes import lookup, nearly_matching
 from depinf_tasks.ingest.collector import Collector
@@ -69,6 +70,16 @@ def recruiters_by_coupon(
     if unissued.sum() > max(matched.sum(), 2):
         collector.add("coupons_unmatched", column, unissued)
     return _without_cycles(issuer[used], column, collector)
+
+
+def coupon_counts(codes: Mapping[str, pa.Array], columns: Columns, n: int) -> dict[str, int]:
+    """Of the coupons that the first ``n`` people were given. Excluded people return them too."""
+    if not columns.coupon:
+        return {}
+    offered = pc.unique(pa.concat_arrays([codes[name][:n] for name in columns.issued]))
+    issued = offered.filter(~_is_marker(offered))
+    returned = np.count_nonzero(lookup(issued, codes[columns.coupon]) >= 0)
+    return {"coupons_issued": len(issued), "coupons_returned": int(returned)}
 
 
 def _without_cycles(parent: IntArray, column: str, collector: Collector) -> IntArray:

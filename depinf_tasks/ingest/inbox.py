@@ -78,6 +78,13 @@ def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> li
     return files
 
 
+def would_be_read(path: Path, study: Study) -> bool:
+    """Whether a local file there would be taken for one of the study's own."""
+    patterns = filter(None, [study.input, study.edges, *(join.input for join in study.joins)])
+    local = (path_in(pattern) for pattern in patterns if "://" not in pattern)
+    return any(_as_regex(pattern).fullmatch(path_in(str(path))) for pattern in local)
+
+
 def _require_bucket(filesystem: fsspec.AbstractFileSystem, bucket: str, url: str) -> None:
     if not _WILDCARD.search(bucket) and not filesystem.exists(bucket):
         raise StudyError(

@@ -44,6 +44,8 @@ class Column:
     points: Points = "likely"
     labels: Mapping[str, str] = field(default_factory=dict)
     """The value labels of Stata, SPSS and SAS, by code."""
+    title: str = ""
+    """Their label for the column itself."""
     clock: Clock | None = None
     """How to read its numbers as dates, if the file says that they are."""
     is_derived: bool = False

@@ -63,6 +63,10 @@ class Table:
     """The ids and coupons of people who are not in the survey, but may have recruited for it."""
     steps: tuple[str, ...] = ()
     """What preparation did, in words, for whoever holds the file."""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """The file's own labels for the columns that are analysed."""
+    derived: Mapping[str, pa.Array] = field(default_factory=dict)
+    """Every derived column, if they were asked for."""
 
     def codes_of_everyone(self) -> dict[str, pa.Array]:
         """The table's people first, and then those who were excluded."""
@@ -83,7 +87,7 @@ class Table:
     def content_hash(self) -> str:
         """Changes when anything that the results rest on does, and not when the format does."""
         digest = hashlib.sha256(repr([(f.name, f.column, f.count) for f in self.findings]).encode())
-        for text in self._texts():
+        for text in (*self._texts(), *(repr(it).encode() for it in self.titles.items())):
             digest.update(text)
         for values in (self.degree, *self.values.values()):
             if isinstance(values, pd.Categorical):

@@ -97,6 +97,13 @@ def pool(
     return with_precision(pooled, no_effect, of_shares=False)
 
 
+def times(interval: Interval, factor: float) -> Interval:
+    """The interval of a multiple of the estimate, such as a total from an average."""
+    powers = dict.fromkeys(("estimate", "se", "ci_low", "ci_high"), 1)
+    powers |= dict.fromkeys(("variance", "variance_attained"), 2)
+    return replace(interval, **{k: getattr(interval, k) * factor**v for k, v in powers.items()})
+
+
 def span_in(interval: Interval) -> Span:
     return Span(interval.estimate, interval.ci_low, interval.ci_high)
 

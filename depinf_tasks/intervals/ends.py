@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from depinf_tasks.estimands.core import Distribution
 from depinf_tasks.intervals import shapes
 from depinf_tasks.intervals.fit import Fit, Variance
 from depinf_tasks.intervals.flags import FEW_EVENTS
@@ -14,6 +15,8 @@ from depinf_tasks.intervals.shapes import Shape, Span
 
 def span_of(fit: Fit, method: Method, variance: Variance, tilt: float = 1.0) -> Span:
     """The interval. With a ``tilt``, weights may be wrong by that ratio, up (over 1) or down."""
+    if fit.estimate.form.distribution:
+        return _woodruff(fit, fit.estimate.form.distribution, method, variance, tilt)
     if method.shape is None:
         return _normal(fit, method, variance)
     if _is_built_from_sides(fit):
@@ -41,6 +44,35 @@ def _normal(fit: Fit, method: Method, variance: Variance) -> Span:
         return Span(value, value + variance.shifts[0], value + variance.shifts[1])
     scale = fit.design.options.scale
     return Span(value, *limits(value, variance.value, fit.level, fit.estimate.is_proportion, scale))
+
+
+def _woodruff(
+    fit: Fit, distribution: Distribution, method: Method, variance: Variance, tilt: float
+) -> Span:
+    """The interval of the share at or below a quantile, mapped back to values."""
+    value, p, share = fit.estimate.value, distribution.probability, distribution.share.value
+    of_share = variance.for_interval / distribution.slope**2 if distribution.slope else 0.0
+    if method.shape is None:
+        centre = share if share >= p else 1.0
+        ends = limits(centre, of_share, fit.level, True, "wald")
+        low, high = map(distribution.position, ends)
+        ends = float(distribution.lows[low]), float(distribution.highs[high])
+        return Span(value, *ends).including(value, value)
+    # In a heap of equal values the share at or below is far over p, and an interval about it would
+    # never reach under the heap. So these shapes centre on p.
+    size = effective_size(fit, share, of_share)
+    if not of_share and method.shape.cases_may_cluster:
+        size /= fit.design.worst_design_effect
+    shares = shapes.binomial(p, size, fit.level, method.shape.continuity)
+    shares = shapes.tilted_share(shares, tilt)
+    low, high = distribution.position(shares.low), distribution.position(shares.high)
+    # Beyond the first and the last person, the data say nothing.
+    least = 0.0 if fit.estimate.form.is_positive else -math.inf
+    ends = (
+        float(distribution.lows[low]) if low else least,
+        float(distribution.highs[high]) if high < fit.n - 1 else math.inf,
+    )
+    return Span(value, *ends).including(value, value)
 
 
 def _single(fit: Fit, shape: Shape, variance: float) -> Span:

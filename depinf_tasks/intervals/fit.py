@@ -39,7 +39,12 @@ class Variance:
 
 
 class Fit:
-    def __init__(self, estimate: Estimate, design: Design) -> None:
+    """``sampling`` is given for a proportion whose weights come from degrees and nothing else."""
+
+    def __init__(
+        self, estimate: Estimate, design: Design, sampling: chains.Sampling | None = None
+    ) -> None:
+        self.sampling = sampling
         self.estimate, self.design, self.n = estimate, design, len(design.degree)
         self.level = design.options.level
         self.influence = finite_vector(estimate.influence, "influence", self.n)

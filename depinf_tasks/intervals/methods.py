@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from depinf_schemas.errors import did_you_mean
+from depinf_schemas.errors import EstimationError, did_you_mean
 from depinf_tasks import chains
 from depinf_tasks.intervals.fit import Fit, Variance
 from depinf_tasks.intervals.shapes import EXACT, MID_P, Shape
@@ -81,12 +81,27 @@ def tree_bootstrap(fit: Fit) -> Variance:
     return Variance(value, value, "resampled", shifts=(float(low), float(high)))
 
 
+def ss_bootstrap(fit: Fit) -> Variance:
+    if not (fit.sampling and fit.design.recruitment):
+        raise EstimationError(
+            "ss_bootstrap is for proportions with ss or rds2 weights, and needs recruiters and the "
+            "population's size. Ask for it in a study, or through estimate_table."
+        )
+    (forest, people), options = fit.design.recruitment, fit.design.options
+    cases = people[fit.estimate.value + fit.influence / fit.weights > 0.5]
+    shares = chains.ss_bootstrap(
+        forest, people, cases, fit.sampling, options.resamples, options.seed
+    )
+    return replace(Variance.exactly(float(shares.var(ddof=1))), status="resampled")
+
+
 @dataclass(frozen=True)
 class Method:
     variance: Callable[[Fit], Variance]
     shape: Shape | None = None
     """How the interval fits itself to small samples. Without one, it is the paper's normal one."""
     needs_recruitment: bool = False
+    needs_sampling: bool = False
     is_bound: bool = True
     """Whether the variance allows for any dependence that the degrees do."""
 
@@ -101,6 +116,9 @@ METHODS = {
     "closed_form": Method(closed_form),
     "model": Method(model, MID_P, needs_recruitment=True, is_bound=False),
     "tree_bootstrap": Method(tree_bootstrap, needs_recruitment=True, is_bound=False),
+    "ss_bootstrap": Method(
+        ss_bootstrap, needs_recruitment=True, needs_sampling=True, is_bound=False
+    ),
     "naive": Method(naive, is_bound=False),
 }
 

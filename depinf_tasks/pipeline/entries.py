@@ -76,7 +76,8 @@ def under_todays_questions(entry: Entry, study: Study) -> Entry:
     # A question called "risk:age" that is gone must not pass for a term of one called "risk".
     gone = rows["indicator"].isin(record.meanings.keys() - today.keys())
     changed = [name for name, meaning in today.items() if record.meanings.get(name) != meaning]
-    kept = flagged(rows, "outdated", names.isin(changed))[names.notna() & ~gone]
+    is_outdated = names.isin(changed) | rows["indicator"].isin(changed)
+    kept = flagged(rows, "outdated", is_outdated)[names.notna() & ~gone]
     if kept["flags"].equals(rows["flags"]):
         return entry
     # The curves and homophily are of particular questions.

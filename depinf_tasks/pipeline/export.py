@@ -8,12 +8,13 @@ from typing import NamedTuple
 from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest
 from depinf_schemas.study import Study
+from depinf_tasks import report
 from depinf_tasks.disclosure.outsiders import for_outsiders
+from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, write_files
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.publish.runs import earlier_manifests
-from depinf_tasks.report import documents
-from depinf_tasks.storage import Credentials, storage_errors
+from depinf_tasks.storage import Credentials
 from depinf_tasks.text import as_csv_file
 
 _CAUTION = (
@@ -29,8 +30,9 @@ class Exported(NamedTuple):
     cautions: list[str]
 
 
-def export(study: Study, folder: Path, credentials: Credentials) -> Exported:
-    _require_a_folder_apart(study, folder)
+def export(study: Study, destination: str, credentials: Credentials) -> Exported:
+    folder = local_folder(destination, study, "estimates.csv")
+    require_nothing_within(folder, study)
     release = read_results(study.output, credentials=credentials)
     require_same_study(release, study)
     manifest = release.manifest
@@ -50,25 +52,10 @@ def export(study: Study, folder: Path, credentials: Credentials) -> Exported:
     shown = Release(
         _without_history(manifest), rows, release.findings[:0], release.revisions[:0], {}
     )
-    files = documents(shown, for_outsiders=True) | {"estimates.csv": as_csv_file(rows)}
-    with storage_errors(f"write to {folder}", "Close its files elsewhere, or name another folder."):
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
+    files = report.documents(shown, for_outsiders=True) | {"estimates.csv": as_csv_file(rows)}
     return Exported(
-        [folder / name for name in files], [_CAUTION, *_near_misses(study, manifest, credentials)]
+        write_files(folder, files), [_CAUTION, *_near_misses(study, manifest, credentials)]
     )
-
-
-def _require_a_folder_apart(study: Study, folder: Path) -> None:
-    """Whoever is sent the folder must not get the team's history, or the people, with it."""
-    target = folder.resolve()
-    output, inbox = (
-        Path(it.partition("{")[0].partition("*")[0]).resolve() for it in (study.output, study.input)
-    )
-    is_ours = (target / "estimates.parquet").exists() or target.is_relative_to(output)
-    if is_ours or output.is_relative_to(target) or inbox.is_relative_to(target):
-        raise StudyError(f"{folder} overlaps the study's input or output. Name a folder apart.")
 
 
 def _without_history(manifest: Manifest) -> Manifest:

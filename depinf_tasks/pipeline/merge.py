@@ -14,6 +14,8 @@ from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import KEY, Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.derived import derived_rows
+from depinf_tasks.analysis.names import Names, with_labels
+from depinf_tasks.analysis.numbers import with_people
 from depinf_tasks.analysis.records import with_quoted
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.disclosure.words import cleared_findings, without_rows
@@ -74,7 +76,7 @@ def merged(
     ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
     rows = with_quoted(_stacked(Estimates, [entry.rows for entry in ordered]), study.quote)
     derived = derived_rows(rows, [key for key in entries if UNREAD not in key], study)
-    estimates = _stacked(Estimates, [rows, derived.assign(run_id=run_id)]).assign(study=study.name)
+    estimates = _stacked(Estimates, [with_people(rows, study), derived.assign(run_id=run_id)])
     manifest = Manifest(
         study=study.name,
         run_id=run_id,
@@ -87,7 +89,7 @@ def merged(
     )
     return Release(
         manifest,
-        estimates,
+        with_labels(estimates, Names(study, manifest.titles)).assign(study=study.name),
         _stacked(Findings, [entry.findings for entry in ordered]),
         revisions(_still_shown(previous, shown.values()), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},

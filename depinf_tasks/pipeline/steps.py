@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
+from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
+from depinf_schemas.questions import PRESENTATION
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.disclosure.labels import nameable_site_waves
@@ -17,6 +20,10 @@ from depinf_tasks.ingest.inbox import InputFile, input_hash, steady_copy
 from depinf_tasks.pipeline.outcomes import Key, Solved, now
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.storage import Credentials
+
+# Where files are, and what things are called.
+_WITHOUT_BEARING: dict[str, Any] = {"joins": {"__all__": {"input"}}, "labels": True}
+_WITHOUT_BEARING |= {key: {"__all__": PRESENTATION} for key in QUESTIONS}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,13 +52,17 @@ def product_version() -> str:
 
 def settings_hash(study: Study, key: Key) -> str:
     """Of what bears on one site-wave, so that a change for another site recomputes nothing here."""
-    parts = study.reading_for(*key), study.analysis_for(key[0])
-    places = {"joins": {"__all__": {"input"}}}
-    text = "".join(part.model_dump_json(exclude=places) for part in parts) + product_version()
+    parts = study.reading_for(*key), study.analysis_for(*key)
+    text = (
+        "".join(part.model_dump_json(exclude=_WITHOUT_BEARING) for part in parts)
+        + product_version()
+    )
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def read_file(file: InputFile, study: Study, credentials: Credentials) -> list[Ingested]:
+def read_file(
+    file: InputFile, study: Study, credentials: Credentials, *, keep_derived: bool = False
+) -> list[Ingested]:
     read_at = now()
     with steady_copy(file, credentials) as local:
         file_hash = input_hash(local)
@@ -64,6 +75,7 @@ def read_file(file: InputFile, study: Study, credentials: Credentials) -> list[I
             edges=Path(local.edges) if local.edges else None,
             joins=[Path(url) for url in local.joins],
             name=file.name,
+            keep_derived=keep_derived,
         )
     return [
         Ingested(
@@ -79,6 +91,7 @@ def read_file(file: InputFile, study: Study, credentials: Credentials) -> list[I
                 format_version=FORMAT_VERSION,
                 min_group_size=study.min_group_size,
                 meanings=study.meanings(table.site, table.wave),
+                titles=dict(table.titles),
             ),
             table,
         )

@@ -39,6 +39,7 @@ def read_tables(
     edges: Path | None = None,
     joins: Sequence[Path] = (),
     name: str | None = None,
+    keep_derived: bool = False,
 ) -> list[Table]:
     """Read the columns in use, and split them by the site and wave columns, if there are any.
 
@@ -81,6 +82,7 @@ def read_tables(
         ids = settings.columns.id
         validate((ids, codes[ids]) if ids in codes else None, degree, values, collector)
         tallies = (tally(it, workspace.derived[folded(it)]) for it in settings.derive)
+        analysed = [use.column for use in uses if use.column in columns]
         table = Table(
             *key,
             source=f"{name} ({', '.join(filter(None, found))})" if any(found) else name,
@@ -94,6 +96,8 @@ def read_tables(
             is_weighted_by_degree=isinstance(reading, Analysis) and reading.weights_by_degree,
             excluded=excluded,
             steps=(*people.steps, *tallies),
+            titles={it: columns[it].title for it in analysed if columns[it].title},
+            derived={it: workspace.derived[folded(it)] for it in settings.derive if keep_derived},
         )
         tables.append(table)
     return tables

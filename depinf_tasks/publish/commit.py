@@ -27,7 +27,7 @@ Builder = Callable[[Release | None, str], Release | None]
 Renderer = Callable[[Release], dict[str, bytes]]
 Warner = Callable[[str], None]
 
-_COPIES = ("estimates.csv", "report.html")
+_COPIES = ("estimates.csv", "report.html", "tables.xlsx", "report.docx")
 _ATTEMPTS = 20
 _TIME_FORMAT = "%Y%m%dT%H%M%S.%fZ"
 # Without a lock, a run that left a marker may still be at work, but not for this long.

@@ -1,11 +1,29 @@
-"""What people read: one HTML file, with no script and nothing to fetch."""
+"""What people read: a web page, a workbook and a Word document, from one description.
+
+``layout``      what a report is made of: chapters, tables, lines and values
+``results``     a release, arranged by question
+``chapters``    from those results to each chapter
+``plots``       the figures
+``formats``     from the description to each file
+"""
 
 from depinf_tasks.publish.release import Release
-from depinf_tasks.report.page import render_report
+from depinf_tasks.report.chapters import describe
+from depinf_tasks.report.formats.document import as_document
+from depinf_tasks.report.formats.page import as_page
+from depinf_tasks.report.formats.workbook import as_workbook
+from depinf_tasks.report.plots.canvas import report_style
+from depinf_tasks.report.results import Results
 
-__all__ = ["documents", "render_report"]
+__all__ = ["documents"]
 
 
 def documents(release: Release, *, for_outsiders: bool = False) -> dict[str, bytes]:
     """Every document, by file name. They are made from a cleared release, and from nothing else."""
-    return {"report.html": render_report(release, for_outsiders=for_outsiders).encode()}
+    with report_style():
+        report = describe(Results(release, for_outsiders=for_outsiders))
+        return {
+            "report.html": as_page(report, None if for_outsiders else release).encode(),
+            "tables.xlsx": as_workbook(report),
+            "report.docx": as_document(report),
+        }

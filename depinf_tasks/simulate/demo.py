@@ -53,6 +53,7 @@ def as_exports(people: pd.DataFrame, rng: np.random.Generator) -> dict[str, pd.D
         says_positive=people["aware"].mask(is_suppressed & (rng.random(n) < 0.1), "no"),
         on_treatment=people["treated"].mask(people["aware"] == "no", "no"),
     )
+    interviews["attended_clinic"] = np.where(rng.spawn(1)[0].random(n) < 0.2, "Yes", "No")
     high = [f"{copies:,} copies/mL" for copies in (10 ** rng.uniform(3.1, 5.5, n)).astype(int)]
     load = np.where(is_suppressed, rng.choice(["TND", "<40", "120"], n), high)
     results = pd.DataFrame({"sample": people["id"], "viral_load": load})

@@ -8,11 +8,16 @@ from depinf_tasks.storage import FROM_ENVIRONMENT, locate, storage_errors
 
 def study_at(location: str) -> Study:
     """Load a study from a path or, for a worker on another machine, from a URL."""
-    late = OverdueError(f"{location} did not answer. Check the connection.")
-    study = within(Deadlines().read, late, _from_url if "://" in location else load_study, location)
+    study = unscheduled_study_at(location)
     if study.schedule:
         next_runs(study.schedule)
     return study
+
+
+def unscheduled_study_at(location: str) -> Study:
+    """The same, without having Prefect judge its schedule."""
+    late = OverdueError(f"{location} did not answer. Check the connection.")
+    return within(Deadlines().read, late, _from_url if "://" in location else load_study, location)
 
 
 def _from_url(url: str) -> Study:

@@ -24,6 +24,11 @@ def fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:12]
 
 
+def table_or_value(given: Any) -> str:
+    """Tell a union's two forms apart, so that an error speaks only of the one that was meant."""
+    return "<table>" if isinstance(given, dict | BaseModel) else "<value>"
+
+
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])

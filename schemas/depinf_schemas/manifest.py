@@ -44,6 +44,8 @@ class SiteWaveRecord(BaseModel):
     """The smallest group that the rows may show."""
     meanings: dict[str, str] = {}
     """By question, a hash of what its rows mean. They are outdated if today's differs."""
+    titles: dict[str, str] = {}
+    """The labels that the file gives the columns in use."""
 
     @property
     def key(self) -> tuple[str, str]:
@@ -63,6 +65,11 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     settings: dict[str, Any]
     site_waves: list[SiteWaveRecord]
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """The files' labels for columns. Later waves' win."""
+        return {name: title for each in self.site_waves for name, title in each.titles.items()}
 
     def study_settings(self) -> Study:
         """The study as this run saw it, without its places and times."""

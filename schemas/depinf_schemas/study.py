@@ -11,10 +11,12 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
-from depinf_schemas.analysis import Analysis, Weighted
-from depinf_schemas.base import Name, Names, Settings, fingerprint
+from depinf_schemas.analysis import Analysis
+from depinf_schemas.base import Name, Settings, fingerprint
 from depinf_schemas.errors import StudyError, did_you_mean
+from depinf_schemas.questions import Multiplier, Regression, Weighted
 from depinf_schemas.reading import Join, Reading
+from depinf_schemas.sizes import size_at
 
 CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
 
@@ -112,13 +114,20 @@ class Estimation(Reading, Analysis):
         degrees = reading.columns.degree, reading.degree.model_dump(exclude_defaults=True)
         found = {}
         for question in self.questions:
-            columns = sorted({use.column for use in question.uses()} | {degrees[0] or "", "*"})
+            referred = question.reference if isinstance(question, Regression) else {}
+            used = {use.column for use in question.uses()}
+            columns = sorted({*used, *referred, degrees[0] or "", "*"})
             read = [(reading.rename.get(it), reading.missing_codes.get(it)) for it in columns]
             is_ss = isinstance(question, Weighted) and question.weights == "ss"
-            population = self.population_of(site) if is_ss else None
+            population = self.population_of(site, wave) if is_ss else None
+            rest = [*reading.recipe(columns), *filter(None, map(self.bands.get, referred))]
+            if isinstance(question, Multiplier):
+                rest.append(size_at(question.count, site, wave))
             found[question.name] = fingerprint(
-                question.definition, degrees, read, population, self.level, *reading.recipe(columns)
+                question.definition, degrees, read, population, self.level, *rest
             )
+        for name, steps in self.unconditional_steps.items():
+            found[name] = fingerprint(*(found[step.name] for step in steps))
         return found
 
 
@@ -126,13 +135,13 @@ class Study(Estimation):
     """A recurring study: its files, its questions and its schedule."""
 
     name: Name
+    label: Name | None = None
+    """The title of its reports."""
     input: Name
     """A path or URL. It may hold {site}, {wave} and *."""
     edges: Name | None = None
     """The edge list that goes with each input file. It may hold {site} and {wave}."""
     output: Name = "results"
-    cascade: Names = ()
-    """The indicators that the report draws as a care cascade, in order."""
     change: Change | None = None
     pooling: Pooling | None = None
     schedule: Schedule | None = None
@@ -174,15 +183,15 @@ class Study(Estimation):
                 raise ValueError(f"A join's input holds {field}, so the study's must hold it too.")
             if field in self.output:
                 raise ValueError(f"output is one folder for the whole study. Remove {field}.")
-        names = [indicator.name for indicator in self.indicators]
-        for step in self.cascade:
-            if step not in names:
-                raise ValueError(f"cascade: no indicator is '{step}'.{did_you_mean(step, names)}")
         if self.pooling and self.pooling.weights != "n" and not self.population:
             raise ValueError(
                 f"Pooling by {self.pooling.weights} needs each site's size under [population]."
             )
         return self
+
+    @property
+    def locations(self) -> list[str]:
+        return [self.input, self.output, *(join.input for join in self.joins)]
 
     def result_settings(self) -> dict[str, Any]:
         """The settings that decide what is published, as against where and when."""

@@ -53,7 +53,10 @@ class Estimates(pa.DataFrameModel):
     run_id: str
     scope: str = pa.Field(isin=["site_wave", "change", "pooled"])
     kind: str = pa.Field(
-        isin=["proportion", "mean", "ratio", "difference", "group_ratio", "coefficient", "effect"]
+        isin=[
+            *("proportion", "mean", "median", "quartile", "ratio", "size"),
+            *("difference", "group_ratio", "coefficient", "effect"),
+        ]
     )
     target: str = pa.Field(isin=["sample", "population"])
     level: float = pa.Field(gt=0, lt=1)
@@ -68,6 +71,12 @@ class Estimates(pa.DataFrameModel):
     share: float = pa.Field(nullable=True, ge=0, le=1)
     share_se: float = pa.Field(nullable=True, ge=0)
     definition: str
+    label: str
+    p_value: float = pa.Field(nullable=True, ge=0, le=1)
+    p_association: float = pa.Field(nullable=True, ge=0, le=1)
+    people: float = pa.Field(nullable=True, ge=0)
+    people_low: float = pa.Field(nullable=True, ge=0)
+    people_high: float = pa.Field(nullable=True, ge=0)
 
     class Config:
         strict = True

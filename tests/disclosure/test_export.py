@@ -73,7 +73,16 @@ covariates = ["age"]
     assert (both["ci_high"] >= both["ci_high_team"]).all()
     assert not ((both["estimate"] - both["estimate_team"]).abs() > 1.5 * both["se_team"]).any()
     kept = set(rows.dropna(axis=1, how="all").select_dtypes("number").columns)
-    assert kept == {"n", "numerator", "estimate", "ci_low", "ci_high", "level"}
+    read_off_the_interval = {"p_value", "p_association"}
+    assert kept == {
+        "n",
+        "numerator",
+        "estimate",
+        "ci_low",
+        "ci_high",
+        "level",
+        *read_off_the_interval,
+    }
 
 
 def test_an_export_has_no_history_and_is_the_same_each_time(tmp_path):
@@ -88,7 +97,7 @@ def test_an_export_has_no_history_and_is_the_same_each_time(tmp_path):
     assert "rounding cannot ensure" in said
     assert "Warning" not in said
     files = everything_in(tmp_path / "one")
-    assert set(files) == {"estimates.csv", "report.html"}
+    assert set(files) == {"estimates.csv", "report.html", "report.docx", "tables.xlsx"}
     release = read_results(tmp_path / "results")
     for word in (release.manifest.run_id, "degree_missing", "Revisions", "2025.csv", "Homophily"):
         assert word not in "".join(files.values())

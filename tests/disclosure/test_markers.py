@@ -35,6 +35,16 @@ outcome = "job"
 kind = "levels"
 where = { hiv = true }
 
+[[indicators]]
+outcome = "score"
+kind = "median"
+by = ["job"]
+
+[[multipliers]]
+name = "size"
+outcome = "aware"
+count = 500
+
 [[regressions]]
 name = "risk"
 outcome = "hiv"
@@ -89,6 +99,7 @@ def test_no_marker_and_no_row_number_gets_out(tmp_path):
         assert process.wait(400) == 1
     printed = depinf("export", study, tmp_path / "shared")
     assert printed.status == 0, printed.err
+    assert depinf("preview", study, tmp_path / "draft").status == 1
 
     release = read_results(tmp_path / "results")
     assert set(release.estimates["site"]) >= {"good", "(pooled)"}

@@ -102,7 +102,9 @@ def test_a_merged_cell_holds_for_every_row_that_it_spans(plain, tmp_path, suffix
 
 
 def test_a_formula_with_no_saved_value_matters_only_if_it_is_used(tmp_path):
-    PEOPLE.assign(age="=1+2").to_excel(path := tmp_path / "formulas.xlsx", index=False)
+    PEOPLE.assign(age="=1+2").to_excel(
+        path := tmp_path / "formulas.xlsx", index=False, engine="openpyxl"
+    )
     assert estimate(path, *FLAGS).status == 0
     assert (
         "unsaved_formula (column 'age'; rows 2, 3" in estimate(path, *FLAGS, "--outcome", "age").err

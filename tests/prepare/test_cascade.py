@@ -126,3 +126,5 @@ def test_the_tutorial_runs_and_lists_the_functions(tmp_path):
     [found] = solved(load_study(tmp_path / "study.toml"))
     assert found.rows["estimate"].tolist() == pytest.approx([1 / 3] * len(found.rows))
     assert all(f"`{name}`" in page for name in FUNCTIONS)
+    assert depinf("preview", tmp_path / "study.toml", tmp_path / "draft").status == 0
+    assert "Aware of their status" in (tmp_path / "draft" / "report.html").read_text("utf-8")

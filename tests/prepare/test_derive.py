@@ -6,8 +6,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from depinf_schemas.analysis import Range
 from depinf_schemas.errors import StudyError
+from depinf_schemas.questions import Range
 from depinf_schemas.reading import Reading
 from depinf_tasks.prepare import engine
 

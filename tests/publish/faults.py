@@ -47,7 +47,7 @@ def publish_with_fault(outcomes, study, step, fault):
 
 def main(folder, fault):
     # The real report has its own tests, and would make each of some forty trials slow.
-    depinf_tasks.report.render_report = lambda release, **_: release.manifest.run_id
+    depinf_tasks.report.documents = lambda it: {"report.html": it.manifest.run_id.encode()}
     study = load_study(write_study(folder, top='methods = ["naive"]'))
     output, before = Path(study.output), publish(solved(study), study)
     shutil.copytree(output, folder / "before")

@@ -22,7 +22,7 @@ from depinf_tasks import read_results
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.publish import commit
 from depinf_tasks.publish.store import Store, open_store
-from depinf_tasks.report import documents, render_report
+from depinf_tasks.report import documents
 from depinf_tasks.storage import Credentials
 from tests.invented import publish, solved, survey, write_study, write_wave
 
@@ -152,11 +152,12 @@ def test_stored_results_of_every_format_open_whole_and_can_be_built_on(tmp_path,
     assert len(stored.revisions)
     assert stored.diagnostics["north", "2025"]["depth"]
     assert read_results(output, stored.manifest.previous_run_id).manifest.previous_run_id is None
-    assert "south, 2025" in render_report(stored)
+    assert "south, 2025" in documents(stored)["report.html"].decode()
 
     study = load_study(write_study(tmp_path, sites=["new"]))
     later = publish(solved(study), study).estimates
     old_rows = stored.estimates[stored.estimates["scope"] == "site_wave"]
     # Format 1 named its withheld groups, though a name could be one person's own words.
     old_rows = old_rows[(old_rows["status"] != "suppressed") | (version > 1)].reset_index(drop=True)
-    pd.testing.assert_frame_equal(later[later["site"] != "new"].reset_index(drop=True), old_rows)
+    carried = later[later["site"] != "new"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(carried, old_rows.assign(label=old_rows["indicator"]))

@@ -10,6 +10,7 @@ from benchmarks.coverage.graphs import EFFECTS
 from benchmarks.coverage.kinds import KINDS
 from benchmarks.coverage.settings import Setting, tables
 from benchmarks.coverage.summary import summary_tables
+from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
 from benchmarks.coverage.trials import NORMAL, simulate
 from depinf_schemas.tables import Estimates
 from depinf_tasks import estimands, influence_interval
@@ -72,9 +73,9 @@ def test_the_model_interval_finds_what_the_bound_misses():
     assert finds["model"] >= 0.5 > finds["conservative"]
 
 
-@pytest.mark.parametrize("kind", [*KINDS, *EFFECTS])
+@pytest.mark.parametrize("kind", [*KINDS, *TABULATED, *SUCCESSIVE, *EFFECTS])
 def test_every_kind_covers(kind):
-    setting = Setting(kind, "one community" * (kind in KINDS), 250, 8, "noisy")
+    setting = Setting(kind, "one community" * (kind not in EFFECTS), 250, 8, "noisy")
     assert by_method(setting, 20).at["conservative", "covers"] >= at_least(0.95, 20)
 
 
@@ -106,7 +107,9 @@ def test_the_published_study_holds_every_setting_and_every_kind_of_estimate(stud
     [kinds] = Estimates.to_schema().columns["kind"].checks
     named = {"ratio": "rate", "group_ratio": "ratio"}
     families = {named.get(kind, kind) for kind in kinds.statistics["allowed_values"]}
-    assert families | {"change", "pooled"} == set(quoted["family"])
+    assert families | {"change", "pooled", "cascade", "people", "test", "successive"} == set(
+        quoted["family"]
+    )
 
 
 def test_the_page_gives_the_studys_own_figures(study):

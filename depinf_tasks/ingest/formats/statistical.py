@@ -57,8 +57,9 @@ def open_statistical(
             if about.readstat_variable_types[name] == "float":
                 values = values.cast(pa.float32(), safe=False)
             named = {_code(code): text.strip() for code, text in labels.get(name, {}).items()}
+            title = (about.column_names_to_labels.get(name) or "").strip()
             clock = clock_of(kind, about.original_variable_types.get(name) or "")
-            columns[position] = replace(column_of(values), labels=named, clock=clock)
+            columns[position] = replace(column_of(values), labels=named, clock=clock, title=title)
         return Sheet(np.arange(len(frame)) + 1, columns)
 
     return Source(list(about.column_names), load)
@@ -83,7 +84,7 @@ def _recoded(source: Source, wanted: Collection[str]) -> Source:
     def load(positions: Sequence[int]) -> Sheet:
         sheet = source.load(positions)
         words = {
-            at: [*column.labels.values(), *_accented(column.text)]
+            at: [column.title, *column.labels.values(), *_accented(column.text)]
             for at, column in sheet.columns.items()
         }
         foreign = {at: [it for it in found if _utf8(it) is None] for at, found in words.items()}
@@ -95,7 +96,9 @@ def _recoded(source: Source, wanted: Collection[str]) -> Source:
             }
             labels = {code: proper[label] for code, label in column.labels.items()}
             text = relabelled(column, {it: proper[it] for it in _accented(column.text)}).text
-            sheet.columns[at] = replace(column, text=text, labels=labels)
+            sheet.columns[at] = replace(
+                column, text=text, labels=labels, title=proper[column.title]
+            )
             if foreign[at]:
                 detail = f"It was read as {page}."
                 sheet.findings.append(finding("encoding_guessed", header[at], detail=detail))

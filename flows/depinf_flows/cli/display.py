@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 from depinf_schemas.tables import NO_EFFECT
+from depinf_tasks.analysis.questions.regressions import CRUDE
 from depinf_tasks.headlines import (
     NO_EVIDENCE,
     WARNINGS,
     WAYS,
     breakdown,
     number,
+    p_text,
     quoted_rows,
     span,
     warnings_in,
@@ -44,10 +46,13 @@ def as_text(rows: pd.DataFrame) -> str:
 def summary(estimates: pd.DataFrame) -> str:
     """A run's whole-sample estimates, with the interval to quote and what their flags mean."""
     is_whole = (estimates["group"] == "all") | (estimates["kind"] == "effect")
-    rows = quoted_rows(estimates[is_whole & (estimates["scope"] != "change")])
+    is_aside = (estimates["kind"] == "quartile") | estimates["indicator"].str.endswith(CRUDE)
+    rows = quoted_rows(estimates[is_whole & ~is_aside & (estimates["scope"] != "change")])
     notes, total = [], len(rows)
     if total > _MOST_ROWS:
-        rows = rows[rows["wave"] == rows.groupby("site")["wave"].transform("last")].head(_MOST_ROWS)
+        rows = rows[rows["wave"] == rows.groupby("site")["wave"].transform("last")]
+        order = pd.factorize(rows["indicator"])[0].argsort(kind="stable")
+        rows = rows.iloc[order[:_MOST_ROWS]]
         notes.append(f"Showing {len(rows)} of {total} estimates, from each site's latest wave.")
     broken = estimates[estimates["quoted"] & (estimates["status"] == "failed")]
     notes += [
@@ -87,6 +92,8 @@ def _quoted_table(rows: pd.DataFrame, labels: Sequence[str]) -> str:
             "estimate": number(row["estimate"], row["unit"]),
             "interval to quote": span(row["ci_low"], row["ci_high"], row["unit"]),
             "naive interval": span(row["ci_low_naive"], row["ci_high_naive"], row["unit"]),
+            "p": p_text(row["p_value"]),
+            "people": _people(row),
             "warnings": ", ".join(
                 flag.replace("_", " ")
                 for flag in warnings_in([row["flags"]])
@@ -95,7 +102,15 @@ def _quoted_table(rows: pd.DataFrame, labels: Sequence[str]) -> str:
         }
         for row in rows.to_dict("records")
     ]
-    return as_text(pd.DataFrame(lines).astype({"n": "Int64"})) if lines else ""
+    if not lines:
+        return ""
+    table = pd.DataFrame(lines).astype({"n": "Int64"})
+    return as_text(table.drop(columns=[it for it in ("p", "people") if not table[it].any()]))
+
+
+def _people(row: dict[Any, Any]) -> str:
+    ends = span(row["people_low"], row["people_high"], "people")
+    return f"{number(row['people'], 'people')} ({ends})" if ends else ""
 
 
 def _what_ifs(varied: pd.DataFrame) -> str:

@@ -28,8 +28,9 @@ _UNUSABLE = "The options cannot be used"
 # The flags that belong to one kind of question, by the study file's name for that kind.
 _OWN_FLAGS = {
     "indicators": ("kind", "denominator", "by", "bands", "compare", "contrast", "weights"),
-    "regressions": ("covariates", "categorical", "family", "weights"),
+    "regressions": ("covariates", "categorical", "family", "reference", "weights", "bands"),
     "effects": ("exposure", "probabilities", "estimator"),
+    "multipliers": ("count", "weights"),
 }
 
 
@@ -100,6 +101,7 @@ def _settings(args: Namespace) -> dict[str, Any]:
         )
         missing[column] += codes
     kind = "effects" if args.exposure else "regressions" if args.covariates else "indicators"
+    kind = "multipliers" if args.count and kind == "indicators" else kind
     for flag in (flag for flags in _OWN_FLAGS.values() for flag in flags):
         if getattr(args, flag) and flag not in _OWN_FLAGS[kind]:
             raise StudyError(f"--{flag} does not apply to {kind}. See depinf estimate --help.")
@@ -132,7 +134,11 @@ def _derivations(texts: list[str]) -> dict[str, str]:
 
 
 def _question(args: Namespace, outcome: str, names: Names) -> dict[str, Any]:
-    question = _picked(args, "positive", "kind", "denominator", "weights", "family", "estimator")
+    question = _picked(
+        args, "positive", "kind", "denominator", "weights", "family", "estimator", "count"
+    )
+    references = (names.column_and_values("reference", text) for text in args.reference or ())
+    question |= _given(reference={column: ",".join(level) for column, level in references})
     lists = ("covariates", "categorical", "probabilities")
     question |= _given(**{flag: names.listed(getattr(args, flag)) for flag in lists})
     if bounds := _picked(args, "below", "at_least"):

@@ -2,15 +2,14 @@
 
 import sys
 from argparse import Namespace
-from pathlib import Path
 
 from depinf_flows.cli.prepare import credentials_for
-from depinf_flows.sources import study_at
+from depinf_flows.sources import unscheduled_study_at
 from depinf_tasks.pipeline.export import export
 
 
 def main(args: Namespace) -> None:
-    study = study_at(args.study)
-    done = export(study, Path(args.folder), credentials_for(study))
+    study = unscheduled_study_at(args.study)
+    done = export(study, args.folder, credentials_for(study))
     print(*done.files, sep="\n")
     print(*done.cautions, sep="\n", file=sys.stderr)

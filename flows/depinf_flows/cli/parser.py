@@ -56,10 +56,14 @@ def parse(argv: Sequence[str]) -> Namespace:
     serve = command("serve", "Run a study on its schedule.")
     check = command("check", "Validate a study and its files; solve and publish nothing.")
     export = command("export", "Write the current results, rounded, for people outside the team.")
-    for each in (run, serve, check, export):
+    preview = command("preview", "Write the report and tables without Prefect; publish nothing.")
+    people = command("people", "Write each person's weights and the trees, for the data's owner.")
+    for each in (run, serve, check, export, preview, people):
         each.add_argument("study", metavar="STUDY.toml")
-    export.add_argument("folder", metavar="DIR")
-    for each in (run, check):
+    for each in (export, preview, people):
+        each.add_argument("folder", metavar="DIR")
+    people.add_argument("--outcome", metavar="NAME", help="the indicator that colours the trees")
+    for each in (run, check, preview, people):
         each.add_argument("--site", action="append", default=[], help="only this; may repeat")
         each.add_argument("--wave", action="append", default=[], help="only this; may repeat")
     run.add_argument("--force", action="store_true", help="recompute what has not changed too")
@@ -98,7 +102,7 @@ def _add_question(parser: ArgumentParser) -> None:
     add("--positive", metavar="VALUE", action="append", help="a code that counts as 1; may repeat")
     add("--below", metavar="X", help="count numbers under this as 1, in place of --positive")
     add("--at-least", metavar="X", help="count numbers from this up as 1")
-    add("--kind", choices=["mean", "levels"], help="average codes, or give each level's share")
+    add("--kind", choices=["mean", "median", "levels"], help="mean averages small codes too")
     add("--denominator", metavar="COL", help="estimate the outcome's total over this column's")
     add("--where", metavar="TEST", action="append", help="COL=A,B or COL>=X or COL<X; may repeat")
     add("--by", metavar="COL", action="append", help="A,B crosses; may repeat")
@@ -106,7 +110,8 @@ def _add_question(parser: ArgumentParser) -> None:
     add("--compare", metavar="COL=A,B", action="append", help="group A against B; may repeat")
     add("--contrast", choices=["difference", "ratio"], help="for --compare; default difference")
     add("--weights", metavar="rds2|ss|COL", help="estimate for the population, not the sample")
-    add("--population", metavar="N", help="its size, for ss weights")
+    add("--population", metavar="N", help="its size, for ss weights and numbers of people")
+    add("--count", metavar="N", help="estimate that size, from how many really have the outcome")
 
 
 def _add_network(parser: ArgumentParser) -> None:
@@ -158,7 +163,8 @@ def _add_models(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("regression").add_argument
     add("--covariates", metavar="COL,COL", help="regress the outcome on these")
     add("--categorical", metavar="COL,COL", help="those whose numbers are codes")
-    add("--family", choices=["linear", "logistic"], help="default linear")
+    add("--family", choices=["linear", "logistic", "poisson"], help="default linear")
+    add("--reference", metavar="COL=A", action="append", help="its other levels are against A")
     add = parser.add_argument_group("effects under interference").add_argument
     add("--exposure", metavar="COL=A,B", help="the effect of exposure level A against B")
     add("--probabilities", metavar="COL,COL", help="each person's chance of A and B")

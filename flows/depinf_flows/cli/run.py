@@ -56,4 +56,5 @@ def run(
 
 def _show(release: Release, study: Study) -> None:
     print(summary(release.estimates))
-    print(f"\nResults: {study.output}/estimates.csv\nReport:  {study.output}/report.html")
+    print(f"\nResults: {study.output}/estimates.csv\nTables:  {study.output}/tables.xlsx")
+    print(f"Report:  {study.output}/report.html, and report.docx")

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from depinf_tasks.publish.release import Diagnostics
-from depinf_tasks.report.canvas import INK, PALETTE, as_svg, panels, short
+from depinf_tasks.report.plots.canvas import INK, PALETTE, as_svg, panels, short
 
 _TITLES = {
     "degree": "People by degree",
@@ -21,7 +21,7 @@ class RecruitmentPlots:
     """Draws each site-wave on the same figure, since making axes costs more than drawing them."""
 
     def __init__(self) -> None:
-        self._figure, self._axes = panels(5, 1.15, left=0.4, gap=0.45, right=0.15)
+        self._figure, self._axes = panels(5, 1.15, width=9, left=0.4, gap=0.45, right=0.15)
         for panel, title in zip(self._axes, _TITLES.values(), strict=True):
             panel.set_title(title)
             panel.xaxis.set_major_locator(MaxNLocator(2))

@@ -1,10 +1,11 @@
-"""The methods paragraph, from the settings and versions that a run recorded."""
+"""The methods paragraphs, from the settings and versions that a run recorded."""
 
 from collections.abc import Iterator
 
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
 from depinf_tasks.publish.release import Release
+from depinf_tasks.report.results import Results, listed
 
 _MISSING_DEGREE = {
     "max": "replaced by the largest report in the site and wave",
@@ -13,6 +14,7 @@ _MISSING_DEGREE = {
     "error": "not allowed",
 }
 _WEIGHTS = {"rds2": "RDS-II weights", "ss": "successive-sampling weights", None: "no weights"}
+_MOST_NAMED = 5
 _POOLING = {
     "n": "sample size",
     "population": "population size",
@@ -20,11 +22,14 @@ _POOLING = {
 }
 
 
-def methods_paragraph(release: Release, study: Study, *, for_outsiders: bool) -> str:
-    about_data = [*_data(study), *_privacy(study, for_outsiders)]
-    return " ".join(
-        [*_intervals(release, study), *about_data, *_derived(study), _software(release)]
-    )
+def methods(results: Results) -> list[str]:
+    release, study = results.release, results.study
+    paragraphs = [
+        [*_weights(results), *_degrees(study), *_estimators(results), *_derived(study)],
+        [*_intervals(release, study), *_tests(release)],
+        [*_privacy(study, results.for_outsiders), _software(release)],
+    ]
+    return [" ".join(sentences) for sentences in paragraphs]
 
 
 def _intervals(release: Release, study: Study) -> Iterator[str]:
@@ -57,22 +62,61 @@ def _intervals(release: Release, study: Study) -> Iterator[str]:
     if not quoted & {"conservative", "model", "robust"}:
         scale = "logit for proportions, Wald otherwise" if study.interval == "logit" else "Wald"
         yield f"They are normal intervals ({scale}), which are too narrow with few events."
-    if "tree_bootstrap" in methods:
+    if methods & {"tree_bootstrap", "ss_bootstrap"}:
         resamples, seed = study.bootstrap.resamples, study.bootstrap.seed
-        yield f"The tree bootstrap drew {resamples} resamples from seed {seed}."
+        yield f"Each bootstrap drew {resamples} resamples from seed {seed}."
 
 
-def _data(study: Study) -> Iterator[str]:
-    names: dict[str | None, list[str]] = {}
-    for question in (*study.indicators, *study.regressions):
-        names.setdefault(question.weights, []).append(question.name)
-    for weights, used_by in names.items():
+def _weights(results: Results) -> Iterator[str]:
+    titles: dict[str | None, list[str]] = {}
+    for question in results.study.weighted:
+        titles.setdefault(question.weights, []).append(results.names.title(question))
+    commonest_first = sorted(titles, key=lambda weights: -len(titles[weights]))
+    for at, weights in enumerate(commonest_first):
+        which = f"Those of {listed(titles[weights])}"
+        if len(titles[weights]) > _MOST_NAMED:
+            which = f"{len(titles[weights])} others"
+        if not at:
+            which = "Most estimates" if len(titles) > 1 else "Estimates"
         target = "population" if weights else "people sampled"
         how = _WEIGHTS.get(weights, f"the weights in column {weights}")
-        yield f"Estimates of {', '.join(used_by)} use {how}, and describe the {target}."
+        yield f"{which} use {how}, and describe the {target}."
+
+
+def _estimators(results: Results) -> Iterator[str]:
+    study, families = results.study, {it.family for it in results.study.regressions}
+    if any(it.kind == "median" for it in study.indicators):
+        yield "Medians and quartiles have Woodruff's intervals, and are not pooled over sites."
+    if "logistic" in families:
+        yield "Odds ratios are from logistic regression."
+    if "poisson" in families:
+        yield "Prevalence ratios are from Poisson regression, with a sandwich variance."
+    if study.unconditional_steps:
+        yield "A cascade step's share of all who enter is the product of the steps up to it."
+    if study.multipliers:
+        yield (
+            "A population size is a known count over the share who report being in it, and takes "
+            "that count as exact."
+        )
+    if results.release.estimates["people"].notna().any():
+        yield "Numbers of people take the stated population sizes as exact."
+
+
+def _tests(release: Release) -> Iterator[str]:
+    if release.estimates["p_value"].notna().any():
+        yield "P-values are derived from the intervals, and agree with them."
+    if release.estimates["p_association"].notna().any():
+        yield (
+            "Subgroups are compared by a Wald test on their intervals, and a covariate's levels by "
+            "Bonferroni's. Nothing is adjusted for the number of indicators."
+        )
+
+
+def _degrees(study: Study) -> Iterator[str]:
     rule = _MISSING_DEGREE.get(str(study.degree.missing), f"replaced by {study.degree.missing}")
     cap = "" if study.degree.max is None else f" capped at {study.degree.max} and"
-    yield f"Missing degrees were {rule}; degrees were{cap} raised to the known ties where lower."
+    yield f"Missing network sizes (degrees) were {rule}."
+    yield f"Degrees were{cap} raised to the known ties where lower."
     if study.overrides:
         yield "Some sites or waves have settings of their own."
 

@@ -1,4 +1,4 @@
-"""Matplotlib figures as inline SVG whose text stays text."""
+"""Matplotlib figures, as PNG or as inline SVG whose text stays text."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-WIDTH = 9.0
+WIDTH = 6.6
 INK, PALE, WARNED = "#1f4e79", "#a9b0b8", "#b4480b"
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#000000")
@@ -46,16 +46,17 @@ def panels(
     count: int,
     height: float,
     *,
+    width: float = WIDTH,
     left: float = 0.55,
     right: float = 0.25,
     gap: float = 0.35,
     bottom: float = 0.45,
 ) -> tuple[Figure, list[Axes]]:
     """A row of panels. Margins are in inches and fixed: automatic layout would triple the time."""
-    figure, top = Figure((WIDTH, height + bottom + 0.3)), 0.3
-    each, full = (WIDTH - left - right - gap * (count - 1)) / count, height + bottom + top
+    figure, top = Figure((width, height + bottom + 0.3)), 0.3
+    each, full = (width - left - right - gap * (count - 1)) / count, height + bottom + top
     boxes = [
-        ((left + at * (each + gap)) / WIDTH, bottom / full, each / WIDTH, height / full)
+        ((left + at * (each + gap)) / width, bottom / full, each / width, height / full)
         for at in range(count)
     ]
     axes = [figure.add_axes(box) for box in boxes]
@@ -75,6 +76,12 @@ def value_axis(axis: Axis, *, is_proportion: bool) -> None:
 def short(text: str, most: int = 24) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def as_png(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=200, metadata={"Software": None})
+    return content.getvalue()
 
 
 def as_svg(figure: Figure, description: str) -> Markup:

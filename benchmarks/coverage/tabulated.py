@@ -1,0 +1,170 @@
+"""The kinds of estimate that only a study's rows hold, so each survey goes the whole way there.
+
+They are kinds as in ``kinds``.
+"""
+
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.coverage.kinds import USUAL, cases, skewed
+from benchmarks.coverage.populations import GAP
+from depinf_schemas.analysis import Analysis
+from depinf_schemas.errors import EstimationError
+from depinf_tasks.analysis.numbers import pooled_people
+from depinf_tasks.analysis.records import rows_in
+from depinf_tasks.disclosure.team import result_rows
+from depinf_tasks.graph import Survey
+
+_SHAPED = ("conservative", "model", "robust")
+
+
+def _analysis(methods=USUAL, **settings):
+    fixed = {"min_group_size": 0, "solver": {"gap": GAP, "time_limit": None}}
+    return Analysis.model_validate(
+        {"methods": methods, "defaults": {"weights": "rds2"}} | fixed | settings
+    )
+
+
+def _rows(survey, analysis, columns, indicator, group="all"):
+    """One estimate's rows, by method."""
+
+    def decoded(use):
+        values = columns[use.column][survey.people] * 1.0
+        return pd.Categorical(values.astype(int).astype(str)) if use.role == "category" else values
+
+    values, design = {use: decoded(use) for use in analysis.column_uses()}, survey.design
+    graph = design.degree, 1 / survey.weights, design.ties, design.recruitment[0]
+    rows = result_rows(Survey("site", "1", values, *graph, (), b"", {}, {}), analysis)
+    chosen = rows_in(rows[(rows["indicator"] == indicator) & (rows["group"] == group)])
+    if not chosen or any(row["status"] in ("failed", "empty") for row in chosen):
+        raise EstimationError("There is no estimate.")
+    return {row["method"]: row for row in chosen}
+
+
+def _judged(rows, low="ci_low", high="ci_high"):
+    return {
+        method: SimpleNamespace(
+            ci_low=row[low], ci_high=row[high], flags=row["flags"], is_proportion=False, n=row["n"]
+        )
+        for method, row in rows.items()
+    }
+
+
+def multiplier(people, draw, rng, *, rate):
+    used = cases(people, rate, rng)
+    count = int(used[people.reachable].sum())
+    analysis = _analysis(multipliers=[{"outcome": "used", "count": count}])
+    return people.reachable.sum(), lambda: _judged(_rows(draw(), analysis, {"used": used}, "used"))
+
+
+def number_of_people(people, draw, rng, *, rates, sites=1):
+    """Those with a first outcome and, among them, a second."""
+    columns = {name: cases(people, rate, rng) for name, rate in zip("ab", rates, strict=True)}
+    indicator = {"outcome": "b", "where": {"a": 1}}
+    analysis = _analysis(_SHAPED, indicators=[indicator], population=int(people.reachable.sum()))
+
+    def one():
+        found = [_rows(draw(), analysis, columns, "b") for _ in range(sites)]
+        totals = {
+            it: found[0][it] | pooled_people([site[it] for site in found], analysis)
+            for it in _SHAPED
+        }
+        return _judged(totals if sites > 1 else found[0], "people_low", "people_high")
+
+    return sites * (columns["a"] * columns["b"])[people.reachable].sum(), one
+
+
+def unconditional(people, draw, rng, *, prevalence, rate):
+    """The third step of a cascade, among all positives. A fifth have no result for it."""
+    columns = {"hiv": cases(people, prevalence, rng)} | {
+        it: cases(people, rate, rng) for it in "abc"
+    }
+    truth = np.prod([columns[it] for it in "abc"], axis=0)[
+        people.reachable & (columns["hiv"] == 1)
+    ].mean()
+    steps = [
+        {"outcome": it, "where": dict.fromkeys(["hiv", *"abc"[:at]], 1)}
+        for at, it in enumerate("abc")
+    ]
+    analysis = _analysis(indicators=steps, cascade=list("abc"))
+
+    def one():
+        seen = np.where(rng.random(len(people.risk)) < 0.2, np.nan, columns["c"])
+        return _judged(_rows(draw(), analysis, columns | {"c": seen}, "c:unconditional"))
+
+    return truth, one
+
+
+def _verdicts(rows):
+    """A test as an interval, which holds zero unless it rejects."""
+    return _judged(
+        {
+            m: row | dict.fromkeys(("ci_low", "ci_high"), float(row["p_association"] < 0.05))
+            for m, row in rows.items()
+        }
+    )
+
+
+def association(people, draw, rng, *, answers, shares, kind=None, is_covariate=False):
+    """Groups of these shares, which have nothing to do with the outcome."""
+    y = answers(people, rng=rng)
+    if is_covariate:
+        analysis = _analysis(
+            regressions=[
+                {"outcome": "y", "family": "poisson", "covariates": "g", "categorical": "g"}
+            ]
+        )
+    else:
+        analysis = _analysis(indicators=[{"outcome": "y", "kind": kind, "by": "g"}])
+    where = ("y:g=1 vs 0", "all") if is_covariate else ("y", "g=0")
+
+    def one():
+        # Drawn afresh, so that no chance association in the population makes the null false.
+        columns = {"y": y, "g": rng.choice(len(shares), len(y), p=shares)}
+        return _verdicts(_rows(draw(), analysis, columns, *where))
+
+    return 0.0, one
+
+
+def successive_sampling(people, draw, rng):
+    """With Gile's weights, and her bootstrap beside our intervals."""
+
+    def one():
+        analysis = _analysis(
+            ("conservative", "model", "ss_bootstrap"),
+            indicators=[{"outcome": "y", "weights": "ss"}],
+            population=int(people.reachable.sum()),
+            bootstrap={"resamples": 100, "seed": int(rng.integers(2**32))},
+        )
+        return _judged(_rows(draw(), analysis, {"y": people.outcome}, "y"))
+
+    return people.outcome[people.reachable].mean(), one
+
+
+def _test(answers, *shares, **how):
+    return "test", partial(association, answers=answers, shares=shares, **how)
+
+
+def _at(rate):
+    return partial(cases, rate=rate)
+
+
+TABULATED = {
+    "multiplier, 20% counted": ("size", partial(multiplier, rate=0.2)),
+    "multiplier, 2% counted": ("size", partial(multiplier, rate=0.02)),
+    "80% of 20%, as people": ("people", partial(number_of_people, rates=(0.2, 0.8))),
+    "5% of 15%, as people": ("people", partial(number_of_people, rates=(0.15, 0.05))),
+    "3 sites, 30% of 10%, as people": (
+        "people",
+        partial(number_of_people, rates=(0.1, 0.3), sites=3),
+    ),
+    "three steps of 90% on 60": ("cascade", partial(unconditional, prevalence=0.15, rate=0.9)),
+    "30% in 2 groups": _test(_at(0.3), 0.5, 0.5),
+    "5% in 4 unequal groups": _test(_at(0.05), 0.55, 0.25, 0.15, 0.05),
+    "skewed mean in 3 groups": _test(skewed, 0.6, 0.3, 0.1),
+    "30% over a covariate's 4 levels": _test(_at(0.3), 0.2, 0.4, 0.25, 0.15, is_covariate=True),
+}
+SUCCESSIVE = {"prevalence, by Gile's weights": ("successive", successive_sampling)}

@@ -1,0 +1,28 @@
+"""The kinds of question. Each is one function from a question to its cells, and one entry below.
+
+Nothing is estimated until a cell is asked to.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from depinf_schemas.questions import Effect, Indicator, Multiplier, Question, Regression
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.analysis.questions.cascade import unconditional_cells
+from depinf_tasks.analysis.questions.effects import effect_cells
+from depinf_tasks.analysis.questions.indicators import indicator_cells
+from depinf_tasks.analysis.questions.multipliers import multiplier_cells
+from depinf_tasks.analysis.questions.regressions import regression_cells
+
+_KINDS: dict[type[Question], Callable[[Any, Planner], Iterator[Cell]]] = {
+    Indicator: indicator_cells,
+    Regression: regression_cells,
+    Effect: effect_cells,
+    Multiplier: multiplier_cells,
+}
+
+
+def cells_of(planner: Planner) -> list[Cell]:
+    questions = planner.analysis.questions
+    cells = [cell for each in questions for cell in _KINDS[type(each)](each, planner)]
+    return [*cells, *unconditional_cells(cells, planner)]

@@ -1,0 +1,53 @@
+"""Each later step of a cascade, as a share of everyone in the first step's denominator."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from depinf_schemas.base import fingerprint
+from depinf_tasks import estimands
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.estimands import Estimate
+from depinf_tasks.estimands.weights import standing_in
+
+
+def unconditional_cells(cells: Sequence[Cell], planner: Planner) -> Iterator[Cell]:
+    """For each group that all the steps so far have."""
+    shares = {(it.indicator, it.group): it for it in cells if it.kind == "proportion"}
+    for name, steps in planner.analysis.unconditional_steps.items():
+        for group in [group for indicator, group in shares if indicator == steps[0].name]:
+            if all((step.name, group) in shares for step in steps):
+                yield _unconditional(name, [shares[step.name, group] for step in steps], planner)
+
+
+def _unconditional(name: str, steps: list[Cell], planner: Planner) -> Cell:
+    """Whoever answered a step stands in for those who reached it and did not.
+
+    So this is the product of the steps' own shares. Leaving those people out would make it too low,
+    since all of them had passed the steps before.
+    """
+    first, everyone = steps[0], planner.everyone
+    passed = counted = np.isin(everyone, first.people)
+    answers: list[tuple[BoolArray, BoolArray]] = []
+    for step in steps:
+        answered = passed & np.isin(everyone, step.people)
+        answers.append((passed, answered))
+        counted, passed = counted & (answered | ~passed), answered & (step.outcome == 1)
+
+    def estimate(people: IntArray) -> dict[str, Estimate]:
+        weights: FloatArray = planner.weights(first.weights_name)
+        for reached, answered in answers:
+            weights = standing_in(weights, reached, answered)
+        return {"": estimands.mean(passed[people], weights[people])}
+
+    return replace(
+        first,
+        indicator=name,
+        definition=fingerprint(*(step.definition for step in steps)),
+        people=np.flatnonzero(counted),
+        outcome=passed.astype(float),
+        estimates=estimate,
+        follows=tuple(steps),
+    )

@@ -1,0 +1,126 @@
+"""A model's coefficients. Odds and prevalence ratios come crude as well as adjusted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from depinf_schemas.errors import EstimationError
+from depinf_schemas.questions import Regression
+from depinf_tasks import estimands
+from depinf_tasks.analysis.groups import Condition, is_named
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.estimands import Estimate
+from depinf_tasks.estimands.core import rarest_outcome
+
+CRUDE = " (crude)"
+_FITS = {
+    "linear": estimands.linear_regression,
+    "logistic": estimands.logistic_regression,
+    "poisson": estimands.poisson_regression,
+}
+
+
+class _Term(NamedTuple):
+    name: str
+    values: FloatArray
+    """Everyone's."""
+    compared: tuple[Condition, ...] = ()
+    """The level and its reference, if the covariate is categorical."""
+
+
+def regression_cells(model: Regression, planner: Planner) -> Iterator[Cell]:
+    cell = planner.whole(model, "coefficient", planner.survey.numbers(model.outcome_use))
+    factors = {name: _levels(model, name, planner) for name in model.covariates}
+    for levels in filter(None, factors.values()):
+        cell = _without_small_levels(cell, levels, planner.analysis.min_group_size)
+    parts = {name: _parts(cell, model, name, levels, planner) for name, levels in factors.items()}
+
+    def coefficients(people: IntArray) -> dict[str, Estimate]:
+        covariates = [
+            _against_reference(model, name, parts[name], planner)
+            if levels is not None
+            else [_Term(name, planner.survey.numbers(model.covariate_use(name)))]
+            for name, levels in factors.items()
+        ]
+        found = _fitted(model, [term for terms in covariates for term in terms], cell, planner)
+        if model.family != "linear" and len(covariates) > 1:
+            for terms in filter(None, covariates):
+                alone = _fitted(model, terms, cell, planner)
+                found |= {term.name + CRUDE: alone[term.name] for term in terms}
+        return {f":{name}": estimate for name, estimate in found.items()}
+
+    every_part = tuple(part for of_one in parts.values() for part in of_one)
+    yield replace(cell, estimates=coefficients, parts=every_part)
+
+
+def _levels(model: Regression, name: str, planner: Planner) -> list[Condition] | None:
+    """``None`` for a covariate that is a number."""
+    if name in model.reference and name in planner.analysis.bands:
+        return planner.groups(name)
+    use = (
+        planner.analysis.grouping_use(name)
+        if name in model.reference
+        else model.covariate_use(name)
+    )
+    return planner.levels(use) if isinstance(planner.survey.values[use], pd.Categorical) else None
+
+
+def _parts(
+    cell: Cell, model: Regression, name: str, levels: list[Condition] | None, planner: Planner
+) -> list[Condition]:
+    """The groups that a covariate's terms speak of. A number has them if it has only two values."""
+    if levels is None:
+        use = model.covariate_use(name)
+        is_binary = len(np.unique(planner.survey.numbers(use)[cell.people])) <= 2
+        levels = planner.levels(use) if is_binary else []
+    return [level for level in levels if len(cell.members(level))]
+
+
+def _against_reference(
+    model: Regression, name: str, levels: list[Condition], planner: Planner
+) -> list[_Term]:
+    wanted = model.reference.get(name)
+    chosen = [it for it in levels if wanted is None or is_named(str(it.level), wanted)]
+    if not chosen:
+        raise EstimationError(
+            f"The reference '{wanted}' is not a level of {name} with enough people. Choose from: "
+            f"{', '.join(str(it.level) for it in levels)}."
+        )
+    prefix = "" if wanted and name in planner.analysis.bands else f"{name}="
+    return [
+        _Term(f"{prefix}{it.level} vs {chosen[0].level}", it.meets.astype(float), (it, chosen[0]))
+        for it in levels
+        if it is not chosen[0]
+    ]
+
+
+def _fitted(
+    model: Regression, terms: Sequence[_Term], cell: Cell, planner: Planner
+) -> dict[str, Estimate]:
+    people, names = cell.people, ["intercept", *(term.name for term in terms)]
+    y = cell.outcome[people]
+    design = np.column_stack([np.ones(len(people)), *(term.values[people] for term in terms)])
+    try:
+        estimates = _FITS[model.family](y, design, planner.weights_of(model, people))
+    except EstimationError as error:
+        raise EstimationError(f"{error} The terms are: {', '.join(names)}.") from None
+    fitted = dict(zip(names, estimates, strict=True))
+    for name, _, compared in terms:
+        if compared:
+            rarest = rarest_outcome(y, *(level.meets[people] for level in compared))
+            fitted[name] = replace(fitted[name], form=replace(fitted[name].form, rarest=rarest))
+    return fitted
+
+
+def _without_small_levels(cell: Cell, levels: list[Condition], least: int) -> Cell:
+    """A term for a handful of people would be their own outcomes, so they count as missing."""
+    small = [level for level in levels if 0 < len(cell.members(level)) < least]
+    if not small:
+        return cell
+    left_out = np.any([level.meets for level in small], axis=0) | small[0].blank
+    kept = Condition(small[0].column, ~left_out, small[0].blank)
+    return replace(cell, people=cell.members(kept), needs=(*cell.needs, kept))

@@ -1,0 +1,46 @@
+"""Medians and other quantiles, with what Woodruff's (1952) interval needs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from depinf_tasks.arrays import FloatArray, finite_vector
+from depinf_tasks.estimands.core import Distribution, Estimate, Form, relative_weights
+from depinf_tasks.estimands.means import mean
+
+
+def quantile(x: ArrayLike, probability: float = 0.5, weights: ArrayLike | None = None) -> Estimate:
+    """The least value with at least ``probability`` of the weight at or below it.
+
+    >>> quantile([1, 2, 3, 4]).value, quantile([1, 2, 3, 4], weights=[1, 1, 1, 4]).value
+    (2.0, 4.0)
+    """
+    if not 0 < probability < 1:
+        raise ValueError(f"probability must be between 0 and 1, such as 0.5; got {probability}.")
+    values = finite_vector(x, "x")
+    w, order = relative_weights(weights, len(values)), np.argsort(values)
+    ordered, cumulative = values[order], np.cumsum(w[order]) / len(w)
+    value = float(ordered[np.searchsorted(cumulative[:-1], probability - 1e-12)])
+    share = mean(values <= value if value < ordered[-1] else values < value, w)
+    return read_from(Distribution(probability, share, 0.0, cumulative, ordered, ordered), ordered)
+
+
+def read_from(distribution: Distribution, ordered: FloatArray) -> Estimate:
+    """The quantile, were these the people's values."""
+    share, value = distribution.share, ordered[distribution.position(distribution.probability)]
+    influence = np.asarray(share.influence)
+    slope = _slope(distribution, ordered, 2 * math.sqrt(influence @ influence) / len(influence))
+    form = Form(bool(distribution.lows[0] >= 0), distribution=replace(distribution, slope=slope))
+    return Estimate(float(value), -slope * influence, share.weights, form=form)
+
+
+def _slope(distribution: Distribution, ordered: FloatArray, reach: float) -> float:
+    """Over the naive interval's range of shares, or as much more as it takes to leave a heap."""
+    while 0 < reach < 2:
+        low, high = (distribution.position(distribution.probability + it) for it in (-reach, reach))
+        if ordered[high] > ordered[low]:
+            return float(ordered[high] - ordered[low]) / (2 * reach)
+        reach *= 2
+    return 0.0

@@ -1,0 +1,71 @@
+"""The one description of a report, from which every format is made."""
+
+from collections.abc import Iterator
+
+from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS
+from depinf_tasks.report.chapters import contrasts, fieldwork, indicators, overview, unaids
+from depinf_tasks.report.chapters.methods import methods
+from depinf_tasks.report.chapters.summary import summary
+from depinf_tasks.report.layout import Report
+from depinf_tasks.report.results import Results
+
+_FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
+_FOR_OUTSIDERS = (
+    "To protect participants, counts are rounded to 5 and estimates to match, and one near 0 or "
+    "100% is shown as a range."
+)
+_TROUBLES = {
+    "failed": "failed, so it has no results.",
+    "stale": "stale. Its data can no longer be read, so its last good results are shown.",
+    "degraded": "the solver ran out of time or crashed. Its intervals are safe, but too wide.",
+}
+
+
+def describe(results: Results) -> Report:
+    manifest = results.release.manifest
+    chapters = [
+        overview.key_results(results),
+        overview.cascade(results),
+        overview.population_sizes(results),
+        *indicators.sections(results),
+        contrasts.comparisons(results),
+        contrasts.models(results),
+        indicators.trends(results),
+        contrasts.sensitivity(results),
+        unaids.chapter(results),
+        fieldwork.recruitment(results),
+    ]
+    return Report(
+        title=results.study.label or manifest.study,
+        created=manifest.created,
+        audience=_FOR_OUTSIDERS if results.for_outsiders else _FOR_THE_TEAM,
+        alerts=[
+            (f"{results.names.site(it.site)}, {it.wave}: {_TROUBLES[it.state]}", it.reason)
+            for it in manifest.site_waves
+            if it.state != "current"
+        ],
+        summary=list(summary(results)),
+        chapters=[chapter for chapter in chapters if any(it.lines for it in chapter.tables)],
+        reading=list(_how_to_read(results)),
+        methods=methods(results),
+    )
+
+
+def _how_to_read(results: Results) -> Iterator[str]:
+    yield (
+        "n/N is the number with the outcome over the number who answered. The crude figure "
+        "describes those people. The weighted one estimates the population, and is the one to "
+        f"quote, with its {results.level} confidence interval (CI). Where there is no weighted "
+        "figure, the interval is the crude one's."
+    )
+    if results.is_model:
+        yield WARNINGS["assumes_no_bias"]
+    else:
+        yield (
+            "Participants recruit their friends, so their answers are not independent. These "
+            "intervals allow for that, and are wider than ordinary ones."
+        )
+    if any(row["p_association"] >= 0 for row in results.rows):
+        yield "Beside subgroups, p tests whether they all have the same value."
+    yield f"{NO_EVIDENCE} Wide intervals often miss a real one."
+    yield "Tables give each site's latest wave, unless they are of trends."

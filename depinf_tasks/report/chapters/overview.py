@@ -1,0 +1,111 @@
+"""What a report leads with: the key results, the care cascade and population sizes."""
+
+from dataclasses import replace
+
+from depinf_schemas.sizes import size_at
+from depinf_schemas.tables import POOLED
+from depinf_tasks.report import results as cell
+from depinf_tasks.report.chapters.indicators import crude_and_weighted, title_of
+from depinf_tasks.report.layout import (
+    INDICATOR,
+    SITE,
+    WAVE,
+    Chapter,
+    Line,
+    Picture,
+    Table,
+    Value,
+    known,
+)
+from depinf_tasks.report.plots.cascade import Bar, cascade_plot
+from depinf_tasks.report.plots.estimates import forest_plot
+from depinf_tasks.report.results import Results
+
+_NAIVE = "If independent"
+_MOST_KEY_LINES = 30
+_MOST_CASCADES = 12
+_MOST_FOREST_PLOTS = 2
+
+
+def key_results(results: Results) -> Chapter:
+    found = [(it, results.wholes(it)) for it in results.leading]
+    are_many = sum(len(rows) for _, rows in found) > _MOST_KEY_LINES
+    lines, pictures = list[Line](), list[Picture]()
+    for at, (indicator, rows) in enumerate(found):
+        title = title_of(indicator, rows, results)
+        if among := results.names.denominator(indicator):
+            title += f" (denominator: {among})"
+        pooled = [row for row in rows if row["site"] == POOLED]
+        for row in pooled if are_many and at and pooled else rows:
+            cells = {INDICATOR: title, _NAIVE: cell.limits(row, "_naive")}
+            lines.append(results.line(row, cells | crude_and_weighted(row, results)))
+        is_drawn = sum(cell.has_numbers(it) and it["unit"] == "percent" for it in rows) > 1
+        if is_drawn and len(pictures) < _MOST_FOREST_PLOTS:
+            caption = f"{title}, by site, with {results.level} intervals"
+            pictures.append(Picture(caption, forest_plot(rows, results.names)))
+    figures = ["n/N", "Crude", "Weighted", results.interval, _NAIVE]
+    table = Table("Key results", [INDICATOR, SITE, WAVE], figures, lines, only={_NAIVE: "page"})
+    return Chapter("Key results", [table], pictures=pictures)
+
+
+def cascade(results: Results) -> Chapter:
+    if not results.steps:
+        return Chapter("Care cascade", [])
+    own, of_all = (f"Of {it} ({results.interval})" for it in ("the step before", "all"))
+    by_site: dict[str, list[Bar]] = {}
+    lines: dict[str, list[Line]] = {}
+    for step in results.steps:
+        overall = {row["site"]: row for row in results.of_all_in_the_cascade(step)}
+        for row in results.wholes(step):
+            title, other = results.names.title(step), overall.get(row["site"])
+            is_repeated = other is row and step is not results.steps[0]
+            cells: dict[str, Value] = {"Step": title, "n/N": cell.fraction(row)}
+            cells |= {
+                own: "" if is_repeated else cell.with_limits(row),
+                of_all: cell.with_limits(other),
+            }
+            line = results.line(row, cells, *filter(None, [other]))
+            lines.setdefault(row["site"], []).append(replace(line, bar=None))
+            by_site.setdefault(results.names.site(row["site"]), []).append(Bar(title, other))
+    among = results.names.denominator(results.steps[0])
+    every_line = [line for of_site in lines.values() for line in of_site]
+    table = Table("Care cascade", [SITE, WAVE, "Step"], ["n/N", own, of_all], every_line, among)
+    caption = (
+        "The care cascade, as shares of all who enter it"
+        + (f" ({among})" if among else "")
+        + f", with {results.level} intervals. Dashed lines mark 95% at every step"
+    )
+    drawn = dict(list(by_site.items())[:_MOST_CASCADES])
+    return Chapter(
+        "Care cascade", [table], pictures=[Picture(caption, cascade_plot(drawn))] if drawn else []
+    )
+
+
+def population_sizes(results: Results) -> Chapter:
+    """By multipliers, and then how many people the key results stand for."""
+    heading, sizes, numbers = f"Number of people ({results.interval})", [], []
+    for multiplier in results.study.multipliers:
+        for row in results.wholes(multiplier):
+            count = (
+                None
+                if row["site"] == POOLED
+                else size_at(multiplier.count, row["site"], row["wave"])
+            )
+            cells = {INDICATOR: results.names.title(multiplier), heading: cell.with_limits(row)}
+            cells |= {"Known count": known(count, "count"), "n/N": cell.fraction(row)}
+            sizes.append(results.line(row, cells))
+    for indicator in (*results.leading, *results.steps):
+        for row in filter(cell.people, results.wholes(indicator)):
+            cells = {INDICATOR: results.names.title(indicator), heading: cell.people(row)}
+            line = results.line(
+                row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
+            )
+            numbers.append(replace(line, bar=None))
+    labels = [INDICATOR, SITE, WAVE]
+    tables = [
+        Table("Population size by multiplier", labels, ["Known count", "n/N", heading], sizes),
+        Table(
+            "People with each outcome, at the stated population sizes", labels, [heading], numbers
+        ),
+    ]
+    return Chapter("Numbers of people", [table for table in tables if table.lines])

@@ -1,0 +1,84 @@
+"""Numerator, denominator and estimate by site, sex, and age under and over 25, as UNAIDS asks."""
+
+import re
+from collections.abc import Iterable
+
+from depinf_schemas.questions import Indicator
+from depinf_tasks.analysis.groups import band_names
+from depinf_tasks.analysis.records import Row
+from depinf_tasks.report import results as cell
+from depinf_tasks.report.layout import INDICATOR, SITE, WAVE, Chapter, Line, Table, Value, known
+from depinf_tasks.report.results import Results
+
+_SEX = r"sex|gender|sexe|sexo|genre|g[eéê]nero|пол|стать|jinsia"
+_AGE = r"age|[aâ]ge|edad|idade|возраст|вік|umri|age\w*"
+_CUT = 25
+_PARTS = ("numerator", "denominator", "estimate")
+
+
+def chapter(results: Results) -> Chapter:
+    study = results.study
+    grouping = dict.fromkeys(by[0] for it in study.indicators for by in it.by if len(by) == 1)
+    sex = _called(_SEX, (it for it in grouping if it not in study.bands), results)
+    age = _called(_AGE, (it for it in grouping if _CUT in study.bands.get(it, ())), results)
+    groups: dict[str, None] = {"All": None}
+    lines = [line for it in study.indicators for line in _lines(it, sex, age, groups, results)]
+    order = sorted(
+        groups, key=lambda it: (it != "All", it in ("Under 25", "25 or more"), it == "25 or more")
+    )
+    figures = [f"{group}, {part}" for group in order for part in _PARTS]
+    intro = "Counts are of participants. Estimates are weighted where the study weights them."
+    if not results.for_outsiders and not (sex and {"Under 25", "25 or more"} <= groups.keys()):
+        intro += ' For sex and both ages, give by = ["sex", "age"], and age = [25] under [bands].'
+    table = Table("UNAIDS", [INDICATOR, SITE, WAVE], figures, lines)
+    return Chapter("UNAIDS", [table], intro, only="sheet")
+
+
+def _called(pattern: str, columns: Iterable[str], results: Results) -> str | None:
+    """The first column whose name or label starts with one of these words."""
+    found = (
+        column
+        for column in columns
+        for name in (column, results.names.column(column))
+        if re.fullmatch(
+            rf"({pattern})([\W_](at|of|group|cat|band|in|identity|year).*)?", name, re.IGNORECASE
+        )
+    )
+    return next(found, None)
+
+
+def _lines(
+    indicator: Indicator,
+    sex: str | None,
+    age: str | None,
+    groups: dict[str, None],
+    results: Results,
+) -> list[Line]:
+    """``groups`` gains those that the lines have."""
+    by_site: dict[str, dict[str, Row]] = {}
+    for row in results.latest(indicator):
+        is_own = (row["indicator"], row["kind"]) == (indicator.name, "proportion")
+        if is_own and (group := _group(row, sex, age, results)):
+            by_site.setdefault(row["site"], {})[group] = row
+            groups[group] = None
+    lines = []
+    for rows in by_site.values():
+        cells: dict[str, Value] = {INDICATOR: results.names.title(indicator)}
+        for group, row in rows.items():
+            values = known(row["numerator"], "count"), known(row["n"], "count"), cell.estimate(row)
+            cells |= {f"{group}, {part}": it for part, it in zip(_PARTS, values, strict=True)}
+        first, *others = rows.values()
+        lines.append(results.line(first, cells, *others))
+    return lines
+
+
+def _group(row: Row, sex: str | None, age: str | None, results: Results) -> str | None:
+    if row["group"] == "all":
+        return "All"
+    if age and row["group"] in (bands := band_names(age, [_CUT])):
+        return ("Under 25", "25 or more")[bands.index(row["group"])]
+    found = results.names.subgroup(row["indicator"], row["group"])
+    if not (sex and found and found.columns == (sex,)):
+        return None
+    label = results.names.level(sex, found.levels[0])
+    return f"{results.names.column(sex)} {label}" if label.isdigit() or label == "All" else label

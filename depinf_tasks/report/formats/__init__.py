@@ -1,0 +1,1 @@
+"""From the description of a report to each kind of file."""

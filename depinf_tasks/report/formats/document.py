@@ -1,0 +1,183 @@
+"""report.docx, in Word's own styles, so that a team can restyle it and go on writing."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import docx
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls, qn
+from docx.shared import Cm, Pt, RGBColor
+
+from depinf_tasks.report.formats.word_tables import CELL, FIGURE, SUBHEADING, TABLE_STYLE, table_xml
+from depinf_tasks.report.layout import Chapter, Picture, Report, Table
+from depinf_tasks.report.plots.canvas import as_png
+from depinf_tasks.text import printable
+
+# Past this, single sites' subgroups are left to the workbook.
+_MOST_LINES = 1500
+_INK, _PALE = RGBColor(0x1F, 0x4E, 0x79), RGBColor(0x5B, 0x64, 0x70)
+_PAGE, _MARGIN = (21.0, 29.7), 2.0
+_TEXT_WIDTH = Cm(_PAGE[0] - 2 * _MARGIN)
+
+
+def as_document(report: Report) -> bytes:
+    writer, has_details = _Writer(report), report.length("document") <= _MOST_LINES
+    chapters = report.chapters_in("document")
+    writer.add(report.title, "Title")
+    writer.add(f"{report.created:%d %B %Y}. {report.audience}", "Subtitle")
+    for trouble, _ in report.alerts:
+        writer.add(trouble, "Intense Quote")
+    writer.add("Summary", "Heading 1")
+    for sentence in report.summary:
+        writer.add(sentence, "List Bullet")
+    writer.contents([*(chapter.title for chapter in chapters), "Notes", "Methods"])
+    shown = [table for it in chapters for table in writer.chapter(it, has_details=has_details)]
+    writer.heading("Notes")
+    for paragraph in (
+        *report.reading,
+        *["tables.xlsx has every site's subgroups."] * (not has_details),
+    ):
+        writer.add(paragraph)
+    for _, mark, meaning in report.warnings(shown):
+        writer.add(f"{mark}\t{meaning}", "List")
+    writer.heading("Methods")
+    for paragraph in report.methods:
+        writer.add(paragraph)
+    return writer.finished()
+
+
+class _Writer:
+    def __init__(self, report: Report) -> None:
+        self._report, self._document = report, _blank(report)
+        self._counts = {"Table": 0, "Figure": 0, "heading": 0}
+        # python-docx searches the whole document for a style, and for its end, at each paragraph.
+        self._styles = {style.name: style.style_id for style in self._document.styles}
+        self._end = self._document.add_paragraph()
+
+    def add(self, text: str, style: str = "Normal") -> Any:
+        paragraph = self._end.insert_paragraph_before(printable(text))
+        paragraph._p.style = self._styles[style]
+        return paragraph
+
+    def heading(self, title: str) -> None:
+        at = self._counts["heading"] = self._counts["heading"] + 1
+        element = self.add(title, "Heading 1")._p
+        element.insert(1, _xml("bookmarkStart", f'w:id="{at}" w:name="_Toc{at}"'))
+        element.append(_xml("bookmarkEnd", f'w:id="{at}"'))
+
+    def contents(self, titles: Sequence[str]) -> None:
+        """Links, since only Word knows the page numbers."""
+        self.add("Contents", "TOC Heading")
+        for at, title in enumerate(titles, 1):
+            paragraph = self.add(title, "List")
+            link = _xml("hyperlink", f'w:anchor="_Toc{at}"')
+            link.extend(run._r for run in paragraph.runs)
+            paragraph._p.append(link)
+
+    def chapter(self, chapter: Chapter, *, has_details: bool) -> list[Table]:
+        self.heading(chapter.title)
+        if chapter.intro:
+            self.add(chapter.intro).paragraph_format.keep_with_next = True
+        for picture in chapter.pictures:
+            self._picture(picture)
+        tables = [it for it in chapter.seen_in("document", details=has_details) if it.lines]
+        for table in tables:
+            caption = self._caption(
+                "Table",
+                table.title + (f". Denominator: {table.denominator}" if table.denominator else ""),
+            )
+            caption.paragraph_format.keep_with_next = True
+            self._end._p.addprevious(parse_xml(table_xml(table, self._report, _TEXT_WIDTH.twips)))
+            self.add(" ".join(self._report.footnotes(table)), "Table Note")
+        return tables
+
+    def _picture(self, picture: Picture) -> None:
+        paragraph = self.add("")
+        paragraph.paragraph_format.keep_with_next = True
+        width, height = picture.figure.get_size_inches()
+        fitted = int(min(_TEXT_WIDTH, Cm(22) * width / height))
+        shape = paragraph.add_run().add_picture(io.BytesIO(as_png(picture.figure)), width=fitted)
+        shape._inline.docPr.set("descr", printable(picture.caption))
+        self._caption("Figure", picture.caption)
+
+    def _caption(self, kind: str, text: str) -> Any:
+        """Numbered by a field, so that Word renumbers it when tables are moved or cut."""
+        self._counts[kind] += 1
+        paragraph = self.add(f"{kind} ", "Caption")
+        _field(paragraph, f"SEQ {kind} \\* ARABIC", str(self._counts[kind]))
+        paragraph.add_run(printable(f". {text}"))
+        return paragraph
+
+    def finished(self) -> bytes:
+        self._end._p.getparent().remove(self._end._p)
+        content = io.BytesIO()
+        self._document.save(content)
+        return content.getvalue()
+
+
+def _xml(tag: str, attributes: str) -> Any:
+    return parse_xml(f"<w:{tag} {nsdecls('w')} {attributes}/>")
+
+
+def _field(paragraph: Any, instruction: str, text: str) -> None:
+    field = _xml("fldSimple", f'w:instr="{instruction}"')
+    field.append(paragraph.add_run(text)._r)
+    paragraph._p.append(field)
+
+
+def _blank(report: Report) -> Any:
+    """An A4 document with page numbers and our styles, and nothing left of its template's own."""
+    document = docx.Document()
+    package = document.part.package
+    for key in [key for key, it in package.rels.items() if it.reltype.endswith("/thumbnail")]:
+        del package.rels[key]
+    about = document.core_properties
+    about.title, about.created, about.modified = (
+        printable(report.title)[:255],
+        *[report.created] * 2,
+    )
+    about.author = about.comments = about.last_modified_by = ""
+    for setting in document.settings.element.iter(qn("w:compatSetting")):
+        if setting.get(qn("w:name")) == "compatibilityMode":
+            setting.set(qn("w:val"), "15")
+    [section] = document.sections
+    section.page_width, section.page_height = map(Cm, _PAGE)
+    for side in ("left", "right", "top", "bottom"):
+        setattr(section, f"{side}_margin", Cm(_MARGIN))
+    [footer] = section.footer.paragraphs
+    footer.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    _field(footer, "PAGE", "1")
+    _restyle(document.styles)
+    return document
+
+
+def _restyle(styles: Any) -> None:
+    for name in (CELL, FIGURE, SUBHEADING, "Table Note"):
+        styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+    styles["Normal"].font.name = "Calibri"
+    styles[FIGURE].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    # The size in points, the colour, and the space before and after.
+    looks = {
+        "Normal": (10.5, None, 0, 6),
+        "Title": (24, _INK, 0, 8),
+        "Subtitle": (10.5, _PALE, 0, 6),
+        "Heading 1": (15, _INK, 20, 6),
+        "TOC Heading": (15, _INK, 20, 6),
+        "Caption": (10, _INK, 10, 4),
+        CELL: (9, None, 1, 1),
+        FIGURE: (9, None, 1, 1),
+        SUBHEADING: (9, _INK, 4, 1),
+        "Table Note": (8, _PALE, 3, 8),
+    }
+    for name, (size, colour, before, after) in looks.items():
+        font, paragraph = styles[name].font, styles[name].paragraph_format
+        font.size, paragraph.space_before, paragraph.space_after = Pt(size), Pt(before), Pt(after)
+        paragraph.line_spacing = 1.0 if size < 10 else 1.08
+        if colour:
+            font.color.rgb = colour
+    for spacing in styles["Subtitle"].element.rPr.findall(qn("w:spacing")):
+        spacing.getparent().remove(spacing)
+    styles.element.append(parse_xml(TABLE_STYLE))

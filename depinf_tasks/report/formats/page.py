@@ -1,0 +1,139 @@
+"""report.html: one file, with no script and nothing to fetch."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from depinf_schemas.tables import KEY
+from depinf_tasks import headlines as words
+from depinf_tasks.analysis.names import Names
+from depinf_tasks.analysis.records import rows_in
+from depinf_tasks.publish.release import Release
+from depinf_tasks.report.layout import Chapter, Line, Report, Table
+from depinf_tasks.report.plots.canvas import as_svg
+from depinf_tasks.report.plots.recruitment import RecruitmentPlots
+
+# Past these, the page shows the most useful part and says where the rest is.
+_MOST_UNFOLDED_LINES = 400
+_MOST_LINES = 30_000
+_MOST_REVISIONS = 40
+_MOST_FINDINGS = 100
+_MOST_DIAGNOSED = 24
+_MOST_HOMOPHILIES = 12
+
+_templates = Environment(
+    loader=PackageLoader(__package__, "."),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.globals.update(words=words, as_svg=as_svg)
+
+
+class _Shown(NamedTuple):
+    table: Table
+    folded: Table | None
+    """The same with every line, if the first leaves some out."""
+
+
+def as_page(report: Report, history: Release | None) -> str:
+    """The team's page also has the ``history``'s recruitment plots, findings and revisions."""
+    length = report.length("page")
+    chapters = [(it, list(_tables(it, length))) for it in report.chapters_in("page")]
+    shown = (table for _, tables in chapters for both in tables for table in both if table)
+    return _templates.get_template("report.html").render(
+        report=report,
+        chapters=chapters,
+        rows=lambda table: Markup("\n").join(_rows(table, report)),
+        warnings=report.warnings(shown),
+        is_cut=length > _MOST_LINES,
+        team=history and _for_the_team(history),
+    )
+
+
+def _tables(chapter: Chapter, length: int) -> Iterator[_Shown]:
+    for table in chapter.tables:
+        whole = table.seen_in("page")
+        if length <= _MOST_UNFOLDED_LINES or not table.has_details:
+            yield _Shown(whole, None)
+        else:
+            yield _Shown(
+                table.seen_in("page", details=False), whole if length <= _MOST_LINES else None
+            )
+
+
+def _rows(table: Table, report: Report) -> Iterator[Markup]:
+    """The template would take several times as long over tens of thousands of them."""
+    has_bars = any(line.bar for line in table.lines)
+    for printed in table.texts():
+        line, subheading, labels, figures = printed
+        if subheading:
+            across = len(labels) + len(figures) + 1 + has_bars
+            yield Markup('<tr class="sub"><th colspan="{}">{}').format(across, subheading)
+        kinds = ["lead"] * line.is_lead + ["first"] * printed.starts_a_block
+        cells = [f"<th>{escape(it)}" for it in labels] + [f"<td>{escape(it)}" for it in figures]
+        cells.append(f"<td class=m>{report.marks(line)}")
+        cells += [f"<td class=b>{_bar(line)}"] * has_bars
+        yield Markup((f'<tr class="{" ".join(kinds)}">' if kinds else "<tr>") + "".join(cells))
+
+
+def _bar(line: Line) -> str:
+    if line.bar is None:
+        return ""
+    low, value, high = (100 * it for it in line.bar)
+    point = f'<u style="left:{value:.0f}%"></u>' if value >= 0 else ""
+    return f'<i style="left:{low:.0f}%;right:{100 - high:.0f}%"></i>{point}'
+
+
+def _for_the_team(release: Release) -> dict[str, Any]:
+    names = Names(release.manifest.study_settings(), release.manifest.titles)
+    quoted = words.with_units(release.estimates[release.estimates["quoted"]])
+    revisions = release.revisions.merge(quoted[[*KEY, "unit"]])
+    return {
+        "manifest": release.manifest,
+        "names": names,
+        "recruitment": _recruitment(release, names),
+        "findings": _findings(release.findings),
+        "revisions": rows_in(_largest_first(revisions).head(_MOST_REVISIONS)),
+        "revision_count": len(release.revisions),
+    }
+
+
+def _recruitment(release: Release, names: Names) -> dict[str, list[dict[str, Any]]]:
+    """By site. With many site-waves, only each site's latest is drawn."""
+    records = [it for it in release.manifest.site_waves if release.diagnostics.get(it.key)]
+    if len(records) > _MOST_DIAGNOSED:
+        records = list({record.site: record for record in records}.values())
+    by_site: dict[str, list[dict[str, Any]]] = {}
+    plots = RecruitmentPlots() if records else None
+    for record in records:
+        found = dict(release.diagnostics[record.key])
+        found["indicator"] = names.indicator(found.get("indicator", ""))
+        strongest = sorted(found.get("homophily", {}).items(), key=lambda it: -abs(it[1]))
+        by_site.setdefault(names.site(record.site), []).append(
+            {
+                "wave": record.wave,
+                "homophily": strongest[:_MOST_HOMOPHILIES],
+                "plot": plots and plots.draw(found, " ".join(record.key)),
+            }
+        )
+    return by_site
+
+
+def _findings(findings: pd.DataFrame) -> dict[str, Any]:
+    """One line for each kind of finding in each column, gravest first."""
+    lines: list[dict[str, Any]] = []
+    for _, alike in findings.groupby(["severity", "name", "column", "message"], sort=False):
+        places = [f"{site} {wave}" for site, wave in zip(alike["site"], alike["wave"], strict=True)]
+        lines.append(rows_in(alike.head(1))[0] | {"count": alike["count"].sum(), "places": places})
+    lines.sort(key=lambda line: ["error", "warning", "note"].index(line["severity"]))
+    return {"lines": lines[:_MOST_FINDINGS], "left_out": max(len(lines) - _MOST_FINDINGS, 0)}
+
+
+def _largest_first(revisions: pd.DataFrame) -> pd.DataFrame:
+    size = (revisions["estimate_change"].abs() / revisions["se_before"]).fillna(float("inf"))
+    return revisions.loc[size.sort_values(ascending=False, kind="stable").index]

@@ -1,0 +1,211 @@
+"""tables.xlsx: a sheet a chapter. Numbers are numbers, and text is never a formula."""
+
+import io
+import math
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import xlsxwriter
+
+from depinf_tasks.report.layout import (
+    DENOMINATOR,
+    Chapter,
+    Fraction,
+    Limits,
+    Line,
+    Number,
+    Report,
+    Table,
+    Value,
+    WithLimits,
+)
+from depinf_tasks.text import printable
+
+_FORMATS = {
+    "percent": "0.0%",
+    "points": "+0.0%;-0.0%;0.0%",
+    "ratio": "0.00",
+    "p": '[<0.001]"<0.001";0.000',
+    "count": "#,##0",
+    "people": "#,##0",
+}
+_INK = "#1F4E79"
+_HEADER_ROW = 2
+_MOST_LETTERS, _MOST_ROWS = 32_767, 1_048_000
+_WIDEST = 55
+_FIXED = ("Contents", "Notes")
+
+
+def as_workbook(report: Report) -> bytes:
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"title": printable(report.title), "created": report.created})
+        writer, chapters = _Writer(book, report), report.chapters_in("sheet")
+        names = list(_sheet_names([chapter.title for chapter in chapters]))
+        writer.contents(chapters, names)
+        tables = [
+            writer.chapter(chapter, name) for chapter, name in zip(chapters, names, strict=True)
+        ]
+        writer.notes(tables)
+    return content.getvalue()
+
+
+def _sheet_names(titles: Sequence[str]) -> Iterator[str]:
+    """Excel allows 31 letters, no two names alike in any case, and little punctuation."""
+    taken = {name.casefold() for name in (*_FIXED, "History")}
+    for title in titles:
+        plain = " ".join(re.sub(r"[\[\]:*?/\\'\"]", " ", printable(title)).split()) or "Section"
+        name, count = plain[:31].strip(), 1
+        while name.casefold() in taken:
+            count += 1
+            name = f"{plain[:26]} {count}"
+        taken.add(name.casefold())
+        yield name
+
+
+def _parts(value: Value) -> list[str | Number]:
+    """One number for each cell."""
+    if isinstance(value, Fraction):
+        return [Number(it, "count") for it in value]
+    if isinstance(value, Limits | WithLimits):
+        return [it if isinstance(it, str) else Number(it, value.unit) for it in value[:-1]]
+    return [value]
+
+
+def _headings(heading: str, table: Table) -> list[str]:
+    kinds = {type(line.cells.get(heading)) for line in table.lines}
+    if Fraction in kinds:
+        return ["n", "N"]
+    if WithLimits in kinds:
+        name, _, interval = heading.rstrip(")").partition(" (")
+        return [name, *(f"{interval or name}, {end}" for end in ("lower", "upper"))]
+    return [f"{heading}, {end}" for end in ("lower", "upper")] if Limits in kinds else [heading]
+
+
+class _Writer:
+    def __init__(self, book: Any, report: Report) -> None:
+        self._book, self._report = book, report
+        self._style = cache(lambda **how: book.add_format({"valign": "top", **how}))
+
+    def _sheet(self, name: str, title: str) -> Any:
+        sheet = self._book.add_worksheet(name)
+        sheet.hide_gridlines(2)
+        sheet.set_paper(9)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_footer("&L&A&R&P of &N")
+        self._text(sheet, 0, 0, title, bold=True, font_size=14, font_color=_INK)
+        return sheet
+
+    def _text(self, sheet: Any, row: int, column: int, text: str, **how: object) -> None:
+        text = printable(text)[:_MOST_LETTERS]
+        # XlsxWriter would take this for rich text that is ready made, and not escape it.
+        sheet.write_string(
+            row, column, f"{text} " if text.endswith("</r>") else text, self._style(**how)
+        )
+
+    def _paragraphs(self, sheet: Any, row: int, column: int, texts: Sequence[str]) -> int:
+        for at, text in enumerate(texts, row):
+            self._text(sheet, at, column, text, text_wrap=True)
+            sheet.set_row(at, 15 * (1 + len(text) // 118) + 3)
+        return row + len(texts)
+
+    def contents(self, chapters: Sequence[Chapter], names: Sequence[str]) -> None:
+        report, sheet = self._report, self._sheet(_FIXED[0], self._report.title)
+        sheet.set_column(0, 0, 110)
+        said = [f"{report.created:%d %B %Y}. {report.audience}", *(it for it, _ in report.alerts)]
+        row = self._paragraphs(sheet, 1, 0, said) + 1
+        self._text(sheet, row, 0, "Summary", bold=True, font_color=_INK)
+        row = self._paragraphs(sheet, row + 1, 0, report.summary) + 1
+        self._text(sheet, row, 0, _FIXED[0], bold=True, font_color=_INK)
+        titles = [*(chapter.title for chapter in chapters), "Notes and methods"]
+        for at, (name, title) in enumerate(zip([*names, _FIXED[1]], titles, strict=True), row + 1):
+            sheet.write_url(at, 0, f"internal:'{name}'!A1")
+            self._text(sheet, at, 0, title, font_color="#0563C1", underline=1)
+
+    def chapter(self, chapter: Chapter, name: str) -> Table:
+        [table] = chapter.seen_in("sheet", details=True)
+        sheet, lines = self._sheet(name, chapter.title), table.lines[:_MOST_ROWS]
+        self._text(
+            sheet,
+            1,
+            0,
+            chapter.intro or (table.denominator and f"Denominator: {table.denominator}."),
+            font_color="#5B6470",
+        )
+        columns = {it: _headings(it, table) for it in (*table.labels, *table.figures)}
+        headings = [*(heading for its in columns.values() for heading in its), "Notes"]
+        for at, heading in enumerate(headings):
+            is_text = at < len(table.labels) or heading in (DENOMINATOR, "Notes")
+            how = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
+            self._text(sheet, _HEADER_ROW, at, heading, **_aligned(is_text), **how)
+            longest = max(len(str(it.cells.get(heading, ""))) for it in lines) if is_text else 0
+            sheet.set_column(
+                at, at, min(max(longest + 3, len(heading) + 5, 9), _WIDEST if is_text else 13)
+            )
+        sheet.set_row(_HEADER_ROW, 15 * (1 + max(map(len, headings)) // 13) + 4)
+        above = None
+        for row, line in enumerate(lines, _HEADER_ROW + 1):
+            block = [line.cells.get(it) for it in table.labels[:1]]
+            self._line(sheet, row, line, columns, len(table.labels), is_first=block != above)
+            above = block
+        last = _HEADER_ROW + len(lines)
+        sheet.freeze_panes(_HEADER_ROW + 1, 1)
+        sheet.autofilter(_HEADER_ROW, 0, last, len(headings) - 1)
+        sheet.repeat_rows(_HEADER_ROW)
+        cut = ["Excel holds no more rows. estimates.csv has the rest."] * (lines != table.lines)
+        for row, footnote in enumerate([*self._report.footnotes(table), *cut], last + 2):
+            self._text(sheet, row, 0, footnote, font_size=9, font_color="#5B6470")
+        return table
+
+    def _line(
+        self,
+        sheet: Any,
+        row: int,
+        line: Line,
+        columns: dict[str, list[str]],
+        labels: int,
+        *,
+        is_first: bool,
+    ) -> None:
+        how = {"bold": line.is_lead, "top": int(is_first), "top_color": "#C5CBD3"}
+        cells, longest = list[tuple[str, str | Number]](), 0
+        for heading, its in columns.items():
+            parts = _parts(line.cells.get(heading, ""))
+            cells += [(heading, it) for it in (*parts, *[""] * (len(its) - len(parts)))]
+        for at, (heading, value) in enumerate([*cells, ("", self._report.marks(line))]):
+            if isinstance(value, Number) and math.isfinite(value.value):
+                form = _FORMATS.get(value.unit) or _plain_format(value.value)
+                sheet.write_number(row, at, value.value, self._style(num_format=form, **how))
+            elif text := str(value):
+                is_text = at < labels or heading in (DENOMINATOR, "")
+                longest = max(longest, len(text))
+                self._text(sheet, row, at, text, text_wrap=is_text, **_aligned(is_text), **how)
+            elif is_first:
+                sheet.write_blank(row, at, None, self._style(**how))
+        if longest > _WIDEST - 3:  # Not every program fits a row to its wrapped text.
+            sheet.set_row(row, 15 * min(1 + longest // (_WIDEST - 8), 10))
+
+    def notes(self, tables: Sequence[Table]) -> None:
+        report, sheet = self._report, self._sheet(_FIXED[1], "Notes and methods")
+        sheet.set_column(0, 0, 4)
+        sheet.set_column(1, 1, 110)
+        row = self._paragraphs(sheet, 2, 1, report.reading) + 1
+        for _, mark, meaning in report.warnings(tables):
+            self._text(sheet, row, 0, mark, align="center")
+            row = self._paragraphs(sheet, row, 1, [meaning])
+        self._text(sheet, row + 1, 0, "Methods", bold=True, font_color=_INK)
+        self._paragraphs(sheet, row + 2, 1, report.methods)
+
+
+def _aligned(is_text: bool) -> dict[str, object]:
+    return {"align": "left", "indent": 1} if is_text else {"align": "right"}
+
+
+def _plain_format(value: float) -> str:
+    """About three figures."""
+    size = abs(value)
+    decimals = 0 if size >= 100 or not size else 2 - math.floor(math.log10(size))
+    return "0.00E+00" if decimals > 6 else f"#,##0.{'0' * decimals}".rstrip(".")

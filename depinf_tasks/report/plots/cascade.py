@@ -1,0 +1,69 @@
+"""The care cascade as bars: each step's share of all who enter it."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from depinf_tasks.analysis.records import Row
+from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
+
+_TARGET = 0.95
+_COLOURS = ("#1f4e79", "#2f7ab8", "#74b3e0", "#b5d8f0")
+_PANELS_A_ROW = 4
+
+
+class Bar(NamedTuple):
+    step: str
+    row: Row | None
+
+
+def cascade_plot(sites: Mapping[str, Sequence[Bar]]) -> Figure:
+    """The first site, or all sites together, is drawn large, and the others small beneath it."""
+    (first, bars), *others = sites.items()
+    across = math.ceil(len(others) / math.ceil(len(others) / _PANELS_A_ROW)) if others else 1
+    height = 3.1 + 1.45 * math.ceil(len(others) / across)
+    figure = Figure((WIDTH, height))
+
+    def panel(left: float, top: float, width: float, tall: float) -> Axes:
+        return figure.add_axes(
+            (left / WIDTH, 1 - (top + tall) / height, width / WIDTH, tall / height)
+        )
+
+    large = panel(0.55, 0.3, WIDTH - 0.7, 2.2)
+    _bars(large, bars, first if others else "", 10)
+    letters = 75 // len(bars)
+    steps = [textwrap.fill(short(bar.step, 3 * letters), letters, max_lines=3) for bar in bars]
+    large.set_xticks(range(len(bars)), steps)
+    each = (WIDTH - 0.5) / across
+    for at, (site, its) in enumerate(others):
+        small = panel(0.55 + at % across * each, 3.35 + at // across * 1.45, each - 0.2, 1.05)
+        _bars(small, its, site, 8)
+        small.set_xticks([])
+        small.tick_params(labelleft=not at % across)
+    return figure
+
+
+def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
+    for at, (_, row) in enumerate(bars):
+        panel.bar(at, 1, 0.7, color="#eef1f5")
+        panel.hlines(_TARGET ** (at + 1), at - 0.35, at + 0.35, WARNED, "dashed", lw=1)
+        if row is None or math.isnan(row["ci_low"]):
+            panel.text(at, 0.5, "none\nshown", ha="center", va="center", size=size - 1)
+            continue
+        shade = min(at, len(_COLOURS) - 1)
+        # A share that is given only as a range is drawn to its lower limit.
+        tall = row["ci_low"] if row["range"] else row["estimate"]
+        panel.bar(at, tall, 0.7, color=_COLOURS[shade])
+        panel.vlines(at, row["ci_low"], row["ci_high"], "#111827", lw=1.2)
+        words = row["range"] or f"{row['estimate']:.0%}"
+        panel.text(at, 1.03, words, ha="center", va="bottom", size=size, weight="bold")
+    panel.set(ylim=(0, 1.2), xlim=(-0.55, len(bars) - 0.45), yticks=[0, 0.5, 1])
+    panel.spines["left"].set_bounds(0, 1)
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.tick_params(axis="x", length=0)
+    panel.set_title(short(title))

@@ -1,0 +1,124 @@
+"""Plots of the estimates. Each takes rows that ``quoted_rows`` chose."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from depinf_schemas.tables import POOLED
+from depinf_tasks.analysis.names import Names
+from depinf_tasks.analysis.records import Row
+from depinf_tasks.headlines import WAYS
+from depinf_tasks.ordering import natural_key
+from depinf_tasks.report.plots.canvas import (
+    INK,
+    PALE,
+    PALETTE,
+    panels,
+    short,
+    value_axis,
+)
+
+_MOST_LINES = 6
+_FAR = 50
+
+
+def _key(site: object, names: Names) -> str:
+    """With a space in front, since Matplotlib hides a label that starts with an underscore."""
+    return f" {short(names.site(str(site)), 20)}"
+
+
+def _is_proportion(rows: pd.DataFrame) -> bool:
+    return bool((rows["kind"] == "proportion").all())
+
+
+def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
+    """Bring an end that is open, or as good as open, to just beyond all the others."""
+    numbers = rows[["estimate", "ci_low", "ci_high"]].to_numpy(copy=True)
+    for _, at in rows.groupby("kind").indices.items():
+        alike = numbers[at]
+        most = _FAR if rows["kind"].iloc[at[0]] == "group_ratio" else np.inf
+        usual = alike[np.abs(alike) < most]
+        numbers[at] = alike.clip(*(1.2 * np.array([usual.min(initial=0), usual.max(initial=1)])))
+    estimate = np.where(numbers[:, 0] == rows["estimate"], numbers[:, 0], np.nan)
+    return rows.assign(estimate=estimate, ci_low=numbers[:, 1], ci_high=numbers[:, 2])
+
+
+def forest_plot(sites: Sequence[Row], names: Names) -> Figure:
+    """One estimate at each site's latest wave."""
+    rows = _drawable(pd.DataFrame(sites))
+    height = len(rows) * (0.26 if len(rows) < 15 else 0.17) + 0.1
+    figure, [panel] = panels(1, height, left=1.7, bottom=0.3)
+    y, is_pooled = np.arange(len(rows)), (rows["site"] == POOLED).to_numpy()
+    panel.hlines(y, rows["ci_low"], rows["ci_high"], colors=INK, lw=1.6)
+    panel.plot(rows["estimate"][~is_pooled], y[~is_pooled], "o", ms=5, color=INK)
+    panel.plot(rows["estimate"][is_pooled], y[is_pooled], "D", ms=6, color="#111827")
+    panel.set_yticks(y, [short(names.site(site)) for site in rows["site"]])
+    panel.set_ylim(len(rows) - 0.4, -0.6)
+    if _is_proportion(rows):
+        panel.set_xlim(left=0)
+    panel.tick_params(axis="y", length=0)
+    panel.grid(axis="x", color="#e5e7eb", lw=0.6)
+    panel.set_axisbelow(True)
+    value_axis(panel.xaxis, is_proportion=_is_proportion(rows))
+    return figure
+
+
+def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", names: Names) -> None:
+    """A line a site, with intervals. Among many sites, only the pooled line has them."""
+    sites = dict(
+        list(_drawable(rows).assign(x=x).dropna(subset="estimate").groupby("site", sort=False))
+    )
+    detailed = list(sites) if len(sites) <= _MOST_LINES else [POOLED] * (POOLED in sites)
+    others = [line[["x", "estimate"]].to_numpy() for s, line in sites.items() if s not in detailed]
+    if others:
+        apart = np.concatenate([np.vstack([line, [np.nan] * 2]) for line in others])
+        panel.plot(*apart.T, ".-", color=PALE, lw=0.7, ms=3, label=" Each site")
+    for at, site in enumerate(detailed):
+        line, colour = sites[site], "#111827" if site == POOLED else PALETTE[at - (POOLED in sites)]
+        moved = line["x"] + 0.04 * (at - (len(detailed) - 1) / 2)
+        panel.vlines(moved, line["ci_low"], line["ci_high"], colors=colour, lw=1.2)
+        panel.plot(moved, line["estimate"], "o-", color=colour, ms=4, lw=1, label=_key(site, names))
+    value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
+    if sites:
+        panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def trend_plot(waves_and_sites: Sequence[Row], names: Names) -> Figure:
+    rows = pd.DataFrame(waves_and_sites)
+    waves = sorted(set(rows["wave"]), key=natural_key)
+    figure, [panel] = panels(1, 1.9, right=1.8, bottom=0.3)
+    _lines(panel, rows, rows["wave"].map({wave: at for at, wave in enumerate(waves)}), names)
+    step = len(waves) // 7 + 1
+    panel.set_xticks(range(0, len(waves), step), [short(wave, 12) for wave in waves[::step]])
+    panel.set_xlim(-0.3, len(waves) - 0.7)
+    if _is_proportion(rows):
+        panel.set_ylim(bottom=0)
+    return figure
+
+
+def sensitivity_plot(rows: pd.DataFrame, names: Names) -> Figure:
+    """The interval's ends as degrees rise or weights go wrong, from the rows of ``what_ifs``."""
+    used = [way for way in WAYS if (rows["way"] == way).any()]
+    colours = dict(zip(dict.fromkeys(rows["site"]), cycle(PALETTE))) | {POOLED: "#111827"}
+    figure, axes = panels(len(used), 1.9, gap=0.6, right=1.5, bottom=0.55)
+    for panel, way in zip(axes, used, strict=True):
+        base = rows.loc[rows["way"] == way, "base"].iloc[0]
+        curves = _drawable(rows[(rows["base"] == base) & rows["way"].isin(["", way])])
+        curves = curves.fillna({"amount": float(way != "+")}).sort_values("amount", kind="stable")
+        for site, curve in curves.groupby("site", sort=False):
+            is_named = len(colours) <= _MOST_LINES + 1 or site == POOLED
+            colour = colours[str(site)] if is_named else PALE
+            low, _ = panel.plot(
+                curve["amount"], curve[["ci_low", "ci_high"]], ".-", color=colour, lw=1
+            )
+            if is_named:
+                low.set_label(_key(site, names))
+        panel.set_xlabel(WAYS[way])
+        value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
+    if axes[-1].get_legend_handles_labels()[0]:
+        axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

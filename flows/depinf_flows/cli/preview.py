@@ -1,0 +1,23 @@
+"""``depinf preview``: the report and tables, without Prefect, and without publishing."""
+
+from argparse import Namespace
+
+from depinf_flows.cli.display import summary
+from depinf_flows.cli.prepare import credentials_for
+from depinf_flows.cli.stopping import at_once
+from depinf_flows.sources import unscheduled_study_at
+from depinf_schemas.errors import PartlyPublishedError
+from depinf_tasks.pipeline.plan import Selection
+from depinf_tasks.pipeline.preview import preview
+
+
+def main(args: Namespace) -> None:
+    study = unscheduled_study_at(args.study)
+    credentials = credentials_for(study)
+    with at_once():
+        done = preview(study, args.folder, Selection(args.site, args.wave), credentials)
+    print(summary(done.release.estimates), "", *done.files, sep="\n")
+    if problems := dict.fromkeys(each.reason for each in done.failures):
+        raise PartlyPublishedError(
+            "\n".join(["Some site-waves are not in the preview.", *problems])
+        )

@@ -1,0 +1,131 @@
+"""The report, in a real browser."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+from benchmarks.large_study import write_large_study
+from depinf_schemas.study import load_study
+from tests.invented import publish, solved, survey, write_study, write_wave
+from tests.report.conftest import MARKUP
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs chromium or google-chrome on the PATH")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        page, trouble = browser.new_context(offline=True).new_page(), []
+        page.on(
+            "request", lambda it: it.url.startswith(("file:", "data:")) or trouble.append(it.url)
+        )
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("dialog", lambda dialog: trouble.append(dialog.message))
+        yield page
+        browser.close()
+    assert not trouble
+
+
+def show(page, output):
+    page.goto((Path(output) / "report.html").as_uri())
+    return page.inner_text("body")
+
+
+def fits_a_phone_and_a_desk(page):
+    for width in (390, 1200):
+        page.set_viewport_size({"width": width, "height": 800})
+        if page.evaluate("document.documentElement.scrollWidth") > width:
+            return False
+    return True
+
+
+def test_the_demos_report(page, demo):
+    output, rows = demo
+    text = show(page, output)
+    order = ("Harbour, 2026: stale", "new, 2026: failed", "1,761 people took part at 3 sites")
+    assert sorted(order, key=text.index) == list(order)
+    for site in ("Hillside", "Riverside"):
+        row = rows.loc["hiv", site.lower(), "all"]
+        line = page.locator("table").first.locator("tr", has_text=site).first.inner_text()
+        assert f"{row['numerator']:.0f}/{row['n']}" in line
+        assert f"{row['estimate']:.1%}\t{row['ci_low']:.1%} to {row['ci_high']:.1%}" in line
+        assert ("[b]" in line) == (site == "Riverside")
+    for plot in (
+        "HIV prevalence, by site",
+        "HIV prevalence, over",
+        "HIV prevalence: the",
+        "The care",
+    ):
+        assert page.locator(f'svg[aria-label^="{plot}"]').first.bounding_box()["height"] > 80
+    for words in (
+        *("[b] Widened for clustering", "Not included: new.", "Sex: Female", "Age: Under 25"),
+        *("prevalence ratios", "degree_missing", "ortools 9", "RDS-II", "Longest chain"),
+        *("no evidence of no change", "does not average out", "Weights wrong by a ratio of"),
+    ):
+        assert words in text
+    for words in ("sex=", "age<", "(pooled)", "missing_value", "People by seed", "None", "nan "):
+        assert words not in text
+    page.get_by_text("Recruitment plots for Hillside").click()
+    assert "Homophily: HIV prevalence" in page.inner_text("body")
+    assert page.locator('svg[aria-label^="Recruitment at hillside"]').first.is_visible()
+    assert fits_a_phone_and_a_desk(page)
+    assert page.pdf().count(b"/Type /Page\n") in range(6, 16)
+
+
+def test_only_warnings_that_a_shown_row_has_are_listed(page, demo):
+    show(page, demo[0])
+    marks = "".join(page.locator("td.m").all_text_contents())
+    listed = set(filter(None, page.locator("dt").all_text_contents()))
+    assert listed == set(re.findall(r"\[\w\]|[†‡≈]", marks))
+    assert page.locator("dt#rounded, dt#suppressed, dt#time_limit").count() == 0
+
+
+def test_a_long_report_folds_its_details_and_links_to_every_question(page, tmp_path):
+    study = load_study(write_large_study(tmp_path, questions=12, sites=4, people=150))
+    publish(solved(quick := study.model_copy(update={"methods": ("robust",)})), quick)
+    show(page, study.output)
+    targets = page.locator("nav a").evaluate_all("links => links.map(it => it.hash)")
+    assert all(page.locator(target).count() == 1 for target in targets)
+    page.locator("nav summary", has_text="Sexual behaviour").click(position={"x": 3, "y": 8})
+    page.locator("nav a", has_text="question 4 in").click()
+    section = page.locator(":target")
+    assert "question 4 in" in section.locator("h3").inner_text()
+    assert section.locator("tbody tr:visible").count() == 10 + 4
+    section.get_by_text("Every site and subgroup").click()
+    assert section.locator("details tbody tr:visible").count() == 5 * 10
+    assert fits_a_phone_and_a_desk(page)
+
+
+def test_users_text_stays_text(page, hostile):
+    assert MARKUP in show(page, hostile)
+    assert page.locator("img, script, r").count() == 0
+    assert "{=1+1}" in page.locator("svg").first.text_content()
+    saved = pd.read_csv(hostile / "estimates.csv")
+    assert set(saved["indicator"]) == {"'=1+1", "'=age"}
+    assert saved["site"].str.startswith("'@").all()
+
+
+def test_a_report_with_nothing_to_show(page, tmp_path):
+    study = load_study(
+        write_study(tmp_path, top="min_group_size = 100", end='by = ["sex"]\n[change]\n[pooling]')
+    )
+    write_wave(tmp_path, "north", "2026", survey())
+    publish(solved(study), study)
+    assert "Withheld" in show(page, study.output)
+
+
+def test_a_report_that_quotes_the_model_and_has_an_open_ratio(page, tmp_path):
+    compare = 'compare = [{ column = "sex", groups = ["f", "m"], contrast = "ratio" }]'
+    study = load_study(write_study(tmp_path, 'quote = "model"', f"{compare}\n[change]\n[pooling]"))
+    people = survey().assign(hiv=lambda it: it["hiv"] * (it["sex"] == "f"))
+    write_wave(tmp_path, "north", "2026", people)
+    publish(solved(study), study)
+    assert "no bound, and assumes unbiased recruitment" in show(page, study.output)
+    assert "model interval, no bound" in page.locator("thead").first.inner_text()
+    assert "to ∞" in page.locator("table", has_text="f over m").first.inner_text()
