@@ -1,13 +1,20 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test lint schemas
+# uv is several times faster than pip. It does not read pip's settings, so pip takes over on a
+# network where only those reach a package index.
+install = $(BIN)/uv pip install --quiet --system-certs --compile-bytecode --python $(BIN)/python \
+		--constraint constraints.txt --editable $(1) \
+	|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable $(1)
+
+.PHONY: demo test quick lint schemas
 
 demo: .venv/.installed
 	$(BIN)/depinf demo
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(PYTEST)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check
@@ -17,13 +24,14 @@ lint: .venv/.installed-dev
 schemas: .venv/.installed
 	$(BIN)/python -m depinf_schemas.export schemas
 
-$(BIN)/python:
+$(BIN)/uv:
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 
-.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,.)
 	touch $@
 
-.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,".[dev]")
 	touch $@ .venv/.installed
