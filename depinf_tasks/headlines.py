@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.findings import KINDS
 from depinf_schemas.tables import ESTIMATE
 from depinf_tasks.analysis.records import CAVEATS
 
@@ -15,6 +16,10 @@ WARNINGS = {
     "outdated": (
         "The question, or how its columns are read, has changed since this was computed. It is in "
         "no change or pooled row. Run the study with this wave's file to renew it."
+    ),
+    "unlike": (
+        "The site's study asks this differently from the centre's, so it is in no change or pooled "
+        "row."
     ),
     "assumes_no_bias": CAVEATS["assumes_no_bias"],
     "chain_dependence": (
@@ -69,6 +74,7 @@ MARKS = {"imprecise": "†", "few_events": "‡", "rounded": "≈"}
 FOOTNOTES = {
     "stale": "Last good results",
     "outdated": "Under an earlier definition",
+    "unlike": "Under the site's own definition",
     "chain_dependence": "Widened for clustering along recruitment chains",
     "few_trees": "From one or two seeds",
     "many_missing": "Over a third did not answer",
@@ -141,6 +147,14 @@ def warnings_in(flags: Iterable[str]) -> list[str]:
     """The flags, from any number of rows, that need words; gravest first."""
     raised = {flag for each in flags for flag in each.split(";")}
     return [flag for flag in WARNINGS if flag in raised]
+
+
+def differences_in(findings: pd.DataFrame) -> dict[str, str]:
+    """By site, how its study differs from the centre's, unless that has been accepted."""
+    _, problem, fix = KINDS["site_differs"]
+    found = findings[(findings["name"] == "site_differs") & (findings["severity"] != "note")]
+    details = found["message"].str.removeprefix(problem).str.removesuffix(fix).str.strip()
+    return {str(site): " ".join(its.unique()) for site, its in details.groupby(found["site"])}
 
 
 def own_note(note: str) -> str:

@@ -18,12 +18,14 @@ _connected: set[type[fsspec.AbstractFileSystem]] = set()
 
 @dataclass(frozen=True)
 class Credentials:
-    """Options for remote file systems, kept out of ``repr`` and so out of logs.
+    """Options for remote file systems and databases, kept out of ``repr`` and so out of logs.
 
     If the input and the output are of two kinds, each has its own under its protocol's name.
     """
 
     options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    databases: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """SQLAlchemy URLs, by the study's names for its connections."""
 
     def for_protocol(self, protocol: str) -> dict[str, Any]:
         is_by_protocol = set(self.options) <= set(fsspec.available_protocols())

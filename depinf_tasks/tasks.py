@@ -30,9 +30,9 @@ from depinf_tasks.disclosure.words import cleared_errors
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.isolation import ChildPool, CrashError, DeadlineError, describe_safely
 from depinf_tasks.logs import warn
-from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.outcomes import Outcome, Solved
-from depinf_tasks.pipeline.publishing import publish_outcomes
+from depinf_tasks.pipeline import receiving, steps
+from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved
+from depinf_tasks.pipeline.publishing import publish_outcomes, refresh_sink
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
@@ -95,6 +95,15 @@ def ingest(
     return site_waves
 
 
+@private_task(name="receive and validate", task_run_name="receive {file.name}")
+def receive(file: InputFile, study: Study, credentials: Credentials) -> Received | None:
+    """At a centre, read one site's results."""
+    try:
+        return _in_worker(receiving.receive, file, study, credentials, timeout=study.deadlines.read)
+    except DeadlineError:
+        raise overdue(f"Reading {file.name}", "read", study.deadlines.read) from None
+
+
 @private_task(
     name="assemble graph",
     task_run_name="assemble {site_wave.record.site} {site_wave.record.wave}",
@@ -139,3 +148,11 @@ def publish(
     commit = partial(publish_outcomes, outcomes, study, credentials, force=force, warn=warn)
     seconds = study.deadlines.publish
     return within(seconds, overdue(f"Publishing to {study.output}", "publish", seconds), commit)
+
+
+@private_task(name="update sink", task_run_name="update the sink of {study.name}")
+def update_sink(release: Release, study: Study, credentials: Credentials) -> bool:
+    """Return whether the study's table lagged, and has now been written."""
+    seconds = study.deadlines.publish
+    late = overdue("Writing the sink", "publish", seconds)
+    return within(seconds, late, refresh_sink, release, study, credentials)

@@ -35,3 +35,8 @@ def as_key(text: str) -> str:
     """Lower-case letters, digits and dashes, as Prefect wants. Different texts stay different."""
     plain = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:60]
     return plain if plain == text else f"{plain}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def on_one_line(text: str) -> str:
+    """Text from outside, which must not pass for further lines of a log, or steer a terminal."""
+    return " ".join(re.sub("[\x7f-\x9f]", " ", printable(text)).split())

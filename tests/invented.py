@@ -12,8 +12,10 @@ import pandas as pd
 import psutil
 
 from depinf_flows.cli import main
+from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
+from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.publishing import publish_outcomes
 from depinf_tasks.storage import FROM_ENVIRONMENT
 
@@ -153,3 +155,27 @@ def running(*command, log, **options):
                     each.kill()
         process.wait()
         print(log.read_text())
+
+
+def stacked(sites=("north", "south")):
+    """The people of ``write_study``, in one table with site and wave columns."""
+    parts = [survey(seed=seed).assign(site=site, wave=2025) for seed, site in enumerate(sites)]
+    return pd.concat(parts, ignore_index=True)
+
+
+def write_stacked_study(folder, top="", end=""):
+    """A study that has no input of its own, and finds sites and waves in columns."""
+    text = STUDY.replace('input = "inbox/{site}/{wave}.csv"\n', "")
+    text = text.replace("[columns]", '[columns]\nsite = "site"\nwave = "wave"')
+    (folder / "study.toml").write_text(text % (top, end), encoding="utf-8")
+    return folder / "study.toml"
+
+
+def rows_from_files(folder, end=""):
+    """What ``stacked`` must give, however it arrives."""
+    study = load_study(write_study(folder, end=end))
+    return comparable(merged(solved(study), study, None, "", force=False).estimates)
+
+
+def comparable(estimates):
+    return estimates.drop(columns=["study", "run_id"]).reset_index(drop=True)

@@ -1,5 +1,8 @@
 """Run a study through Prefect, and ask the server what happened."""
 
+import os
+from pathlib import Path
+
 from depinf_tasks import read_results
 from tests.invented import depinf, eventually, running
 
@@ -65,3 +68,8 @@ def site_waves(folder):
     if not (folder / "results" / "estimates.parquet").exists():
         return set()
     return {record.key for record in read_results(folder / "results").manifest.site_waves}
+
+
+def kept_by_prefect():
+    """Every byte under Prefect's home: its database, with the logs, and any stored results."""
+    return b"".join(bytes_in(Path(os.environ["PREFECT_HOME"])).values())

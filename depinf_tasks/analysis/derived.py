@@ -14,7 +14,7 @@ import pandas as pd
 from depinf_schemas.questions import Question
 from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Change, Pooling, Study
-from depinf_schemas.tables import NO_EFFECT, POOLED, Estimates, as_table
+from depinf_schemas.tables import NO_EFFECT, POOLED, UNREAD, Estimates, as_table
 from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.numbers import PEOPLE, pooled_people
 from depinf_tasks.analysis.p_values import with_p_values
@@ -48,7 +48,7 @@ def derived_rows(
     names = Names(study)
     if study.change or study.pooling:
         sites = sorted({site for site, _ in site_waves}, key=natural_key)
-        waves = sorted({wave for _, wave in site_waves}, key=natural_key)
+        waves = sorted({wave for _, wave in site_waves} - {UNREAD}, key=natural_key)
         for series in all_series(rows, study):
             found = list(_changes(series, sites, waves, study.change)) if study.change else []
             found += _pooled(series, sites, waves, study, study.pooling) if study.pooling else []

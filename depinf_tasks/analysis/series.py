@@ -30,7 +30,7 @@ class Series:
 
 def all_series(rows: pd.DataFrame, study: Study) -> Iterable[Series]:
     found: defaultdict[tuple[object, ...], Series] = defaultdict(Series)
-    rows = rows[~rows["flags"].str.contains("outdated")]
+    rows = rows[~rows["flags"].str.contains("outdated|unlike")]
     records = rows_in(rows)
     for row in (*records, *_absent_levels(records, study)):
         if row["status"] in WITHOUT_NUMBERS or not math.isfinite(row["estimate"]):

@@ -31,7 +31,7 @@ _LABELS = (
     "label",
 )
 _FLAGS = (
-    *("stale", "outdated", "chain_dependence", "few_trees", "imprecise"),
+    *("stale", "outdated", "unlike", "chain_dependence", "few_trees", "imprecise"),
     *("missing_sites", "many_missing", "standardised", *CAVEATS),
 )
 # A range covers counts of up to 4, and at random 5 and 6, so that its edge is not known.

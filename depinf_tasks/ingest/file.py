@@ -4,15 +4,13 @@ from collections.abc import Collection, Iterable
 from functools import cached_property
 from pathlib import Path
 
-import pandas as pd
-
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.reading import FileOptions, Reading
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index, positions_of, suggestion
-from depinf_tasks.ingest.source import Column
+from depinf_tasks.ingest.source import Column, Source
 
 
 class File:
@@ -20,7 +18,7 @@ class File:
 
     def __init__(
         self,
-        path: Path | pd.DataFrame,
+        path: Path | Source,
         name: str,
         options: FileOptions,
         wanted: Collection[str],

@@ -1,21 +1,16 @@
-"""Find a study's files, and read each as it stood at one moment."""
+"""Find a study's files."""
 
-import hashlib
 import re
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import fsspec
 
-from depinf_schemas.errors import InputError, StudyError
+from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study
-from depinf_tasks.ingest.collector import naming
-from depinf_tasks.ingest.limits import check_size
+from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.storage import (
     FROM_ENVIRONMENT,
@@ -29,12 +24,16 @@ from depinf_tasks.storage import (
 _WILDCARD = re.compile(r"(\{site\}|\{wave\}|\*)")
 # Hidden files, spreadsheets' lock files, and uploads under way.
 _NOT_DATA = re.compile(r"^(\.|~\$)|\.(part|partial|filepart|tmp|crdownload)$")
-_FIX = "Check the path, the credentials and the connection."
+NO_INPUT = "The study reads no people. Give it input or [source], or hand publish_study the data."
+FIX = "Check the path, the credentials and the connection."
 
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file, or Parquet folder, with the site and wave that its path names, if it does."""
+    """A file, or Parquet folder, with the site and wave that its path names, if it does.
+
+    It can also stand for a study's query or a data frame, which have no ``url``.
+    """
 
     url: str
     name: str
@@ -43,39 +42,76 @@ class InputFile:
     wave: str | None = None
     edges: str | None = None
     joins: tuple[str, ...] = ()
+    """Blank for a join that is a query."""
+    frame: Frame = field(default=None, repr=False, compare=False)
 
     @property
     def urls(self) -> list[str]:
-        return [self.url, *self.joins, *filter(None, [self.edges])]
+        return list(filter(None, [self.url, *self.joins, self.edges]))
+
+    @property
+    def is_only_files(self) -> bool:
+        return all([self.url, *self.joins])
+
+
+class Match(NamedTuple):
+    url: str
+    path: str
+    name: str
+    """Relative to the fixed part of the pattern."""
+    named: dict[str, str]
 
 
 def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> list[InputFile]:
-    """List the files that the study's input pattern matches, in natural order."""
-    filesystem, pattern = locate(study.input, credentials)
+    """List the files that the study's input pattern matches, in natural order, or its query."""
+    if study.source:
+        return [with_companions(InputFile("", "the query"), study)]
+    if not study.input:
+        raise StudyError(NO_INPUT)
+    output, joined = path_in(study.output) + "/", [join.input for join in study.joins]
+    companions = [_as_regex(path_in(url)) for url in filter(None, [study.edges, *joined])]
+
+    def is_data(match: Match) -> bool:
+        root = match.path.removesuffix(match.name)
+        is_ours = match.path.startswith(output) and not root.startswith(output)
+        return not is_ours and not any(it.fullmatch(match.path) for it in companions)
+
+    return [
+        with_companions(
+            InputFile(it.url, it.name, it.named.get("site"), it.named.get("wave")), study
+        )
+        for it in filter(is_data, matches(study.input, credentials))
+    ]
+
+
+def with_companions(file: InputFile, study: Study) -> InputFile:
+    """Add the edge list and the joined files of its site and wave."""
+    fill = partial(_WILDCARD.sub, lambda it: getattr(file, it[0].strip("{}"), None) or it[0])
+    joins = tuple(fill(join.input) for join in study.joins)
+    return replace(file, edges=study.edges and fill(study.edges), joins=joins)
+
+
+def matches(location: str, credentials: Credentials) -> list[Match]:
+    """The files and folders that a pattern matches, in natural order."""
+    filesystem, pattern = locate(location, credentials)
     segments = pattern.split("/")
     fixed = next((at for at, part in enumerate(segments) if _WILDCARD.search(part)), -1)
     root = "/".join(segments[:fixed])
     paths = [root]
-    with storage_errors(f"list {study.input}", _FIX):
+    with storage_errors(f"list {location}", FIX):
         for segment in segments[fixed:]:
             paths = [found for path in paths for found in _children(filesystem, path, segment)]
         if not paths and not is_local(filesystem) and not pattern.startswith("/"):
-            _require_bucket(filesystem, segments[0], study.input)
-    output, joined = path_in(study.output) + "/", [join.input for join in study.joins]
-    companions = [_as_regex(path_in(url)) for url in filter(None, [study.edges, *joined])]
+            _require_bucket(filesystem, segments[0], location)
     # Not every file system can make a URL from a path again: FTP would lose its host.
-    prefix = study.input.rstrip("/").rsplit("/", len(segments[fixed:]))[0]
-    files = []
-    for path in sorted(paths, key=natural_key):
-        is_ours = path.startswith(output) and not root.startswith(output.rstrip("/"))
-        match = _as_regex(pattern).fullmatch(path)
-        if match and not is_ours and not any(it.fullmatch(path) for it in companions):
-            named = match.groupdict()
-            url = path if is_local(filesystem) else prefix + path[len(root) :]
-            edges = study.edges and _WILDCARD.sub(partial(_filled_in, named), study.edges)
-            joins = tuple(_WILDCARD.sub(partial(_filled_in, named), it) for it in joined)
-            files.append(InputFile(url, path[len(root) + 1 :], edges=edges, joins=joins, **named))
-    return files
+    prefix = (
+        root if is_local(filesystem) else location.rstrip("/").rsplit("/", len(segments[fixed:]))[0]
+    )
+    return [
+        Match(prefix + path[len(root) :], path, path[len(root) + 1 :], match.groupdict())
+        for path in sorted(paths, key=natural_key)
+        if (match := _as_regex(pattern).fullmatch(path))
+    ]
 
 
 def would_be_read(path: Path, study: Study) -> bool:
@@ -93,14 +129,10 @@ def _require_bucket(filesystem: fsspec.AbstractFileSystem, bucket: str, url: str
         )
 
 
-def _filled_in(named: dict[str, str], wildcard: re.Match[str]) -> str:
-    return named.get(wildcard[0].strip("{}"), wildcard[0])
-
-
 def _children(filesystem: fsspec.AbstractFileSystem, folder: str, segment: str) -> list[str]:
     if not _WILDCARD.search(segment):
         return [f"{folder}/{segment}"] if filesystem.exists(f"{folder}/{segment}") else []
-    if _is_plain_file(filesystem, folder):
+    if is_plain_file(filesystem, folder):
         return []
     try:
         listed = filesystem.ls(folder or "/", detail=False)
@@ -115,7 +147,7 @@ def _children(filesystem: fsspec.AbstractFileSystem, folder: str, segment: str) 
     ]
 
 
-def _is_plain_file(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
+def is_plain_file(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:
     """FTP lists a file as if it held itself. In a bucket, one name can be a file and a folder."""
     return path.startswith("/") and filesystem.isfile(path)
 
@@ -131,83 +163,3 @@ def _as_regex(pattern: str) -> re.Pattern[str]:
         else:
             regex += re.escape(part)
     return re.compile(regex, re.IGNORECASE)
-
-
-def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSystem, dict[str, Any]]:
-    """The file, or a folder's files, each with what its storage says of it."""
-    filesystem, path = locate(url, credentials)
-    names = [path] if _is_plain_file(filesystem, path) else sorted(filesystem.find(path))
-    # A bucket may hold a marker object for each folder, with the folder's own name.
-    markers = {name.rpartition("/")[0] for name in names}
-    found = {it: filesystem.info(it) for it in names if it not in markers and not it.endswith("/")}
-    if not found:
-        raise InputError(f"{path.rpartition('/')[2]} is missing or empty. Copy it again.")
-    check_size(size=sum(about["size"] for about in found.values()))
-    return filesystem, found
-
-
-def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> str:
-    """A lone file's SHA-256; for a folder, or with companion files, a hash of the parts' hashes."""
-    hashes = []
-    with naming(file.name), storage_errors(f"read {file.name}", _FIX):
-        for url in file.urls:
-            filesystem, parts = _parts(url, credentials)
-            for path in parts:
-                with filesystem.open(path, "rb") as content:
-                    digest = hashlib.sha256()
-                    while block := content.read(1 << 22):
-                        digest.update(block)
-                hashes.append(path.removeprefix(path_in(url)) + digest.hexdigest())
-    return hashes[0] if len(hashes[0]) == 64 and len(hashes) == 1 else _sha256(" ".join(hashes))
-
-
-def _sha256(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-@contextmanager
-def steady_copy(file: InputFile, credentials: Credentials) -> Iterator[InputFile]:
-    """Yield the file at local paths, and raise afterwards if it has changed meanwhile.
-
-    Remote files are copied to a temporary folder that only this user can read.
-    """
-
-    def stamps() -> list[object]:
-        with naming(file.name), storage_errors(f"read {file.name}", _FIX):
-            return [
-                (
-                    path,
-                    *(
-                        about.get(key)
-                        for key in ("size", "mtime", "modify", "ino", "ETag", "generation")
-                    ),
-                )
-                for url in file.urls
-                for path, about in _parts(url, credentials)[1].items()
-            ]
-
-    before = stamps()
-    with ExitStack() as cleanup:
-        with naming(file.name), storage_errors(f"read {file.name}", _FIX):
-            url, *others = (_on_this_machine(url, credentials, cleanup) for url in file.urls)
-        yield replace(
-            file, url=url, joins=tuple(others[: len(file.joins)]), edges=file.edges and others[-1]
-        )
-    if stamps() != before:
-        with naming(file.name):
-            raise InputError("It changed while it was read. The next run will try it again.")
-
-
-def _on_this_machine(url: str, credentials: Credentials, cleanup: ExitStack) -> str:
-    filesystem, path = locate(url, credentials)
-    if is_local(filesystem):
-        return path
-    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="depinf-"))).resolve()
-    copy = folder / f"input{Path(path).suffix}"
-    for part in _parts(url, credentials)[1]:
-        target = Path(f"{copy}{part.removeprefix(path)}").resolve()
-        if not target.is_relative_to(folder):
-            raise InputError("A name in its folder holds '..'. Rename that part.")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        filesystem.get_file(part, str(target))
-    return str(copy)

@@ -1,8 +1,9 @@
 """One site-wave's people, decoded and checked against the Pandera model."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,28 @@ class Table:
 
     def fingerprint(self) -> bytes:
         return b"".join(hashlib.sha256(text).digest() for text in self._texts())
+
+    def in_id_order(self) -> "Table":
+        """The same people, in an order that does not depend on that of the rows."""
+
+        def order(columns: Iterable[Any]) -> IntArray:
+            keys = pd.DataFrame(dict(enumerate(map(pd.Series, columns))))
+            return keys.sort_values(list(keys.columns)).index.to_numpy(np.int64)
+
+        degree = [] if self.degree is None else [self.degree]
+        at = order(
+            [*(it.to_pandas() for it in self.codes.values()), *degree, *self.values.values()]
+        )
+        rest = order(it.to_pandas() for it in self.excluded.values()) if self.excluded else None
+        return replace(
+            self,
+            rows=self.rows[at],
+            codes={name: codes.take(at) for name, codes in self.codes.items()},
+            degree=degree[0][at] if degree else None,
+            values={use: values[at] for use, values in self.values.items()},
+            excluded={name: codes.take(rest) for name, codes in self.excluded.items()},
+            derived={name: values.take(at) for name, values in self.derived.items()},
+        )
 
     def content_hash(self) -> str:
         """Changes when anything that the results rest on does, and not when the format does."""

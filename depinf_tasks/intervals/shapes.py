@@ -9,6 +9,9 @@ from scipy.special import betaincinv, stdtrit
 from depinf_tasks.arrays import FloatArray
 from depinf_tasks.intervals.result import z_score
 
+# A ratio's upper limit can be this large, and then cannot be squared.
+_AS_GOOD_AS_INFINITE = 1e150
+
 
 class Shape(NamedTuple):
     continuity: float
@@ -95,7 +98,7 @@ def difference(first: Span, second: Span, correlation: float = 0.0) -> Span:
     """``first`` minus ``second``, by the MOVER of Zou and Donner (2008)."""
 
     def together(one: float, other: float) -> float:
-        if math.isinf(one + other):
+        if not one + other < _AS_GOOD_AS_INFINITE:
             return math.inf
         return math.sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0))
 

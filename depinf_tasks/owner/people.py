@@ -16,7 +16,7 @@ from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
 from depinf_tasks.owner.trees import trees_picture
 from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, write_privately
-from depinf_tasks.pipeline.plan import Selection, selected_inputs
+from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import as_csv_file, as_key
@@ -32,6 +32,8 @@ def write_people(
     colour: str | None,
 ) -> list[Path]:
     """``colour`` names the indicator that the trees show; the first, if it is ``None``."""
+    if study.combine:
+        raise StudyError("A centre has no people. Run this at a site, on the site's own study.")
     folder, indicator = local_folder(destination, study, _TABLE), _indicator(study, colour)
     require_nothing_within(folder, study)
     people, files = [], {}

@@ -12,7 +12,7 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.findings import Finding
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import KEY, Estimates, Findings, Revisions, as_table
+from depinf_schemas.tables import KEY, UNREAD, Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.derived import derived_rows
 from depinf_tasks.analysis.names import Names, with_labels
 from depinf_tasks.analysis.numbers import with_people
@@ -28,7 +28,7 @@ from depinf_tasks.pipeline.entries import (
     under_todays_questions,
 )
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn, now
-from depinf_tasks.pipeline.plan import UNREAD, beside_published
+from depinf_tasks.pipeline.plan import beside_published
 from depinf_tasks.publish import Release
 
 _LIBRARIES = (
@@ -75,7 +75,7 @@ def merged(
         return None
     ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
     rows = with_quoted(_stacked(Estimates, [entry.rows for entry in ordered]), study.quote)
-    derived = derived_rows(rows, [key for key in entries if UNREAD not in key], study)
+    derived = derived_rows(rows, [key for key in entries if key[0] != UNREAD], study)
     estimates = _stacked(Estimates, [with_people(rows, study), derived.assign(run_id=run_id)])
     manifest = Manifest(
         study=study.name,
@@ -159,7 +159,9 @@ def _after(
 
 
 def _says_the_same(solved: Solved, old: Entry) -> bool:
-    inputs = {"content_sha256", "settings_sha256", "state"}
+    inputs = {"content_sha256", "settings_sha256", "state", "reason"}
+    if solved.record.site_run_id:
+        inputs.add("input_sha256")
     if solved.record.model_dump(include=inputs) != old.record.model_dump(include=inputs):
         return False
     new, published = (rows[["variance", "status"]] for rows in (solved.rows, old.rows))

@@ -6,27 +6,42 @@ from typing import Any
 
 import pandas as pd
 
+from depinf_schemas.errors import StudyError
+from depinf_schemas.reading import Join
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import Estimates, as_table
 from depinf_tasks.disclosure.labels import nameable_site_waves
 from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.graph import Survey, assemble
+from depinf_tasks.ingest.formats.frame import Frame, as_frame, open_frame
+from depinf_tasks.ingest.source import Source
 from depinf_tasks.prepare import read_tables
+from depinf_tasks.storage import FROM_ENVIRONMENT
 
 PathLike = str | os.PathLike[str]
 
 
 def surveys_in(
-    data: PathLike | pd.DataFrame, settings: Estimation, edges: PathLike | None
+    data: PathLike | Frame, settings: Estimation, edges: PathLike | None
 ) -> list[Survey]:
-    source = data if isinstance(data, pd.DataFrame) else Path(data)
-    listed = None if edges is None else Path(edges)
-    tables = read_tables(source, settings, settings.column_uses(), edges=listed)
+    source = Path(data) if isinstance(data, str | os.PathLike) else open_frame(as_frame(data))
+    listed, joins = None if edges is None else Path(edges), list(map(_opened, settings.joins))
+    tables = read_tables(source, settings, settings.column_uses(), edges=listed, joins=joins)
     return list(map(assemble, nameable_site_waves(tables, settings)))
 
 
+def _opened(join: Join) -> Path | Source:
+    if join.input:
+        return Path(join.input)
+    if not join.connection:
+        raise StudyError("A join's query needs a connection.")
+    from depinf_tasks.ingest.query import open_query  # SQLAlchemy is slow to import.
+
+    return open_query(join.connection, join.query, {}, FROM_ENVIRONMENT)
+
+
 def estimate_table(
-    data: PathLike | pd.DataFrame, *, edges: PathLike | None = None, **settings: Any
+    data: PathLike | Frame, *, edges: PathLike | None = None, **settings: Any
 ) -> pd.DataFrame:
     """Read, repair and estimate as a study would, and return the result rows.
 

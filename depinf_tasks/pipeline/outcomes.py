@@ -6,8 +6,10 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from depinf_schemas.findings import Finding
+from depinf_schemas.errors import DepinfError, InputError
+from depinf_schemas.findings import Finding, finding
 from depinf_schemas.manifest import SiteWaveRecord
+from depinf_tasks.isolation import CrashError, describe_safely
 from depinf_tasks.publish.release import Diagnostics
 
 Key = tuple[str, str]
@@ -64,6 +66,21 @@ class Withdrawn:
 
 
 Outcome = Solved | Unchanged | Failed | Withdrawn
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Received:
+    """At a centre, what one site has sent."""
+
+    site_run_id: str
+    outcomes: list[Solved | Failed]
+
+
+def failed(key: Key, source: str, error: BaseException) -> Failed:
+    problem = str(error) if isinstance(error, DepinfError | CrashError) else describe_safely(error)
+    findings = error.findings if isinstance(error, InputError) else ()
+    reason = problem if source in problem else f"{source}: {problem}"
+    return Failed(key, source, reason, findings or (finding("unusable_file", detail=problem),))
 
 
 def failures(outcomes: Iterable[Outcome]) -> list[Failed]:

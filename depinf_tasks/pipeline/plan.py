@@ -1,63 +1,35 @@
 """Decide what a run has to read and compute, given what is published."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from depinf_schemas.errors import DepinfError, InputError, StudyError, did_you_mean
+from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED, POOLED
+from depinf_schemas.tables import DEGRADED, POOLED, UNREAD
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.collector import settled
-from depinf_tasks.ingest.inbox import InputFile, find_inputs, input_hash
-from depinf_tasks.isolation import CrashError, describe_safely
+from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.ingest.snapshot import input_hash
 from depinf_tasks.ordering import natural_key
-from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn
+from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.outcomes import (
+    Failed,
+    Key,
+    Outcome,
+    Received,
+    Solved,
+    Unchanged,
+    Withdrawn,
+    failed,
+)
 from depinf_tasks.pipeline.steps import settings_hash
-from depinf_tasks.prepare.derive import require_usable_expressions
 from depinf_tasks.prepare.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
-
-# Stands for the site or wave of a file that would have named it in a column.
-UNREAD = "(unread)"
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The sites and waves that a run covers. Empty means all."""
-
-    sites: Sequence[str] = ()
-    waves: Sequence[str] = ()
-
-    def covers(self, site: str | None, wave: str | None) -> bool:
-        return all(
-            name in (None, UNREAD) or not chosen or name in chosen
-            for name, chosen in ((site, self.sites), (wave, self.waves))
-        )
-
-
-def selected_inputs(
-    study: Study, selection: Selection, credentials: Credentials, previous: Release | None = None
-) -> list[InputFile]:
-    """List the files to look at, or say why there are none.
-
-    A site or wave that has been published can be chosen though its files are gone.
-    """
-    require_usable_expressions(study)
-    files = find_inputs(study, credentials)
-    if not files:
-        raise InputError(f"No file matches {study.input}. Add one, or correct input in the study.")
-    for part, chosen in (("site", selection.sites), ("wave", selection.waves)):
-        published = previous.manifest.site_waves if previous else []
-        names = {getattr(each, part) for each in (*files, *published)}
-        for name in chosen if None not in names else ():
-            if name not in names:
-                raise StudyError(f"No file is of {part} '{name}'.{did_you_mean(name, names)}")
-    return [file for file in files if selection.covers(file.site, file.wave)]
 
 
 class Plan:
@@ -67,6 +39,7 @@ class Plan:
         self, study: Study, previous: Release | None, selection: Selection, *, force: bool = False
     ) -> None:
         self._study, self.selection, self.has_passed_over = study, selection, False
+        self._force = force
         records = previous.manifest.site_waves if previous else []
         self._published = {
             r.key: r for r in records if selection.covers(*r.key) and is_shown(r, study)
@@ -82,6 +55,8 @@ class Plan:
             }
 
     def _key(self, file: InputFile) -> Key:
+        if self._study.combine:
+            return file.name.removesuffix(".parquet"), UNREAD
         columns = self._study.columns
         site = file.site or (UNREAD if columns.site else DEFAULT_SITE)
         return site, file.wave or (UNREAD if columns.wave else DEFAULT_WAVE)
@@ -90,7 +65,11 @@ class Plan:
         """Spare reading a file of one site-wave whose bytes are those that gave its rows."""
         record = self._reusable.get(self._key(file))
         with suppress(DepinfError):  # Reading it will report the error, with retries.
-            if record and record.input_sha256 == input_hash(file, credentials):
+            if (
+                record
+                and file.is_only_files
+                and record.input_sha256 == input_hash(file, credentials)
+            ):
                 return Unchanged(record.key, file.name)
         return None
 
@@ -98,6 +77,36 @@ class Plan:
         earlier = self._reusable.get(record.key)
         is_same = earlier and earlier.content_sha256 == record.content_sha256
         return Unchanged(record.key, record.source) if is_same else None
+
+    def received(self, file: InputFile, received: Received | None) -> list[Outcome]:
+        """What one site's delivery, or the want of one, does to its site-waves."""
+        held = self._held_by(file)
+        if received is None:
+            # Rows that it has sent before turn stale, as those of a vanished file do.
+            late = InputError("No results have come yet. Copy its estimates.parquet there.")
+            return [] if held else [*self.file_failed(file, late)]
+        if not self._force and any(it.site_run_id > received.site_run_id for it in held):
+            older = InputError(
+                "Its results are older than those that it sent before. Copy its latest, or add "
+                "--force to go back."
+            )
+            return [*self.file_failed(file, older)]
+        sent = [it for it in received.outcomes if self.selection.covers(*it.key)]
+        keys = {it.key for it in sent}
+        withdrawn = [Withdrawn(it.key, file.name) for it in held if it.key not in keys]
+        return [*map(self._unless_known, sent), *withdrawn]
+
+    def _unless_known(self, sent: Solved | Failed) -> Outcome:
+        known = self._reusable.get(sent.key)
+        if isinstance(sent, Failed) or not known or sent.record.state == "stale":
+            return sent
+        is_same = (known.input_sha256, known.source) == (sent.record.input_sha256, sent.source)
+        return Unchanged(sent.key, sent.source) if is_same else sent
+
+    def _held_by(self, file: InputFile) -> list[SiteWaveRecord]:
+        """A data frame says nothing of what earlier ones held."""
+        known = (it for it in self._published.values() if UNREAD not in it.key)
+        return [it for it in known if it.source == file.name and file.frame is None]
 
     def pass_over(self, key: Key) -> None:
         """Leave a site-wave as it is published, if it is."""
@@ -112,11 +121,16 @@ class Plan:
 
     def file_failed(self, file: InputFile, error: BaseException) -> list[Failed]:
         """A file that cannot be read fails every site-wave that it is known to hold."""
-        held = [key for key, record in self._published.items() if record.source == file.name]
+        held = [record.key for record in self._held_by(file)]
         return [failed(key, file.name, error) for key in held or [self._key(file)]]
 
-    def completed(self, outcomes: Sequence[Outcome], *, prune: bool = False) -> list[Outcome]:
-        """Fail site-waves that several files claim, and add those whose file has vanished."""
+    def completed(
+        self, outcomes: Sequence[Outcome], *, prune: bool = False, is_partial: bool = False
+    ) -> list[Outcome]:
+        """Fail site-waves that several files claim, and add those whose file has vanished.
+
+        If the input ``is_partial``, as data frames are, what it lacks has not vanished.
+        """
         claims: defaultdict[Key, list[Outcome]] = defaultdict(list)
         for outcome in sorted(outcomes, key=lambda it: [*map(natural_key, (it.source, *it.key))]):
             claims[outcome.key].append(outcome)
@@ -125,7 +139,7 @@ class Plan:
             if prune
             else Failed(key, record.source, f"It is gone from {record.source}.", has_vanished=True)
             for key, record in self._published.items()
-            if key not in claims
+            if key not in claims and (prune or not is_partial or UNREAD in key)
         ]
         found = [
             beside_published(_only(key, claimed), self._published.get(key), self._study)
@@ -158,15 +172,9 @@ def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: 
         return replace(failed(outcome.key, outcome.source, error), read_at=outcome.record.read_at)
 
 
-def failed(key: Key, source: str, error: BaseException) -> Failed:
-    problem = str(error) if isinstance(error, DepinfError | CrashError) else describe_safely(error)
-    findings = error.findings if isinstance(error, InputError) else ()
-    reason = problem if source in problem else f"{source}: {problem}"
-    return Failed(key, source, reason, findings or (finding("unusable_file", detail=problem),))
-
-
-def _only(key: Key, claimed: Iterable[Outcome]) -> Outcome:
-    first, *others = claimed
+def _only(key: Key, claimed: Sequence[Outcome]) -> Outcome:
+    # A site-wave may have moved from one site's results to another's.
+    first, *others = [it for it in claimed if not isinstance(it, Withdrawn)] or claimed[:1]
     if key[0] == POOLED:
         return failed(key, first.source, InputError(f"{POOLED} names the pooled rows. Rename it."))
     if not others:

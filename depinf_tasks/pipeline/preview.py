@@ -13,9 +13,11 @@ from depinf_tasks import report
 from depinf_tasks.isolation import ChildPool, CrashError
 from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.folders import local_folder, write_files
+from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.outcomes import Failed, Outcome, failures
-from depinf_tasks.pipeline.plan import Plan, Selection, failed, selected_inputs
+from depinf_tasks.pipeline.outcomes import Failed, Outcome, failed, failures
+from depinf_tasks.pipeline.plan import Plan
+from depinf_tasks.pipeline.receiving import receive
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import as_csv_file
@@ -35,11 +37,11 @@ def preview(
     parts: list[steps.Ingested] = []
     for file in selected_inputs(study, selection, credentials):
         try:
-            parts += (
-                it
-                for it in steps.read_file(file, study, credentials)
-                if selection.covers(*it.record.key)
-            )
+            if study.combine:
+                outcomes += plan.received(file, receive(file, study, credentials))
+                continue
+            read = steps.read_file(file, study, credentials)
+            parts += (it for it in read if selection.covers(*it.record.key))
         except DepinfError as error:
             outcomes += plan.file_failed(file, error)
     outcomes = plan.completed([*outcomes, *_solved(parts, study)])

@@ -9,6 +9,8 @@ from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.outcomes import Outcome
 from depinf_tasks.publish import Release, commit
 from depinf_tasks.publish.commit import Warner
+from depinf_tasks.publish.runs import current_run_id, output_errors
+from depinf_tasks.publish.store import open_store
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
 
 _logger = logging.getLogger(__name__)
@@ -25,6 +27,17 @@ def publish_outcomes(
     """Return the release that is now current."""
     build, keep_runs = partial(merged, outcomes, study, force=force), study.storage.keep_runs
     return commit(study.output, credentials, build, _documents, warn=warn, keep_runs=keep_runs)
+
+
+def refresh_sink(release: Release, study: Study, credentials: Credentials) -> bool:
+    """Return whether the study's sink lagged, and has now been written."""
+    from depinf_tasks.publish.sink import update_sink  # SQLAlchemy is slow to import.
+
+    def is_current() -> bool:
+        with output_errors("read", study.output):
+            return current_run_id(open_store(study.output, credentials)) == release.manifest.run_id
+
+    return study.sink is not None and update_sink(study.sink, release, credentials, is_current)
 
 
 def _documents(release: Release) -> dict[str, bytes]:

@@ -16,13 +16,18 @@ from depinf_tasks.disclosure.labels import nameable_site_waves
 from depinf_tasks.disclosure.team import cleared
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
-from depinf_tasks.ingest.inbox import InputFile, input_hash, steady_copy
+from depinf_tasks.ingest.collector import naming
+from depinf_tasks.ingest.formats.frame import open_frame
+from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.ingest.snapshot import input_hash, steady_copy
+from depinf_tasks.ingest.source import Source
 from depinf_tasks.pipeline.outcomes import Key, Solved, now
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.storage import Credentials
 
 # Where files are, and what things are called.
-_WITHOUT_BEARING: dict[str, Any] = {"joins": {"__all__": {"input"}}, "labels": True}
+_WITHOUT_BEARING: dict[str, Any] = {"joins": {"__all__": {"input", "query", "connection"}}}
+_WITHOUT_BEARING |= {"labels": True}
 _WITHOUT_BEARING |= {key: {"__all__": PRESENTATION} for key in QUESTIONS}
 
 
@@ -65,15 +70,18 @@ def read_file(
 ) -> list[Ingested]:
     read_at = now()
     with steady_copy(file, credentials) as local:
-        file_hash = input_hash(local)
+        file_hash = input_hash(local) if file.is_only_files else ""
         tables = read_tables(
-            Path(local.url),
+            _opened(local, study, credentials),
             study,
             study.column_uses(),
             site=file.site,
             wave=file.wave,
             edges=Path(local.edges) if local.edges else None,
-            joins=[Path(url) for url in local.joins],
+            joins=[
+                Path(url) if url else _queried(study.connection_of(it), it.query, file, credentials)
+                for url, it in zip(local.joins, study.joins, strict=True)
+            ],
             name=file.name,
             keep_derived=keep_derived,
         )
@@ -85,7 +93,8 @@ def read_file(
                 state="current",
                 source=file.name,
                 input_sha256=file_hash,
-                content_sha256=table.content_hash(),
+                # A database, or a task upstream, may give the same rows in another order.
+                content_sha256=(table if file.url else table.in_id_order()).content_hash(),
                 settings_sha256=settings_hash(study, (table.site, table.wave)),
                 read_at=read_at,
                 format_version=FORMAT_VERSION,
@@ -97,6 +106,22 @@ def read_file(
         )
         for table in nameable_site_waves(tables, study)
     ]
+
+
+def _opened(file: InputFile, study: Study, credentials: Credentials) -> Path | Source:
+    if file.frame is not None:
+        with naming(file.name):
+            return open_frame(file.frame)
+    if file.url or not study.source:
+        return Path(file.url)
+    return _queried(study.source.connection, study.source.query, file, credentials)
+
+
+def _queried(connection: str, query: str, file: InputFile, credentials: Credentials) -> Source:
+    from depinf_tasks.ingest.query import open_query  # SQLAlchemy is slow to import.
+
+    with naming(file.name):
+        return open_query(connection, query, {"site": file.site, "wave": file.wave}, credentials)
 
 
 def assemble_graph(ingested: Ingested) -> Assembled:

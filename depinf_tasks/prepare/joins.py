@@ -16,7 +16,7 @@ from depinf_tasks.ingest.codes import lookup, nearly_matching, parse_codes, with
 from depinf_tasks.ingest.collector import Collector, naming
 from depinf_tasks.ingest.file import File, absent
 from depinf_tasks.ingest.labelled import relabelled
-from depinf_tasks.ingest.source import TEXT, Column
+from depinf_tasks.ingest.source import TEXT, Column, Source
 from depinf_tasks.ingest.spelling import is_among, spellings
 from depinf_tasks.ingest.table import identifiers
 from depinf_tasks.prepare.folding import first_of_each, fold
@@ -27,11 +27,11 @@ class Joined:
     """One joined file, for each site-wave of one input in turn."""
 
     def __init__(
-        self, path: Path, join: Join, wanted: Collection[str], words: Collection[str]
+        self, path: Path | Source, join: Join, wanted: Collection[str], words: Collection[str]
     ) -> None:
         self._join, self._where = join, f"The rows are those of {join.name}."
-        self._which = f"The file is {join.name}."
-        name = f"The joined file {join.name}"
+        self._which = f"The file is {join.name}." if join.input else f"The join is by {join.name}."
+        name = f"The joined file {join.name}" if join.input else f"The join by {join.name}"
         self.file = File(path, name, join.file, [*wanted, *join.on.values()], words)
         self._taken = np.zeros(len(self.file.sheet.rows), bool)
 

@@ -17,6 +17,7 @@ from depinf_tasks.ingest.collector import Collector, settled
 from depinf_tasks.ingest.edges import read_edges
 from depinf_tasks.ingest.file import File, absent
 from depinf_tasks.ingest.headers import folded
+from depinf_tasks.ingest.source import Source
 from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.table import Table, decode_codes, decode_values, validate
 from depinf_tasks.ingest.values import Groups, as_groups
@@ -30,21 +31,21 @@ DEFAULT_SITE, DEFAULT_WAVE = "main", "1"
 
 
 def read_tables(
-    path: Path | pd.DataFrame,
+    path: Path | Source,
     reading: Reading,
     uses: Sequence[ColumnUse],
     *,
     site: str | None = None,
     wave: str | None = None,
     edges: Path | None = None,
-    joins: Sequence[Path] = (),
+    joins: Sequence[Path | Source] = (),
     name: str | None = None,
     keep_derived: bool = False,
 ) -> list[Table]:
     """Read the columns in use, and split them by the site and wave columns, if there are any.
 
     ``site`` and ``wave`` are what the file's path says, and ``name`` is what messages call it.
-    ``joins`` are where the joined files are, if not where the settings say.
+    ``joins`` are the joined files or queries, if not the files that the settings name.
     """
     name = name or (str(path) if isinstance(path, Path) else "The data frame")
     for_file, wanted = reading.reading_for(site, wave), _every_name(reading, uses)

@@ -16,8 +16,8 @@ from datetime import UTC, datetime, timedelta
 
 from depinf_schemas.errors import StorageError
 from depinf_tasks.deadlines import raise_if_called_off
-from depinf_tasks.publish.release import ESTIMATES, MANIFEST, Release, run_id_of, to_files
-from depinf_tasks.publish.runs import current, output_errors
+from depinf_tasks.publish.release import ESTIMATES, MANIFEST, Release, to_files
+from depinf_tasks.publish.runs import current, current_run_id, output_errors
 from depinf_tasks.publish.store import PENDING, Store, open_store
 from depinf_tasks.storage import Credentials, storage_errors
 
@@ -84,11 +84,6 @@ def _write(store: Store, run_id: str, files: dict[str, bytes], expected: bytes |
         return True
 
 
-def _current_id(store: Store) -> str | None:
-    estimates = store.read(ESTIMATES)
-    return None if estimates is None else run_id_of(estimates)
-
-
 @contextmanager
 def _only_warning(warn: Warner, doing: str, fix: str) -> Iterator[None]:
     try:
@@ -102,7 +97,7 @@ def _finish(store: Store, output: str, warn: Warner, keep_runs: int | None) -> N
     with _only_warning(warn, f"tidy {output}", "The next run will try again."):
         # Repeat if a rival commits meanwhile, or the slower run would leave older copies.
         copied = None
-        while (run_id := _current_id(store)) and run_id != copied:
+        while (run_id := current_run_id(store)) and run_id != copied:
             for name in _COPIES:
                 fix = f"If it is open elsewhere, close it and run again, or see runs/{run_id}."
                 with _only_warning(warn, f"refresh {output}/{name}", fix):
@@ -137,7 +132,7 @@ def _tidy(store: Store, own: list[str]) -> None:
     """Clear the current run's marker, and whatever runs that did not commit have left."""
     abandoned_before = f"{datetime.now(UTC) - _ABANDONED_AFTER:{_TIME_FORMAT}}"
     names = store.names(PENDING)
-    current_id = _current_id(store) if names else None
+    current_id = current_run_id(store) if names else None
     for name in names:
         marker = f"{PENDING}/{name}"
         has_ended = store.is_exclusive or name in own or name < abandoned_before

@@ -21,7 +21,7 @@ MANIFEST = "manifest.json"
 
 Diagnostics = dict[str, Any]
 
-_STAMP, _MANIFEST = b"depinf", b"depinf.manifest"
+STAMP_KEY, MANIFEST_KEY = b"depinf", b"depinf.manifest"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,10 +46,11 @@ def to_files(release: Release) -> dict[str, bytes]:
     for name, model in (("estimates", Estimates), ("findings", Findings), ("revisions", Revisions)):
         rows = model.validate(getattr(release, name))
         table, content = pa.Table.from_pandas(rows, preserve_index=False), io.BytesIO()
-        metadata = table.schema.metadata | {_STAMP: json.dumps(stamp)}
+        metadata = table.schema.metadata | {STAMP_KEY: json.dumps(stamp)}
         if model is Estimates:  # So that the results can be built on if the run's folder is lost.
-            metadata[_MANIFEST] = release.manifest.model_dump_json()
-        pq.write_table(table.replace_schema_metadata(metadata), content)
+            metadata[MANIFEST_KEY] = release.manifest.model_dump_json()
+        # With checksums, a centre can tell a copy that was damaged on its way.
+        pq.write_table(table.replace_schema_metadata(metadata), content, write_page_checksum=True)
         files[f"{name}.parquet"] = content.getvalue()
         files[f"{name}.csv"] = as_csv_file(rows)
     listed = [{"site": s, "wave": w, **found} for (s, w), found in release.diagnostics.items()]
@@ -61,7 +62,7 @@ def to_files(release: Release) -> dict[str, bytes]:
 def run_id_of(estimates: bytes) -> str:
     """Which run an ``estimates.parquet`` belongs to."""
     try:
-        stamp = json.loads(pq.read_schema(io.BytesIO(estimates)).metadata[_STAMP])
+        stamp = json.loads(pq.read_schema(io.BytesIO(estimates)).metadata[STAMP_KEY])
     except (pa.ArrowException, OSError, KeyError, TypeError):
         raise StudyError(
             f"The output's {ESTIMATES} is damaged, or was written by another program. Copy the one "
@@ -93,8 +94,8 @@ def from_files(read: Callable[[str], bytes | None]) -> Release | None:
 def from_estimates_alone(estimates: bytes) -> Release:
     """What can be saved of a run whose folder is gone. Every site-wave is due to be made again."""
     rows, metadata = _table(Estimates, estimates), pq.read_schema(io.BytesIO(estimates)).metadata
-    if _MANIFEST in metadata:
-        manifest = Manifest.model_validate_json(metadata[_MANIFEST])
+    if MANIFEST_KEY in metadata:
+        manifest = Manifest.model_validate_json(metadata[MANIFEST_KEY])
     else:
         manifest = _format_1_manifest(rows, run_id_of(estimates))
     records = [each.model_copy(update={"settings_sha256": ""}) for each in manifest.site_waves]

@@ -61,6 +61,11 @@ def current(store: Store) -> tuple[Release | None, bytes | None]:
     ), estimates
 
 
+def current_run_id(store: Store) -> str | None:
+    estimates = store.read(ESTIMATES)
+    return None if estimates is None else run_id_of(estimates)
+
+
 def earlier_manifests(
     output: str, latest: Manifest, credentials: Credentials
 ) -> Iterator[Manifest]:

@@ -1,5 +1,6 @@
 """A small multi-site HIV study, invented from a seed."""
 
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
@@ -62,22 +63,46 @@ def as_exports(people: pd.DataFrame, rng: np.random.Generator) -> dict[str, pd.D
 
 def write_demo(folder: Path) -> Path:
     """Write the study file and its surveys, and return the study file's path."""
-    study, text = folder / "study.toml", files(__package__).joinpath("demo.toml").read_bytes()
-    rng = np.random.default_rng(2016)
     with storage_errors(f"write the demo to {folder}", "Name another folder."):
-        is_demo = study.exists() and study.read_bytes().splitlines()[:1] == text.splitlines()[:1]
-        if not is_demo and any(
-            (folder / name).exists() for name in (study.name, "inbox", "lab", "results")
-        ):
-            raise StudyError(f"{folder} holds another study. Name a new folder for the demo.")
-        folder.mkdir(parents=True, exist_ok=True)
-        if not is_demo:  # Whoever has edited the demo's study keeps their edits.
-            study.write_bytes(text)
-        for site, (population, prevalence) in _SITES.items():
-            for later, wave in enumerate(_WAVES):
-                survey = simulate_wave(population, prevalence, 0.76 + 0.06 * later, 600, rng)
-                for kind, export in as_exports(survey, rng).items():
-                    if not (path := folder / kind / site / f"{wave}.csv").exists():
-                        path.parent.mkdir(parents=True, exist_ok=True)
-                        export.to_csv(path, index=False)
+        study = _write_study(folder, _study_text())
+        _write_surveys(lambda _: folder)
     return study
+
+
+def write_centre_demo(folder: Path) -> list[Path]:
+    """The same surveys, each kept at its own site. Return the sites' studies, then the centre's."""
+    text = _study_text()
+    of_centre = text.replace(
+        "written by `depinf demo`", "written by `depinf demo --centre`"
+    ).replace('input = "inbox/{site}/{wave}.csv"', 'combine = "sites/*/results"')
+    with storage_errors(f"write the demo to {folder}", "Name another folder."):
+        centre = _write_study(folder, of_centre)
+        sites = [_write_study(folder / "sites" / site, text) for site in _SITES]
+        _write_surveys(lambda site: folder / "sites" / site)
+    return [*sites, centre]
+
+
+def _study_text() -> str:
+    return files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
+
+
+def _write_study(folder: Path, text: str) -> Path:
+    study, heading = folder / "study.toml", text.encode().splitlines()[:1]
+    if study.exists() and study.read_bytes().splitlines()[:1] == heading:
+        return study  # Whoever has edited the demo's study keeps their edits.
+    if any((folder / name).exists() for name in (study.name, "inbox", "lab", "sites", "results")):
+        raise StudyError(f"{folder} holds another study. Name a new folder for the demo.")
+    folder.mkdir(parents=True, exist_ok=True)
+    study.write_bytes(text.encode())
+    return study
+
+
+def _write_surveys(folder_of: Callable[[str], Path]) -> None:
+    rng = np.random.default_rng(2016)
+    for site, (population, prevalence) in _SITES.items():
+        for later, wave in enumerate(_WAVES):
+            survey = simulate_wave(population, prevalence, 0.76 + 0.06 * later, 600, rng)
+            for kind, export in as_exports(survey, rng).items():
+                if not (path := folder_of(site) / kind / site / f"{wave}.csv").exists():
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    export.to_csv(path, index=False)

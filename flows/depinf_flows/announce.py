@@ -19,12 +19,13 @@ from prefect.events import emit_event
 from depinf_flows.lineage import as_url
 from depinf_schemas.errors import DepinfError
 from depinf_schemas.study import Study
-from depinf_schemas.tables import KEY
+from depinf_schemas.tables import KEY, UNREAD
 from depinf_tasks.deadlines import overdue, within
+from depinf_tasks.headlines import differences_in
 from depinf_tasks.isolation import describe_safely
 from depinf_tasks.logs import say, warn
+from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn
-from depinf_tasks.pipeline.plan import Selection
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import output_errors
 from depinf_tasks.publish.store import open_store
@@ -109,6 +110,8 @@ def published(
     failures(study, outcomes)
     for outcome in outcomes:
         name, about = " ".join(outcome.key), {"source": outcome.source, "run_id": run_id}
+        if UNREAD in outcome.key:
+            continue
         if isinstance(outcome, Withdrawn):
             say(f"{name} is withdrawn.")
         elif isinstance(outcome, Failed) and outcome.has_vanished:
@@ -117,17 +120,24 @@ def published(
                 _emit("stale", study, outcome.key, reason=outcome.reason, **about)
         elif isinstance(outcome, Solved) and outcome.record.state == "degraded":
             _emit("degraded", study, outcome.key, **about)
+    for site, differences in differences_in(release.findings).items():
+        warn(f"{site}: its study differs from the centre's. {differences}")
     _announce_once(study, previous, release, credentials)
+    _emit_of_study("run.finished", study, run_id=run_id)
+
+
+def sink_failed(study: Study, reason: str) -> None:
+    _emit_of_study("sink.failed", study, reason=reason)
+
+
+def _emit_of_study(what: str, study: Study, **payload: str) -> None:
+    resource = {
+        "prefect.resource.id": f"depinf.{as_key(study.name)}",
+        "prefect.resource.name": study.name,
+        "depinf.study": study.name,
+    }
     with if_possible("emit an event"):
-        resource = {
-            "prefect.resource.id": f"depinf.{as_key(study.name)}",
-            "depinf.study": study.name,
-        }
-        emit_event(
-            "depinf.run.finished",
-            resource | {"prefect.resource.name": study.name},
-            payload={"run_id": run_id},
-        )
+        emit_event(f"depinf.{what}", resource, payload=payload)
 
 
 def _announce_once(

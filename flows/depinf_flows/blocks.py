@@ -1,39 +1,68 @@
-"""Credentials from a Prefect block. Its own class loads it and signs in; fsspec gets the result."""
+"""Credentials from Prefect's blocks. Their own classes load them and sign in."""
 
 import json
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from depinf_schemas.databases import BLOCKS
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials, storage_errors
+from depinf_tasks.storage import Credentials, storage_errors
 
 _Options = dict[str, Any]
 
 
-def credentials_of(study: Study) -> Credentials:
-    """Load the block that the study names, if it names one."""
+def credentials_of(study: Study, *connections: str) -> Credentials:
+    """Load the blocks that the study's reading needs, and those of any further ``connections``."""
+    urls = {name: url for name in (*study.connections, *connections) if (url := _url_of(name))}
     slug = study.storage.block
     if slug is None:
-        return FROM_ENVIRONMENT
-    from prefect.blocks.core import Block, UnknownBlockType
-    from prefect.exceptions import ObjectNotFound
-
+        return Credentials(databases=urls)
     kind = slug.partition("/")[0]
     if kind not in _KINDS:
         raise StudyError(f"block under [storage] must be one of: {'/NAME, '.join(_KINDS)}/NAME.")
     package, options_of = _KINDS[kind]
+    block = _load(slug, package)
+    with storage_errors(f"sign in with {slug}", "Check the block in Prefect."):
+        options = {name: it for name, it in options_of(block).items() if it is not None}
+    return Credentials(options, urls)
+
+
+def needs_prefect(study: Study, *connections: str) -> bool:
+    kinds = {name.partition("/")[0] for name in (*study.connections, *connections)}
+    return bool(study.storage.block or kinds & set(BLOCKS))
+
+
+def _load(slug: str, package: str) -> Any:
+    from prefect.blocks.core import Block, UnknownBlockType
+    from prefect.exceptions import ObjectNotFound
+
     try:
-        block = Block.load(slug)
+        return Block.load(slug)
     except (KeyError, UnknownBlockType):
         raise StudyError(f"{slug} needs the package {package}. Install it.") from None
     except ValueError as error:
         if isinstance(error.__cause__, ObjectNotFound):
             raise StudyError(f"The Prefect server has no block {slug}. Create it there.") from None
         raise StudyError(f"{slug} is not a valid block. Correct it in Prefect.") from None
-    with storage_errors(f"sign in with {slug}", "Check the block in Prefect."):
-        return Credentials({name: it for name, it in options_of(block).items() if it is not None})
+
+
+def _url_of(connection: str) -> str | None:
+    """A variable is read here too, since a worker elsewhere may not have it."""
+    kind, _, name = connection.partition("/")
+    if kind not in BLOCKS:
+        return os.environ.get(name) if kind == "env" else None
+    if kind == "secret":
+        url = _load(connection, "prefect").get()
+        if not isinstance(url, str):
+            raise StudyError(f"{connection} must hold the database's URL, as text.")
+        return url
+    about = _load(connection, "prefect-sqlalchemy").connection_info
+    if not hasattr(about, "create_url"):
+        return str(_revealed(about))
+    return str(about.create_url().render_as_string(hide_password=False))
 
 
 def _revealed(value: Any) -> Any:

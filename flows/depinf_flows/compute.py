@@ -21,8 +21,8 @@ from depinf_tasks import tasks
 from depinf_tasks.deadlines import OverdueError, calling_off_at_exit, overdue, within
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.logs import say
-from depinf_tasks.pipeline.outcomes import Outcome, Unchanged
-from depinf_tasks.pipeline.plan import Plan, failed
+from depinf_tasks.pipeline.outcomes import Outcome, Received, Unchanged, failed
+from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.storage import Credentials
 
@@ -85,6 +85,7 @@ class _Work:
         self._workers, self._study, self._plan = workers, study, plan
         self._credentials, self._is_ready, self._done = credentials, is_ready, done
         self._ingest = tasks.ingest.with_options(retries=study.storage.retries)
+        self._receive = tasks.receive.with_options(retries=study.storage.retries)
         self._solve = tasks.solve.with_options(retries=study.solver.retries)
         self._running: dict[_Future, _Step] = {}
         self._finished: queue.SimpleQueue[_Future] = queue.SimpleQueue()
@@ -143,9 +144,16 @@ class _Work:
             "study": self._study,
             "credentials": self._credentials,
         }
-        self._submit(
-            self._ingest, inputs, file, _Step(self._assemble, partial(self._file_failed, file))
-        )
+        or_else = partial(self._file_failed, file)
+        if self._study.combine:
+            self._submit(self._receive, inputs, file, _Step(partial(self._take, file), or_else))
+        else:
+            self._submit(self._ingest, inputs, file, _Step(self._assemble, or_else))
+
+    def _take(self, file: InputFile, received: Received | None, task_run: UUID) -> None:
+        self._done.outcomes.extend(self._plan.received(file, received))
+        self._done.solves.append(task_run)
+        self._progress.advance(1)
 
     def _assemble(self, parts: list[Ingested], after: UUID) -> None:
         wanted = [part for part in parts if self._is_wanted(part)]

@@ -1,7 +1,7 @@
 """The flow: every site and wave of a study, from files to published intervals."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 from prefect import flow, tags
@@ -17,10 +17,13 @@ from depinf_schemas.errors import DepinfError, InputError, PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
 from depinf_tasks.deadlines import overdue, within
+from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.logs import say, warn
+from depinf_tasks.pipeline.inputs import Selection, frames_in, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Failed, failures
-from depinf_tasks.pipeline.plan import Plan, Selection, selected_inputs
+from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
@@ -77,6 +80,7 @@ def publish_study(
     force: bool = False,
     prune: bool = False,
     is_ready: Callable[[Ingested], bool] | None = None,
+    data: Frame | Mapping[tuple[str, str], Frame] = None,
 ) -> Release:
     """Do within any flow what the built-in one does, and return the results that are now current.
 
@@ -86,43 +90,64 @@ def publish_study(
         study: As from ``load_study``. The next four arguments are those of ``run_study``.
         is_ready: Given each new or changed site-wave, whose ``len`` is its number of people and
             whose ``record`` has its ``site`` and ``wave``. If false, it is left for a later run.
+        data: In place of the study's input: a pandas, Polars or Arrow table, or a dictionary of
+            them by site and wave. Site-waves that it lacks are left as they are, unless pruned.
 
     Raises:
-        PartlyPublishedError: If some site-waves failed. The rest have been published.
+        PartlyPublishedError: If some site-waves failed, or the sink did. The rest is published.
     """
     credentials, selection = credentials_of(study), Selection(sites, waves)
+    frames = [] if data is None else frames_in(data, study)
     with tags(f"study:{study.name}"):
         find = find_inputs.with_options(retries=study.storage.retries)
-        found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials)
+        found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
         previous, files = found
         plan = Plan(study, previous, selection, force=force)
         computed, task_runs = compute(files, study, plan, credentials, is_ready)
-        outcomes = plan.completed(computed, prune=prune)
+        outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
         problems = "\n".join(dict.fromkeys(each.reason for each in failures(outcomes)))
         if all(isinstance(each, Failed) for each in outcomes):
             announce.failures(study, outcomes)
+            if lag := _sink_problem(previous, study):
+                warn(lag)
             if problems or not (plan.has_passed_over and previous):
                 raise InputError(problems or plan.why_nothing_was_done())
             return previous
         # A role's credentials may have run out during the solves.
         credentials = credentials_of(study)
         release = publish_with_lineage(outcomes, study, credentials, force, files, task_runs)
-    announce.published(study, outcomes, previous, release, credentials)
-    if problems:
-        count = f"{len(failures(outcomes))} of {len(outcomes)} site-waves failed"
-        raise PartlyPublishedError(f"{count}. The rest are published.\n{problems}")
+        announce.published(study, outcomes, previous, release, credentials)
+        lag = _sink_problem(release, study)
+    count = f"{len(failures(outcomes))} of {len(outcomes)} site-waves failed"
+    if problems or lag:
+        said = f"{count}. The rest are published.\n{problems}\n" if problems else ""
+        raise PartlyPublishedError(f"{said}{lag}".rstrip())
     return release
+
+
+def _sink_problem(release: Release | None, study: Study) -> str:
+    """Bring the sink up to date, or say why it lags."""
+    if not (release and study.sink):
+        return ""
+    update = tasks.update_sink.with_options(retries=study.storage.retries)
+    try:
+        if update(release, study, credentials_of(study, study.sink.connection)):
+            say(f"The table {study.sink.table} now holds run {release.manifest.run_id}.")
+    except DepinfError as error:
+        announce.sink_failed(study, str(error))
+        return f"The results are published, but the sink lags until a later run. {error}"
+    return ""
 
 
 @tasks.private_task(name="find inputs", task_run_name="find inputs of {study.name}")
 def find_inputs(
-    study: Study, selection: Selection, credentials: Credentials
+    study: Study, selection: Selection, credentials: Credentials, frames: list[InputFile]
 ) -> tuple[Release | None, list[InputFile]]:
     def look() -> tuple[Release | None, list[InputFile]]:
         # In this order, what a rival run publishes meanwhile cannot seem to have lost its file.
         previous = current_release(study.output, credentials)
         require_same_study(previous, study)
-        return previous, selected_inputs(study, selection, credentials, previous)
+        return previous, selected_inputs(study, selection, credentials, previous, frames)
 
     seconds = study.deadlines.read
     return within(seconds, overdue("Listing the input and the output", "read", seconds), look)

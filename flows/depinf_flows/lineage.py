@@ -34,13 +34,19 @@ def publish_with_lineage(
     task = tasks.publish.with_options(retries=study.storage.retries)
     if any(isinstance(each, Solved | Withdrawn) for each in outcomes):
         inputs = [url for file in files for url in file.urls]
+        inputs += [it if "://" in it else f"database://{it}" for it in study.connections]
         outputs = [
             _asset(f"{study.output}/{name}") for name in ("estimates.parquet", "report.html")
         ]
         task = materialize(
             *outputs,
             by="prefect-depinf",
-            asset_deps=[*map(_asset, inputs if len(inputs) <= _MOST_INPUTS else [study.input])],
+            asset_deps=[
+                *map(
+                    _asset,
+                    inputs if len(inputs) <= _MOST_INPUTS else [study.input or study.combine[0]],
+                )
+            ],
             **tasks.private_task.keywords
             | {"retries": task.retries, "task_run_name": task.task_run_name},
         )(task.fn)

@@ -1,21 +1,25 @@
 """Where a run gets its study."""
 
 from depinf_flows.cron import next_runs
+from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Deadlines, Study, load_study, parse_study
 from depinf_tasks.deadlines import OverdueError, within
+from depinf_tasks.ingest.inbox import NO_INPUT
 from depinf_tasks.storage import FROM_ENVIRONMENT, locate, storage_errors
 
 
 def study_at(location: str) -> Study:
-    """Load a study from a path or, for a worker on another machine, from a URL."""
+    """Load a study to run, from a path or, for a worker on another machine, from a URL."""
     study = unscheduled_study_at(location)
+    if not (study.input or study.source or study.combine):
+        raise StudyError(NO_INPUT)
     if study.schedule:
         next_runs(study.schedule)
     return study
 
 
 def unscheduled_study_at(location: str) -> Study:
-    """The same, without having Prefect judge its schedule."""
+    """Load any study, without having Prefect judge its schedule."""
     late = OverdueError(f"{location} did not answer. Check the connection.")
     return within(Deadlines().read, late, _from_url if "://" in location else load_study, location)
 

@@ -35,7 +35,7 @@ class StorageError(DepinfError, OSError):
 
 
 class PartlyPublishedError(DepinfError):
-    """Some site-waves failed. The rest were published."""
+    """Some site-waves failed, or the sink did. The rest was published."""
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -48,6 +48,9 @@ KINDS: dict[str, Kind] = {
     "fewer_people": Kind(
         "warning", "There are fewer people than in the file published before.",
         "Check that the file is whole."),
+    "site_differs": Kind(
+        "warning", "The site's study differs from the centre's.",
+        "Make the two study files agree, and run the site again."),
     # Cells
     "not_a_number": Kind(
         "error", "The cell is not a finite number.",

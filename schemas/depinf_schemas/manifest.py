@@ -46,6 +46,8 @@ class SiteWaveRecord(BaseModel):
     """By question, a hash of what its rows mean. They are outdated if today's differs."""
     titles: dict[str, str] = {}
     """The labels that the file gives the columns in use."""
+    site_run_id: str = ""
+    """At a centre, the site's own run that the rows were taken from."""
 
     @property
     def key(self) -> tuple[str, str]:
@@ -73,4 +75,4 @@ class Manifest(BaseModel):
 
     def study_settings(self) -> Study:
         """The study as this run saw it, without its places and times."""
-        return Study.model_validate({"input": "-", **self.settings})
+        return Study.model_validate(self.settings)

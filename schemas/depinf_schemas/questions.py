@@ -13,6 +13,8 @@ from depinf_schemas.uses import ColumnUse
 DEGREE_WEIGHTS = ("rds2", "ss")
 # These say how a question is shown, so changing them recomputes nothing.
 PRESENTATION = {"label", "section"}
+# These are no part of its definition.
+INCIDENTAL = {"name", "by", "compare", "sensitivity", "count", *PRESENTATION}
 
 
 class Range(Settings):
@@ -94,8 +96,7 @@ class Question(Settings):
 
         Defaults are left out, so that a key added in a later version changes no definition.
         """
-        incidental = {"name", "by", "compare", "sensitivity", "count", *PRESENTATION}
-        asked = self.model_dump(mode="json", exclude=incidental, exclude_defaults=True)
+        asked = self.model_dump(mode="json", exclude=INCIDENTAL, exclude_defaults=True)
         return fingerprint(type(self).__name__, asked)
 
     @property

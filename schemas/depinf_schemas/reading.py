@@ -2,12 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from depinf_schemas.base import Code, Codes, Name, Names, Settings
+from depinf_schemas.databases import Connection
 from depinf_schemas.errors import did_you_mean
 from depinf_schemas.findings import ACCEPTABLE_ERRORS, KINDS
 
@@ -93,10 +94,14 @@ class FileOptions(Settings):
 
 
 class Join(Settings):
-    """Another file with columns for the same people, such as a laboratory's results."""
+    """Another file, or a query, with columns for the same people, such as laboratory results."""
 
-    input: Name
+    input: str = ""
     """A path or URL. It may hold {site} and {wave}."""
+    query: str = ""
+    """One SELECT, in place of input. {site} and {wave} in it are sent as parameters."""
+    connection: Connection | None = None
+    """The query's database, if not that of [source]."""
     on: Annotated[dict[Name, Name], Field(min_length=1)]
     """The column or columns to match on, or a table from the survey's names to this file's."""
     file: FileOptions = FileOptions()
@@ -107,9 +112,19 @@ class Join(Settings):
         names = [given] if isinstance(given, str) else given
         return {str(it): it for it in names} if isinstance(names, list | tuple) else given
 
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if bool(self.input) == bool(self.query):
+            raise ValueError("A join needs either input or query.")
+        if self.connection and not self.query:
+            raise ValueError("connection is for a query. Remove it, or give query for input.")
+        return self
+
     @property
     def name(self) -> str:
         """What messages call it: its path, from the last folder that never varies."""
+        if self.query:  # Its text could name people, as in: where id <> 'P17'.
+            return f"the query on {', '.join(self.on.values())}"
         parts = self.input.replace("\\", "/").split("/")
         varying = next((at for at, part in enumerate(parts) if "{" in part), len(parts))
         return "/".join(parts[max(varying - 1, 0) :])
@@ -181,13 +196,19 @@ class Reading(Settings):
     findings: FindingPolicy = FindingPolicy()
     overrides: tuple[Override, ...] = ()
 
-    def recipe(self, columns: Iterable[str]) -> list[object]:
-        """The settings by which these columns are prepared, erring towards too many."""
+    def derivations(self, columns: Iterable[str]) -> list[tuple[str, str]]:
+        """The expressions that these columns and ``include`` rest on, last first."""
         text, used = " ".join([*columns, self.include or ""]), []
         for name, sql in reversed(self.derive.items()):
             if _mentions(text, name):
                 text += f" {sql}"
                 used.append((name, sql))
+        return used
+
+    def recipe(self, columns: Sequence[str]) -> list[object]:
+        """The settings by which these columns are prepared, erring towards too many."""
+        used = self.derivations(columns)
+        text = " ".join([*columns, self.include or "", *(sql for _, sql in used)])
         if not (used or self.include or self.joins):
             return []
         tables = [

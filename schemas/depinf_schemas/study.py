@@ -12,7 +12,8 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.base import Name, Settings, fingerprint
+from depinf_schemas.base import Name, Names, Settings, fingerprint
+from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
 from depinf_schemas.questions import Multiplier, Regression, Weighted
 from depinf_schemas.reading import Join, Reading
@@ -21,6 +22,11 @@ from depinf_schemas.sizes import size_at
 CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
 
 S = TypeVar("S", bound=Settings)
+
+_WHERE_AND_WHEN = {
+    *("input", "source", "combine", "edges", "output", "sink"),
+    *("schedule", "runner", "storage", "deadlines"),
+}
 
 
 class Change(Settings):
@@ -137,11 +143,15 @@ class Study(Estimation):
     name: Name
     label: Name | None = None
     """The title of its reports."""
-    input: Name
+    input: str = ""
     """A path or URL. It may hold {site}, {wave} and *."""
+    source: Query | None = None
+    combine: Names = ()
+    """In place of input: the outputs of sites that run the study themselves. They may hold *."""
     edges: Name | None = None
     """The edge list that goes with each input file. It may hold {site} and {wave}."""
     output: Name = "results"
+    sink: Sink | None = None
     change: Change | None = None
     pooling: Pooling | None = None
     schedule: Schedule | None = None
@@ -156,6 +166,13 @@ class Study(Estimation):
             if "*" in (cls._plain_location(join.input) or ""):
                 raise ValueError("A join takes one file for each input, so it cannot hold *.")
         return joins
+
+    @field_validator("combine")
+    @classmethod
+    def _plain_outputs(cls, outputs: tuple[str, ...]) -> tuple[str, ...]:
+        for output in outputs:
+            cls._plain_location(output)
+        return outputs
 
     @field_validator("input", "edges", "output")
     @classmethod
@@ -172,15 +189,26 @@ class Study(Estimation):
         return location
 
     @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if sum(map(bool, (self.input, self.source, self.combine))) > 1:
+            raise ValueError("Give only one of input, [source] and combine.")
+        if not (self.combine or all(self.connection_of(it) for it in self.joins if it.query)):
+            raise ValueError("A join's query needs a connection, since there is no [source].")
+        return self
+
+    @model_validator(mode="after")
     def _consistent(self) -> Self:
         for part in ("site", "wave"):
             field = f"{{{part}}}"
+            is_unknown = field not in self.input and bool(self.input or self.source)
             if field in self.input and getattr(self.columns, part):
                 raise ValueError(f"The {part} comes from both input and [columns]. Choose one.")
-            if field in (self.edges or "") and field not in self.input:
+            if field in (self.edges or "") and is_unknown:
                 raise ValueError(f"edges holds {field}, so input must hold it too.")
-            if any(field in join.input for join in self.joins) and field not in self.input:
+            if any(field in join.input + join.query for join in self.joins) and is_unknown:
                 raise ValueError(f"A join's input holds {field}, so the study's must hold it too.")
+            if self.source and field in self.source.query:
+                raise ValueError(f"The query cannot hold {field}. Name {part} under [columns].")
             if field in self.output:
                 raise ValueError(f"output is one folder for the whole study. Remove {field}.")
         if self.pooling and self.pooling.weights != "n" and not self.population:
@@ -191,25 +219,49 @@ class Study(Estimation):
 
     @property
     def locations(self) -> list[str]:
-        return [self.input, self.output, *(join.input for join in self.joins)]
+        """Its paths and URLs, those of SQLite files too."""
+        files = [it.removeprefix(SQLITE) for it in self.connections if it.startswith(SQLITE)]
+        given = self.input, *self.combine, self.output, *(it.input for it in self.joins), *files
+        return list(filter(None, given))
+
+    @property
+    def connections(self) -> list[str]:
+        """The databases that it reads."""
+        joined = (self.connection_of(it) for it in self.joins if it.query and not self.combine)
+        return list(dict.fromkeys([self.source.connection, *joined] if self.source else joined))
+
+    def connection_of(self, join: Join) -> str:
+        return join.connection or (self.source.connection if self.source else "")
 
     def result_settings(self) -> dict[str, Any]:
         """The settings that decide what is published, as against where and when."""
-        where_and_when = {"input", "edges", "output", "schedule", "runner", "storage", "deadlines"}
-        settings = self.model_dump(mode="json", exclude=where_and_when)
+        settings = self.model_dump(mode="json", exclude=_WHERE_AND_WHEN)
         for join in settings["joins"]:
+            del join["query"], join["connection"]
             join["input"] = "-"
         return settings
 
     def relative_to(self, folder: str) -> Self:
         """Resolve the study's paths from ``folder``, a path or URL."""
-        located = {
-            key: _joined(folder, location)
-            for key in ("input", "edges", "output")
-            if (location := getattr(self, key))
+
+        def moved(part: S) -> S:
+            connection = getattr(part, "connection", None) or ""
+            located = {
+                key: _joined(folder, location)
+                for key in ("input", "edges", "output")
+                if (location := getattr(part, key, None))
+            }
+            if connection.startswith(SQLITE):
+                located["connection"] = SQLITE + _joined(folder, connection.removeprefix(SQLITE))
+            return part.model_copy(update=located)
+
+        parts = {
+            "joins": tuple(map(moved, self.joins)),
+            "source": self.source and moved(self.source),
+            "sink": self.sink and moved(self.sink),
+            "combine": tuple(_joined(folder, it) for it in self.combine),
         }
-        joins = [it.model_copy(update={"input": _joined(folder, it.input)}) for it in self.joins]
-        return self.model_copy(update={**located, "joins": tuple(joins)})
+        return moved(self).model_copy(update=parts)
 
 
 def _joined(folder: str, location: str) -> str:

@@ -6,6 +6,8 @@ import pandera.pandas as pa
 ESTIMATE = ["site", "wave", "indicator", "group"]
 KEY = [*ESTIMATE, "method"]
 POOLED = "(pooled)"
+# Stands for the site or wave of a file that would have named it in a column.
+UNREAD = "(unread)"
 # The level into which those that few people have are merged.
 OTHER = "(other)"
 DEGRADED = ("time_limit", "crashed", "check_failed")

@@ -15,7 +15,8 @@ from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.plan import Plan, Selection
+from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.publish.store import _LocalStore
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
 from tests.invented import (

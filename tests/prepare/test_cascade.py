@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
-from depinf_tasks.ingest.inbox import find_inputs, input_hash
+from depinf_tasks.ingest.inbox import find_inputs
+from depinf_tasks.ingest.snapshot import input_hash
 from depinf_tasks.prepare.expression import FUNCTIONS
 from tests.invented import depinf, solved, survey
 

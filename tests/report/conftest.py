@@ -4,7 +4,7 @@ import pytest
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.study import Study, load_study
-from depinf_tasks.pipeline.plan import failed
+from depinf_tasks.pipeline.outcomes import failed
 from depinf_tasks.simulate.demo import write_demo
 from tests.invented import publish, solved, survey, write_study, write_wave
 

@@ -6,13 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from depinf_schemas.errors import DepinfError, InputError, StorageError
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.formats.delimited import open_delimited
 from depinf_tasks.ingest.formats.excel import open_xls, open_xlsx
-from depinf_tasks.ingest.formats.frame import open_frame
 from depinf_tasks.ingest.formats.parquet import open_parquet
 from depinf_tasks.ingest.formats.r import R_SUFFIXES, open_r
 from depinf_tasks.ingest.formats.statistical import STATISTICAL, open_statistical
@@ -30,10 +27,10 @@ _SIGNATURES = {
 _UNSUPPORTED = (".ods", ".xlsb", ".numbers", ".json", ".pdf", ".feather")
 
 
-def open_source(path: Path | pd.DataFrame, options: FileOptions, wanted: Collection[str]) -> Source:
+def open_source(path: Path | Source, options: FileOptions, wanted: Collection[str]) -> Source:
     """Open ``path``. The ``wanted`` column names help to find the sheet, separator and header."""
-    if isinstance(path, pd.DataFrame):
-        return open_frame(path)
+    if isinstance(path, Source):
+        return path
     with _plain_errors("data"):
         kind = _format_of(path)
     with _plain_errors(kind):

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS
+from depinf_schemas.tables import UNREAD
+from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS, differences_in
 from depinf_tasks.report.chapters import contrasts, fieldwork, indicators, overview, unaids
 from depinf_tasks.report.chapters.methods import methods
 from depinf_tasks.report.chapters.summary import summary
@@ -39,16 +40,21 @@ def describe(results: Results) -> Report:
         title=results.study.label or manifest.study,
         created=manifest.created,
         audience=_FOR_OUTSIDERS if results.for_outsiders else _FOR_THE_TEAM,
-        alerts=[
-            (f"{results.names.site(it.site)}, {it.wave}: {_TROUBLES[it.state]}", it.reason)
-            for it in manifest.site_waves
-            if it.state != "current"
-        ],
+        alerts=list(_alerts(results)),
         summary=list(summary(results)),
         chapters=[chapter for chapter in chapters if any(it.lines for it in chapter.tables)],
         reading=list(_how_to_read(results)),
         methods=methods(results),
     )
+
+
+def _alerts(results: Results) -> Iterator[tuple[str, str]]:
+    for it in results.release.manifest.site_waves:
+        if it.state != "current":
+            place = ", ".join(filter(UNREAD.__ne__, [results.names.site(it.site), it.wave]))
+            yield f"{place or it.source or 'A file'}: {_TROUBLES[it.state]}", it.reason
+    for site, differences in differences_in(results.release.findings).items():
+        yield f"{results.names.site(site)}: its study differs from the centre's.", differences
 
 
 def _how_to_read(results: Results) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,14 +12,19 @@ from depinf_flows.cron import in_words
 from depinf_flows.sources import study_at
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import describe
+from depinf_schemas.study import Study
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
+from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
-from depinf_tasks.pipeline.outcomes import Outcome, Unchanged, failures
-from depinf_tasks.pipeline.plan import Plan, Selection, failed, selected_inputs
+from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged, failed, failures
+from depinf_tasks.pipeline.plan import Plan
+from depinf_tasks.pipeline.receiving import receive
 from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
+from depinf_tasks.storage import Credentials
 
 _NO_TIES = (
     "No ties are known, so intervals will be wider than they need be, and cannot allow for "
@@ -27,42 +33,74 @@ _NO_TIES = (
 _COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
 
 
+class _Found(NamedTuple):
+    outcomes: list[Outcome]
+    counts: list[dict[str, object]]
+    notes: list[str]
+
+
 def main(args: Namespace) -> None:
     quiet_prefect()
     study, selection = study_at(args.study), Selection(args.site, args.wave)
-    credentials = credentials_for(study)
+    credentials = credentials_for(study, *([study.sink.connection] if study.sink else []))
     previous = current_release(study.output, credentials)
     require_same_study(previous, study)
-    plan = Plan(study, previous, selection)
-    outcomes: list[Outcome] = []
-    counts, notes = [], []
+    plan, found = Plan(study, previous, selection), _Found([], [], [])
     for file in selected_inputs(study, selection, credentials):
         try:
-            parts = read_file(file, study, credentials)
+            (_check_site if study.combine else _check_file)(file, study, plan, credentials, found)
         except DepinfError as error:
-            outcomes += plan.file_failed(file, error)
-            continue
-        for part in (part for part in parts if selection.covers(*part.record.key)):
-            try:
-                fewer = plan.findings_beside_published(part.record.key, len(part))
-                survey = assemble(replace(part.table, findings=(*part.table.findings, *fewer)))
-            except DepinfError as error:
-                outcomes.append(failed(part.record.key, file.name, error))
-                continue
-            outcomes.append(Unchanged(part.record.key, file.name))
-            counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
-            notes += _notes(part.table, survey)
-    if counts:
-        table = pd.DataFrame(counts, columns=["site", "wave", *_COUNTS])
-        print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *notes, sep="\n")
-    if problems := dict.fromkeys(each.reason for each in failures(plan.completed(outcomes))):
+            found.outcomes.extend(plan.file_failed(file, error))
+    if found.counts:
+        table = pd.DataFrame(found.counts, columns=["site", "wave", *_COUNTS])
+        print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *found.notes, sep="\n")
+    if problems := dict.fromkeys(each.reason for each in failures(plan.completed(found.outcomes))):
         raise InputError("\n".join(problems))
-    if not counts:
+    if not found.counts:
         raise InputError("No file holds the chosen sites and waves.")
     require_writable(study.output, credentials)
+    if study.sink:
+        from depinf_tasks.publish.sink import require_usable_sink  # SQLAlchemy is slow to import.
+
+        require_usable_sink(study.sink, study.name, credentials)
     if study.schedule:
         print(f"\nIt is scheduled {in_words(study.schedule)}")
     print(f"\n{study.name} is ready to run.")
+
+
+def _check_file(
+    file: InputFile, study: Study, plan: Plan, credentials: Credentials, found: _Found
+) -> None:
+    parts = read_file(file, study, credentials)
+    for part in (part for part in parts if plan.selection.covers(*part.record.key)):
+        try:
+            fewer = plan.findings_beside_published(part.record.key, len(part))
+            survey = assemble(replace(part.table, findings=(*part.table.findings, *fewer)))
+        except DepinfError as error:
+            found.outcomes.append(failed(part.record.key, file.name, error))
+            continue
+        found.outcomes.append(Unchanged(part.record.key, file.name))
+        found.counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
+        found.notes.extend(_notes(part.table, survey))
+
+
+def _check_site(
+    file: InputFile, study: Study, plan: Plan, credentials: Credentials, found: _Found
+) -> None:
+    received = receive(file, study, credentials)
+    found.outcomes.extend(plan.received(file, received))
+    if received is None:
+        found.notes.append(f"\n{file.name}:\n  warning: It has no results just now.")
+    for sent in received.outcomes if received else ():
+        if isinstance(sent, Solved) and plan.selection.covers(*sent.key):
+            record = sent.record
+            found.counts.append({"site": record.site, "wave": record.wave, **record.summary})
+            lines = [describe(it for it in sent.findings if it.name == "site_differs")]
+            lines += [f"  warning: Its rows are stale. {record.reason}"] * bool(record.reason)
+            if any(lines):
+                found.notes.extend(
+                    [f"\n{file.name} ({', '.join(sent.key)}):", *filter(None, lines)]
+                )
 
 
 def _notes(table: Table, survey: Survey) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from depinf_schemas.errors import did_you_mean
 
 _STATUS = (
-    "Exit status: 0 done; 1 some site-waves failed and the rest were published; 2 nothing done."
+    "Exit status: 0 done; 1 published, but some site-waves or the sink failed; 2 nothing done."
 )
 
 
@@ -75,7 +75,10 @@ def parse(argv: Sequence[str]) -> Namespace:
     init.add_argument("--sheet", help="an Excel sheet's name or number")
 
     demo = command("demo", "Simulate a multi-site study, run it and show the results.")
-    demo.add_argument("folder", metavar="DIR", nargs="?", default="depinf-demo")
+    demo.add_argument("folder", metavar="DIR", nargs="?", help="default depinf-demo")
+    demo.add_argument(
+        "--centre", action="store_true", help="each site shares only results; in depinf-centre"
+    )
 
     args, unknown = parser.parse_known_args(_with_negative_values(argv))
     if unknown:

@@ -6,7 +6,7 @@ from argparse import Namespace
 from depinf_flows.cli.prepare import credentials_for
 from depinf_flows.sources import unscheduled_study_at
 from depinf_tasks.owner import write_people
-from depinf_tasks.pipeline.plan import Selection
+from depinf_tasks.pipeline.inputs import Selection
 
 
 def main(args: Namespace) -> None:

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from depinf_flows.blocks import credentials_of
+from depinf_flows.blocks import credentials_of, needs_prefect
 from depinf_schemas.study import Study
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+from depinf_tasks.storage import Credentials
 
 
 def no_analytics() -> None:
@@ -22,12 +22,12 @@ def absolute(location: str) -> str:
     return location if "://" in location else str(Path(location).absolute())
 
 
-def credentials_for(study: Study) -> Credentials:
+def credentials_for(study: Study, *connections: str) -> Credentials:
     """For a command that needs Prefect only if the study names a block."""
-    if study.storage.block is None:
-        return FROM_ENVIRONMENT
+    if not needs_prefect(study, *connections):
+        return credentials_of(study, *connections)
     quiet_prefect()
     from depinf_flows.server import prefect_api
 
     with prefect_api(with_ui=False):
-        return credentials_of(study)
+        return credentials_of(study, *connections)

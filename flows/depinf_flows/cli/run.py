@@ -12,7 +12,7 @@ from depinf_flows.cli.stopping import in_good_order
 from depinf_flows.sources import study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import Study
-from depinf_tasks.pipeline.plan import Selection, selected_inputs
+from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.storage import FROM_ENVIRONMENT, path_in
@@ -29,10 +29,12 @@ def run(
     *,
     force: bool = False,
     prune: bool = False,
+    first: Sequence[str] = (),
 ) -> None:
+    """``first`` are other studies to run before it, on the same server."""
     quiet_prefect()
     study = study_at(location)
-    if "://" not in study.input + study.output:
+    if "://" not in "".join(study.locations):
         # Say at once that there are no files, rather than after a server has started.
         previous = current_release(study.output, FROM_ENVIRONMENT) if sites or waves else None
         selected_inputs(study, Selection(sites, waves), FROM_ENVIRONMENT, previous)
@@ -46,6 +48,9 @@ def run(
         terminal.handlers = [logging.StreamHandler(sys.stderr)]
         terminal.info("Starting %s.", study.name)
         with prefect_api(with_ui=False):
+            for other in first:
+                terminal.info("First, %s.", other)
+                run_study(absolute(other))
             try:
                 release = run_study(absolute(location), list(sites), list(waves), force, prune)
             except PartlyPublishedError:

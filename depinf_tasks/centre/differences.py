@@ -1,0 +1,133 @@
+"""How a site's study differs from the centre's, for one site-wave.
+
+Sites may name, code and join their columns as they like. What is asked of them must be the same.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from depinf_schemas.questions import (
+    INCIDENTAL,
+    Indicator,
+    Multiplier,
+    Question,
+    Regression,
+    Weighted,
+)
+from depinf_schemas.reading import Reading
+from depinf_schemas.study import Study
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    centre: Study
+    site: Study
+    key: tuple[str, str]
+
+    @cached_property
+    def _readings(self) -> tuple[Reading, Reading]:
+        return self.centre.reading_for(*self.key), self.site.reading_for(*self.key)
+
+    @cached_property
+    def _questions(self) -> list[tuple[Question, Question | None]]:
+        """Each of the centre's, and the site's of the same name."""
+        ours, theirs = (it.analysis_for(*self.key).questions for it in (self.centre, self.site))
+        by_name = {it.name: it for it in theirs}
+        return [(it, by_name.get(it.name)) for it in ours]
+
+    @cached_property
+    def unlike(self) -> dict[str, list[str]]:
+        """By question, the keys whose difference makes the site's rows mean something else."""
+        found = {
+            ours.name: list(dict.fromkeys(self._keys(ours, theirs)))
+            for ours, theirs in self._questions
+            if theirs
+        }
+        for name, steps in self.centre.unconditional_steps.items():
+            found[name] = list({key: 0 for step in steps for key in found.get(step.name, ())})
+            theirs = self.site.unconditional_steps.get(name, steps)
+            found[name] += ["cascade"] * ([it.name for it in theirs] != [it.name for it in steps])
+        return {name: keys for name, keys in found.items() if keys}
+
+    def _keys(self, ours: Question, theirs: Question) -> Iterator[str]:
+        if type(ours) is not type(theirs):
+            yield "the kind of question"
+            return
+        one, other = (it.model_dump(exclude=INCIDENTAL) for it in (ours, theirs))
+        yield from (key for key in one if one[key] != other[key])
+        if self.centre.level != self.site.level:
+            yield "level"
+        if isinstance(ours, Multiplier) and isinstance(theirs, Multiplier):
+            yield from ["count"] * (ours.count not in (None, theirs.count))
+        referred = list(ours.reference) if isinstance(ours, Regression) else []
+        if any(self.centre.bands.get(it) != self.site.bands.get(it) for it in referred):
+            yield "bands"
+        # A pooled row's bias is added up from the sites' own.
+        asked, done = (set(it.sensitivity.bias if it.sensitivity else ()) for it in (ours, theirs))
+        if not asked <= done:
+            yield "bias"
+        yield from self._preparation(ours, referred)
+
+    def _preparation(self, question: Question, referred: list[str]) -> Iterator[str]:
+        centre, site = self._readings
+        if centre.include and _squeezed(centre.include) != _squeezed(site.include):
+            yield "include"
+        grouping = question.by if isinstance(question, Indicator) else ()
+        columns = [*(use.column for use in question.uses()), *referred, centre.columns.degree or ""]
+        for name, sql in centre.derivations([*columns, *(it for by in grouping for it in by)]):
+            if _squeezed(sql) != _squeezed(site.derive.get(name)):
+                yield f"derive.{name}"
+
+    def remarks(self) -> Iterator[str]:
+        """Every difference, in sentences. Those not in ``unlike`` keep no row from being pooled."""
+        by_keys: dict[str, list[str]] = {}
+        for name, keys in self.unlike.items():
+            by_keys.setdefault(", ".join(keys), []).append(name)
+        for differing, names in by_keys.items():
+            yield f"It differs in {differing}, so it is not pooled for {_some(names)}."
+        if absent := [ours.name for ours, theirs in self._questions if theirs is None]:
+            yield f"It does not ask {_some(absent)}."
+        if methods := [it for it in self.centre.methods if it not in self.site.methods]:
+            yield f"It lacks the methods {_some(methods)}, and is not in their pooled rows."
+        if regrouped := [it.name for it, theirs in self._questions if self._lacks_rows(it, theirs)]:
+            causes = "by, compare, bands or sensitivity"
+            yield f"It differs in {causes}, and so lacks some rows of {_some(regrouped)}."
+        if settings := list(self._other_settings()):
+            yield f"It differs in {', '.join(settings)}, and is pooled all the same."
+
+    def _lacks_rows(self, ours: Question, theirs: Question | None) -> bool:
+        if theirs is None:
+            return False
+        if not (isinstance(ours, Indicator) and isinstance(theirs, Indicator)):
+            return ours.sensitivity not in (None, theirs.sensitivity)
+        columns = [*(it for by in ours.by for it in by), *(it.column for it in ours.compare)]
+        return (
+            not {*ours.by, *ours.compare} <= {*theirs.by, *theirs.compare}
+            or any(self.centre.bands.get(it) != self.site.bands.get(it) for it in columns)
+            or ours.sensitivity not in (None, theirs.sensitivity)
+        )
+
+    def _other_settings(self) -> Iterator[str]:
+        centre, site = self._readings
+        ours, theirs = (it.population_of(*self.key) for it in (self.centre, self.site))
+        is_ss = any(isinstance(it, Weighted) and it.weights == "ss" for it, _ in self._questions)
+        differs = {
+            "population": is_ss and ours != theirs,
+            "interval": self.centre.interval != self.site.interval,
+            "[degree]": centre.degree != site.degree,
+            "include, which the centre does not set": bool(site.include and not centre.include),
+        }
+        yield from filter(differs.get, differs)
+        used = [use.column for use in self.centre.column_uses()]
+        if own := [name for name, _ in site.derivations(used) if name not in centre.derive]:
+            yield f"deriving {_some(own)} in its own way"
+
+
+def _squeezed(sql: str | None) -> str:
+    return "".join((sql or "").split()).casefold()
+
+
+def _some(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -1,0 +1,136 @@
+"""Connections to databases, and their errors.
+
+A driver's message can quote a cell or a password. So it is only looked at, to choose one of ours.
+"""
+
+import os
+import re
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TypeVar
+
+import sqlalchemy as sa
+
+from depinf_schemas.databases import SQLITE
+from depinf_schemas.errors import DepinfError, InputError, StorageError, StudyError
+from depinf_tasks.storage import Credentials
+
+T = TypeVar("T")
+
+_SECONDS_TO_ANSWER = 60
+_TRY_IT = "Run it in a database client to see the database's own message."
+# Matched against PostgreSQL's code or SQLite's, then the message. A StorageError is tried again.
+_CAUSES: dict[str, tuple[type[DepinfError], str]] = {
+    r"^28|^ .*(authentication failed|no password|role .* does not exist|pg_hba)": (
+        StudyError,
+        "the user or password was refused. Correct the connection.",
+    ),
+    r"^3D|^ .*database .* does not exist": (
+        StudyError,
+        "there is no such database. Correct the connection.",
+    ),
+    r"^42501|^SQLITE_(PERM|AUTH)": (StudyError, "permission was denied. Grant it to this user."),
+    r"^25006|^SQLITE_READONLY": (
+        StudyError,
+        "it cannot be written to here. A query must only read, and a sink must be writable.",
+    ),
+    r"^42P01|^3F|^SQLITE_ERROR no such table": (
+        InputError,
+        "a table or schema is not there. Check its name.",
+    ),
+    r"^42703|^SQLITE_ERROR no such column": (InputError, "a column is not there. Check its name."),
+    r"^2[23]|^SQLITE_(MISMATCH|CONSTRAINT)": (
+        InputError,
+        f"a value does not fit a type, a cast or a constraint. {_TRY_IT}",
+    ),
+    r"^42|^0A|^SQLITE_ERROR": (InputError, f"the SQL is not one valid statement. {_TRY_IT}"),
+    r"^SQLITE_(NOTADB|CORRUPT)": (InputError, "the file is no whole SQLite database. Restore it."),
+    r"^53|^SQLITE_(FULL|IOERR)": (StorageError, "the database is short of space or connections."),
+    r"^40|^55P03|^57014|^SQLITE_(BUSY|LOCKED)": (
+        StorageError,
+        "it was locked, or the database timed it out.",
+    ),
+    r"^SQLITE_CANTOPEN": (StorageError, "the file cannot be opened. Check its folder."),
+}
+
+
+def using(
+    connection: str,
+    credentials: Credentials,
+    doing: str,
+    work: Callable[[sa.Connection], T],
+    *,
+    may_create: bool = False,
+) -> T:
+    """Return ``work`` of a new connection. Whatever it has not committed is rolled back."""
+    engine = _engine(connection, credentials, may_create)
+    try:
+        with engine.connect() as database:
+            return work(database)
+    except (DepinfError, MemoryError):
+        raise
+    except Exception as error:
+        kind, cause = _cause_of(error)
+    # Raised here, so that the driver's error is not kept as this one's context.
+    raise kind(f"Cannot {doing} at {connection}: {cause}")
+
+
+def _cause_of(error: Exception) -> tuple[type[DepinfError], str]:
+    own = getattr(error, "orig", None) or error
+    names = ("sqlstate", "pgcode", "sqlite_errorname")
+    code = next(filter(None, (getattr(own, name, None) for name in names)), "")
+    for pattern, found in _CAUSES.items():
+        if re.search(pattern, f"{code} {own}", re.DOTALL):
+            return found
+    is_lost = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError | OSError)
+    if is_lost or getattr(error, "connection_invalidated", False):
+        return StorageError, "the connection failed or dropped. Check the server and its address."
+    return InputError, f"the driver raised {type(own).__name__}. {_TRY_IT}"
+
+
+def _engine(connection: str, credentials: Credentials, may_create: bool) -> sa.Engine:
+    text = connection if connection.startswith(SQLITE) else _url_named(connection, credentials)
+    try:
+        url = _with_a_driver(sa.make_url(text))
+        backend = url.get_backend_name()
+        waits = {"postgresql": "connect_timeout", "sqlite": "timeout"}.get(backend)
+        is_set = waits is None or waits in url.query or url.get_driver_name() == "pg8000"
+        engine = sa.create_engine(
+            url,
+            poolclass=sa.NullPool,
+            hide_parameters=True,
+            connect_args={} if is_set else {waits: _SECONDS_TO_ANSWER},
+        )
+    except ImportError as error:
+        is_postgres = "psycopg" in str(error)
+        needed = "this package's postgres extra" if is_postgres else f"the package {error.name}"
+        problem = f"needs {needed}. Install it."
+    except (sa.exc.SQLAlchemyError, ValueError):
+        problem = "is not a SQLAlchemy URL, such as postgresql://user:password@host/database."
+    else:
+        is_file = backend == "sqlite" and "uri" not in url.query
+        if may_create or not is_file or Path(url.database or "").is_file():
+            return engine
+        problem = "names a SQLite file that is not there. Check its path."  # It would be made.
+    raise StudyError(f"{connection} {problem}")
+
+
+def _url_named(connection: str, credentials: Credentials) -> str:
+    kind, _, name = connection.partition("/")
+    if url := credentials.databases.get(connection) or (kind == "env" and os.environ.get(name)):
+        return url.strip()
+    if kind == "env":
+        raise StudyError(f"The variable {name} is not set. Set it to the database's URL.")
+    raise StudyError(f"The block {connection} has not been loaded. Use publish_study.")
+
+
+def _with_a_driver(url: sa.URL) -> sa.URL:
+    """One that is installed, and is not for asyncio, as one shared with Prefect often is."""
+    backend = url.get_backend_name()
+    if "+" in url.drivername and backend != "postgres" and not url.get_dialect().is_async:
+        return url
+    if backend in ("postgres", "postgresql"):
+        is_old = find_spec("psycopg2") and not find_spec("psycopg")
+        return url.set(drivername="postgresql+psycopg2" if is_old else "postgresql+psycopg")
+    return url.set(drivername=backend)

@@ -1,0 +1,105 @@
+"""Read a file, with its companions, as it stood at one moment."""
+
+import hashlib
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import fsspec
+
+from depinf_schemas.errors import InputError
+from depinf_tasks.ingest.collector import naming
+from depinf_tasks.ingest.inbox import FIX, InputFile, is_plain_file
+from depinf_tasks.ingest.limits import check_size
+from depinf_tasks.storage import (
+    FROM_ENVIRONMENT,
+    Credentials,
+    is_local,
+    locate,
+    path_in,
+    storage_errors,
+)
+
+
+def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSystem, dict[str, Any]]:
+    """The file, or a folder's files, each with what its storage says of it."""
+    filesystem, path = locate(url, credentials)
+    names = [path] if is_plain_file(filesystem, path) else sorted(filesystem.find(path))
+    # A bucket may hold a marker object for each folder, with the folder's own name.
+    markers = {name.rpartition("/")[0] for name in names}
+    found = {it: filesystem.info(it) for it in names if it not in markers and not it.endswith("/")}
+    if not found:
+        raise InputError(f"{path.rpartition('/')[2]} is missing or empty. Copy it again.")
+    check_size(size=sum(about["size"] for about in found.values()))
+    return filesystem, found
+
+
+def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> str:
+    """A lone file's SHA-256; for a folder, or with companion files, a hash of the parts' hashes."""
+    hashes = []
+    with naming(file.name), storage_errors(f"read {file.name}", FIX):
+        for url in file.urls:
+            filesystem, parts = _parts(url, credentials)
+            for path in parts:
+                with filesystem.open(path, "rb") as content:
+                    digest = hashlib.sha256()
+                    while block := content.read(1 << 22):
+                        digest.update(block)
+                hashes.append(path.removeprefix(path_in(url)) + digest.hexdigest())
+    return hashes[0] if len(hashes[0]) == 64 and len(hashes) == 1 else _sha256(" ".join(hashes))
+
+
+def _sha256(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+@contextmanager
+def steady_copy(file: InputFile, credentials: Credentials) -> Iterator[InputFile]:
+    """Yield the file at local paths, and raise afterwards if it has changed meanwhile.
+
+    Remote files are copied to a temporary folder that only this user can read.
+    """
+
+    def stamps() -> list[object]:
+        with naming(file.name), storage_errors(f"read {file.name}", FIX):
+            return [
+                (
+                    path,
+                    *(
+                        about.get(key)
+                        for key in ("size", "mtime", "modify", "ino", "ETag", "generation")
+                    ),
+                )
+                for url in file.urls
+                for path, about in _parts(url, credentials)[1].items()
+            ]
+
+    before = stamps()
+    with ExitStack() as cleanup:
+        with naming(file.name), storage_errors(f"read {file.name}", FIX):
+            url, edges, *joins = (
+                it and _on_this_machine(it, credentials, cleanup)
+                for it in (file.url, file.edges or "", *file.joins)
+            )
+        yield replace(file, url=url, joins=tuple(joins), edges=edges or None)
+    if stamps() != before:
+        with naming(file.name):
+            raise InputError("It changed while it was read. The next run will try it again.")
+
+
+def _on_this_machine(url: str, credentials: Credentials, cleanup: ExitStack) -> str:
+    filesystem, path = locate(url, credentials)
+    if is_local(filesystem):
+        return path
+    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="depinf-"))).resolve()
+    copy = folder / f"input{Path(path).suffix}"
+    for part in _parts(url, credentials)[1]:
+        target = Path(f"{copy}{part.removeprefix(path)}").resolve()
+        if not target.is_relative_to(folder):
+            raise InputError("A name in its folder holds '..'. Rename that part.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        filesystem.get_file(part, str(target))
+    return str(copy)

@@ -1,0 +1,150 @@
+"""At a centre: from one site's delivery to outcomes, as if its files had been solved here."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from depinf_schemas.errors import InputError
+from depinf_schemas.findings import Finding, finding
+from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
+from depinf_schemas.study import Study
+from depinf_schemas.tables import DEGRADED
+from depinf_tasks.analysis.names import Names
+from depinf_tasks.analysis.records import rows_in
+from depinf_tasks.centre.delivery import Delivery, read_delivery
+from depinf_tasks.centre.differences import Comparison
+from depinf_tasks.disclosure.carried import carried_rows, is_shown
+from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.intervals.methods import base_of
+from depinf_tasks.pipeline.entries import flagged
+from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
+from depinf_tasks.pipeline.steps import product_version, settings_hash
+from depinf_tasks.storage import Credentials
+from depinf_tasks.text import on_one_line
+
+_LONGEST_REASON = 1000
+
+
+def receive(file: InputFile, study: Study, credentials: Credentials) -> Received | None:
+    """``None`` if nothing has come."""
+    if (delivery := read_delivery(file, credentials)) is None:
+        return None
+    # The centre's own floor may be higher than the site's, and decides which places are named.
+    records = [it for it in delivery.manifest.site_waves if is_shown(it, study)]
+    outcomes = [_Part(delivery, it, study, file.name).outcome() for it in records]
+    return Received(delivery.manifest.run_id, outcomes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Part:
+    """One site-wave of a delivery."""
+
+    delivery: Delivery
+    theirs: SiteWaveRecord
+    study: Study
+    source: str
+
+    def outcome(self) -> Solved | Failed:
+        key = self.theirs.key
+        if self.theirs.state == "failed":
+            return failed(key, self.source, InputError(self._reason))
+        comparison = Comparison(self.study, self.delivery.study, key)
+        differences = [finding("site_differs", detail=it) for it in self._remarks(comparison)]
+        try:
+            judged = settled(differences, self.study.findings, f"{self.source} ({', '.join(key)})")
+        except InputError as error:
+            return failed(key, self.source, error)
+        rows, findings = self._rows(comparison), (*judged, *self._their_findings())
+        is_shown_as_it_is = self.theirs.min_group_size >= self.study.min_group_size
+        plots = self.delivery.diagnostics.get(key, {}) if is_shown_as_it_is else {}
+        record = self._record(rows)
+        digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
+        digest.update(repr((findings, plots, record.state, record.reason, record.summary)).encode())
+        return Solved(
+            record.model_copy(update={"input_sha256": digest.hexdigest()}), rows, findings, plots
+        )
+
+    @property
+    def _reason(self) -> str:
+        return f"At the site: {on_one_line(self.theirs.reason)[:_LONGEST_REASON]}"
+
+    def _remarks(self, comparison: Comparison) -> list[str]:
+        remarks = list(comparison.remarks())
+        if self.theirs.min_group_size < self.study.min_group_size:
+            remarks.append("Its min_group_size is lower, so rows that are in doubt are left out.")
+        version = self.delivery.manifest.versions.get("prefect-depinf", "")
+        if version != product_version():
+            remarks.append(f"It ran version {version[:20]}, and is pooled all the same.")
+        return [on_one_line(it)[:_LONGEST_REASON] for it in remarks]
+
+    def _own(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[(table["site"] == self.theirs.site) & (table["wave"] == self.theirs.wave)]
+
+    def _rows(self, comparison: Comparison) -> pd.DataFrame:
+        """Those that the centre asks for, under its privacy rules, with the unlike ones marked."""
+        rows = carried_rows(self._own(self.delivery.rows), self.theirs, self.study.min_group_size)
+        names, site_names = Names(self.study), Names(self.delivery.study)
+        notes: list[str | None] = []
+        for row in rows_in(rows[["indicator", "group", "method", "flags", "definition", "level"]]):
+            name, asked = row["indicator"], names.question(row["indicator"])
+            theirs = site_names.question(name)
+            is_unasked = site_names.subgroup(name, row["group"]) and not names.subgroup(
+                name, row["group"]
+            )
+            if not (asked and theirs and asked.name == theirs.name) or is_unasked:
+                notes.append(None)
+                continue
+            is_step = name in self.delivery.study.unconditional_steps
+            keys = comparison.unlike.get(name if is_step else asked.name, [])
+            is_as_stated = (is_step or row["definition"] == theirs.definition) and (
+                row["level"] == self.delivery.study.level
+            )
+            if keys:
+                notes.append(f"The site's study differs in {', '.join(keys)}.")
+            elif not is_as_stated or "outdated" in row["flags"]:
+                notes.append("The site has not computed this again since its study changed.")
+            else:
+                notes.append("")
+        note = pd.Series(notes, rows.index, "str")
+        is_unlike = note.str.len() > 0
+        rows = flagged(flagged(rows, "outdated", False), "unlike", is_unlike | _is_unlike(rows))
+        rows["note"] = rows["note"].mask(is_unlike, (note + " " + rows["note"]).str.strip())
+        is_wanted = rows["method"].map(base_of).isin(self.study.methods)
+        kept = rows[note.notna() & (is_wanted | (not is_wanted.any()))]
+        return kept.assign(study="", run_id="").reset_index(drop=True)
+
+    def _their_findings(self) -> list[Finding]:
+        names = ["name", "severity", "column", "count", "message"]
+        found = [Finding(**it, rows=()) for it in rows_in(self._own(self.delivery.findings)[names])]
+        return [replace(it, message=on_one_line(it.message)) for it in found]
+
+    def _record(self, rows: pd.DataFrame) -> SiteWaveRecord:
+        theirs, study = self.theirs, self.study
+        is_stale, is_degraded = theirs.state == "stale", rows["status"].isin(DEGRADED).any()
+        used = {use.column for use in study.column_uses()}
+        return SiteWaveRecord(
+            site=theirs.site,
+            wave=theirs.wave,
+            state="stale" if is_stale else "degraded" if is_degraded else "current",
+            reason=self._reason if is_stale else "",
+            source=self.source,
+            # It seeds an export's rounding. With another, the site's and ours could be averaged.
+            content_sha256=theirs.content_sha256[:64],
+            settings_sha256=settings_hash(study, theirs.key),
+            read_at=now(),
+            summary=theirs.summary
+            if theirs.summary.get("people", 0) >= study.min_group_size
+            else {},
+            format_version=FORMAT_VERSION,
+            min_group_size=max(theirs.min_group_size, study.min_group_size),
+            meanings=study.meanings(*theirs.key),
+            titles={it: title[:200] for it, title in theirs.titles.items() if it in used},
+            site_run_id=self.delivery.manifest.run_id,
+        )
+
+
+def _is_unlike(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """The site may itself be a centre."""
+    return rows["flags"].str.contains("unlike")
