@@ -1,7 +1,9 @@
 """What the benchmarks share."""
 
+import compileall
 import os
 import platform
+import subprocess
 import sys
 import time
 from contextlib import suppress
@@ -12,6 +14,17 @@ from subprocess import DEVNULL
 import psutil
 
 PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+FIRST_RELEASE = "02beeb8"
+
+
+def released(commit, folder):
+    """Unpack a commit, and return the environment in which Python imports the product from it."""
+    (tree := folder / commit).mkdir()
+    packed = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "x"], input=packed, cwd=tree, check=True)
+    compileall.compile_dir(tree, quiet=2)
+    paths = (tree, tree / "flows", tree / "schemas")
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
 
 
 def as_markdown(rows):

@@ -15,7 +15,7 @@ from benchmarks.coverage.trials import by_events, by_method, simulate
 
 
 def run(count, data, known):
-    """``known`` holds the rows of an earlier run, whose settings are not simulated again."""
+    """Yield the study. Kinds in the rows ``known`` are kept, and it is yielded as each is added."""
     done = set(zip(known.get("table", ()), known.get("estimate", ()), strict=True))
     chosen = [
         (table, setting)
@@ -24,6 +24,7 @@ def run(count, data, known):
         if (data.is_dir() or setting.network not in PUBLIC)
         and (table, setting.estimate) not in done
     ]
+    last_of_its_kind = {(table, it.estimate): at for at, (table, it) in enumerate(chosen, 1)}
     rows, unbiased = [], []
     with ProcessPoolExecutor() as pool:
         results = pool.map(partial(simulate, count=count, data=data), [it for _, it in chosen])
@@ -31,8 +32,10 @@ def run(count, data, known):
             print(f"{at} of {len(chosen)}: {setting}", flush=True)
             rows += by_method(table, setting, surveys)
             unbiased += [surveys] * (table in ("networks", "kinds", "degrees"))
-    rows += [] if done else by_events(pd.concat(unbiased, ignore_index=True))
-    return pd.concat([known, pd.DataFrame(rows)], ignore_index=True).convert_dtypes()
+            if at == len(chosen) and not done:
+                rows += by_events(pd.concat(unbiased, ignore_index=True))
+            if at == len(chosen) or (done and at == last_of_its_kind[table, setting.estimate]):
+                yield pd.concat([known, pd.DataFrame(rows)], ignore_index=True).convert_dtypes()
 
 
 def main():
@@ -52,7 +55,8 @@ def main():
         if not args.data.is_dir():
             print(f"{args.data} is not there, so only simulated networks are used.\n")
         known = pd.read_csv(args.csv) if args.add else pd.DataFrame()
-        run(args.surveys, args.data, known).to_csv(args.csv, index=False, lineterminator="\n")
+        for so_far in run(args.surveys, args.data, known):
+            so_far.to_csv(args.csv, index=False, lineterminator="\n")
     study = pd.read_csv(args.csv)
     draw(study).savefig(args.csv.with_suffix(".png"), dpi=110)
     print(*summary_tables(study), sep="\n\n")

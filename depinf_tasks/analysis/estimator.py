@@ -1,7 +1,7 @@
 """Estimate a cell by every method that the study asks for."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,9 +18,12 @@ from depinf_tasks.chains import Sampling
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import infer
-from depinf_tasks.intervals.methods import METHODS, base_of
+from depinf_tasks.intervals.methods import METHODS
 
 _ENOUGH_ANSWERS = 2 / 3
+# A design holds about 2 kB for each person in the survey.
+_MOST_PEOPLE_KEPT = 50_000
+_FEWEST_DESIGNS = 12
 
 
 class Answer(NamedTuple):
@@ -102,63 +105,72 @@ class Estimator:
             "definition": cell.definition,
         }
 
-    def _design(self, people: IntArray, degree: IntArray, *, keep: bool = True) -> Design:
-        survey, key = self._survey, _key(people, degree)
-        if key in self._designs:
-            return self._designs[key]
-        everyone, kept = np.arange(len(survey)), np.zeros(len(survey), bool)
+    def _design(self, people: IntArray, degree: IntArray) -> Design:
+        """The most recently used are kept."""
+        key = _key(people, degree)
+        is_kept = key in self._designs
+        self._designs[key] = self._designs.pop(key) if is_kept else self._new_design(people, degree)
+        if len(self._designs) > max(_MOST_PEOPLE_KEPT // len(self._survey), _FEWEST_DESIGNS):
+            del self._designs[next(iter(self._designs))]
+        return self._designs[key]
+
+    def _new_design(self, people: IntArray, degree: IntArray) -> Design:
+        survey, kept = self._survey, np.zeros(len(self._survey), bool)
         kept[people] = True
-        whole = Design(
-            degree, survey.ties, self._options, (survey.forest, everyone) if survey.forest else None
-        )
-        return self._designs.setdefault(key, whole.among(kept)) if keep else whole.among(kept)
+        recruitment = (survey.forest, np.arange(len(survey))) if survey.forest else None
+        return Design(degree, survey.ties, self._options, recruitment).among(kept)
 
     def _rows_of(self, cell: Cell, fit: Fit, reported: IntArray) -> Iterator[Row]:
-        rows = {
-            method: self._row(cell, fit, method, reported) for method in self._methods_for(cell)
-        }
+        rows = self._by_method(cell, fit, self._methods_for(cell), reported)
         asked = cell.question.sensitivity
         if not (asked and rows):
             yield from rows.values()
             return
 
         def refit(degree: IntArray) -> Fit:
-            return fit.on(self._design(cell.people, degree, keep=False))
+            return fit.on(self._new_design(cell.people, degree))
 
         studied = sensitivity.Studied(fit, rows, reported, refit, asked, self._analysis.quote)
         yield from studied.with_breakdown_points()
         for suffix, degree in studied.raised_degrees():
-            raised = refit(degree)
-            for method in ("general", *rows.keys() & {"conservative"}):
-                yield self._row(cell, raised, method, degree) | {"method": method + suffix}
+            methods = "general", *rows.keys() & {"conservative"}
+            for method, row in self._by_method(cell, refit(degree), methods, degree).items():
+                yield row | {"method": method + suffix}
         yield from studied.under_bias()
 
-    def _row(self, cell: Cell, fit: Fit, method: str, degree: IntArray) -> Row:
-        try:
-            interval = infer(fit, method)
-            if len(cell.people) < _ENOUGH_ANSWERS * len(cell.eligible):
-                interval = replace(interval, flags=(*interval.flags, "many_missing"))
-            return as_row(interval) | self._share(cell, base_of(method), degree)
-        except EstimationError as error:
-            return _blank(method, "failed", note=str(error))
+    def _by_method(
+        self, cell: Cell, fit: Fit, methods: Iterable[str], degree: IntArray
+    ) -> dict[str, Row]:
+        rows, share = {}, self._share(cell, degree)
+        for method in methods:
+            try:
+                interval = infer(fit, method)
+                if len(cell.people) < _ENOUGH_ANSWERS * len(cell.eligible):
+                    interval = replace(interval, flags=(*interval.flags, "many_missing"))
+                rows[method] = as_row(interval) | _share_columns(share, method)
+            except EstimationError as error:
+                rows[method] = _blank(method, "failed", note=str(error))
+        return rows
 
-    def _share(self, cell: Cell, method: str, degree: IntArray) -> Row:
+    def _share(self, cell: Cell, degree: IntArray) -> Fit | None:
         """How much of the whole is in the cell's denominator, which pooling by people needs."""
         if len(cell.eligible) == len(self._survey):
-            return {"share": 1.0, "share_se": 0.0}
-        if METHODS[method].needs_sampling:  # That bootstrap is too slow to spend on a weight.
-            method = "model"
+            return None
         key = cell.weights_name, _key(cell.eligible, degree)
         if key not in self._shares:
             weights = self._planner.weights(cell.weights_name)
             counted = np.flatnonzero(np.isfinite(weights))
             share = estimands.mean(np.isin(counted, cell.eligible), weights[counted])
             self._shares[key] = Fit(share, self._design(counted, degree))
-        fit = self._shares[key]
-        return {
-            "share": fit.estimate.value,
-            "share_se": fit.variance(METHODS[method].variance).for_interval ** 0.5,
-        }
+        return self._shares[key]
+
+
+def _share_columns(share: Fit | None, method: str) -> Row:
+    if share is None:
+        return {"share": 1.0, "share_se": 0.0}
+    # Gile's bootstrap is too slow to spend on a weight.
+    formula = METHODS["model" if METHODS[method].needs_sampling else method].variance
+    return {"share": share.estimate.value, "share_se": share.once(formula).for_interval ** 0.5}
 
 
 def _blank(method: str, status: str, **known: object) -> Row:

@@ -4,14 +4,17 @@ The constants were chosen on the tuning networks of benchmarks/coverage; docs/co
 the results on the others.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import ndtr
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.chains.likelihood import fit_chains, shared_signal
+from depinf_tasks.chains.likelihood import Likelihood, shared_signal
+from depinf_tasks.chains.pedigree import Pedigree
 from depinf_tasks.forest import Forest
 
 _SHARES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.55, 0.75, 0.9, 0.97])
@@ -23,9 +26,12 @@ _INDEPENDENT = _SHARE == 0
 # Correlation that is all but gone after one step, which `general` allows for already.
 _DIRECT = (_PERSISTENCES[0] == _PERSISTENCE) & (_SHARE <= 0.55)
 _LASTING = (_PERSISTENCE >= 0.8) & (_PERSISTENCE <= 0.99) & (_SHARE >= 0.05)
+_HARMLESS_PRIOR = (_INDEPENDENT + _DIRECT / _DIRECT.sum()) / 2
+_LASTING_PRIOR = _LASTING / _LASTING.sum()
 _PRIOR = np.where(_INDEPENDENT, 0.35, 0.65 / (len(_SHARE) - 1))
 # The work goes depth by depth. Real chains are a few dozen long; longer ones are cut here.
 _DEEPEST = 1000
+_MOST_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -49,34 +55,64 @@ class Assessment:
     def widened(self, variance: float, level: float) -> float:
         """The variance whose normal interval covers ``level`` of the error, over all models."""
         z, se = NormalDist().inv_cdf((1 + level) / 2), np.sqrt(variance + self.added_variance)
-        low, high = z * se.min(), z * se.max()
+        low, high = z * float(se.min()), z * float(se.max())
         while high > low * (1 + 1e-6):
-            middle = np.sqrt(low * high)
-            covers = self.probability @ ndtr(middle / se) >= (1 + level) / 2
+            middle = math.sqrt(low * high)
+            covers = self.probability.dot(ndtr(middle / se)) >= (1 + level) / 2
             low, high = (low, middle) if covers else (middle, high)
-        return max(float(high / z) ** 2, variance)
+        return max((high / z) ** 2, variance)
 
 
-def assess(
-    forest: Forest, people: IntArray, influence: FloatArray, weights: FloatArray
-) -> Assessment:
-    """Fit the models to the ``influence`` values of the rows ``people``, which must not all be 0.
+class Chains:
+    """The rows ``people`` of a forest, ready to assess any number of estimates on them."""
 
-    ``weights`` average 1. They are divided out first, since their noise would hide the signal.
-    """
-    if forest.depth.max() >= _DEEPEST:
-        forest = Forest.from_parents(np.where(forest.depth % _DEEPEST, forest.parent, -1))
-    scores = influence / weights
-    unit = np.abs(scores).max()
-    fit, variance = fit_chains(forest, people, scores / unit, _SHARE, _PERSISTENCE)
-    beyond_ties = shared_signal(forest, people, weights, _PERSISTENCES)
-    beyond_ties[0] = 0
-    pairs = np.concatenate([[0], np.tile(beyond_ties, len(_SHARES))])
-    added = variance * _SHARE * pairs * (unit / len(people)) ** 2
-    harmless = logsumexp(fit, b=(_INDEPENDENT + _DIRECT / _DIRECT.sum()) / 2)
-    lasting = logsumexp(fit, b=_LASTING / _LASTING.sum())
-    odds = float(np.exp(min(lasting - harmless, 700))) if pairs.any() else 0.0
-    return Assessment(odds, len(people), softmax(fit + np.log(_PRIOR)), added)
+    def __init__(self, forest: Forest, people: IntArray) -> None:
+        if forest.depth.max() >= _DEEPEST:
+            forest = Forest.from_parents(np.where(forest.depth % _DEEPEST, forest.parent, -1))
+        self._pedigree = Pedigree(forest, people)
+        self._kept = list(self._likelihoods()) if self._step >= len(_SHARE) else None
+        self._weights, self._pairs = np.empty(0), np.empty(0)
+
+    @property
+    def _step(self) -> int:
+        return max(1, _MOST_CELLS // self._pedigree.size)
+
+    def _likelihoods(self) -> Iterator[Likelihood]:
+        """A large survey has room for only a few models at a time."""
+        for at in range(0, len(_SHARE), self._step):
+            some = slice(at, at + self._step)
+            yield Likelihood(self._pedigree, _SHARE[some], _PERSISTENCE[some])
+
+    def _pairs_under(self, weights: FloatArray) -> FloatArray:
+        """For each model. One set of people nearly always has one set of weights."""
+        if not np.array_equal(weights, self._weights):
+            beyond_ties = shared_signal(self._pedigree, weights, _PERSISTENCES)
+            beyond_ties[0] = 0
+            self._weights = weights
+            self._pairs = np.concatenate([[0], np.tile(beyond_ties, len(_SHARES))])
+        return self._pairs
+
+    def assess(self, influence: FloatArray, weights: FloatArray) -> Assessment:
+        """Fit the models to the people's ``influence`` values, which must not all be 0.
+
+        ``weights`` average 1. They are divided out first, since their noise would hide the signal.
+        """
+        scores, pairs = influence / weights, self._pairs_under(weights)
+        unit = np.abs(scores).max()
+        fit, variance = np.hstack(
+            [it.of(scores / unit) for it in self._kept or self._likelihoods()]
+        )
+        added = variance * _SHARE * pairs * (unit / len(scores)) ** 2
+        lasting, harmless = (_log_average(fit, it) for it in (_LASTING_PRIOR, _HARMLESS_PRIOR))
+        odds = math.exp(min(lasting - harmless, 700)) if pairs.any() else 0.0
+        likelihood = np.exp(fit - fit.max())
+        return Assessment(odds, len(scores), likelihood * _PRIOR / (likelihood @ _PRIOR), added)
+
+
+def _log_average(logarithms: FloatArray, weights: FloatArray) -> float:
+    """SciPy's ``logsumexp`` takes ten times as long on so few values."""
+    counted = weights > 0
+    return float(np.logaddexp.reduce(logarithms[counted] + np.log(weights[counted])))
 
 
 def effective_trees(forest: Forest, people: IntArray) -> float:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
-from depinf_tasks.chains import effective_trees
+from depinf_tasks.chains import Chains, effective_trees
 from depinf_tasks.forest import Forest
 from depinf_tasks.intervals.result import Scale
 from depinf_tasks.solve import Bound, Problem, maximise
@@ -67,6 +67,10 @@ class Design:
     @cached_property
     def worst_design_effect(self) -> float:
         return 1 + float(self.degree.mean())
+
+    @cached_property
+    def chains(self) -> Chains | None:
+        return Chains(*self.recruitment) if self.recruitment else None
 
     @cached_property
     def trees(self) -> float:

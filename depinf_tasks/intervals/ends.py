@@ -38,7 +38,7 @@ def _normal(fit: Fit, method: Method, variance: Variance) -> Span:
         return Span(value, *wilson_at_boundary(value, size, fit.level))
     if any(side.is_unanimous for side in fit.sides):
         # Such a group adds nothing to the variance, though its share is far from certain.
-        sides = [_normal(side, method, side.variance(method.variance)) for side in fit.sides]
+        sides = [_normal(side, method, side.once(method.variance)) for side in fit.sides]
         return _joined(fit, sides, 0.0)
     if variance.shifts:
         return Span(value, value + variance.shifts[0], value + variance.shifts[1])
@@ -111,7 +111,7 @@ def _is_built_from_sides(fit: Fit) -> bool:
 
 
 def _contrast(fit: Fit, method: Method, variance: Variance, tilt: float) -> Span:
-    own = [side.variance(method.variance) for side in fit.sides]
+    own = [side.once(method.variance) for side in fit.sides]
     sides = [
         span_of(side, method, of_side, way)
         for side, of_side, way in zip(fit.sides, own, (tilt, 1 / tilt), strict=True)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from depinf_tasks.estimands import Estimate
 from depinf_tasks.intervals.design import Design
 from depinf_tasks.solve import Bound
 from depinf_tasks.solve.problem import Graph
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,13 @@ class Fit:
         if not (is_number and np.abs(self.influence).max() < 1e140):
             raise EstimationError("The values are too large to square. Rescale them.")
         self.naive = float((self.influence**2).sum()) / self.n**2
-        self._variances: dict[object, Variance] = {}
+        self._known: dict[object, Any] = {}
 
-    def variance(self, formula: Callable[["Fit"], Variance]) -> Variance:
-        if formula not in self._variances:
-            self._variances[formula] = formula(self)
-        return self._variances[formula]
+    def once(self, formula: Callable[["Fit"], T]) -> T:
+        """``formula(self)``, which is worked out only the first time."""
+        if formula not in self._known:
+            self._known[formula] = formula(self)
+        return cast(T, self._known[formula])
 
     def on(self, design: Design) -> "Fit":
         """The same estimate under other degrees, which do not bear on the chain model."""
@@ -104,9 +108,8 @@ class Fit:
 
     @cached_property
     def chains(self) -> chains.Assessment | None:
-        if not (self.design.recruitment and self.naive):
-            return None
-        return chains.assess(*self.design.recruitment, self.influence, self.weights)
+        model = self.design.chains if self.naive else None
+        return model.assess(self.influence, self.weights) if model else None
 
     @property
     def follows_chains(self) -> bool:

@@ -26,7 +26,7 @@ def infer(fit: Fit, name: str, variance: Variance | None = None) -> Interval:
         raise EstimationError(
             "The second group's value is zero, so this method has no interval for the ratio."
         )
-    variance = variance or fit.variance(method.variance)
+    variance = variance or fit.once(method.variance)
     span = span_of(fit, method, variance)
     interval = bounded(
         name,
@@ -37,7 +37,7 @@ def infer(fit: Fit, name: str, variance: Variance | None = None) -> Interval:
         attained=variance.attained,
         naive=fit.naive,
         status=variance.status,
-        flags=(*flags_of(fit), *variance.flags),
+        flags=(*fit.once(flags_of), *variance.flags),
         level=fit.level,
         numerator=estimate.numerator,
         is_proportion=estimate.is_proportion,
@@ -58,7 +58,7 @@ def infer(fit: Fit, name: str, variance: Variance | None = None) -> Interval:
 def ends_under_bias(fit: Fit, name: str, ratio: float) -> tuple[float, float]:
     """The interval if any two people's weights may be wrong, one to the other, by ``ratio``."""
     method = METHODS[name]
-    variance = fit.variance(method.variance)
+    variance = fit.once(method.variance)
     return span_of(fit, method, variance, 1 / ratio).low, span_of(fit, method, variance, ratio).high
 
 

@@ -55,7 +55,7 @@ def conservative(fit: Fit) -> Variance:
     if not fit.follows_chains:
         return fit.general
     least = fit.general.value * (1 + _DOUBT_OF_FEW_TREES / fit.design.trees)
-    return replace(fit.variance(chain), least=least)
+    return replace(fit.once(chain), least=least)
 
 
 def model(fit: Fit) -> Variance:

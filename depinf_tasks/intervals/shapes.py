@@ -9,7 +9,7 @@ from scipy.special import betaincinv, stdtrit
 from depinf_tasks.arrays import FloatArray
 from depinf_tasks.intervals.result import z_score
 
-# A ratio's upper limit can be this large, and then cannot be squared.
+# The upper limit of a ratio, or of one over a tiny share, can be too large to square.
 _AS_GOOD_AS_INFINITE = 1e150
 
 
@@ -115,12 +115,12 @@ def quotient(first: Span, second: Span, correlation: float = 0.0) -> Span:
     """
 
     def lower_limit(top: Span, bottom: Span) -> float:
-        if top.low <= 0 or math.isinf(bottom.high):
+        if top.low <= 0 or not bottom.high < _AS_GOOD_AS_INFINITE:
             return 0.0
         # The smaller root of a R^2 - 2 b R + c, in the form that stays exact when a is near 0.
         a, c = bottom.value**2 - bottom.above**2, top.low * (top.value + top.below)
         b = top.value * bottom.value - correlation * top.below * bottom.above
-        root = b + math.sqrt(max(b**2 - a * c, 0))
+        root = b + math.sqrt(max(b * b - a * c, 0))
         return c / root if root else math.inf
 
     def inverse(ratio: float) -> float:

@@ -14,12 +14,12 @@ def people_with(
 
     The two estimates are taken as uncorrelated, which a share and a proportion within it are.
     """
-    if share_se and 0 < share < 1:
-        whole = shapes.binomial(share, share * (1 - share) / share_se**2, level, shape.continuity)
-        product = shapes.quotient(proportion, size_from(1, whole))
-        high = min(product.high, proportion.high * whole.high)
-        proportion = Span(share * proportion.value, product.low, high)
-    return Span(*(population * end for end in proportion))
+    if not (share_se**2 and 0 < share < 1):
+        return Span(*(population * share * end for end in proportion))
+    whole = shapes.binomial(share, share * (1 - share) / share_se**2, level, shape.continuity)
+    product = shapes.quotient(proportion, size_from(1, whole))
+    high = min(product.high, proportion.high * whole.high)
+    return Span(*(population * end for end in (share * proportion.value, product.low, high)))
 
 
 def size_from(count: float, share: Span) -> Span:

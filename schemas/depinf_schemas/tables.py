@@ -1,5 +1,7 @@
 """Pandera models of the tables that come in and go out."""
 
+from functools import cache
+
 import pandas as pd
 import pandera.pandas as pa
 
@@ -148,9 +150,17 @@ class Revisions(pa.DataFrameModel):
 
 def as_table(model: type[pa.DataFrameModel], rows: object) -> pd.DataFrame:
     """Give ``rows`` the model's columns and types, without checking their values."""
-    columns = model.to_schema().columns
-    table = pd.DataFrame(rows, columns=list(columns))  # type: ignore[call-overload]
-    types = {name: str(column.dtype) for name, column in columns.items()}
-    text = [name for name, dtype in types.items() if dtype.startswith("str")]
-    typed: pd.DataFrame = table.astype(types | dict.fromkeys(text, "str"))
-    return typed.fillna(dict.fromkeys(text, "")).reset_index(drop=True)
+    types = _types_of(model)
+    table = pd.DataFrame(rows, columns=list(types))  # type: ignore[call-overload]
+    typed = {}
+    for name, column in table.reset_index(drop=True).items():
+        values = column.array if column.dtype == types[name] else column.astype(types[name]).array
+        is_blank = types[name] == "str" and values.isna().any()
+        typed[name] = values.fillna("") if is_blank else values
+    return pd.DataFrame(typed)
+
+
+@cache
+def _types_of(model: type[pa.DataFrameModel]) -> dict[str, str]:
+    types = {name: str(column.dtype) for name, column in model.to_schema().columns.items()}
+    return {name: "str" if it.startswith("str") else it for name, it in types.items()}

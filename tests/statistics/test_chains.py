@@ -6,8 +6,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from depinf_tasks import mean_interval
+from depinf_tasks.chains import Chains
 from depinf_tasks.chains.bootstrap import times_drawn
-from depinf_tasks.chains.likelihood import fit_chains, shared_signal
+from depinf_tasks.chains.likelihood import Likelihood, shared_signal
+from depinf_tasks.chains.pedigree import Pedigree
 from depinf_tasks.forest import Forest
 from tests.invented import network
 
@@ -31,11 +33,21 @@ def test_the_recursions_equal_the_matrix_formulas(share, persistence):
         -(np.linalg.slogdet(correlation)[1] + np.log(precision.sum()) + (n - 1) * np.log(squares))
         / 2
     )
-    fitted = fit_chains(FOREST, SEEN, VALUES, np.array([share]), np.array([persistence]))
+    pedigree = Pedigree(FOREST, SEEN)
+    fitted = Likelihood(pedigree, np.array([share]), np.array([persistence])).of(VALUES)
     assert np.ravel(fitted) == pytest.approx([expected, squares / (n - 1)])
     w = np.abs(VALUES)
-    assert shared_signal(FOREST, SEEN, w, np.array([persistence])) == pytest.approx(
+    assert shared_signal(pedigree, w, np.array([persistence])) == pytest.approx(
         w @ signal @ w - w @ w
+    )
+
+
+def test_models_fitted_a_few_at_a_time_give_the_same_answer(monkeypatch):
+    together = Chains(FOREST, SEEN).assess(VALUES, np.ones(len(SEEN)))
+    monkeypatch.setattr("depinf_tasks.chains.assessment._MOST_CELLS", 7 * N)
+    apart = Chains(FOREST, SEEN).assess(VALUES, np.ones(len(SEEN)))
+    assert (apart.odds, *apart.added_variance) == pytest.approx(
+        (together.odds, *together.added_variance)
     )
 
 

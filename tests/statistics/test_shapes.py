@@ -26,6 +26,8 @@ from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import ends_under_bias
 from depinf_tasks.intervals.methods import METHODS
+from depinf_tasks.intervals.shapes import Span
+from depinf_tasks.intervals.sizes import people_with
 from tests.invented import network
 from tests.oracles import brute_force, influence_of_mean
 
@@ -276,3 +278,12 @@ def test_the_breakdown_point_allows_for_chains():
 
 def test_the_study_file_offers_every_method():
     assert set(get_args(Method)) == set(METHODS)
+
+
+@pytest.mark.parametrize("share_se", [1e-200, 0.01, 0.0301, 0.04, 0.3])
+def test_a_tiny_and_doubtful_denominator_still_gives_a_number_of_people(share_se):
+    """The inverse of its lower limit can be too large to square."""
+    for share in np.geomspace(0.001, 0.05, 50).tolist():
+        found = people_with(Span(0.3, 0.1, 0.6), share, share_se, 1000, 0.95, shapes.EXACT)
+        assert 0 <= found.low <= found.value == pytest.approx(300 * share)
+        assert found.value <= found.high <= 600

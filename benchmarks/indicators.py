@@ -1,0 +1,91 @@
+"""100 weighted indicators on sathcap, against the first release.  python -m benchmarks.indicators
+
+Each is estimated overall and in 9 subgroups, with the default methods and settings, on one core.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import FIRST_RELEASE, PUBLIC_DATA, print_machine, print_table, released
+
+# It is run by both versions, so it uses public names only. The first call starts the solver.
+_PROGRAM = """
+import json, sys, time
+from depinf_tasks import estimate_table
+
+def estimate(count):
+    by = ["sex", "age", "hcv", "district"]
+    asked = [dict(name=f"q{k}", outcome=f"q{k}", weights="rds2", by=by) for k in range(count)]
+    columns = dict(id="sid", degree="degree", recruiter="rid")
+    return estimate_table(sys.argv[1], columns=columns, bands=dict(age=[25, 32]), indicators=asked)
+
+estimate(1)
+start = time.perf_counter()
+rows = estimate(int(sys.argv[2]))
+seconds = time.perf_counter() - start
+general = rows[rows["method"] == "general"]
+print(json.dumps([seconds, len(rows), general["gap"].max(), general["variance"].tolist()]))
+"""
+
+
+def write_survey(data, path, count):
+    """The real network and subgroups, with invented answers from rare to common."""
+    people, rng = pd.read_csv(data / "sathcap.csv"), np.random.default_rng(0)
+    answers = {
+        f"q{k}": rng.random(len(people)) < p for k, p in enumerate(rng.uniform(0.03, 0.8, count))
+    }
+    answers["district"] = rng.choice(["north", "south"], len(people))
+    people.join(pd.DataFrame(answers)).to_parquet(path)
+
+
+def timed(survey, count, environment):
+    pin = partial(os.sched_setaffinity, 0, {min(os.sched_getaffinity(0))})
+    command = [sys.executable, "-P", "-c", _PROGRAM, survey, str(count)]
+    printed = subprocess.check_output(command, env=environment, preexec_fn=pin)
+    return json.loads(printed)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=PUBLIC_DATA, help="holds sathcap.csv")
+    parser.add_argument("--indicators", type=int, default=100)
+    parser.add_argument("--repeats", type=int, default=3)
+    args = parser.parse_args()
+    print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        write_survey(args.data, survey := Path(scratch, "survey.parquet"), args.indicators)
+        versions = {FIRST_RELEASE: released(FIRST_RELEASE, Path(scratch)), "now": os.environ}
+        runs = {name: [] for name in versions}
+        for _ in range(args.repeats):
+            for name, environment in versions.items():
+                runs[name].append(timed(survey, args.indicators, environment))
+    middle = {name: sorted(found)[len(found) // 2] for name, found in runs.items()}
+    before, *_, bounds = middle[FIRST_RELEASE]
+    print_table(
+        [
+            {
+                "version": name,
+                "rows": f"{rows:,}",
+                "an estimate": f"{1000 * seconds / len(variances):.1f} ms",
+                "speed-up": f"{before / seconds:.1f}x",
+                "largest gap": f"{gap:.1e}",
+                "variances against the first": "{:.4f} to {:.4f}".format(
+                    *np.nanquantile(np.divide(variances, np.where(bounds, bounds, np.nan)), [0, 1])
+                ),
+            }
+            for name, (seconds, rows, gap, variances) in middle.items()
+        ]
+    )
+
+
+if __name__ == "__main__":
+    main()
