@@ -1,6 +1,6 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
+PYTEST := pytest --numprocesses 2 --dist worksteal
 
 # uv is several times faster than pip. It does not read pip's settings, so pip takes over on a
 # network where only those reach a package index.
@@ -8,17 +8,33 @@ install = $(BIN)/uv pip install --quiet --system-certs --compile-bytecode --pyth
 		--constraint constraints.txt --editable $(1) \
 	|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable $(1)
 
-.PHONY: demo test quick lint schemas
+test_in = $(BIN)/uv venv --quiet --clear --system-certs --python $(2) .venv/$(1) \
+	&& $(BIN)/uv pip install --quiet --system-certs --compile-bytecode --python .venv/$(1) $(3) \
+		--editable ".[dev]" \
+	&& .venv/$(1)/bin/$(PYTEST)
+
+.PHONY: demo test quick test-newest test-lowest lint schemas
 
 demo: .venv/.installed
 	$(BIN)/depinf demo
 
 test: .venv/.installed-dev
-	$(PYTEST)
+	$(BIN)/$(PYTEST)
+
+quick: .venv/.installed-dev
+	$(BIN)/$(PYTEST) -m "not slow"
+
+# Each of these has an environment of its own.
+test-newest: | $(BIN)/uv
+	$(call test_in,newest,3.13,--constraint constraints.txt)
+
+test-lowest: | $(BIN)/uv
+	$(call test_in,lowest,3.11,--resolution lowest-direct)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 schemas: .venv/.installed

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import PUBLIC_DATA, print_machine, print_table
+from benchmarks.oracles import highs, influence_of_mean
 from depinf_tasks import mean_interval
-from tests.oracles import highs, influence_of_mean
 
 
 def timed(call, repeats):

@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from depinf_tasks.arrays import FloatArray, IntArray, as_floats, as_ties, finite_vector
-from depinf_tasks.solve import Problem, pairs
-from depinf_tasks.solve.dense import solve_dense
-from depinf_tasks.solve.matrix import maximise_matrix
+from depinf_tasks.solve import Problem
+from depinf_tasks.solve.matrices.any_values import maximise_matrix
+from depinf_tasks.solve.matrices.as_printed import solve_dense
+from depinf_tasks.solve.search import pairs
 
 __all__ = ["DepGraph", "DepVar", "dense_program", "depgraph", "depvar"]
 

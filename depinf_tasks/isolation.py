@@ -9,7 +9,6 @@ This module imports the standard library alone, to keep a child's start short.
 import atexit
 import contextlib
 import ctypes
-import importlib
 import os
 import pickle
 import queue
@@ -25,6 +24,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from depinf_schemas.errors import DepinfError
+from depinf_tasks import startup
 from depinf_tasks.deadlines import raise_if_called_off, slices
 
 T = TypeVar("T")
@@ -229,7 +229,7 @@ def _serve(parent: int, module: str) -> None:
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not end up among the pickles.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    importlib.import_module(module)
+    startup.load(module)
 
     def send(reply: tuple[str, Any]) -> None:
         replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))

@@ -25,8 +25,9 @@ from prefect.context import TaskRunContext
 
 from depinf_schemas.errors import DepinfError, StorageError
 from depinf_schemas.study import Study, load_study
+from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.deadlines import overdue, within
-from depinf_tasks.disclosure.words import cleared_errors
+from depinf_tasks.disclosure.row_numbers import cleared_errors
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.isolation import ChildPool, CrashError, DeadlineError, describe_safely
 from depinf_tasks.logs import warn
@@ -115,10 +116,11 @@ def assemble(site_wave: Ingested) -> Assembled:
 
 
 @private_task(task_run_name="solve {site_wave.record.site} {site_wave.record.wave}", retries=2)
-def solve(site_wave: Ingested | Assembled, study: Study) -> Solved:
+def solve(site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None) -> Solved:
     """Estimate everything that the study asks of one site-wave, assembling it first if need be."""
+    arguments = site_wave, study, earlier
     try:
-        solved = _in_worker(steps.solve_site_wave, site_wave, study)
+        solved = _in_worker(steps.solve_site_wave, *arguments)
     except CrashError as error:
         context = TaskRunContext.get()
         if context and context.task_run.run_count <= context.task.retries:
@@ -126,7 +128,7 @@ def solve(site_wave: Ingested | Assembled, study: Study) -> Solved:
         # Each solve still has a child of its own, and a safe bound if that keeps dying too.
         get_run_logger().warning("No retry is left, so this runs in the flow's process. %s", error)
         late = overdue("Solving", "run", study.deadlines.run)
-        solved = within(study.deadlines.run, late, _here, steps.solve_site_wave, site_wave, study)
+        solved = within(study.deadlines.run, late, _here, steps.solve_site_wave, *arguments)
     if retried := solved.rows["note"].str.startswith("The solve was started").sum():
         get_run_logger().warning("A solve process crashed and was retried, for %d rows.", retried)
     if stopped := (solved.rows["status"] == "time_limit").sum():

@@ -2,18 +2,49 @@
 
 import hashlib
 import re
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_TEXT = pa.large_string()
+_FORMULA = r"^[\s\pZ]*[=+\-@]|^[\t\r]"
 
 
 def as_csv(rows: pd.DataFrame) -> str:
-    """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading '."""
-    quoted = {
-        str(name): column.mask(column.str.contains(r"^\s*[=+\-@]|^[\t\r]"), "'" + column)
-        for name, column in rows.items()
-        if pd.api.types.is_string_dtype(column)
-    }
-    return rows.assign(**quoted).to_csv(index=False, lineterminator="\n")
+    """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading '.
+
+    It is what pandas would write, but by Arrow, which is several times quicker.
+    """
+    header = ",".join(_quoted(pa.array(map(str, rows.columns), _TEXT)).to_pylist())
+    columns = [_as_cells(column).fill_null("") for _, column in rows.items()]
+    lines = pc.binary_join_element_wise(*columns, pa.scalar(",", _TEXT)).to_pylist()
+    return "\n".join([header, *lines, ""])
+
+
+def _as_cells(column: "pd.Series[Any]") -> pa.Array:
+    is_plain = pd.api.types.is_numeric_dtype(column) or column.dtype == "str"
+    values = pa.array(column if is_plain else column.astype("str"), from_pandas=True)
+    text = values.cast(_TEXT)
+    if pa.types.is_boolean(values.type):
+        return pc.utf8_capitalize(text)
+    if pa.types.is_floating(values.type):  # Or a column of whole numbers would be read as such.
+        return _where(pc.ascii_is_decimal(pc.ascii_ltrim(text, "-")), "", text, ".0")
+    if pa.types.is_integer(values.type):
+        return text
+    return _quoted(_where(pc.match_substring_regex(text, _FORMULA), "'", text, ""))
+
+
+def _quoted(text: pa.Array) -> pa.Array:
+    needs_quotes = pc.match_substring_regex(text, '[",\r\n]')
+    return _where(needs_quotes, '"', pc.replace_substring(text, '"', '""'), '"')
+
+
+def _where(chosen: pa.Array, before: str, text: pa.Array, after: str) -> pa.Array:
+    """Put something on either side of the chosen cells."""
+    left, right, nothing = (pa.scalar(it, _TEXT) for it in (before, after, ""))
+    return pc.if_else(chosen, pc.binary_join_element_wise(left, text, right, nothing), text)
 
 
 def as_csv_file(rows: pd.DataFrame) -> bytes:

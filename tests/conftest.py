@@ -31,6 +31,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# Each of these starts a server or a browser, or computes the whole demo.
+_SLOW_FIXTURES = {"server", "s3_server", "postgres_server", "page", "demo"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if (
+            _SLOW_FIXTURES & set(getattr(item, "fixturenames", ()))
+            or item.path.parent.name == "flow"
+        ):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public surveys and reference values, which is not part of the project."""

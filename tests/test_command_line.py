@@ -12,7 +12,9 @@ import pytest
 
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
-from tests.invented import NETWORK, depinf, estimate, solved, survey, write_study, write_wave
+from tests.support.commands import NETWORK, depinf, estimate
+from tests.support.studies import solved, write_study, write_wave
+from tests.support.surveys import survey
 
 
 @pytest.fixture

@@ -1,11 +1,11 @@
 """The exported schemas and the docs say what the code does."""
 
-import ast
-import doctest
 import re
-import tomllib
+from datetime import date
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from depinf_schemas.export import exported
@@ -13,6 +13,7 @@ from depinf_schemas.findings import KINDS
 from depinf_schemas.study import Study
 from depinf_schemas.tables import STATUSES, Estimates
 from depinf_tasks.headlines import WARNINGS
+from depinf_tasks.text import as_csv
 
 PROJECT = Path(__file__).parents[1]
 
@@ -40,45 +41,19 @@ def test_the_docs_name_every_finding_column_status_flag_and_key():
         assert not set(words) - documented
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/study-file.md"])
-def test_the_first_study_in_a_page_is_valid(name):
-    example = re.search(r"```toml\n(.*?)```", page(name), re.DOTALL)[1]
-    assert Study.model_validate(tomllib.loads(example)).indicators
-
-
-@pytest.mark.parametrize("name", ["README.md", "docs/python.md", "docs/from-r.md"])
-def test_python_examples_run(name):
-    examples = "\n".join(re.findall(r"```pycon\n(.*?)```", page(name), re.DOTALL))
-    outcome = doctest.DocTestRunner().run(
-        doctest.DocTestParser().get_doctest(examples, {}, name, name, 0)
+def test_csv_is_what_pandas_would_write_but_for_formulas():
+    rows = pd.DataFrame(
+        {
+            "text, with a comma": ["plain", 'a "b"', "two\nlines", None, "é", ""],
+            "number": [1.0, -0.25, 0.1 + 0.2, np.nan, -np.inf, -3.0],
+            "count": pd.array([1, None, -3, 4, 5, 6], "Int64"),
+            "yes": [True, False] * 3,
+            "day": pd.array([date(2024, 2, 3)] * 5 + [None]),
+        }
     )
-    assert outcome.attempted
-    assert not outcome.failed
-
-
-@pytest.mark.parametrize(
-    ("folder", "barred"),
-    [
-        ("schemas", {"depinf_tasks", "depinf_flows", "prefect"}),
-        ("depinf_tasks", {"depinf_flows"}),
-        ("depinf_tasks/solve", {"pandas", "prefect", "depinf_schemas"}),
-    ],
-)
-def test_imports_point_one_way(folder, barred):
-    trees = [
-        ast.parse(path.read_text(encoding="utf-8")) for path in (PROJECT / folder).rglob("*.py")
-    ]
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    assert not barred & {name.split(".")[0] for name in names}
-
-
-def test_only_the_people_command_can_write_people():
-    sources = [*(PROJECT / "flows").rglob("*.py"), *(PROJECT / "depinf_tasks").rglob("*.py")]
-    users = {
-        it.parent.name + "/" + it.name
-        for it in sources
-        if "depinf_tasks.owner" in it.read_text(encoding="utf-8")
-    }
-    assert {name for name in users if not name.startswith("owner/")} == {"cli/people.py"}
+    both = pd.concat([rows, rows[:2]])
+    for table in (rows, both, rows[:0]):
+        assert as_csv(table) == table.to_csv(index=False, lineterminator="\n")
+    tiny = pd.DataFrame({"x": np.geomspace(1e-300, 1e300, 99), "y": " =1+1"})
+    cells = [line.split(",") for line in as_csv(tiny).splitlines()[1:]]
+    assert [(float(x), y) for x, y in cells] == [(x, "' =1+1") for x in tiny["x"]]

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
-from tests.invented import depinf, solved
+from tests.support.commands import depinf
+from tests.support.studies import solved
 
 N = 90
 RECRUITER = np.r_[-1, -1, -1, np.arange(N - 3) // 2]

@@ -5,7 +5,7 @@ import shlex
 import pandas as pd
 import pytest
 
-from tests.invented import depinf, estimate
+from tests.support.commands import depinf, estimate
 
 SATHCAP = shlex.split("--id sid --degree degree --recruiter rid --missing-degree ties")
 FAUX = shlex.split("--outcome X --positive blue --id id --degree network.size")

@@ -8,7 +8,8 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study, parse_study
 from depinf_tasks import estimate_table
 from depinf_tasks.pipeline.steps import settings_hash
-from tests.invented import publish, solved, survey, write_study, write_wave
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 
 def study(text):

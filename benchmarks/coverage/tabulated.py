@@ -13,7 +13,7 @@ from benchmarks.coverage.kinds import USUAL, cases, skewed
 from benchmarks.coverage.populations import GAP
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.analysis.numbers import pooled_people
+from depinf_tasks.analysis.headcounts import pooled_people
 from depinf_tasks.analysis.records import rows_in
 from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.graph import Survey

@@ -15,8 +15,8 @@ from depinf_schemas.questions import Question
 from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Change, Pooling, Study
 from depinf_schemas.tables import NO_EFFECT, POOLED, UNREAD, Estimates, as_table
+from depinf_tasks.analysis.headcounts import PEOPLE, pooled_people
 from depinf_tasks.analysis.names import Names
-from depinf_tasks.analysis.numbers import PEOPLE, pooled_people
 from depinf_tasks.analysis.p_values import with_p_values
 from depinf_tasks.analysis.records import Row, as_interval, as_row, with_quoted
 from depinf_tasks.analysis.sensitivity import biased_methods

@@ -16,7 +16,8 @@ from depinf_tasks.analysis.records import Row, as_row
 from depinf_tasks.arrays import IntArray
 from depinf_tasks.chains import Sampling
 from depinf_tasks.intervals.design import Design, Options
-from depinf_tasks.intervals.fit import Fit
+from depinf_tasks.intervals.fit import Fit, solve_together
+from depinf_tasks.intervals.flags import flags_of
 from depinf_tasks.intervals.inference import infer
 from depinf_tasks.intervals.methods import METHODS
 
@@ -24,6 +25,8 @@ _ENOUGH_ANSWERS = 2 / 3
 # A design holds about 2 kB for each person in the survey.
 _MOST_PEOPLE_KEPT = 50_000
 _FEWEST_DESIGNS = 12
+_PEOPLE_A_BATCH = 15_000
+_LEAST_COST = 150
 
 
 class Answer(NamedTuple):
@@ -62,22 +65,47 @@ class Estimator:
         labels = self._labels(cell)
         return [labels | _blank(method, status, **known) for method in self._methods_for(cell)]
 
-    def answers(self, cell: Cell) -> list[Answer]:
-        counts = {"n": len(cell.people), "missing": len(cell.eligible) - len(cell.people)}
+    def answers(self, cells: Iterable[Cell]) -> Iterator[list[Answer]]:
+        """Each cell's, in turn. A batch goes through one step at a time, which is much quicker."""
+        for batch in _batches(cells):
+            fitted = [self._fits(cell) for cell in batch]
+            fits = [fit for each in fitted if isinstance(each, dict) for fit in each.values()]
+            if any(METHODS[name].needs_maximum for name in self._methods):
+                sides = (side for fit in fits for side in fit.sides)
+                with_sides = [*fits, *sides] if "conservative" in self._methods else fits
+                solve_together(with_sides, self._options)
+            for fit in fits:
+                fit.once(flags_of)
+            yield from [self._answers(cell, each) for cell, each in zip(batch, fitted, strict=True)]
+
+    def _degree(self, cell: Cell) -> IntArray:
+        return self._survey.degree if cell.degree is None else cell.degree
+
+    def _fits(self, cell: Cell) -> dict[str, Fit] | EstimationError:
+        """By what to add to the indicator's name."""
         if not len(cell.people):
-            note = "Nobody is in this group with an answer."
-            return [Answer(self.blank(cell, "empty", note=note, **counts))]
-        reported, found = self._survey.degree if cell.degree is None else cell.degree, []
+            return EstimationError("Nobody is in this group with an answer.")
         try:
-            for suffix, estimate in cell.estimates(cell.people).items():
-                fit = Fit(estimate, self._design(cell.people, reported), self._sampling(cell))
-                known = self._labels(cell) | counts | {"indicator": cell.indicator + suffix}
-                found.append(
-                    Answer([row | known for row in self._rows_of(cell, fit, reported)], fit)
-                )
+            design = self._design(cell.people, self._degree(cell))
+            estimates = cell.estimates(cell.people).items()
+            return {suffix: Fit(it, design, self._sampling(cell)) for suffix, it in estimates}
         except EstimationError as error:
-            return [Answer(self.blank(cell, "failed", note=str(error), **counts))]
-        return found
+            return error
+
+    def _answers(self, cell: Cell, fits: dict[str, Fit] | EstimationError) -> list[Answer]:
+        counts = {"n": len(cell.people), "missing": len(cell.eligible) - len(cell.people)}
+
+        def answer(suffix: str, fit: Fit) -> Answer:
+            known = self._labels(cell) | counts | {"indicator": cell.indicator + suffix}
+            return Answer([row | known for row in self._rows_of(cell, fit)], fit)
+
+        if isinstance(fits, dict):
+            try:
+                return [answer(*each) for each in fits.items()]
+            except EstimationError as error:
+                fits = error
+        status = "failed" if len(cell.people) else "empty"
+        return [Answer(self.blank(cell, status, note=str(fits), **counts))]
 
     def _methods_for(self, cell: Cell) -> list[str]:
         return [
@@ -120,7 +148,8 @@ class Estimator:
         recruitment = (survey.forest, np.arange(len(survey))) if survey.forest else None
         return Design(degree, survey.ties, self._options, recruitment).among(kept)
 
-    def _rows_of(self, cell: Cell, fit: Fit, reported: IntArray) -> Iterator[Row]:
+    def _rows_of(self, cell: Cell, fit: Fit) -> Iterator[Row]:
+        reported = self._degree(cell)
         rows = self._by_method(cell, fit, self._methods_for(cell), reported)
         asked = cell.question.sensitivity
         if not (asked and rows):
@@ -163,6 +192,17 @@ class Estimator:
             share = estimands.mean(np.isin(counted, cell.eligible), weights[counted])
             self._shares[key] = Fit(share, self._design(counted, degree))
         return self._shares[key]
+
+
+def _batches(cells: Iterable[Cell]) -> Iterator[list[Cell]]:
+    batch, people = [], 0
+    for cell in cells:
+        batch.append(cell)
+        people += max(len(cell.people), _LEAST_COST)
+        if people >= _PEOPLE_A_BATCH:
+            yield batch
+            batch, people = [], 0
+    yield batch
 
 
 def _share_columns(share: Fit | None, method: str) -> Row:

@@ -6,7 +6,7 @@ For the study team:
     ``exposure``    which cells are small, and which would give a small group away
     ``coarse``      those neighbours' rows, rounded
     ``ranks``       no median or limit that is one person's own answer
-    ``words``       findings and errors, without row numbers
+    ``row_numbers`` findings and errors, without row numbers
     ``carried``     today's rules, for rows whose people are no longer at hand
 
 For outsiders:

@@ -11,7 +11,7 @@ from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import Estimates, as_table
 from depinf_tasks.disclosure.labels import is_nameable
-from depinf_tasks.disclosure.words import without_rows
+from depinf_tasks.disclosure.row_numbers import without_rows
 
 _LABELS = ("study", "site", "wave", "indicator", "group", "method", "run_id", "scope", "kind")
 

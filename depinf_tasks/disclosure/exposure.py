@@ -11,7 +11,7 @@ exact.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -124,13 +124,23 @@ class _People:
             for each in (*cell.conditions, *cell.parts, *cell.needs, *filter(None, [cell.level])):
                 self._on[each.column][each] = None
         self._filled_in, self._typical = cache(self._filled), cache(self._commonest)
+        self._known: dict[Hashable, dict[_Table, Threat]] = {}
 
     def exposed(self, column: str | None, tables: set[_Table]) -> dict[_Table, Threat]:
-        contexts = list({frozenset(), *(context for table in tables for context in table)})
-        conditions = list({each for context in contexts for each in context})
         counted = np.ones(self._n, bool)
         if column is not None:
             counted = ~np.all([each.blank for each in self._on[column]], axis=0)
+        # Most outcomes are in the same tables, and answered by the same people.
+        key = column is None, counted.tobytes(), frozenset(tables)
+        if key not in self._known:
+            self._known[key] = self._exposed(column, tables, counted)
+        return {table: replace(it, column=column) for table, it in self._known[key].items()}
+
+    def _exposed(
+        self, column: str | None, tables: set[_Table], counted: BoolArray
+    ) -> dict[_Table, Threat]:
+        contexts = list({frozenset(), *(context for table in tables for context in table)})
+        conditions = list({each for context in contexts for each in context})
         rows, kind, size, meets = self._kinds(conditions, np.flatnonzero(counted))
         members = {
             context: np.all([np.ones(len(size), bool), *(meets[it] for it in context)], axis=0)

@@ -50,14 +50,18 @@ class Cells:
 
     @cached_property
     def dont_know(self) -> BoolArray:
+        # The pattern takes a millisecond to compile, which adds up over hundreds of columns.
+        if (self.missing | is_among(self.label, YES + NO)).all():
+            return np.zeros(len(self.label), bool)
         unanswered, none = (
             fits(self.label, DONT_KNOW) | self.missing,
             is_among(self.label, ["none"]),
         )
-        other_words = fits(self.label, r"^\pL") & ~is_among(self.label, YES + NO)
         # "None" is an answer beside "daily" and "weekly", and Python's blank beside 1 and 0.
-        if not (other_words & ~unanswered & ~none).any():
-            unanswered |= none
+        if none.any():
+            other_words = fits(self.label, r"^\pL") & ~is_among(self.label, YES + NO)
+            if not (other_words & ~unanswered & ~none).any():
+                unanswered |= none
         return unanswered & ~self.missing
 
     def equal_to(self, wanted: Collection[str]) -> BoolArray:

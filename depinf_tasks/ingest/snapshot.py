@@ -52,6 +52,24 @@ def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> 
     return hashes[0] if len(hashes[0]) == 64 and len(hashes) == 1 else _sha256(" ".join(hashes))
 
 
+def input_stamp(file: InputFile, credentials: Credentials) -> str:
+    """What storage says of the content unread: its size and, in a bucket, a hash of its tags."""
+    with naming(file.name), storage_errors(f"read {file.name}", FIX):
+        parts = [each for url in file.urls for each in _parts(url, credentials)[1].items()]
+    tags = [(path, about.get("ETag") or about.get("etag")) for path, about in parts]
+    size = sum(about["size"] for _, about in parts)
+    return f"{size}:{_sha256(repr(tags)) if all(tag for _, tag in tags) else ''}"
+
+
+def is_unchanged(file: InputFile, stamp: str, sha256: str, credentials: Credentials) -> bool:
+    """Most files that have changed have another size, and a bucket's tags vouch for the rest."""
+    today = input_stamp(file, credentials)
+    size, _, tags = today.partition(":")
+    if size != stamp.partition(":")[0]:
+        return False
+    return bool(tags and today == stamp) or input_hash(file, credentials) == sha256
+
+
 def _sha256(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 

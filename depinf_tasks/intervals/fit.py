@@ -1,7 +1,7 @@
 """One estimate on one design, with the work that several methods share, done once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -12,11 +12,14 @@ from depinf_schemas.errors import EstimationError
 from depinf_tasks import chains
 from depinf_tasks.arrays import finite_vector
 from depinf_tasks.estimands import Estimate
-from depinf_tasks.intervals.design import Design
-from depinf_tasks.solve import Bound
+from depinf_tasks.intervals.design import Design, Options
+from depinf_tasks.solve import Bound, Problem, maximise_quickly
 from depinf_tasks.solve.problem import Graph
 
 T = TypeVar("T")
+
+# Larger or more exact solves can be slow, and each needs its own time limit.
+_MOST_PEOPLE_IN_A_BATCH, _LEAST_GAP_IN_A_BATCH = 2000, 1e-4
 
 
 @dataclass(frozen=True)
@@ -103,8 +106,12 @@ class Fit:
         return self.naive + 2 * float(first @ second) / self.n**2
 
     @cached_property
+    def maximum(self) -> Bound:
+        return self.design.maximum(self.influence)
+
+    @cached_property
     def general(self) -> Variance:
-        return self.at_least_naive(self.solved(self.design.maximum(self.influence), 2 / self.n**2))
+        return self.at_least_naive(self.solved(self.maximum, 2 / self.n**2))
 
     @cached_property
     def chains(self) -> chains.Assessment | None:
@@ -126,3 +133,14 @@ class Fit:
         if variance.value >= self.naive:
             return variance
         return replace(variance, value=self.naive, flags=(*variance.flags, "below_naive"))
+
+
+def solve_together(fits: Sequence[Fit], options: Options) -> None:
+    """Find the small fits' maxima ahead of their use. This changes no result."""
+    if options.gap < _LEAST_GAP_IN_A_BATCH or options.relax or options.keep_graph:
+        return
+    small = [fit for fit in fits if fit.n <= _MOST_PEOPLE_IN_A_BATCH]
+    problems = [Problem(fit.influence, fit.design.degree, fit.design.ties) for fit in small]
+    found = maximise_quickly(problems, gap=options.gap, time_limit=options.time_limit)
+    for fit, bound in zip(small, found, strict=False):
+        fit.maximum = bound

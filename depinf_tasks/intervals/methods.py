@@ -102,15 +102,16 @@ class Method:
     """How the interval fits itself to small samples. Without one, it is the paper's normal one."""
     needs_recruitment: bool = False
     needs_sampling: bool = False
+    needs_maximum: bool = False
     is_bound: bool = True
     """Whether the variance allows for any dependence that the degrees do."""
 
 
 # In order of preference for quoting.
 METHODS = {
-    "conservative": Method(conservative, EXACT),
-    "general": Method(general),
-    "chain": Method(chain, needs_recruitment=True),
+    "conservative": Method(conservative, EXACT, needs_maximum=True),
+    "general": Method(general, needs_maximum=True),
+    "chain": Method(chain, needs_recruitment=True, needs_maximum=True),
     "robust": Method(robust, EXACT),
     "homoskedastic": Method(homoskedastic),
     "closed_form": Method(closed_form),

@@ -8,7 +8,7 @@ import pandas as pd
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks.disclosure.carried import carried_findings, carried_rows
-from depinf_tasks.disclosure.words import without_rows
+from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.pipeline.outcomes import Key
 from depinf_tasks.publish.release import Diagnostics, Release
 
@@ -87,4 +87,4 @@ def under_todays_questions(entry: Entry, study: Study) -> Entry:
 
 def _to_be_remade(record: SiteWaveRecord) -> SiteWaveRecord:
     """Some of it has been taken away, so it must be computed again once its file is there."""
-    return record.model_copy(update={"settings_sha256": ""})
+    return record.model_copy(update={"settings_sha256": "", "digests": {}})

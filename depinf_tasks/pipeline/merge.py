@@ -12,14 +12,14 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.findings import Finding
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import KEY, UNREAD, Estimates, Findings, Revisions, as_table
-from depinf_tasks.analysis.derived import derived_rows
+from depinf_schemas.tables import KEY, Estimates, Findings, Revisions, as_table
+from depinf_tasks.analysis.headcounts import with_people
 from depinf_tasks.analysis.names import Names, with_labels
-from depinf_tasks.analysis.numbers import with_people
 from depinf_tasks.analysis.records import with_quoted
 from depinf_tasks.disclosure.carried import is_shown
-from depinf_tasks.disclosure.words import cleared_findings, without_rows
+from depinf_tasks.disclosure.row_numbers import cleared_findings, without_rows
 from depinf_tasks.ordering import natural_key
+from depinf_tasks.pipeline.change_and_pooled import change_and_pooled_rows
 from depinf_tasks.pipeline.entries import (
     Entry,
     entries_of,
@@ -74,8 +74,9 @@ def merged(
     if previous and entries == before and _is_of(previous, study):
         return None
     ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
+    keys = [entry.record.key for entry in ordered]
     rows = with_quoted(_stacked(Estimates, [entry.rows for entry in ordered]), study.quote)
-    derived = derived_rows(rows, [key for key in entries if key[0] != UNREAD], study)
+    derived = change_and_pooled_rows(rows, keys, study, None if force else previous)
     estimates = _stacked(Estimates, [with_people(rows, study), derived.assign(run_id=run_id)])
     manifest = Manifest(
         study=study.name,

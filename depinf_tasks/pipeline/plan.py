@@ -9,12 +9,14 @@ from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED, POOLED, UNREAD
+from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, DEGRADED, POOLED, UNREAD
+from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.collector import settled
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.ingest.snapshot import input_hash
+from depinf_tasks.ingest.snapshot import is_unchanged
 from depinf_tasks.ordering import natural_key
+from depinf_tasks.pipeline.entries import flagged
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.outcomes import (
     Failed,
@@ -27,7 +29,6 @@ from depinf_tasks.pipeline.outcomes import (
     failed,
 )
 from depinf_tasks.pipeline.steps import settings_hash
-from depinf_tasks.prepare.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
 
@@ -39,7 +40,7 @@ class Plan:
         self, study: Study, previous: Release | None, selection: Selection, *, force: bool = False
     ) -> None:
         self._study, self.selection, self.has_passed_over = study, selection, False
-        self._force = force
+        self._force, self._previous = force, previous
         records = previous.manifest.site_waves if previous else []
         self._published = {
             r.key: r for r in records if selection.covers(*r.key) and is_shown(r, study)
@@ -64,12 +65,10 @@ class Plan:
     def same_file(self, file: InputFile, credentials: Credentials) -> Unchanged | None:
         """Spare reading a file of one site-wave whose bytes are those that gave its rows."""
         record = self._reusable.get(self._key(file))
+        if not (record and file.is_only_files):
+            return None
         with suppress(DepinfError):  # Reading it will report the error, with retries.
-            if (
-                record
-                and file.is_only_files
-                and record.input_sha256 == input_hash(file, credentials)
-            ):
+            if is_unchanged(file, record.input_stamp, record.input_sha256, credentials):
                 return Unchanged(record.key, file.name)
         return None
 
@@ -77,6 +76,15 @@ class Plan:
         earlier = self._reusable.get(record.key)
         is_same = earlier and earlier.content_sha256 == record.content_sha256
         return Unchanged(record.key, record.source) if is_same else None
+
+    def earlier(self, key: Key) -> Earlier | None:
+        """The rows of a site-wave that has changed. Most of its questions may not have."""
+        record = self._published.get(key)
+        if self._force or not (self._previous and record and record.digests):
+            return None
+        rows = self._previous.estimates
+        own = rows[(rows["site"] == key[0]) & (rows["wave"] == key[1])]
+        return Earlier(flagged(own, "stale", False), record.digests)
 
     def received(self, file: InputFile, received: Received | None) -> list[Outcome]:
         """What one site's delivery, or the want of one, does to its site-waves."""

@@ -20,9 +20,10 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.intervals.methods import base_of
 from depinf_tasks.pipeline.entries import flagged
 from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
-from depinf_tasks.pipeline.steps import product_version, settings_hash
+from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import on_one_line
+from depinf_tasks.version import product_version
 
 _LONGEST_REASON = 1000
 

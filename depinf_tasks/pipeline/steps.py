@@ -2,8 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.questions import PRESENTATION
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
+from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.disclosure.labels import nameable_site_waves
 from depinf_tasks.disclosure.team import cleared
 from depinf_tasks.graph import Survey, assemble
@@ -19,11 +18,12 @@ from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.formats.frame import open_frame
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.ingest.snapshot import input_hash, steady_copy
+from depinf_tasks.ingest.snapshot import input_hash, input_stamp, steady_copy
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.pipeline.outcomes import Key, Solved, now
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.storage import Credentials
+from depinf_tasks.version import product_version
 
 # Where files are, and what things are called.
 _WITHOUT_BEARING: dict[str, Any] = {"joins": {"__all__": {"input", "query", "connection"}}}
@@ -50,11 +50,6 @@ class Assembled:
     survey: Survey
 
 
-@cache
-def product_version() -> str:
-    return version("prefect-depinf")
-
-
 def settings_hash(study: Study, key: Key) -> str:
     """Of what bears on one site-wave, so that a change for another site recomputes nothing here."""
     parts = study.reading_for(*key), study.analysis_for(*key)
@@ -71,6 +66,7 @@ def read_file(
     read_at = now()
     with steady_copy(file, credentials) as local:
         file_hash = input_hash(local) if file.is_only_files else ""
+        stamp = file_hash and input_stamp(file, credentials)
         tables = read_tables(
             _opened(local, study, credentials),
             study,
@@ -93,6 +89,7 @@ def read_file(
                 state="current",
                 source=file.name,
                 input_sha256=file_hash,
+                input_stamp=stamp,
                 # A database, or a task upstream, may give the same rows in another order.
                 content_sha256=(table if file.url else table.in_id_order()).content_hash(),
                 settings_sha256=settings_hash(study, (table.site, table.wave)),
@@ -128,9 +125,12 @@ def assemble_graph(ingested: Ingested) -> Assembled:
     return Assembled(ingested.record, assemble(ingested.table))
 
 
-def solve_site_wave(site_wave: Ingested | Assembled, study: Study) -> Solved:
+def solve_site_wave(
+    site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None
+) -> Solved:
     assembled = assemble_graph(site_wave) if isinstance(site_wave, Ingested) else site_wave
-    shown = cleared(assembled.survey, study)
+    shown = cleared(assembled.survey, study, earlier)
     state = "degraded" if shown.rows["status"].isin(DEGRADED).any() else "current"
-    record = assembled.record.model_copy(update={"state": state, "summary": shown.summary})
+    found = {"state": state, "summary": shown.summary, "digests": shown.digests}
+    record = assembled.record.model_copy(update=found)
     return Solved(record, shown.rows, shown.findings, shown.diagnostics)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.reading import Reading
+from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import IntArray, split_by
 from depinf_tasks.ingest.cells import Cells
@@ -26,8 +27,6 @@ from depinf_tasks.prepare.folding import blank_throughout, one_row_each
 from depinf_tasks.prepare.joins import Joined
 from depinf_tasks.prepare.people import People
 from depinf_tasks.prepare.tally import tally
-
-DEFAULT_SITE, DEFAULT_WAVE = "main", "1"
 
 
 def read_tables(

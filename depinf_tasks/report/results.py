@@ -7,12 +7,11 @@ from functools import cached_property
 
 from depinf_schemas.analysis import UNCONDITIONAL
 from depinf_schemas.questions import Indicator, Question
-from depinf_schemas.tables import POOLED
+from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.records import Row, rows_in
 from depinf_tasks.headlines import own_note, quoted_rows
 from depinf_tasks.ordering import natural_key
-from depinf_tasks.prepare.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.layout import SITE, WAVE, Fraction, Limits, Line, Value, WithLimits, known
 

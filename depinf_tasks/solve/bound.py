@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from depinf_tasks.solve import pairs
 from depinf_tasks.solve.check import CheckError, graph_value, proven_bound
 from depinf_tasks.solve.problem import Certificate, Graph, OddSet, Problem
-from depinf_tasks.solve.search import SideSearch
-from depinf_tasks.solve.side import Side
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.side import Side
+from depinf_tasks.solve.search.steps import SideSearch
 
 Status = Literal[
     "optimal", "within_gap", "relaxed", "gap_not_met", "time_limit", "crashed", "check_failed"
@@ -60,8 +60,11 @@ def tightening_bounds(problem: Problem, goal: Goal, *, interim: bool) -> Iterato
     reported = time.monotonic()
     while True:
         # The gap is a share of the variance, which is proportional to diagonal + value.
-        scale = diagonal + max(known + sum(search.value for search in searches), 0)
+        scale = diagonal + max(known + sum(search.likely_value for search in searches), 0)
         step = _next_step(searches, goal, scale)
+        if step is None:  # Only what has been attained can justify stopping.
+            attained = diagonal + max(known + sum(search.value for search in searches), 0)
+            step = _next_step(searches, goal, attained) if attained < scale else None
         if step is None:
             break
         if interim and time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:

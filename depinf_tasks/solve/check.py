@@ -11,6 +11,7 @@ from depinf_tasks.solve.problem import Certificate, Graph, OddSet, Problem
 # Sums here are pairwise, so they err by a few dozen units in the last place of their terms' total.
 _ROUNDING = 2e-14
 _TILE = 1 << 20
+_FEW_PEOPLE = 200
 
 
 class CheckError(Exception):
@@ -106,9 +107,9 @@ def _side_bound(
     bound = total - float(excess(ties).sum())
     if handle_counts.any():
         handles = np.concatenate([_keys(odd.handles, n) for odd in odd_sets])
-        keys, which = np.unique(handles, return_inverse=True)
-        relief = np.bincount(which, np.repeat(z, handle_counts))
-        relief[np.isin(keys, _keys(ties, n))] = 0
+        keys, which = np.unique(np.concatenate([handles, _keys(ties, n)]), return_inverse=True)
+        relief = np.bincount(which[: len(handles)], np.repeat(z, handle_counts), len(keys))
+        relief[which[len(handles) :]] = 0  # The known ties' excess is off already.
         bound -= float(np.minimum(excess(np.column_stack(np.divmod(keys, n))), relief).sum())
     bound += _ROUNDING * (total + float((spare * weight**2).sum()))
     if integral and np.ptp(weight[people]) == 0:
@@ -134,6 +135,10 @@ def _all_pairs_excess(w: FloatArray, u: FloatArray, member: FloatArray, z: Float
     With ``reach = w^2 / 2 - u``, a pair's excess is at most
     ``reach_i + reach_j - (w_i - w_j)^2 / 2``, so one of the two must have a positive reach.
     """
+    if len(w) <= _FEW_PEOPLE:
+        every = np.maximum(np.outer(w, w) - u[:, None] - u - (member * z) @ member.T, 0)
+        np.fill_diagonal(every, 0)
+        return float(every.sum()) / 2
     unpriced = (u == 0) & ~member.any(axis=1)
     total = _sum_over_pairs(w[unpriced])
     reach = w * w / 2 - u

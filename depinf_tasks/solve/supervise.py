@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from depinf_tasks.isolation import ChildPool, CrashError, DeadlineError, describe_safely
 from depinf_tasks.solve.bound import Bound, Goal, Status, safe_bound, tightening_bounds
@@ -12,6 +13,8 @@ from depinf_tasks.solve.problem import Problem
 logger = logging.getLogger(__name__)
 
 _children = ChildPool(__name__)
+_SECONDS_A_BATCH = 4
+_SOLVES_A_REPLY = 16
 
 
 def maximise(
@@ -33,15 +36,50 @@ def maximise(
         raise ValueError(f"gap must be at least 0 and below 1, such as 1e-3; got {gap}.")
     if time_limit is not None and not time_limit >= 0:
         raise ValueError(f"time_limit must be a number of seconds, or None; got {time_limit}.")
-    # Scaling by a power of two is exact, and keeps the products far from overflow and underflow.
+    goal, (scaled, unit) = Goal(gap, relax, keep_graph), _scaled(problem)
+    if time_limit is None:
+        return _in_units(_solve_here(scaled, goal), unit)
+    return _in_units(_solve_in_child(scaled, goal, time_limit, retries), unit)
+
+
+def maximise_quickly(
+    problems: Sequence[Problem], *, gap: float, time_limit: float | None
+) -> list[Bound]:
+    """What ``maximise`` gives for the first few problems, and as a rule for all.
+
+    Small solves are far quicker back to back than between other work, or one message each. If
+    anything is slow or goes wrong this stops, and leaves the rest to ``maximise``.
+    """
+    if time_limit is None:
+        return [maximise(problem, gap=gap) for problem in problems]
+    found: list[Bound] = []
+    if problems and time_limit >= 5 * _SECONDS_A_BATCH:
+        try:
+            for some in _children.stream(_in_turn, problems, gap, timeout=_SECONDS_A_BATCH):
+                found += some
+        except DeadlineError:
+            pass
+        except CrashError as error:
+            logger.warning("A batch of solves crashed, and each will be tried alone: %s", error)
+    return found
+
+
+def _in_turn(problems: Sequence[Problem], gap: float) -> Iterator[list[Bound]]:
+    for start in range(0, len(problems), _SOLVES_A_REPLY):
+        found = [maximise(it, gap=gap) for it in problems[start : start + _SOLVES_A_REPLY]]
+        yield (good := list(takewhile(lambda bound: bound.status != "crashed", found)))
+        if len(good) < len(found):
+            return
+
+
+def _scaled(problem: Problem) -> tuple[Problem, float]:
+    """Scaling by a power of two is exact, and keeps products far from overflow and underflow."""
     _, exponent = math.frexp(abs(problem.influence).max())
     unit = math.ldexp(1, max(exponent, -1000))
-    scaled = replace(problem, influence=problem.influence / unit)
-    goal = Goal(gap, relax, keep_graph)
-    if time_limit is None:
-        bound = _solve_here(scaled, goal)
-    else:
-        bound = _solve_in_child(scaled, goal, time_limit, retries)
+    return replace(problem, influence=problem.influence / unit), unit
+
+
+def _in_units(bound: Bound, unit: float) -> Bound:
     return replace(bound, upper=bound.upper * unit * unit, attained=bound.attained * unit * unit)
 
 

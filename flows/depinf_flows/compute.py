@@ -179,7 +179,12 @@ class _Work:
 
     def _solve_one(self, share: float, assembled: Assembled, after: UUID) -> None:
         step = _Step(partial(self._solved, share), partial(self._failed, assembled.record, share))
-        inputs: dict[str, object] = {"site_wave": assembled, "study": self._study}
+        earlier = self._plan.earlier(assembled.record.key)
+        inputs: dict[str, object] = {
+            "site_wave": assembled,
+            "study": self._study,
+            "earlier": earlier,
+        }
         self._submit(self._solve, inputs, assembled.record, step, after)
 
     def _solved(self, share: float, outcome: Outcome, task_run: UUID) -> None:

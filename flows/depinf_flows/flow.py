@@ -12,7 +12,7 @@ from depinf_flows.blocks import credentials_of
 from depinf_flows.compute import compute
 from depinf_flows.lineage import publish_with_lineage
 from depinf_flows.overlap import taking_turns
-from depinf_flows.sources import study_at
+from depinf_flows.study_files import study_at
 from depinf_schemas.errors import DepinfError, InputError, PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_tasks import tasks

@@ -157,8 +157,10 @@ class Analysis(Settings):
 
     def question_of(self, indicator: str) -> Question | None:
         """The question that a row answers. A level or a term follows its name, after a colon."""
-        owners = [each for each in self.questions if f"{indicator}:".startswith(f"{each.name}:")]
-        return max(owners, key=lambda each: len(each.name), default=None)
+        by_name = {each.name: each for each in self.questions}
+        while indicator and indicator not in by_name:
+            indicator = indicator.rpartition(":")[0]
+        return by_name.get(indicator)
 
     @property
     def questions(self) -> tuple[Question, ...]:

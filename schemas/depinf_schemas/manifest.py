@@ -28,6 +28,8 @@ class SiteWaveRecord(BaseModel):
     """The input file, relative to the fixed part of the input pattern."""
     input_sha256: str = ""
     """Of the file that gave the rows, with its edge list if it has one."""
+    input_stamp: str = ""
+    """Its size and, in a bucket, a hash of its tags. They often spare hashing it again."""
     content_sha256: str = ""
     """Of this site-wave's part of that file, in the columns used."""
     settings_sha256: str = ""
@@ -44,6 +46,8 @@ class SiteWaveRecord(BaseModel):
     """The smallest group that the rows may show."""
     meanings: dict[str, str] = {}
     """By question, a hash of what its rows mean. They are outdated if today's differs."""
+    digests: dict[str, str] = {}
+    """By question, a hash of all that its rows rest on. While that stays the same, so do they."""
     titles: dict[str, str] = {}
     """The labels that the file gives the columns in use."""
     site_run_id: str = ""

@@ -7,6 +7,7 @@ import pandera.pandas as pa
 
 ESTIMATE = ["site", "wave", "indicator", "group"]
 KEY = [*ESTIMATE, "method"]
+DEFAULT_SITE, DEFAULT_WAVE = "main", "1"
 POOLED = "(pooled)"
 # Stands for the site or wave of a file that would have named it in a column.
 UNREAD = "(unread)"

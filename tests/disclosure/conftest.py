@@ -3,7 +3,8 @@ import shutil
 import pytest
 
 from depinf_schemas.study import load_study
-from tests.invented import depinf, publish, solved, write_wave
+from tests.support.commands import depinf
+from tests.support.studies import publish, solved, write_wave
 
 STUDY = """name = "private"
 input = "inbox/{site}/{wave}.csv"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reader import Reader, everything_in, tables_of_counts
+from tests.support.reader import Reader, everything_in, tables_of_counts
 
 ANSWERS = {
     "gender": ["f", "m", "(other)"],

@@ -11,8 +11,10 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.disclosure.outsiders import for_outsiders
-from tests.invented import depinf, publish, solved, survey, write_study, write_wave
-from tests.reader import everything_in
+from tests.support.commands import depinf
+from tests.support.reader import everything_in
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 HIV = '[[indicators]]\nname = "hiv"\noutcome = "hiv"\nby = ["g"]\n'
 

@@ -8,8 +8,11 @@ import pytest
 
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from tests.invented import depinf, publish, running, solved, survey, write_study, write_wave
-from tests.reader import database_text, everything_in
+from tests.support.commands import depinf
+from tests.support.processes import running
+from tests.support.reader import database_text, everything_in
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 STUDY = """name = "marked"
 input = "inbox/*.csv"

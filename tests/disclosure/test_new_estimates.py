@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tests.invented import survey
-from tests.reader import everything_in
+from tests.support.reader import everything_in
+from tests.support.surveys import survey
 
 
 def quoted(folder):

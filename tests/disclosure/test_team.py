@@ -15,7 +15,7 @@ from depinf_tasks.disclosure.rounding import rounded_count
 from depinf_tasks.disclosure.small_sets import isolated
 from depinf_tasks.disclosure.team import cleared
 from depinf_tasks.pipeline.one_table import surveys_in
-from tests.invented import survey
+from tests.support.surveys import survey
 
 COLUMNS = {"id": "id", "degree": "degree", "recruiter": "recruiter"}
 QUICK = {"degree": {"max": 2}, "methods": ["naive"], "solver": {"time_limit": None}}

@@ -11,8 +11,11 @@ import pytest
 
 from depinf_flows import announce
 from depinf_tasks.publish.store import _LocalStore
-from tests.invented import depinf, eventually, survey, write_study, write_wave
-from tests.runs import HARD, edit, events, last_run, run, site_waves, task_runs
+from tests.support.commands import depinf
+from tests.support.processes import eventually
+from tests.support.runs import HARD, edit, events, last_run, run, site_waves, task_runs
+from tests.support.studies import write_study, write_wave
+from tests.support.surveys import survey
 
 pytestmark = pytest.mark.usefixtures("server")
 

@@ -19,8 +19,10 @@ from pyftpdlib.servers import FTPServer
 from depinf_flows.blocks import credentials_of
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from tests.invented import depinf, solved, survey, write_study, write_wave
-from tests.runs import edit
+from tests.support.commands import depinf
+from tests.support.runs import edit
+from tests.support.studies import solved, write_study, write_wave
+from tests.support.surveys import survey
 
 PASSWORD = "DUMMY-PASSWORD"
 SIGN_IN = {

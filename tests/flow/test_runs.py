@@ -19,17 +19,11 @@ from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.publish.store import _LocalStore
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
-from tests.invented import (
-    NETWORK,
-    children,
-    depinf,
-    estimate,
-    running,
-    survey,
-    write_study,
-    write_wave,
-)
-from tests.runs import bytes_in, edit, events, last_run, run, run_ids, task_runs
+from tests.support.commands import NETWORK, depinf, estimate
+from tests.support.processes import children, running
+from tests.support.runs import bytes_in, edit, events, last_run, run, run_ids, task_runs
+from tests.support.studies import write_study, write_wave
+from tests.support.surveys import survey
 
 pytestmark = pytest.mark.usefixtures("server")
 

@@ -20,8 +20,11 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.flow_engine import run_flow_sync
 
 from depinf_flows import overlap
-from tests.invented import children, depinf, eventually, running, survey, write_study, write_wave
-from tests.runs import HARD, edit, finish, site_waves
+from tests.support.commands import depinf
+from tests.support.processes import children, eventually, running
+from tests.support.runs import HARD, edit, finish, site_waves
+from tests.support.studies import write_study, write_wave
+from tests.support.surveys import survey
 
 SOLVER = "depinf_tasks.solve.supervise"
 PROJECT = Path(__file__).parents[2]

@@ -20,8 +20,11 @@ from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results, tasks
 from depinf_tasks.storage import Credentials
-from tests.invented import children, depinf, eventually, running, survey, write_study, write_wave
-from tests.runs import events, finish, run_ids, site_waves
+from tests.support.commands import depinf
+from tests.support.processes import children, eventually, running
+from tests.support.runs import events, finish, run_ids, site_waves
+from tests.support.studies import write_study, write_wave
+from tests.support.surveys import survey
 
 PROJECT = Path(__file__).parents[2]
 

@@ -13,7 +13,8 @@ import xlwt
 
 from depinf_tasks import estimate_table
 from depinf_tasks.ingest import limits
-from tests.invented import NETWORK, estimate, survey
+from tests.support.commands import NETWORK, estimate
+from tests.support.surveys import survey
 
 FLAGS = [*NETWORK, "--outcome", "hiv", "--outcome", "score", "--by", "sex", "--methods", "general"]
 PEOPLE = survey(40, prefix="7").replace({"sex": {"f": "féminin"}})

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 import xlwt
 
-from tests.invented import NETWORK, estimate, survey
+from tests.support.commands import NETWORK, estimate
+from tests.support.surveys import survey
 
 PEOPLE = survey(40)
 FLAGS = [*NETWORK, "--methods", "general", "--outcome", "hiv"]

@@ -4,7 +4,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from tests.invented import NETWORK, estimate, survey
+from tests.support.commands import NETWORK, estimate
+from tests.support.surveys import survey
 
 PEOPLE = survey(40)
 FLAGS = [*NETWORK, "--methods", "general", "--weights", "rds2", "--outcome", "hiv"]

@@ -9,7 +9,8 @@ from rdata.conversion.to_r import build_r_list, convert_python_to_r_object
 from rdata.unparser import unparse_file
 
 from depinf_tasks.ingest import limits
-from tests.invented import NETWORK, estimate, survey
+from tests.support.commands import NETWORK, estimate
+from tests.support.surveys import survey
 
 FLAGS = [*NETWORK, "--outcome", "hiv", "--outcome", "score", "--by", "sex", "--methods", "general"]
 PEOPLE = survey(40).replace({"sex": {"f": "féminin"}, "recruiter": {"": None}})

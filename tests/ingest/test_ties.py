@@ -9,7 +9,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Reading
 from depinf_tasks.graph import assemble
 from depinf_tasks.prepare import read_tables
-from tests.invented import estimate
+from tests.support.commands import estimate
 
 LONG = "1" + "0" * 20
 

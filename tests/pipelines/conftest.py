@@ -3,7 +3,7 @@ import uuid
 import pytest
 import sqlalchemy as sa
 
-from tests.postgres import postgres, programs
+from tests.support.postgres import postgres, programs
 
 
 @pytest.fixture(scope="session")

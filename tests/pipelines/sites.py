@@ -1,7 +1,8 @@
 """Sites that publish for themselves, and a centre."""
 
 from depinf_schemas.study import load_study
-from tests.invented import STUDY, publish, solved, survey, write_wave
+from tests.support.studies import STUDY, publish, solved, write_wave
+from tests.support.surveys import survey
 
 SITES = ("east", "north", "south")
 

@@ -12,9 +12,11 @@ from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.preview import preview
 from depinf_tasks.simulate.demo import write_demo
-from tests.invented import comparable, depinf, solved, survey
 from tests.pipelines.sites import SITES, publish_site, write_centre
-from tests.runs import edit, run, run_ids
+from tests.support.commands import depinf
+from tests.support.runs import edit, run, run_ids
+from tests.support.studies import comparable, solved
+from tests.support.surveys import survey
 
 
 def combined(study):

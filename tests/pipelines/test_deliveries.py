@@ -19,8 +19,8 @@ from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.receiving import receive
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.storage import FROM_ENVIRONMENT
-from tests.invented import depinf
 from tests.pipelines.sites import publish_site, write_centre
+from tests.support.commands import depinf
 
 ASKED = """compare = [{ column = "sex", groups = ["f", "m"], contrast = "ratio" }]
 sensitivity = { bias = [1.5] }

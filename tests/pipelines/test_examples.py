@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from depinf_tasks import read_results
-from tests.invented import comparable, rows_from_files, stacked, survey, write_wave
-from tests.runs import finish
+from tests.support.runs import finish
+from tests.support.studies import comparable, rows_from_files, write_wave
+from tests.support.surveys import stacked, survey
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

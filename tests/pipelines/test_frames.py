@@ -11,15 +11,9 @@ from depinf_flows import publish_study
 from depinf_schemas.errors import DepinfError, PartlyPublishedError
 from depinf_schemas.study import load_study
 from depinf_tasks import estimate_table, read_results
-from tests.invented import (
-    comparable,
-    rows_from_files,
-    stacked,
-    survey,
-    write_stacked_study,
-    write_study,
-)
-from tests.runs import bytes_in, kept_by_prefect, run_ids, task_runs
+from tests.support.runs import bytes_in, kept_by_prefect, run_ids, task_runs
+from tests.support.studies import comparable, rows_from_files, write_stacked_study, write_study
+from tests.support.surveys import stacked, survey
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

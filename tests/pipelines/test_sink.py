@@ -11,17 +11,11 @@ from depinf_schemas.study import load_study
 from depinf_schemas.tables import KEY, Estimates, as_table
 from depinf_tasks.pipeline.publishing import refresh_sink
 from depinf_tasks.storage import FROM_ENVIRONMENT
-from tests.invented import (
-    depinf,
-    eventually,
-    publish,
-    running,
-    solved,
-    survey,
-    write_study,
-    write_wave,
-)
-from tests.runs import edit, run
+from tests.support.commands import depinf
+from tests.support.processes import eventually, running
+from tests.support.runs import edit, run
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

@@ -13,20 +13,19 @@ from depinf_tasks import estimate_table
 from depinf_tasks.ingest import limits
 from depinf_tasks.ingest.query import open_query
 from depinf_tasks.storage import FROM_ENVIRONMENT
-from tests.invented import (
+from tests.support.commands import depinf
+from tests.support.postgres import PASSWORD
+from tests.support.processes import eventually
+from tests.support.runs import bytes_in, edit, kept_by_prefect, run, run_ids, task_runs
+from tests.support.studies import (
     comparable,
-    depinf,
-    eventually,
     rows_from_files,
     solved,
-    stacked,
-    survey,
     write_stacked_study,
     write_study,
     write_wave,
 )
-from tests.postgres import PASSWORD
-from tests.runs import bytes_in, edit, kept_by_prefect, run, run_ids, task_runs
+from tests.support.surveys import stacked, survey
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

@@ -11,7 +11,9 @@ from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.ingest.snapshot import input_hash
 from depinf_tasks.prepare.expression import FUNCTIONS
-from tests.invented import depinf, solved, survey
+from tests.support.commands import depinf
+from tests.support.studies import solved
+from tests.support.surveys import survey
 
 STUDY = """
 name = "cascade"

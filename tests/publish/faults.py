@@ -18,7 +18,8 @@ import depinf_tasks.report
 from depinf_schemas.errors import StorageError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from tests.invented import publish, solved, survey, write_study, write_wave
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 CHANGES = ("os.rename", "os.remove", "os.mkdir", "shutil.rmtree")
 

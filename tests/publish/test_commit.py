@@ -24,7 +24,8 @@ from depinf_tasks.publish import commit
 from depinf_tasks.publish.store import Store, open_store
 from depinf_tasks.report import documents
 from depinf_tasks.storage import Credentials
-from tests.invented import publish, solved, survey, write_study, write_wave
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 HERE = Path(__file__).parent
 

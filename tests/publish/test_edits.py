@@ -12,8 +12,10 @@ from depinf_schemas.reading import FindingPolicy
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.ingest.collector import settled
-from tests.invented import NETWORK, depinf, publish, solved, survey, write_study, write_wave
-from tests.runs import edit
+from tests.support.commands import NETWORK, depinf
+from tests.support.runs import edit
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

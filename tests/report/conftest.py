@@ -6,7 +6,8 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.study import Study, load_study
 from depinf_tasks.pipeline.outcomes import failed
 from depinf_tasks.simulate.demo import write_demo
-from tests.invented import publish, solved, survey, write_study, write_wave
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 MARKUP = "<img src=x onerror=alert(1)>$\\bad$"
 

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
-from tests.invented import depinf, publish, solved, survey, write_study, write_wave
+from tests.support.commands import depinf
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 
 def test_a_preview_has_the_rows_of_a_run_and_needs_no_prefect(tmp_path):

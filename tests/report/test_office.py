@@ -11,8 +11,10 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
-from tests.invented import depinf, publish, solved, survey, write_study, write_wave
 from tests.report.conftest import MARKUP
+from tests.support.commands import depinf
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 
 def sheet(output, name):

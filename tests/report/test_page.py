@@ -10,8 +10,9 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.large_study import write_large_study
 from depinf_schemas.study import load_study
-from tests.invented import publish, solved, survey, write_study, write_wave
 from tests.report.conftest import MARKUP
+from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.surveys import survey
 
 
 @pytest.fixture

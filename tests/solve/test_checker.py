@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.oracles import brute_force
 from depinf_tasks import mean_interval
-from depinf_tasks.solve import Problem, search
+from depinf_tasks.solve import Problem, check
 from depinf_tasks.solve.check import CheckError, graph_value, proven_bound
 from depinf_tasks.solve.problem import Certificate, Graph, OddSet
-from tests.invented import network
-from tests.oracles import brute_force
+from depinf_tasks.solve.search.side import Side
+from tests.support.surveys import network
 
 PROBLEM = Problem.of([1, 2, 3, 4], [1, 2, 2, 1], [(0, 1)])
 NO_HANDLES = np.empty((0, 2), int)
@@ -67,6 +68,9 @@ def test_any_prices_and_odd_sets_give_a_true_bound(seed):
         odd_sets.append(OddSet(np.flatnonzero(inside), handles.reshape(-1, 2), 4 * rng.random()))
     certificate = Certificate(rng.random(n) * r * (rng.random(n) < 0.7), tuple(odd_sets))
     bound = proven_bound(Problem.of(r, degree, ties), certificate)
+    with pytest.MonkeyPatch.context() as patch:  # As it is worked out for many people.
+        patch.setattr(check, "_FEW_PEOPLE", 0)
+        assert proven_bound(Problem.of(r, degree, ties), certificate) == pytest.approx(bound, 1e-12)
     assert bound >= brute_force(np.outer(r, r), degree, ties)
 
 
@@ -88,7 +92,7 @@ def test_a_faulty_search_falls_back_to_the_safe_bound(monkeypatch):
     def everyone_meets_the_first(side, _keys):
         return np.arange(1, side.size)
 
-    monkeypatch.setattr(search.Side, "filled", everyone_meets_the_first)
+    monkeypatch.setattr(Side, "filled", everyone_meets_the_first)
     found = mean_interval([1, 1, 1, 1, 0, 0, 0, 0], degree=1)
     assert found.status == "check_failed"
     assert "check_failed" in found.flags

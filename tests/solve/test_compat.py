@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy.sparse import csr_array
 
+from benchmarks.oracles import brute_force, highs
 from depinf_tasks import mean_interval, raised_degrees
 from depinf_tasks.compat import dense_program, depgraph, depvar
-from tests.oracles import brute_force, highs
 
 # Standard errors from the replication vignette of Aronow, Crawford and Zubizarreta's package.
 TABLE = {

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.oracles import highs, influence_of_mean
 from depinf_tasks import mean_interval
-from depinf_tasks.solve import Problem, blossoms, maximise, pairs, search
-from tests.invented import network
-from tests.oracles import highs, influence_of_mean
+from depinf_tasks.solve import Problem, maximise
+from depinf_tasks.solve.search import blossoms, pairs, steps
+from tests.support.surveys import network
 
 KINDS = ["binary", "equal", "weighted", "whole", "normal", "skewed"]
 
@@ -66,6 +67,20 @@ def test_order_does_not_matter_and_nothing_is_random(kind):
     assert shuffled.upper == pytest.approx(first.upper, rel=1e-12 if kind == "binary" else 1.2e-3)
 
 
+@pytest.mark.parametrize("hubs", [0, 6])
+def test_pooling_people_who_are_nearly_alike_brackets_the_unpooled_optimum(hubs, monkeypatch):
+    r, degree, ties = problem("normal", 3000, 0)
+    degree[:hubs] = 1000
+    with monkeypatch.context() as patch:
+        patch.setattr(steps, "refine", None)  # So pooling alone has to close the gap.
+        pooled = maximise(Problem.of(r, degree, ties))
+    monkeypatch.setattr(steps, "MOST_KINDS", 0)
+    unpooled = maximise(Problem.of(r, degree, ties), gap=2e-4)
+    assert (pooled.status, unpooled.status) == ("within_gap", "within_gap")
+    assert pooled.attained <= unpooled.upper
+    assert unpooled.attained <= pooled.upper
+
+
 def test_degrees_of_n_minus_one_never_become_edges():
     n = 200_000  # Its graph has 10^10 edges.
     x = np.random.default_rng(0).normal(size=n)
@@ -84,7 +99,7 @@ def test_a_clique_of_hubs_beside_people_with_one_tie():
 
 
 def test_a_graph_too_large_to_build_still_has_a_bound(monkeypatch):
-    monkeypatch.setattr(search, "MOST_EDGES", 100)
+    monkeypatch.setattr(steps, "MOST_EDGES", 100)
     found = maximise(Problem.of(np.ones(100), 10))
     assert found.status == "gap_not_met"
     assert found.upper == pytest.approx(500)

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from benchmarks.oracles import brute_force, influence_of_mean
 from depinf_tasks import mean_interval
-from tests.oracles import brute_force, influence_of_mean
 
 OUTCOMES = [
     st.sampled_from([0.0, 1.0]),

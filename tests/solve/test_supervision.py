@@ -9,8 +9,9 @@ import pytest
 
 from depinf_tasks import mean_interval
 from depinf_tasks.isolation import ChildPool, CrashError
-from depinf_tasks.solve import supervise
-from tests.invented import children, eventually, network
+from depinf_tasks.solve import Problem, supervise
+from tests.support.processes import children, eventually
+from tests.support.surveys import network
 
 SOLVER = supervise.__name__
 
@@ -28,7 +29,9 @@ def simple_bound(x, degree, ties):
 @pytest.fixture
 def child():
     """A solve process of this test's own, started and idle."""
-    supervise._children.close()
+    for idle in children(SOLVER):
+        idle.kill()
+        idle.wait()
     mean_interval([0, 1, 1], 1, time_limit=60)
     [process] = [each for each in children(SOLVER) if each.ppid() == psutil.Process().pid]
     return process
@@ -85,3 +88,24 @@ def test_a_childs_error_message_is_not_passed_on():
     assert "PRIVATE" not in str(raised.value)
     assert pool.call(float, "1.5") == 1.5
     pool.close()
+
+
+def small_problems(count):
+    return [Problem.of(*hard_case(40 + at)) for at in range(count)]
+
+
+@pytest.mark.parametrize("time_limit", [None, 60])
+def test_a_batch_gives_what_single_solves_do(time_limit):
+    problems = small_problems(20)
+    found = supervise.maximise_quickly(problems, gap=1e-3, time_limit=time_limit)
+    assert found == [supervise.maximise(it) for it in problems]
+
+
+def test_a_batch_that_is_killed_leaves_its_rest_to_single_solves(child, caplog):
+    problems, idle = [*small_problems(16), Problem.of(*hard_case(60_000))], child.cpu_times().user
+    with ThreadPoolExecutor() as pool:
+        solving = pool.submit(supervise.maximise_quickly, problems, gap=0, time_limit=600)
+        eventually(lambda: child.cpu_times().user > idle + 0.02)
+        child.kill()
+    assert solving.result() in ([], [supervise.maximise(it, gap=0) for it in problems[:16]])
+    assert "batch of solves crashed" in caplog.text

@@ -11,7 +11,8 @@ import statsmodels.formula.api as smf
 from scipy.stats import chi2
 
 from depinf_tasks import estimands, estimate_table, influence_interval, mean_interval
-from tests.invented import NETWORK, depinf, estimate, survey
+from tests.support.commands import NETWORK, depinf, estimate
+from tests.support.surveys import survey
 
 PEOPLE = survey(300).assign(job=["trader", "driver", "none"] * 100)
 AS_IN_R = np.sqrt(300 / 299)

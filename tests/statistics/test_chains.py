@@ -11,7 +11,7 @@ from depinf_tasks.chains.bootstrap import times_drawn
 from depinf_tasks.chains.likelihood import Likelihood, shared_signal
 from depinf_tasks.chains.pedigree import Pedigree
 from depinf_tasks.forest import Forest
-from tests.invented import network
+from tests.support.surveys import network
 
 N = 60
 DEGREE, TIES = network(N)

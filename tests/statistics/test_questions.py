@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.oracles import highs, influence_of_mean
 from depinf_schemas.study import Study
 from depinf_tasks import estimands, estimate_table, influence_interval, mean_interval
 from depinf_tasks.analysis.derived import derived_rows
-from tests.invented import NETWORK, estimate, network, survey
-from tests.oracles import highs, influence_of_mean
+from tests.support.commands import NETWORK, estimate
+from tests.support.surveys import network, survey
 
 COLUMNS = {"id": "id", "degree": "degree", "recruiter": "recruiter"}
 PEOPLE, (DEGREE, TIES) = survey(120), network(120)

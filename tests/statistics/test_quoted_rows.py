@@ -11,7 +11,8 @@ from depinf_schemas.study import Study, validated
 from depinf_schemas.tables import ESTIMATE, Estimates, as_table
 from depinf_tasks import estimate_table
 from depinf_tasks.analysis.derived import derived_rows
-from tests.invented import NETWORK, depinf, survey
+from tests.support.commands import NETWORK, depinf
+from tests.support.surveys import survey
 
 COLUMNS = {"id": "id", "degree": "degree", "recruiter": "recruiter"}
 HIV = {"name": "hiv", "outcome": "hiv"}

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
+from benchmarks.oracles import brute_force, influence_of_mean
 from depinf_schemas.analysis import Method
 from depinf_tasks import (
     breakdown_factor,
@@ -28,8 +29,7 @@ from depinf_tasks.intervals.inference import ends_under_bias
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.shapes import Span
 from depinf_tasks.intervals.sizes import people_with
-from tests.invented import network
-from tests.oracles import brute_force, influence_of_mean
+from tests.support.surveys import network
 
 
 def cases(count, n):

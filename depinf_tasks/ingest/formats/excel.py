@@ -14,8 +14,8 @@ import numpy as np
 
 from depinf_schemas.errors import InputError, did_you_mean
 from depinf_schemas.findings import finding
+from depinf_tasks.ingest.formats.excel_extras import Oddities, filled_down, scan_xlsx
 from depinf_tasks.ingest.formats.grid import SAMPLE_ROWS, Row, header_index, open_grid, width
-from depinf_tasks.ingest.formats.workbook import Oddities, filled_down, scan_xlsx
 from depinf_tasks.ingest.headers import matches, positions_of
 from depinf_tasks.ingest.source import Sheet, Source
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from depinf_schemas.tables import UNREAD
 from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS, differences_in
 from depinf_tasks.report.chapters import contrasts, fieldwork, indicators, overview, unaids
-from depinf_tasks.report.chapters.methods import methods
+from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
 from depinf_tasks.report.layout import Report
 from depinf_tasks.report.results import Results

@@ -8,6 +8,7 @@ from importlib import import_module
 
 from depinf_flows.cli.parser import parse
 from depinf_schemas.errors import DepinfError, PartlyPublishedError
+from depinf_tasks import startup
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,8 +19,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     args = parse(sys.argv[1:] if argv is None else argv)
+    module = f"{__name__}.{args.command}"
     try:
-        import_module(f"{__name__}.{args.command}").main(args)
+        if argv is None:  # The process is the command's own.
+            startup.load(module, needs_dask=args.command not in ("estimate", "init"))
+        import_module(module).main(args)
     except DepinfError as error:
         print(f"depinf: {error}", file=sys.stderr)
         return 1 if isinstance(error, PartlyPublishedError) else 2

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from depinf_flows.cli.before_prefect import credentials_for, quiet_prefect
 from depinf_flows.cli.display import as_text
-from depinf_flows.cli.prepare import credentials_for, quiet_prefect
 from depinf_flows.cron import in_words
-from depinf_flows.sources import study_at
+from depinf_flows.study_files import study_at
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import describe
 from depinf_schemas.study import Study

@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
+from depinf_flows.cli.column_lists import Names
 from depinf_flows.cli.display import answer, as_text, in_words
-from depinf_flows.cli.names import Names
 from depinf_flows.cli.stopping import at_once
 from depinf_schemas.errors import EstimationError, StudyError
 from depinf_schemas.findings import describe

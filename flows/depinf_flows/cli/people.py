@@ -3,8 +3,8 @@
 import sys
 from argparse import Namespace
 
-from depinf_flows.cli.prepare import credentials_for
-from depinf_flows.sources import unscheduled_study_at
+from depinf_flows.cli.before_prefect import credentials_for
+from depinf_flows.study_files import unscheduled_study_at
 from depinf_tasks.owner import write_people
 from depinf_tasks.pipeline.inputs import Selection
 

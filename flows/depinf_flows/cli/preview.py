@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
+from depinf_flows.cli.before_prefect import credentials_for
 from depinf_flows.cli.display import summary
-from depinf_flows.cli.prepare import credentials_for
 from depinf_flows.cli.stopping import at_once
-from depinf_flows.sources import unscheduled_study_at
+from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.preview import preview

@@ -6,10 +6,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from depinf_flows.blocks import credentials_of
+from depinf_flows.cli.before_prefect import absolute, quiet_prefect
 from depinf_flows.cli.display import summary
-from depinf_flows.cli.prepare import absolute, quiet_prefect
 from depinf_flows.cli.stopping import in_good_order
-from depinf_flows.sources import study_at
+from depinf_flows.study_files import study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs

@@ -9,11 +9,11 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from depinf_flows import lifeline
-from depinf_flows.cli.prepare import absolute, no_analytics
+from depinf_flows.cli.before_prefect import absolute, no_analytics
 from depinf_flows.cli.stopping import in_good_order
 from depinf_flows.cron import in_words
 from depinf_flows.server import Api, is_healthy, prefect_api
-from depinf_flows.sources import study_at
+from depinf_flows.study_files import study_at
 from depinf_schemas.errors import StorageError, StudyError
 
 _SECONDS_BETWEEN_CHECKS = 5

@@ -3,7 +3,7 @@
 import numpy as np
 
 from depinf_tasks.arrays import BoolArray, IntArray
-from depinf_tasks.solve import pairs
+from depinf_tasks.solve.search import pairs
 
 
 def join_neighbours(room: IntArray, barred: IntArray, unlimited: BoolArray) -> IntArray:

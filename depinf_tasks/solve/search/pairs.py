@@ -34,7 +34,8 @@ def contains(sorted_keys: IntArray, keys: IntArray) -> BoolArray:
 
 def count_within(sizes: IntArray) -> IntArray:
     """Count from 0 within each of some consecutive runs: sizes 2, 3 give 0, 1, 0, 1, 2."""
-    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    counts: IntArray = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
+    return counts
 
 
 def degrees(keys: IntArray, n: int) -> IntArray:

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
 
 from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
-from depinf_tasks.solve import pairs
-from depinf_tasks.solve.greedy import join_neighbours
 from depinf_tasks.solve.problem import Problem
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.greedy import join_neighbours
 
 _TILE = 1 << 21
 
@@ -89,6 +90,7 @@ class Side:
         certain = self.unlimited[first] & self.unlimited[second]
         return ~(certain | pairs.contains(self.known, keys))
 
+    @cached_property
     def _known_among_unlimited(self) -> IntArray:
         first, second = pairs.ends(self.known, self.size)
         return self.known[self.unlimited[first] & self.unlimited[second]]
@@ -97,15 +99,16 @@ class Side:
         """The value of the implicit ties."""
         weight = self.weight[self.unlimited]
         every_pair = (weight.sum() ** 2 - (weight * weight).sum()) / 2
-        return float(every_pair - self.value(self._known_among_unlimited()).sum())
+        return float(every_pair - self.value(self._known_among_unlimited).sum())
 
     def room(self, keys: IntArray) -> IntArray:
         """The capacity left after the implicit ties and ``keys``."""
-        room = self.capacity - pairs.degrees(keys, self.size)
-        if self.unlimited.any():
-            room += pairs.degrees(self._known_among_unlimited(), self.size)
-            room[self.unlimited] -= self.unlimited.sum() - 1
-        return room
+        return self._explicit_capacity - pairs.degrees(keys, self.size)
+
+    @cached_property
+    def _explicit_capacity(self) -> IntArray:
+        implicit = self.unlimited * (np.count_nonzero(self.unlimited) - 1)
+        return self.capacity - implicit + pairs.degrees(self._known_among_unlimited, self.size)
 
     def filled(self, keys: IntArray) -> IntArray:
         room = self.room(keys)

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.solve import pairs
-from depinf_tasks.solve.flow import cost_precision, solve_relaxation
-from depinf_tasks.solve.pricing import excess, price_out
 from depinf_tasks.solve.problem import Certificate
-from depinf_tasks.solve.rounding import round_along_trails
-from depinf_tasks.solve.side import Matching
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.flow import cost_precision, solve_relaxation
+from depinf_tasks.solve.search.pricing import excess, price_out
+from depinf_tasks.solve.search.rounding import round_along_trails
+from depinf_tasks.solve.search.side import Matching
 
 # Cuts reach the optimum in the end, but among thousands of equal weights the end can be hours
 # away. After this many rounds without progress the search stops, and reports the gap it has.
@@ -42,7 +42,7 @@ class Round:
     def graph(self) -> IntArray:
         rounded = round_along_trails(self.candidates, self.chosen, self.dual.price)
         if self.mends:
-            from depinf_tasks.solve.paths import augmented  # See _cut.
+            from depinf_tasks.solve.search.paths import augmented  # See _cut.
 
             rounded = augmented(self.matching, self.candidates, rounded, self.dual, self.noise)
         return self.matching.filled(rounded)
@@ -75,8 +75,8 @@ def refine(
 
 def _cut(latest: Round) -> Iterator[Round]:
     # SciPy's graph routines and GLOP double a child's start-up, and most solves never get here.
-    from depinf_tasks.solve.blossoms import violated_odd_sets
-    from depinf_tasks.solve.cutting import CutProgram
+    from depinf_tasks.solve.search.blossoms import violated_odd_sets
+    from depinf_tasks.solve.search.cutting import CutProgram
 
     matching, noise = latest.matching, latest.noise
     yield replace(latest, mends=True)

@@ -3,9 +3,12 @@
 import numpy as np
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.solve import pairs
 from depinf_tasks.solve.problem import Certificate
-from depinf_tasks.solve.side import Matching
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.side import Matching, Side
+
+# Up to this many, looking at every pair is quicker than ruling most of them out.
+_FEW_PEOPLE = 300
 
 
 def price_out(
@@ -27,6 +30,16 @@ def price_out(
         if len(best) > 4 * quota.sum():
             best, best_gain = _best_of_each(best, best_gain, quota)
     return bound, np.sort(_best_of_each(best, best_gain, quota)[0])
+
+
+def bound_of(side: Side, price: FloatArray) -> float:
+    """The bound that prices alone give."""
+    if side.size > _FEW_PEOPLE:
+        return price_out(side, Certificate(price), pairs.NO_PAIRS, noise=np.inf)[0]
+    gain = np.maximum(side.weight[:, None] * side.weight - price - price[:, None], 0)
+    gain[side.unlimited[:, None] & side.unlimited] = 0
+    of_free_pairs = (gain.sum() - gain.trace()) / 2 - gain.ravel()[side.known].sum()
+    return float(side.capacity @ price + of_free_pairs)
 
 
 def excess(matching: Matching, dual: Certificate, keys: IntArray) -> FloatArray:

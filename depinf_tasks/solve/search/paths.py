@@ -7,9 +7,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
-from depinf_tasks.solve import pairs
 from depinf_tasks.solve.problem import Certificate
-from depinf_tasks.solve.side import Matching
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.side import Matching
 
 _ENDS_TRIED = 8
 

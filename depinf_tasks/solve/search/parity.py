@@ -3,9 +3,9 @@
 import numpy as np
 
 from depinf_tasks.arrays import FloatArray
-from depinf_tasks.solve import pairs
 from depinf_tasks.solve.problem import Certificate, OddSet
-from depinf_tasks.solve.side import Side
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.side import Side
 
 _MOST_CELLS = 2_000_000
 

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.solve import counting, pairs
-from depinf_tasks.solve.flow import cost_precision
-from depinf_tasks.solve.parity import with_parity
-from depinf_tasks.solve.pooling import solve_pooled
-from depinf_tasks.solve.pricing import price_out
 from depinf_tasks.solve.problem import Certificate
-from depinf_tasks.solve.refine import refine
-from depinf_tasks.solve.side import Side
+from depinf_tasks.solve.search import counting, pairs, swaps
+from depinf_tasks.solve.search.parity import with_parity
+from depinf_tasks.solve.search.pooling import MOST_KINDS, kinds_for, solve_pooled
+from depinf_tasks.solve.search.pricing import bound_of
+from depinf_tasks.solve.search.refine import refine
+from depinf_tasks.solve.search.side import Side
 
 # Past this many explicit edges a graph would not fit in a few GiB, so none is built.
 MOST_EDGES = 40_000_000
+# With fewer people than this the greedy graph is seldom good enough, and is not worth its time.
+_FEW_PEOPLE = 1000
 
 
 class SideSearch:
@@ -39,6 +40,11 @@ class SideSearch:
     @property
     def gap(self) -> float:
         return self.bound - (self.relaxed_value if self._relax else self.value)
+
+    @property
+    def likely_value(self) -> float:
+        """Before there is a graph, a guess at the optimum. It only sets how finely to work."""
+        return self.value if len(self.graph) or self.finished else max(self.value, 0.7 * self.bound)
 
     def advance(self, tolerance: float) -> None:
         """Take one step towards an absolute gap of ``tolerance``."""
@@ -72,21 +78,33 @@ class SideSearch:
         if not limited:
             self._offer_dual(Certificate(np.zeros(side.size)), self._certain)
             return
-        self._offer_graph(side.filled(pairs.NO_PAIRS))
+        if side.is_uniform or side.size >= _FEW_PEOPLE:
+            self._offer_graph(side.filled(pairs.NO_PAIRS))
         if side.is_uniform:
             self._count()
         yield None
-        precision = cost_precision(side.capacity, self._tolerance / 2)
-        if not side.is_uniform and (pooled := solve_pooled(side, precision)):
-            price, graph = pooled
-            bound, _ = price_out(side, Certificate(price), pairs.NO_PAIRS, noise=np.inf)
-            self._offer_graph(graph)
-            self._offer_prices(price, self._certain + bound)
-            yield None
+        if not side.is_uniform:
+            yield from self._pool()
         size = 0
         while size < side.size:
             size = self._head_size(at_least=2 * size)
             yield from self._refine_head(size)
+
+    def _pool(self) -> Iterator[None]:
+        """Pool coarsely, and then more finely for as long as that leaves far fewer nodes."""
+        side, nodes = self.side, 0
+        for coarseness in (1, 0.4, 0):
+            kinds = kinds_for(side, self._tolerance, coarseness)
+            if len(kinds) > min(MOST_KINDS, side.size // 2 if nodes else side.size):
+                return
+            if len(kinds) > nodes:
+                nodes, (price, graph) = len(kinds), solve_pooled(side, kinds, self._tolerance)
+                self._offer_graph(graph)
+                self._offer_prices(price, self._certain + bound_of(side, price))
+                yield None
+                if side.size <= swaps.MOST_PEOPLE:
+                    self._offer_graph(swaps.swapped(side, graph, price, self._tolerance / 100))
+                    yield None
 
     def _count(self) -> None:
         edge = self.side.weight[0] ** 2

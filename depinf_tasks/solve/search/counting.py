@@ -6,8 +6,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.solve import pairs
-from depinf_tasks.solve.side import Side
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.side import Side
 
 _MOST_PEOPLE_TRIED = 24
 _MOST_EDGES_TRIED = 20_000

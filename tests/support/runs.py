@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from depinf_tasks import read_results
-from tests.invented import depinf, eventually, running
+from tests.support.commands import depinf
+from tests.support.processes import eventually, running
 
 # A proof for a continuous outcome on tens of thousands of people takes minutes.
 HARD = "[solver]\ngap = 0\ntime_limit = 3600"

@@ -8,9 +8,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
-from depinf_tasks.solve import pairs
 from depinf_tasks.solve.problem import OddSet
-from depinf_tasks.solve.rounding import INTEGRALITY
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.rounding import INTEGRALITY
 
 _LEAST_VIOLATION = 1e-4
 

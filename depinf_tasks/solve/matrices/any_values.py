@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.solve import pairs
 from depinf_tasks.solve.bound import EXACT
-from depinf_tasks.solve.refine import refine
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.refine import refine
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.solve import pairs
+from depinf_tasks.solve.search import pairs
 
 
 def cost_precision(capacity: IntArray, tolerance: float) -> float:
@@ -28,10 +28,14 @@ def solve_relaxation(
     first, second = pairs.ends(keys, n)
     # Each pair is an arc in both directions.
     tail, head = np.concatenate([first, second]), np.concatenate([second, first])
-    cost, limit = np.tile(np.ceil(value / unit).astype(np.int64), 2), np.tile(limit, 2)
+    cost, limit = _twice(np.ceil(value / unit).astype(np.int64)), _twice(limit)
     sent = _max_value_flow(tail, head, cost, limit, capacity)
     halves = sent[: len(keys)] + sent[len(keys) :]
-    return halves / 2, _prices(tail, head, cost, np.tile(halves, 2), limit, capacity) * unit
+    return halves / 2, _prices(tail, head, cost, _twice(halves), limit, capacity) * unit
+
+
+def _twice(values: IntArray) -> IntArray:
+    return np.concatenate([values, values])
 
 
 def _max_value_flow(
@@ -69,14 +73,15 @@ def _prices(
     person can have until neither moves. Their midpoint is an optimal dual.
     """
     n = len(capacity)
-    grow_tail, grow_head, grow_cost = (column[halves < 2 * limit] for column in (tail, head, cost))
-    shrink_tail, shrink_head, shrink_cost = (column[halves > 0] for column in (tail, head, cost))
+    can_grow, can_shrink = (halves < 2 * limit).nonzero()[0], halves.nonzero()[0]
+    grow_tail, grow_head, grow_cost = (column[can_grow] for column in (tail, head, cost))
+    shrink_tail, shrink_head, shrink_cost = (column[can_shrink] for column in (tail, head, cost))
     lowest = np.zeros(n, np.int64)
     highest = np.where(np.bincount(tail, halves, n) < 2 * capacity, 0, cost.max())
     for _ in range(2 * n + 2):
         before = lowest.copy()
         np.minimum.at(highest, shrink_tail, shrink_cost - lowest[shrink_head])
         np.maximum.at(lowest, grow_tail, grow_cost - highest[grow_head])
-        if np.array_equal(before, lowest):
+        if (before == lowest).all():
             break
     return np.maximum(lowest + highest, 0) / 2

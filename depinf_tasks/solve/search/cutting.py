@@ -4,9 +4,9 @@ import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.solve import pairs
 from depinf_tasks.solve.problem import Certificate, OddSet
-from depinf_tasks.solve.side import Matching
+from depinf_tasks.solve.search import pairs
+from depinf_tasks.solve.search.side import Matching
 
 _GLOP = (
     "use_preprocessing: false use_scaling: false use_dual_simplex: true "

@@ -1,0 +1,126 @@
+"""Tell which of a site-wave's questions would come out as they did in an earlier run.
+
+A *unit* is a question, or one unconditional step of the cascade. Its digest is a hash of all that
+its rows are a function of, so equal digests mean equal rows.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from depinf_schemas.analysis import QUESTIONS
+from depinf_schemas.questions import PRESENTATION, Multiplier, Question, Regression
+from depinf_schemas.sizes import size_at
+from depinf_schemas.tables import DEGRADED
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.version import product_version
+
+_OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Earlier:
+    """One site-wave's published rows, and their units' digests."""
+
+    rows: pd.DataFrame
+    digests: Mapping[str, str]
+
+    def still_standing(self, digests: Mapping[str, str]) -> tuple[set[str], pd.DataFrame]:
+        """Units, and their rows. What a time limit or a crash widened is tried again."""
+        units = _units_of(self.rows, self.digests)
+        same = {unit for unit, digest in self.digests.items() if digests.get(unit) == digest}
+        kept = same.intersection(units) - set(units[self.rows["status"].isin(DEGRADED)])
+        return kept, self.rows[units.isin(kept)]
+
+
+def unit_of(cell: Cell) -> str:
+    return cell.indicator if cell.follows else cell.question.name
+
+
+def digests_of(
+    cells: Sequence[Cell], planner: Planner, treatment: Callable[[Cell], bytes]
+) -> dict[str, str]:
+    """By unit, in order. ``treatment`` says what disclosure does to a cell.
+
+    Each hash takes in everyone's ids, degrees and ties, so that no answer can be guessed from it.
+    """
+    by_unit: dict[str, list[Cell]] = {}
+    for cell in cells:
+        by_unit.setdefault(unit_of(cell), []).append(cell)
+    if _are_ambiguous(by_unit):
+        return {}
+    shared, digests = _hashed(_of_the_site_wave(planner)), dict[str, str]()
+    for unit, own in by_unit.items():
+        steps = (digests[unit_of(step)].encode() for step in own[0].follows)
+        parts = [shared.encode(), *steps, *_of_question(own[0].question, planner)]
+        for cell in own:
+            parts += [f"{cell.indicator}\0{cell.group}\0{cell.kind}".encode(), treatment(cell)]
+            parts += [it.tobytes() for it in (cell.eligible, cell.people)]
+            parts += [it.tobytes() for it in map(cell.members, cell.parts)]
+        digests[unit] = _hashed(parts)
+    return digests
+
+
+def in_order(tables: Sequence[pd.DataFrame], units: Sequence[str]) -> pd.DataFrame:
+    """Their rows together, as if all had been worked out afresh."""
+    rows = pd.concat(tables, ignore_index=True)
+    place = _units_of(rows, units).map({unit: at for at, unit in enumerate(units)})
+    return rows.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
+
+
+def _are_ambiguous(by_unit: Mapping[str, Sequence[Cell]]) -> bool:
+    """Whether a row's name could be another unit's, as with questions called a and a:b."""
+    questions = {unit for unit, cells in by_unit.items() if not cells[0].follows}
+    return any(_owner(unit.rpartition(":")[0], questions) for unit in questions) or any(
+        cell.indicator in by_unit and cell.indicator != unit
+        for unit, cells in by_unit.items()
+        for cell in cells
+    )
+
+
+def _owner(indicator: str, units: set[str]) -> str:
+    while indicator and indicator not in units:
+        indicator = indicator.rpartition(":")[0]
+    return indicator
+
+
+def _units_of(rows: pd.DataFrame, units: Iterable[str]) -> "pd.Series[str]":
+    known = set(units)
+    return rows["indicator"].map({it: _owner(it, known) for it in rows["indicator"].unique()})
+
+
+def _hashed(parts: Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(len(part).to_bytes(8) + part)
+    return digest.hexdigest()[:20]
+
+
+def _of_the_site_wave(planner: Planner) -> Iterator[bytes]:
+    survey = planner.survey
+    settings = planner.analysis.analysis_for(survey.site, survey.wave)
+    yield settings.model_dump_json(exclude=_OF_SINGLE_QUESTIONS).encode()
+    yield f"{product_version()}\0{survey.site}\0{survey.wave}".encode()
+    yield survey.fingerprint
+    parent = survey.forest.parent if survey.forest else None
+    for array in (survey.degree, survey.weight_degree, survey.ties, parent):
+        yield b"" if array is None else array.tobytes()
+
+
+def _of_question(question: Question, planner: Planner) -> Iterator[bytes]:
+    survey, analysis = planner.survey, planner.analysis
+    yield type(question).__name__.encode()
+    yield question.model_dump_json(exclude={"count", *PRESENTATION}).encode()
+    if isinstance(question, Multiplier):
+        yield str(size_at(question.count, survey.site, survey.wave)).encode()
+    referred = question.reference if isinstance(question, Regression) else {}
+    yield repr([analysis.bands.get(column) for column in referred]).encode()
+    for use in (*question.uses(), *map(analysis.grouping_use, referred)):
+        values = survey.values[use]
+        if isinstance(values, np.ndarray):
+            yield values.tobytes()
+        else:
+            yield repr(list(values.categories)).encode() + values.codes.tobytes()

@@ -1,0 +1,37 @@
+"""The depinf command, run in this process."""
+
+import io
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+
+import pandas as pd
+
+from depinf_flows.cli import main
+
+NETWORK = ["--id", "id", "--degree", "degree", "--recruiter", "recruiter"]
+
+
+@dataclass
+class Printed:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        assert self.status == 0, self.err
+        return pd.read_csv(io.StringIO(self.out))
+
+
+def depinf(*arguments):
+    """Run the command in this process."""
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+    return Printed(status, out.getvalue(), err.getvalue())
+
+
+def estimate(path, *flags):
+    return depinf("estimate", path, *flags, "--format", "csv")
