@@ -1,8 +1,20 @@
-"""A study the size of a real report: 200 questions, overall and in 9 subgroups, at 10 sites."""
+"""A study the size of a real report: 200 questions, overall and in 9 subgroups, at 10 sites.
+
+python -m benchmarks.large_study times whole commands, on a Prefect server that is running.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.common import measure, print_machine, print_table
+from depinf_tasks import read_results
+from depinf_tasks.report import documents
 from depinf_tasks.simulate import community_network, recruit
 
 _SECTIONS = (
@@ -56,3 +68,51 @@ def write_large_study(folder, questions=200, sites=10, people=500):
         )
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
+
+
+def timed(study):
+    """Seconds and peak memory, by what is timed."""
+    run, text = ("depinf_flows", "run", study), study.read_text()
+    found = {"the first run": measure(*run)}
+    for name, change in {
+        "a question is added": '[[indicators]]\noutcome = "spare"\n',
+        "that question is edited": '[[indicators]]\noutcome = "spare"\npositive = false\n',
+    }.items():
+        study.write_text(f"{text}\n{change}")
+        found[name] = measure(*run)
+    found["nothing has changed"] = measure(*run)
+    release, start = read_results(study.parent / "results"), time.perf_counter()
+    documents(release)
+    return found | {"the three documents alone": (time.perf_counter() - start, None)}
+
+
+def main():
+    from depinf_flows.server import local_server
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--questions", type=int, default=200)
+    parser.add_argument("--sites", type=int, default=10)
+    args = parser.parse_args()
+    print_machine()
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        local_server(Path(scratch), with_ui=False) as url,
+    ):
+        os.environ.update(PREFECT_HOME=scratch, PREFECT_API_URL=f"{url}/api")
+        found = timed(write_large_study(Path(scratch, "study"), args.questions, args.sites))
+    first = found["the first run"][0]
+    print_table(
+        [
+            {
+                "run": name,
+                "time": f"{seconds:.1f} s",
+                "of the first": f"{seconds / first:.0%}",
+                "peak memory": f"{peak:.2f} GiB" if peak else "",
+            }
+            for name, (seconds, peak) in found.items()
+        ]
+    )
+
+
+if __name__ == "__main__":
+    main()

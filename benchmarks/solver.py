@@ -30,7 +30,7 @@ def timed(call, repeats):
 def against_highs(people, degree, ties):
     cases = {
         "hiv": (people["hiv"], None, 100),
-        "age": (people["age"], None, 50),
+        "age": (people["age"], None, 100),
         "hiv, weighted": (people["hiv"], 1 / np.maximum(degree, 1), 150),
     }
     for name, (x, weights, target) in cases.items():
@@ -61,6 +61,7 @@ def at_scale(kind, n, degrees):
     rng, recruits = np.random.default_rng(0), np.arange(n // 10, n)
     ties = np.column_stack([(recruits * rng.uniform(0.8, 1, len(recruits))).astype(int), recruits])
     degree = np.maximum(rng.choice(degrees, n), np.bincount(ties.ravel(), minlength=n))
+    degree[: 20 * kind.endswith("hubs")] = n // 3
     x = rng.random(n) < 0.4 if kind.startswith("binary") else rng.normal(size=n)
     weights = 1 / np.maximum(degree, 1) if kind.endswith("weighted") else None
     seconds, found = timed(partial(mean_interval, x, degree, ties, weights=weights), 5)
@@ -70,9 +71,11 @@ def at_scale(kind, n, degrees):
 def scaling(degrees):
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as fresh:
-        for kind in ("binary", "binary, weighted", "normal", "normal, weighted"):
+        kinds = ("binary", "binary, weighted", "normal", "normal, weighted")
+        sizes = dict.fromkeys(kinds, (10_000, 100_000, 1_000_000))
+        for kind, its_sizes in (sizes | {"normal, 20 hubs": (50_000,)}).items():
             before = None
-            for n in (10_000, 100_000, 1_000_000):
+            for n in its_sizes:
                 seconds, gap, peak = fresh.submit(at_scale, kind, n, degrees).result()
                 yield {
                     "outcome": kind,

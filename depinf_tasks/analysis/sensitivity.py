@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 from depinf_schemas.questions import Sensitivity
 from depinf_schemas.tables import WITHOUT_NUMBERS
@@ -85,12 +85,16 @@ class Studied:
             return 1.0
 
         def reaches(factor: float) -> bool:
-            fit = self.refit(raised_degrees(self.reported, multiply=factor))
-            interval = with_chains_if_flagged(fit, method)
+            interval = with_chains_if_flagged(self._fit_at(factor), method)
             return self._holds_threshold(interval.ci_low, interval.ci_high)
 
         # At n times their size, the degrees say nothing at all.
         return smallest_factor(reaches, len(self.reported))
+
+    @cached_property
+    def _fit_at(self) -> Callable[[float], Fit]:
+        """The methods' searches try many of the same factors, and can share those solves."""
+        return cache(lambda factor: self.refit(raised_degrees(self.reported, multiply=factor)))
 
     def _by_bias(self, method: str) -> float:
         return smallest_factor(

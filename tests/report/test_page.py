@@ -43,7 +43,11 @@ def fits_a_phone_and_a_desk(page):
         page.set_viewport_size({"width": width, "height": 800})
         if page.evaluate("document.documentElement.scrollWidth") > width:
             return False
-    return True
+    page.set_viewport_size({"width": 390, "height": 800})
+    return page.evaluate(
+        "[...document.querySelectorAll('.lines td')].every("
+        "it => it.getBoundingClientRect().right <= 390)"
+    )
 
 
 def test_the_demos_report(page, demo):

@@ -11,7 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 WIDTH = 6.6
 INK, PALE, WARNED = "#1f4e79", "#a9b0b8", "#b4480b"
@@ -70,7 +70,7 @@ def panels(
 def value_axis(axis: Axis, *, is_proportion: bool) -> None:
     axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     if is_proportion:
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
 
 
 def short(text: str, most: int = 24) -> str:

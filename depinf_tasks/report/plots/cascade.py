@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from depinf_tasks.analysis.records import Row
 from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
@@ -64,6 +64,6 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
         panel.text(at, 1.03, words, ha="center", va="bottom", size=size, weight="bold")
     panel.set(ylim=(0, 1.2), xlim=(-0.55, len(bars) - 0.45), yticks=[0, 0.5, 1])
     panel.spines["left"].set_bounds(0, 1)
-    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
     panel.tick_params(axis="x", length=0)
     panel.set_title(short(title))
