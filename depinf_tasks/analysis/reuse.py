@@ -16,9 +16,11 @@ from depinf_schemas.questions import PRESENTATION, Multiplier, Question, Regress
 from depinf_schemas.sizes import size_at
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.graph import Survey
 from depinf_tasks.version import product_version
 
 _OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands"}
+_BITS_OF_SALT = 80
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,11 +48,12 @@ def digests_of(
     """By unit, in order. ``treatment`` says what disclosure does to a cell.
 
     Each hash takes in everyone's ids, degrees and ties, so that no answer can be guessed from it.
+    Where those could be guessed too there are no digests, and nothing is reused.
     """
     by_unit: dict[str, list[Cell]] = {}
     for cell in cells:
         by_unit.setdefault(unit_of(cell), []).append(cell)
-    if _are_ambiguous(by_unit):
+    if _are_ambiguous(by_unit) or _is_guessable(planner.survey):
         return {}
     shared, digests = _hashed(_of_the_site_wave(planner)), dict[str, str]()
     for unit, own in by_unit.items():
@@ -79,6 +82,12 @@ def _are_ambiguous(by_unit: Mapping[str, Sequence[Cell]]) -> bool:
         for unit, cells in by_unit.items()
         for cell in cells
     )
+
+
+def _is_guessable(survey: Survey) -> bool:
+    """Ids count for nothing, since they may be 1 to n, and a tie for one bit."""
+    counts = np.unique(survey.degree, return_counts=True)[1]
+    return bool(counts @ np.log2(len(survey) / counts) + len(survey.ties) < _BITS_OF_SALT)
 
 
 def _owner(indicator: str, units: set[str]) -> str:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Reading
 from depinf_tasks.graph import assemble
+from depinf_tasks.ingest.formats.frame import open_frame
 from depinf_tasks.prepare import read_tables
 from tests.support.commands import estimate
 
@@ -117,11 +118,11 @@ def test_an_edge_list_for_many_sites_keeps_their_ties_apart(tmp_path):
         {"columns": {"id": "id", "site": "site"}, "degree": {"max": 1}}
     )
     (edges := tmp_path / "edges.csv").write_text("site,i,j\nb,1,2\n")
-    tables = read_tables(people, reading, [], edges=edges)
+    tables = read_tables(open_frame(people), reading, [], edges=edges)
     assert [len(assemble(table).ties) for table in tables] == [0, 1]
     edges.write_text("i,j\n1,2\n")
     with pytest.raises(InputError, match="needs the column 'site'"):
-        read_tables(people, reading, [], edges=edges)
+        read_tables(open_frame(people), reading, [], edges=edges)
 
 
 @given(
@@ -140,7 +141,7 @@ def test_any_recruiters_give_a_forest_of_their_ties_outside_cycles(parents):
     reading = Reading.model_validate(
         {"columns": {"id": "id", "recruiter": "by"}, "degree": {"max": 1}}
     )
-    forest = assemble(read_tables(people, reading, [])[0]).forest
+    forest = assemble(read_tables(open_frame(people), reading, [])[0]).forest
     assert forest.parent.tolist() == [-1 if on_cycle(at) else by for at, by in enumerate(parents)]
     assert all(
         forest.depth[at] == (0 if by < 0 else forest.depth[by] + 1)

@@ -15,6 +15,8 @@ from tests.support.commands import depinf
 from tests.support.studies import solved
 from tests.support.surveys import survey
 
+DOCS = Path(__file__).parents[2] / "docs"
+
 STUDY = """
 name = "cascade"
 input = "inbox/{site}/{wave}.csv"
@@ -118,9 +120,14 @@ def test_an_edited_expression_changes_the_meaning_of_what_rests_on_it(people, tm
     assert [name for name in before if before[name] != after[name]] == ["treated", "suppressed"]
 
 
-def test_the_tutorial_runs_and_lists_the_functions(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "prepare.md").read_text(encoding="utf-8")
-    files, study = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+def test_the_docs_list_every_function():
+    page = (DOCS / "prepare.md").read_text(encoding="utf-8")
+    assert [name for name in FUNCTIONS if f"`{name}`" not in page] == []
+
+
+def test_the_tutorials_study_reads_the_tutorials_files(tmp_path):
+    page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    files, study = re.findall(r"```(?:text|toml)\n(.*?)```", page, re.DOTALL)
     lines = [re.split(" {3,}", line) for line in files.splitlines()]
     for at, name in enumerate(["inbox", "lab"]):
         (folder := tmp_path / name / "north").mkdir(parents=True)
@@ -128,6 +135,5 @@ def test_the_tutorial_runs_and_lists_the_functions(tmp_path):
     (tmp_path / "study.toml").write_text(f"min_group_size = 0\n{study}")
     [found] = solved(load_study(tmp_path / "study.toml"))
     assert found.rows["estimate"].tolist() == pytest.approx([1 / 3] * len(found.rows))
-    assert all(f"`{name}`" in page for name in FUNCTIONS)
     assert depinf("preview", tmp_path / "study.toml", tmp_path / "draft").status == 0
     assert "Aware of their status" in (tmp_path / "draft" / "report.html").read_text("utf-8")

@@ -175,3 +175,11 @@ def test_a_file_is_hashed_only_if_its_size_and_tags_leave_a_doubt(tmp_path, buck
     assert snapshot.is_unchanged(file, *known)
     edit(tmp_path / "inbox" / "north" / "2025.csv", ",f,", ",m,")
     assert not snapshot.is_unchanged(file, *known)
+
+
+def test_no_hash_is_kept_of_answers_that_could_be_guessed_from_it(tmp_path):
+    """With nothing else to hide among, a hash of one case in 80 names their row."""
+    write_wave(tmp_path, "plain", "1", people(0).assign(recruiter="", degree=3))
+    write_wave(tmp_path, "varied", "1", people(0))
+    found = published(write_study(tmp_path, sites=[])).manifest.site_waves
+    assert {it.site: set(it.digests) for it in found} == {"plain": set(), "varied": {"hiv"}}

@@ -12,7 +12,7 @@ import pytest
 from depinf_tasks import read_results
 from tests.released.interface import interface
 from tests.support.commands import depinf
-from tests.support.runs import finish, site_waves
+from tests.support.runs import finish
 from tests.support.studies import write_study, write_wave
 from tests.support.surveys import survey
 
@@ -49,7 +49,8 @@ def test_its_flow_publishes_on_top_of_its_results(commit, server, tmp_path):
     write_wave(tmp_path, "east", "2025", survey(80))
     write_wave(tmp_path, "west", "2025", survey(30))
     finish("python", HERE / commit / "own_flow.py.txt", study, log=tmp_path / "log")
-    assert site_waves(tmp_path) == {(site, "2025") for site in ("east", "north", "south")}
+    sites = read_results(tmp_path / "results").estimates.query("scope == 'site_wave'")["site"]
+    assert set(sites) == {"east", "north", "south"}
     assert read_results(tmp_path / "results", before.manifest.run_id).estimates.equals(
         before.estimates
     )
