@@ -78,6 +78,7 @@ def small_groups(people):
 
 @pytest.mark.parametrize("seed", range(30))
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_no_small_groups_cases_can_be_pinned_down(published, seed):
     rng = np.random.default_rng(seed)
     people, names = (
@@ -111,6 +112,7 @@ def without_run_details(folder):
     return sorted(re.sub(details, "", text) for text in everything_in(folder).values())
 
 
+@pytest.mark.slow
 def test_every_file_is_what_it_would_be_had_the_only_minor_answered_otherwise(published):
     """48 of 200, less 47 of 199. This covers every output, whatever its layout."""
     questions = as_toml(["adults"]).replace('["town"]', "[]")

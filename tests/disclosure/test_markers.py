@@ -93,6 +93,7 @@ def write_inbox(inbox):
     (inbox / "open quote.csv").write_text(text + 'P9999,"MARKER,\nMARKER')
 
 
+@pytest.mark.slow
 def test_no_marker_and_no_row_number_gets_out(tmp_path):
     write_inbox(tmp_path / "inbox")
     (study := tmp_path / "study.toml").write_text(STUDY)

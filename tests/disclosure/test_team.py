@@ -224,6 +224,7 @@ def ordinary(rng, n, *, blanks=0.0, third_gender=0.0):
 
 
 @pytest.mark.parametrize("setting", [{"blanks": 0.005}, {"third_gender": 0.01}])
+@pytest.mark.slow
 def test_ordinary_tables_lose_no_subgroup_of_ten_or_more(setting):
     rng, by = np.random.default_rng(0), {"by": ["gender", "age", "school", ["gender", "age"]]}
     found = []

@@ -44,6 +44,6 @@ def sqlite(tmp_path, monkeypatch):
     return Database(url)
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def database(request):
     return request.getfixturevalue(request.param)

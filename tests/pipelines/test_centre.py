@@ -110,6 +110,7 @@ def test_what_a_site_finds_stale_or_withdraws_is_so_at_the_centre(server, tmp_pa
         ('methods = ["naive"]', "", "lacks the methods general,"),
     ],
 )
+@pytest.mark.slow
 def test_unlike_rows_are_named_and_not_pooled(tmp_path, no_report, top, end, said):
     usual_top = 'include = "age >= 18"' if "include" in top else ""
     usual_end = '[derive]\nhiv = "score > 10"' if "derive" in end else ""

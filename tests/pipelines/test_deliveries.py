@@ -123,6 +123,7 @@ def test_a_damaged_byte_never_changes_a_number(sent):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("value", [math.nan, math.inf, 0.0, 1e300])
+@pytest.mark.slow
 def test_whatever_passes_the_checks_can_be_pooled_and_published(sent, value):
     table, passed = pq.read_table(sent), 0
     for column in (it.name for it in table.schema if pa.types.is_floating(it.type)):

@@ -144,6 +144,7 @@ def test_a_change_in_a_joined_query_is_seen_though_the_file_is_the_same(server, 
         ("select 1; drop table survey", "not one valid|driver raised"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_query_is_explained_and_changes_nothing(database, query, said):
     database.put("survey", stacked())
     with pytest.raises(DepinfError, match=said) as raised:

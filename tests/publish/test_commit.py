@@ -37,6 +37,7 @@ def study(tmp_path):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("fault", ["kill", "full"])
+@pytest.mark.slow
 def test_a_fault_at_each_step_of_publishing(tmp_path, fault):
     command = [sys.executable, "-m", "tests.publish.faults", tmp_path, fault]
     done = subprocess.run(command, cwd=HERE.parents[1], capture_output=True, text=True, timeout=600)

@@ -110,6 +110,7 @@ def worked_on(monkeypatch):
         ('name = "size"', 'name = "score:size"', EVERYTHING - {"size"}),
     ],
 )
+@pytest.mark.slow
 def test_an_edit_recomputes_only_what_it_bears_on(study, worked_on, old, new, expected):
     first = published(study)
     edit(study, old, new)

@@ -13,6 +13,7 @@ from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
 
+@pytest.mark.slow
 def test_a_preview_has_the_rows_of_a_run_and_needs_no_prefect(tmp_path):
     path = write_study(tmp_path, 'schedule = { cron = "0 6 * * *" }', 'by = "sex"\n[pooling]')
     code = (

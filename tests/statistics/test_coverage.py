@@ -52,6 +52,7 @@ def test_a_well_mixed_network_is_rarely_warned_and_barely_widened():
     assert width["model"] <= 0.8 * width["tree_bootstrap"]
 
 
+@pytest.mark.slow
 def test_communities_break_general_but_not_without_warning():
     found = simulate(Setting(network="3 at 5-40%, 3% cross"), 400).groupby("method")
     general = found.get_group("general")
@@ -74,6 +75,7 @@ def test_the_model_interval_finds_what_the_bound_misses():
 
 
 @pytest.mark.parametrize("kind", [*KINDS, *TABULATED, *SUCCESSIVE, *EFFECTS])
+@pytest.mark.slow
 def test_every_kind_covers(kind):
     setting = Setting(kind, "one community" * (kind not in EFFECTS), 250, 8, "noisy")
     assert by_method(setting, 20).at["conservative", "covers"] >= at_least(0.95, 20)

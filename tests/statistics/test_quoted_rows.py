@@ -146,6 +146,7 @@ def test_pooling_by_people_gives_the_share_among_all_who_are_in_the_denominator(
     )
 
 
+@pytest.mark.slow
 def test_a_shared_bias_does_not_average_out():
     asked = HIV | {"sensitivity": {"bias": [2], "threshold": 0.1}}
     sites = {(str(at), "1"): groups(x=(300, 1000)) for at in range(9)}
@@ -156,6 +157,7 @@ def test_a_shared_bias_does_not_average_out():
     assert odds <= plain["breakdown_bias"] < odds + 0.01
 
 
+@pytest.mark.slow
 def test_the_bias_at_which_a_change_or_a_contrast_is_in_doubt():
     waves = {
         ("a", "1"): groups(x=(600, 1000), y=(300, 1000)),

@@ -20,7 +20,7 @@ class Printed:
     @property
     def rows(self):
         assert self.status == 0, self.err
-        return pd.read_csv(io.StringIO(self.out))
+        return pd.read_csv(io.StringIO(self.out), float_precision="round_trip")
 
 
 def depinf(*arguments):
