@@ -83,7 +83,7 @@ class Comparison:
         """Every difference, in sentences. Those not in ``unlike`` keep no row from being pooled."""
         by_keys: dict[str, list[str]] = {}
         for name, keys in self.unlike.items():
-            by_keys.setdefault(", ".join(keys), []).append(name)
+            by_keys.setdefault(", ".join(f"'{key}'" for key in keys), []).append(name)
         for differing, names in by_keys.items():
             yield f"It differs in {differing}, so it is not pooled for {_some(names)}."
         if absent := [ours.name for ours, theirs in self._questions if theirs is None]:

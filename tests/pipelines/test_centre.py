@@ -102,11 +102,11 @@ def test_what_a_site_finds_stale_or_withdraws_is_so_at_the_centre(server, tmp_pa
 @pytest.mark.parametrize(
     ("top", "end", "said"),
     [
-        ("", 'weights = "rds2"', "differs in weights, so it is not pooled for hiv"),
-        ("", 'where = { sex = "f" }', "differs in where,"),
-        ("level = 0.9", "", "differs in level,"),
-        ('include = "age >= 20"', "", "differs in include,"),
-        ("", '[derive]\nhiv = "score > 12"', "differs in derive.hiv,"),
+        ("", 'weights = "rds2"', "differs in 'weights', so it is not pooled for hiv"),
+        ("", 'where = { sex = "f" }', "differs in 'where',"),
+        ("level = 0.9", "", "differs in 'level',"),
+        ('include = "age >= 20"', "", "differs in 'include',"),
+        ("", '[derive]\nhiv = "score > 12"', "differs in 'derive.hiv',"),
         ('methods = ["naive"]', "", "lacks the methods general,"),
     ],
 )
@@ -128,6 +128,18 @@ def test_unlike_rows_are_named_and_not_pooled(tmp_path, no_report, top, end, sai
 
     edit(study, "[change]", '[findings]\nfatal = ["site_differs"]\n[change]')
     assert [it.key for it in combined(study).failures] == [("south", "2025")]
+
+
+def test_the_report_names_each_trouble_once_and_claims_no_missing_site(server, tmp_path):
+    publish_site(tmp_path, "east")
+    north = publish_site(tmp_path, "north", waves=("2024", "2025"))
+    publish_site(tmp_path, "south", end='weights = "rds2"')
+    run(study := write_centre(tmp_path))
+    north.write_bytes(b"PAR1")
+    run(study, status=1)
+    page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    assert page.count("north, 2024 and 2025: stale.") == page.count(": stale.") == 1
+    assert "across the sites that could be pooled" in page
 
 
 def test_a_site_may_name_its_columns_as_it_likes_and_ask_more(tmp_path, no_report):

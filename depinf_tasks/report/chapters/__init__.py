@@ -8,7 +8,7 @@ from depinf_tasks.report.chapters import contrasts, fieldwork, indicators, overv
 from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
 from depinf_tasks.report.layout import Report
-from depinf_tasks.report.results import Results
+from depinf_tasks.report.results import Results, listed
 
 _FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
 _FOR_OUTSIDERS = (
@@ -49,10 +49,13 @@ def describe(results: Results) -> Report:
 
 
 def _alerts(results: Results) -> Iterator[tuple[str, str]]:
+    waves: dict[tuple[str, str, str, str], list[str]] = {}
     for it in results.release.manifest.site_waves:
         if it.state != "current":
-            place = ", ".join(filter(UNREAD.__ne__, [results.names.site(it.site), it.wave]))
-            yield f"{place or it.source or 'A file'}: {_TROUBLES[it.state]}", it.reason
+            waves.setdefault((it.site, it.source, it.state, it.reason), []).append(it.wave)
+    for (site, source, state, reason), own in waves.items():
+        place = ", ".join(filter(UNREAD.__ne__, [results.names.site(site), listed(own)]))
+        yield f"{place or source or 'A file'}: {_TROUBLES[state]}", reason
     for site, differences in differences_in(results.release.findings).items():
         yield f"{results.names.site(site)}: its study differs from the centre's.", differences
 

@@ -65,9 +65,7 @@ def _finding(title: str, rows: list[Row], results: Results) -> str:
     )
     parts = []
     if known[0]["site"] == POOLED or len(known) == 1:
-        place = (
-            "across the sites" if known[0]["site"] == POOLED else f"at {_site(known[0], results)}"
-        )
+        place = _place(known[0], results)
         parts.append(
             f"{_quoted(known[0], results)} {place if len(results.sites) > 1 else ''}".strip()
         )
@@ -77,6 +75,17 @@ def _finding(title: str, rows: list[Row], results: Results) -> str:
         is_level = sites[0]["estimate"] == sites[-1]["estimate"]
         parts.append(f"{estimate(sites[0])} at every site" if is_level else f"from {low} to {high}")
     return f"{title}: {', '.join(parts)}." if parts else ""
+
+
+def _place(row: Row, results: Results) -> str:
+    if row["site"] != POOLED:
+        return f"at {_site(row, results)}"
+    return "across the sites that could be pooled" if _lacks_sites(row) else "across the sites"
+
+
+def _lacks_sites(row: Row) -> bool:
+    """A sentence may be quoted without the table's footnote."""
+    return "missing_sites" in row["flags"].split(";")
 
 
 def _site(row: Row, results: Results) -> str:
@@ -115,4 +124,7 @@ def _cascade(results: Results) -> str:
         f"{results.names.title(step)}, {row['range'] or number(row['estimate'], row['unit'])}"
         for step, row in rows
     )
-    return f"The care cascade, of all who enter it{f' ({among})' if among else ''}: {steps}."
+    caution = " Some sites are missing from it." * any(_lacks_sites(row) for _, row in rows)
+    return (
+        f"The care cascade, of all who enter it{f' ({among})' if among else ''}: {steps}.{caution}"
+    )

@@ -88,8 +88,8 @@ def _check_site(
     file: InputFile, study: Study, plan: Plan, credentials: Credentials, found: _Found
 ) -> None:
     received = receive(file, study, credentials)
-    found.outcomes.extend(plan.received(file, received))
-    if received is None:
+    found.outcomes.extend(outcomes := plan.received(file, received))
+    if received is None and not outcomes:
         found.notes.append(f"\n{file.name}:\n  warning: It has no results just now.")
     for sent in received.outcomes if received else ():
         if isinstance(sent, Solved) and plan.selection.covers(*sent.key):
