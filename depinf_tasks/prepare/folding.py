@@ -21,6 +21,8 @@ from depinf_tasks.ingest.table import decode_codes
 from depinf_tasks.prepare.people import People
 
 _EVENTS = {"redcapeventname", "redcaprepeatinstrument", "eventname", "repeatinstrument"}
+# A sheet's totals come along when it is loaded into a database or a frame, and need not stay last.
+_TOTALS = r"(?i)^(grand |sub-?)?total(e|es|s)? ?:?$"
 
 
 def has_events(header: Iterable[str]) -> bool:
@@ -56,7 +58,7 @@ def fold(column: Column, first: IntArray) -> tuple[IntArray, BoolArray]:
 def one_row_each(
     people: People, positions: IntArray, file: File, reading: Reading, collector: Collector
 ) -> People:
-    """Drop empty and repeated rows, and fold those of one id that do not conflict.
+    """Drop empty rows, totals and repeats, and fold those of one id that do not conflict.
 
     Two people who share an id can agree in every column in use, so the unused ones count too,
     except in REDCap's events, where each has its own date and status.
@@ -69,7 +71,9 @@ def one_row_each(
         # Whether 70.000 is 70 depends on every column of codes, which most files can skip.
         codes = people.peek(reading.columns.codes, reading)
         first = first_of_each(decode_codes(codes, reading, Collector(people.rows))[name])
-    kept = ~blank_throughout(people.columns.values(), len(people))
+    totals = mask(pc.match_substring_regex(ids.text, _TOTALS))
+    Collector(people.rows, collector.findings).add("footer_row", name, totals)
+    kept = ~blank_throughout(people.columns.values(), len(people)) & ~totals
     shared = np.flatnonzero(np.bincount(first)[first] > 1)
     if not len(shared):
         return people.take(kept)

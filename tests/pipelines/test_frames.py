@@ -89,3 +89,17 @@ def test_prefect_stores_nobody_even_if_it_is_told_to_store_results(server, tmp_p
 def test_what_is_no_usable_table_is_refused(server, tmp_path, data, said):
     with pytest.raises(DepinfError, match=said):
         handed_over(write_stacked_study(tmp_path), data)
+
+
+@pytest.mark.parametrize("label", ["Total", "TOTALS:", "Grand total", "Subtotal"])
+@pytest.mark.parametrize("at", [0, 30, 60])
+def test_a_sheets_totals_are_nobody_wherever_they_stand(label, at):
+    people = survey(60)
+    totals = people[["degree", "score"]].sum().to_frame().T.assign(id=label)
+    rows = estimate_table(
+        pd.concat([people[:at], totals, people[at:]]),
+        columns={"id": "id", "degree": "degree", "recruiter": "recruiter"},
+        indicators=[{"outcome": "score"}],
+        methods=["naive"],
+    )
+    assert rows[["n", "estimate"]].iloc[0].tolist() == pytest.approx([60, people["score"].mean()])
