@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _TEXT = pa.large_string()
+# Each cell is copied several times on its way, so a large table goes a piece at a time.
+_ROWS_A_BATCH = 10_000
 _FORMULA = r"^[\s\pZ]*[=+\-@]|^[\t\r]"
 
 
@@ -18,9 +20,13 @@ def as_csv(rows: pd.DataFrame) -> str:
     It is what pandas would write, but by Arrow, which is several times quicker.
     """
     header = ",".join(_quoted(pa.array(map(str, rows.columns), _TEXT)).to_pylist())
+    starts = range(0, len(rows), _ROWS_A_BATCH)
+    return "\n".join([header, *(_lines(rows.iloc[at : at + _ROWS_A_BATCH]) for at in starts), ""])
+
+
+def _lines(rows: pd.DataFrame) -> str:
     columns = [_as_cells(column).fill_null("") for _, column in rows.items()]
-    lines = pc.binary_join_element_wise(*columns, pa.scalar(",", _TEXT)).to_pylist()
-    return "\n".join([header, *lines, ""])
+    return "\n".join(pc.binary_join_element_wise(*columns, pa.scalar(",", _TEXT)).to_pylist())
 
 
 def _as_cells(column: "pd.Series[Any]") -> pa.Array:
@@ -43,6 +49,8 @@ def _quoted(text: pa.Array) -> pa.Array:
 
 def _where(chosen: pa.Array, before: str, text: pa.Array, after: str) -> pa.Array:
     """Put something on either side of the chosen cells."""
+    if not pc.any(chosen).as_py():
+        return text
     left, right, nothing = (pa.scalar(it, _TEXT) for it in (before, after, ""))
     return pc.if_else(chosen, pc.binary_join_element_wise(left, text, right, nothing), text)
 

@@ -52,7 +52,7 @@ def test_csv_is_what_pandas_would_write_but_for_formulas():
         }
     )
     both = pd.concat([rows, rows[:2]])
-    for table in (rows, both, rows[:0]):
+    for table in (rows, both, rows[:0], rows.iloc[np.arange(25_000) % 6]):
         assert as_csv(table) == table.to_csv(index=False, lineterminator="\n")
     tiny = pd.DataFrame({"x": np.geomspace(1e-300, 1e300, 99), "y": " =1+1"})
     cells = [line.split(",") for line in as_csv(tiny).splitlines()[1:]]

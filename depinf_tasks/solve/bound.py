@@ -72,6 +72,8 @@ def tightening_bounds(problem: Problem, goal: Goal, *, interim: bool) -> Iterato
             reported = time.monotonic()
         search, tolerance = step
         search.advance(tolerance)
+    for search in searches:
+        search.close()
     yield _checked(problem, searches, goal)
 
 

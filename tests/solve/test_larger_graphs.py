@@ -1,5 +1,7 @@
 """The solver against HiGHS and closed forms, at sizes where every part of the search runs."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -122,3 +124,14 @@ def test_cut_trees_find_a_broken_odd_set_that_the_quick_searches_miss():
     found = blossoms.violated_odd_sets(np.ones(6, int), keys, chosen, none_tight)
     assert found
     assert {tuple(odd.members) for odd in found} <= {(0, 2, 4), (1, 3, 5)}
+
+
+def test_a_finished_search_is_freed_without_the_garbage_collector():
+    """A child collects rarely, and would hold the arrays of thousands of solves."""
+    gc.collect()
+    gc.disable()
+    try:
+        maximise(Problem.of(*problem("weighted", 300, 0)))
+        assert not any(type(it) is steps.SideSearch for it in gc.get_objects())
+    finally:
+        gc.enable()

@@ -1,6 +1,6 @@
 """The search on one side: cheap graphs and bounds first, and linear programs where they differ."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -51,6 +51,10 @@ class SideSearch:
         self._tolerance, self.started = tolerance, True
         self.finished = next(self._steps, "finished") == "finished"
 
+    def close(self) -> None:
+        """The paused steps refer to this search, and that cycle would keep all their arrays."""
+        self._steps.close()
+
     def _offer_graph(self, keys: IntArray) -> None:
         value = self._certain + float(self.side.value(keys).sum())
         if value > self.value:
@@ -70,7 +74,7 @@ class SideSearch:
             dual, saved = with_parity(self.side, price, worth=max(self._tolerance, self.gap) / 100)
         self._offer_dual(dual, bound - saved)
 
-    def _search(self) -> Iterator[None]:
+    def _search(self) -> Generator[None, None, None]:
         side = self.side
         limited = side.capacity[~side.unlimited].sum()
         if limited > 2 * MOST_EDGES:
