@@ -22,8 +22,10 @@ from typing import Any, TypeVar
 from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
+from prefect.runtime import flow_run
 
 from depinf_schemas.errors import DepinfError, StorageError
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study, load_study
 from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.deadlines import overdue, within
@@ -62,6 +64,20 @@ private_task = partial(
 )
 
 
+def _tag(study: Study | None, of: InputFile | SiteWaveRecord | None = None) -> None:
+    """Tag the running task, which Prefect records with its next state.
+
+    A task that starts with tags first asks the server for a slot under each. That is a write to its
+    database, and on SQLite it waits behind the events: longer than most tasks take.
+    """
+    if context := TaskRunContext.get():
+        studies = [f"study:{study.name}"] if study else flow_run.tags
+        named = {"site": of.site, "wave": of.wave} if of else {}
+        own = [it for it in studies if it.startswith("study:")]
+        own += [f"{part}:{name}" for part, name in named.items() if name]
+        context.task_run.tags = sorted({*context.task_run.tags, *own})
+
+
 def _in_worker(function: Callable[..., T], *args: object, timeout: float | None = None) -> T:
     """Dask pickles a task with the globals that it names, and a pool cannot be pickled."""
     with cleared_errors():
@@ -85,6 +101,7 @@ def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
     """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
+    _tag(study, file)
     try:
         site_waves = _in_worker(
             steps.read_file, file, study, credentials, timeout=study.deadlines.read
@@ -99,6 +116,7 @@ def ingest(
 @private_task(name="receive and validate", task_run_name="receive {file.name}")
 def receive(file: InputFile, study: Study, credentials: Credentials) -> Received | None:
     """At a centre, read one site's results."""
+    _tag(study, file)
     try:
         return _in_worker(receiving.receive, file, study, credentials, timeout=study.deadlines.read)
     except DeadlineError:
@@ -112,12 +130,14 @@ def receive(file: InputFile, study: Study, credentials: Credentials) -> Received
 )
 def assemble(site_wave: Ingested) -> Assembled:
     """Find one site-wave's known ties and repair its degrees."""
+    _tag(None, site_wave.record)
     return _here(steps.assemble_graph, site_wave)
 
 
 @private_task(task_run_name="solve {site_wave.record.site} {site_wave.record.wave}", retries=2)
 def solve(site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None) -> Solved:
     """Estimate everything that the study asks of one site-wave, assembling it first if need be."""
+    _tag(study, site_wave.record)
     arguments = site_wave, study, earlier
     try:
         solved = _in_worker(steps.solve_site_wave, *arguments)
@@ -147,6 +167,7 @@ def publish(
     force: bool = False,
 ) -> Release | None:
     """Commit the outcomes on top of what is published, and return the release now current."""
+    _tag(study)
     commit = partial(publish_outcomes, outcomes, study, credentials, force=force, warn=warn)
     seconds = study.deadlines.publish
     return within(seconds, overdue(f"Publishing to {study.output}", "publish", seconds), commit)
@@ -155,6 +176,7 @@ def publish(
 @private_task(name="update sink", task_run_name="update the sink of {study.name}")
 def update_sink(release: Release, study: Study, credentials: Credentials) -> bool:
     """Return whether the study's table lagged, and has now been written."""
+    _tag(study)
     seconds = study.deadlines.publish
     late = overdue("Writing the sink", "publish", seconds)
     return within(seconds, late, refresh_sink, release, study, credentials)

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from prefect import Task, tags
+from prefect import Task
 from prefect.futures import PrefectWrappedFuture
 
 from depinf_flows import lineage
@@ -127,14 +127,11 @@ class _Work:
         self,
         task: Task[Any, Any],
         inputs: dict[str, object],
-        of: InputFile | SiteWaveRecord,
         step: _Step,
         after: UUID | None = None,
     ) -> None:
-        named = {"site": of.site, "wave": of.wave}
-        with tags(*(f"{part}:{name}" for part, name in named.items() if name)):
-            upstream = lineage.after("site_wave", after) if after else None
-            future = self._workers.runner.submit(task, inputs, dependencies=upstream)
+        upstream = lineage.after("site_wave", after) if after else None
+        future = self._workers.runner.submit(task, inputs, dependencies=upstream)
         self._running[future] = step
         future.wrapped_future.add_done_callback(lambda _: self._finished.put(future))
 
@@ -146,9 +143,9 @@ class _Work:
         }
         or_else = partial(self._file_failed, file)
         if self._study.combine:
-            self._submit(self._receive, inputs, file, _Step(partial(self._take, file), or_else))
+            self._submit(self._receive, inputs, _Step(partial(self._take, file), or_else))
         else:
-            self._submit(self._ingest, inputs, file, _Step(self._assemble, or_else))
+            self._submit(self._ingest, inputs, _Step(self._assemble, or_else))
 
     def _take(self, file: InputFile, received: Received | None, task_run: UUID) -> None:
         self._done.outcomes.extend(self._plan.received(file, received))
@@ -160,7 +157,7 @@ class _Work:
         for part in wanted:
             share = 1 / len(wanted)
             step = _Step(partial(self._solve_one, share), partial(self._failed, part.record, share))
-            self._submit(tasks.assemble, {"site_wave": part}, part.record, step, after)
+            self._submit(tasks.assemble, {"site_wave": part}, step, after)
         if not wanted:
             self._progress.advance(1)
 
@@ -185,7 +182,7 @@ class _Work:
             "study": self._study,
             "earlier": earlier,
         }
-        self._submit(self._solve, inputs, assembled.record, step, after)
+        self._submit(self._solve, inputs, step, after)
 
     def _solved(self, share: float, outcome: Outcome, task_run: UUID) -> None:
         self._done.outcomes.append(outcome)

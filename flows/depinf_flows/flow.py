@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
-from prefect import flow, tags
+from prefect import flow
 from prefect.states import Cancelled
 
 from depinf_flows import announce, lifeline
@@ -98,26 +98,25 @@ def publish_study(
     """
     credentials, selection = credentials_of(study), Selection(sites, waves)
     frames = [] if data is None else frames_in(data, study)
-    with tags(f"study:{study.name}"):
-        find = find_inputs.with_options(retries=study.storage.retries)
-        found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
-        previous, files = found
-        plan = Plan(study, previous, selection, force=force)
-        computed, task_runs = compute(files, study, plan, credentials, is_ready)
-        outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
-        problems = "\n".join(dict.fromkeys(each.reason for each in failures(outcomes)))
-        if all(isinstance(each, Failed) for each in outcomes):
-            announce.failures(study, outcomes)
-            if lag := _sink_problem(previous, study):
-                warn(lag)
-            if problems or not (plan.has_passed_over and previous):
-                raise InputError(problems or plan.why_nothing_was_done())
-            return previous
-        # A role's credentials may have run out during the solves.
-        credentials = credentials_of(study)
-        release = publish_with_lineage(outcomes, study, credentials, force, files, task_runs)
-        announce.published(study, outcomes, previous, release, credentials)
-        lag = _sink_problem(release, study)
+    find = find_inputs.with_options(retries=study.storage.retries)
+    found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
+    previous, files = found
+    plan = Plan(study, previous, selection, force=force)
+    computed, task_runs = compute(files, study, plan, credentials, is_ready)
+    outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
+    problems = "\n".join(dict.fromkeys(each.reason for each in failures(outcomes)))
+    if all(isinstance(each, Failed) for each in outcomes):
+        announce.failures(study, outcomes)
+        if lag := _sink_problem(previous, study):
+            warn(lag)
+        if problems or not (plan.has_passed_over and previous):
+            raise InputError(problems or plan.why_nothing_was_done())
+        return previous
+    # A role's credentials may have run out during the solves.
+    credentials = credentials_of(study)
+    release = publish_with_lineage(outcomes, study, credentials, force, files, task_runs)
+    announce.published(study, outcomes, previous, release, credentials)
+    lag = _sink_problem(release, study)
     count = f"{len(failures(outcomes))} of {len(outcomes)} site-waves failed"
     if problems or lag:
         said = f"{count}. The rest are published.\n{problems}\n" if problems else ""

@@ -153,3 +153,11 @@ def test_what_prefect_shows_of_a_run(tmp_path, server):
     }
     [source] = [it for it in assets[0]["related"] if it["prefect.resource.role"] == "asset"]
     assert "inbox/north/2025.csv" in source["prefect.resource.id"]
+
+
+def test_no_task_waits_for_the_server_to_give_it_a_slot(tmp_path, server):
+    """Asking for one is slower than most tasks. If any did ask, this limit would refuse it."""
+    study, name = named_study(tmp_path)
+    limit = {"name": f"tag:study:{name}", "limit": 0}
+    server.post("/v2/concurrency_limits/", json=limit).raise_for_status()
+    assert set(run(study).estimates["site"]) >= {"north"}
