@@ -119,6 +119,9 @@ def _environment(home: Path, address: str, with_ui: bool, secret: str | None) ->
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "DO_NOT_TRACK": "1",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        # By default each change of a task's state is a transaction, which is most of its work.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     }
     own = {
         "PREFECT_HOME": str(home),
