@@ -90,6 +90,8 @@ def column_of(values: pa.Array | pa.ChunkedArray, *, is_derived: bool = False) -
 
 
 def _unpacked_size(values: pa.Array) -> int:
+    if pa.types.is_string_view(values.type):  # Polars' text, which older Arrow cannot measure.
+        return int(values.get_total_buffer_size())
     if not pa.types.is_dictionary(values.type):
         return int(values.nbytes)
     return pc.sum(pc.binary_length(_as_text(values.dictionary)).take(values.indices)).as_py() or 0
