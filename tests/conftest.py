@@ -4,6 +4,7 @@ import atexit
 import os
 import shutil
 import tempfile
+import time
 import uuid
 from contextlib import ExitStack
 from pathlib import Path
@@ -62,6 +63,18 @@ def sathcap(public_data):
     return people, np.maximum(people["degree"].to_numpy(), np.bincount(ties.ravel())), ties
 
 
+class _AskAgainIfBusy(httpx.HTTPTransport):
+    """The server answers 503 while SQLite is locked. Prefect's own client asks again too."""
+
+    def handle_request(self, request):
+        for _ in range(20):
+            if (response := super().handle_request(request)).status_code != 503:
+                return response
+            response.close()
+            time.sleep(0.5)
+        return super().handle_request(request)
+
+
 @pytest.fixture(scope="session")
 def server():
     """A real Prefect server for this process and the commands it starts. Yields a client."""
@@ -75,7 +88,9 @@ def server():
     with (
         temporary_settings({"api.url": f"{address}/api"}),
         pytest.MonkeyPatch.context() as patch,
-        httpx.Client(base_url=f"{address}/api", trust_env=False, timeout=60) as client,
+        httpx.Client(
+            base_url=f"{address}/api", trust_env=False, timeout=60, transport=_AskAgainIfBusy()
+        ) as client,
     ):
         patch.setenv("PREFECT_API_URL", f"{address}/api")
         yield client

@@ -107,7 +107,8 @@ def test_a_deployment_runs_through_a_process_worker(tmp_path, server, bucket):
     assert str(laptop) not in json.dumps([scheduled, backfill])
 
     order = {"parameters": {"sites": ["south"], "waves": ["2025"]}}
-    run = server.post(f"/deployments/{backfill['id']}/create_flow_run", json=order).json()
+    made = server.post(f"/deployments/{backfill['id']}/create_flow_run", json=order)
+    run = made.raise_for_status().json()
     keys = {
         "AWS_ACCESS_KEY_ID": options["key"],
         "AWS_SECRET_ACCESS_KEY": options["secret"],
