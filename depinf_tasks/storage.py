@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import fsspec
@@ -45,11 +46,29 @@ def locate(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
     if protocol in ("sftp", "ssh"):
         # Its options all go to paramiko, and it remembers no listings anyway.
         options = {"timeout": _SECONDS_TO_ANSWER} | options
+        if fingerprint := options.pop("host_key", None):
+            options["host_key_policy"] = _only_host_key(str(fingerprint))
         _connected.add(_class_of(protocol))
     else:
         options["use_listings_cache"] = False  # Other runs write here too.
     with storage_errors(f"reach {url}", "Check the address and the credentials."):
         return fsspec.url_to_fs(url, **options)[0], path
+
+
+@cache  # fsspec reuses a connection only for the very same options.
+def _only_host_key(expected: str) -> object:
+    """A policy for paramiko, which asks it before any password is sent."""
+    from paramiko import MissingHostKeyPolicy, PKey, SSHClient
+
+    class OnlyThisKey(MissingHostKeyPolicy):
+        def missing_host_key(self, client: SSHClient, hostname: str, key: PKey) -> None:
+            if key.fingerprint != expected.strip():
+                raise StudyError(
+                    f"The SFTP server {hostname} has the key {key.fingerprint}, which is not the "
+                    "host_key in the block. If its administrator confirms that key, put it there."
+                )
+
+    return OnlyThisKey()
 
 
 def path_in(url: str) -> str:

@@ -25,6 +25,7 @@ from tests.support.studies import solved, write_study, write_wave
 from tests.support.surveys import survey
 
 PASSWORD = "DUMMY-PASSWORD"
+HOST_KEY = asyncssh.generate_private_key("ssh-ed25519")
 SIGN_IN = {
     "sftp": {"password": PASSWORD, "look_for_keys": False, "allow_agent": False},
     "ftp": {"password": PASSWORD},
@@ -32,21 +33,21 @@ SIGN_IN = {
 
 
 @contextmanager
-def sftp_server(root):
+def sftp_server(root, passwords=None):
+    passwords = [] if passwords is None else passwords
+
     class Server(asyncssh.SSHServer):
         def password_auth_supported(self):
             return True
 
         def validate_password(self, username, password):
+            passwords.append(password)
             return (username, password) == ("team", PASSWORD)
 
     async def listen():
-        key, files = (
-            asyncssh.generate_private_key("ssh-ed25519"),
-            partial(asyncssh.SFTPServer, chroot=bytes(root)),
-        )
+        files = partial(asyncssh.SFTPServer, chroot=bytes(root))
         return await asyncssh.listen(
-            "127.0.0.1", 0, server_factory=Server, server_host_keys=[key], sftp_factory=files
+            "127.0.0.1", 0, server_factory=Server, server_host_keys=[HOST_KEY], sftp_factory=files
         )
 
     loop = asyncio.new_event_loop()
@@ -108,6 +109,22 @@ def test_a_study_on_a_file_server(tmp_path, server, protocol, serving):
         Secret(value=SIGN_IN[protocol] | {"password": "wrong"}).save(protocol, overwrite=True)
         printed = depinf("check", study)
         assert (printed.status, f"Cannot reach {url}" in printed.err) == (2, True)
+
+
+def test_a_server_with_another_host_key_never_gets_the_password(tmp_path, server):
+    write_study(far := tmp_path / "far", sites=["north"])
+    other = asyncssh.generate_private_key("ssh-ed25519")
+    with sftp_server(far, passwords := []) as port:
+
+        def check(key):
+            url = f"sftp://team@127.0.0.1:{port}/inbox"
+            options = SIGN_IN["sftp"] | {"host_key": key.get_fingerprint()}
+            return depinf("check", remote_study(tmp_path, url, "results", "pinned", options))
+
+        refused = check(other)
+        assert (refused.status, passwords) == (2, [])
+        assert f"has the key {HOST_KEY.get_fingerprint()}" in refused.err
+        assert (check(HOST_KEY).status, passwords) == (0, [PASSWORD])
 
 
 def test_input_and_output_of_two_kinds_each_have_their_credentials(tmp_path, server, bucket):
