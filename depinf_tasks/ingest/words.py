@@ -54,3 +54,6 @@ _WHOLE = _words("no sé, no sabe, não sei, não sabe, [?]+")
 DONT_KNOW = rf"^({'|'.join(_OPENINGS)})($|[^\pL\d_])|^({'|'.join(_WHOLE)}) ?($|[/,(])"
 
 SEED_MARKERS = ("", "0", "-1", "seed", "none")
+
+# What a row of totals is called. Nobody's id is that, though it could be "Sum" or "Mean".
+TOTAL = r"(grand |sub-?)?total(e|es|s)?"

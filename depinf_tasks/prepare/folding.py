@@ -18,11 +18,12 @@ from depinf_tasks.ingest.headers import folded
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.table import decode_codes
+from depinf_tasks.ingest.words import TOTAL
 from depinf_tasks.prepare.people import People
 
 _EVENTS = {"redcapeventname", "redcaprepeatinstrument", "eventname", "repeatinstrument"}
 # A sheet's totals come along when it is loaded into a database or a frame, and need not stay last.
-_TOTALS = r"(?i)^(grand |sub-?)?total(e|es|s)? ?:?$"
+_TOTALS = f"(?i)^{TOTAL} ?:?$"
 
 
 def has_events(header: Iterable[str]) -> bool:

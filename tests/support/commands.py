@@ -9,6 +9,8 @@ import pandas as pd
 from depinf_flows.cli import main
 
 NETWORK = ["--id", "id", "--degree", "degree", "--recruiter", "recruiter"]
+# Later versions read every digit without being asked.
+_EXACTLY = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}
 
 
 @dataclass
@@ -20,7 +22,7 @@ class Printed:
     @property
     def rows(self):
         assert self.status == 0, self.err
-        return pd.read_csv(io.StringIO(self.out), float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.out), **_EXACTLY)
 
 
 def depinf(*arguments):

@@ -13,6 +13,7 @@ from depinf_schemas.findings import finding
 from depinf_tasks.ingest.headers import matches
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import TEXT, Points, Sheet, Source, column_of
+from depinf_tasks.ingest.words import TOTAL
 
 Row = list[str]
 
@@ -21,7 +22,7 @@ SAMPLE_ROWS = 60
 _BATCH_CELLS = 2000
 _MOST_FOOTER_ROWS = 10
 _MOST_QUESTION_ROWS = 2
-_TOTALS = re.compile(r"(?i)(grand |sub)?(total[es]?|sum|summe|mean|average|count) ?(\(.*\)|:)?")
+_TOTALS = re.compile(rf"(?i)({TOTAL}|(grand |sub)?(sum|summe|mean|average|count)) ?(\(.*\)|:)?")
 
 
 def width(row: Row) -> int:

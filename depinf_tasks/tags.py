@@ -1,0 +1,33 @@
+"""The tags by which Prefect's UI finds a study's, a site's or a wave's runs."""
+
+from collections.abc import Iterable
+
+from prefect.context import TaskRunContext
+from prefect.runtime import flow_run
+
+from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.study import Study
+from depinf_tasks.ingest.inbox import InputFile
+
+_STUDY = "study:"
+
+
+def tags_of(
+    study: Study | None, sites: Iterable[str | None] = (), waves: Iterable[str | None] = ()
+) -> set[str]:
+    """With no ``study``, it is the one that the flow run is tagged with, if any."""
+    studies = (
+        {_STUDY + study.name} if study else {it for it in flow_run.tags if it.startswith(_STUDY)}
+    )
+    return studies | {f"site:{it}" for it in sites if it} | {f"wave:{it}" for it in waves if it}
+
+
+def tag_task(study: Study | None, of: InputFile | SiteWaveRecord | None = None) -> None:
+    """Tag the running task, which Prefect records with its next state.
+
+    A task that starts with tags first asks the server for a slot under each. That is a write to its
+    database, and on SQLite it waits behind the events: longer than most tasks take.
+    """
+    if context := TaskRunContext.get():
+        own = tags_of(study, [of.site], [of.wave]) if of else tags_of(study)
+        context.task_run.tags = sorted({*context.task_run.tags, *own})
