@@ -5,6 +5,7 @@ This module imports the standard library alone, since every child process loads 
 
 import contextvars
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -82,3 +83,10 @@ def within(
         if not any(done.wait(wait) for wait in slices(seconds)):
             raise late
     return future.result()
+
+
+def end_within(seconds: float, status: int) -> None:
+    """End this process by force, unless it has ended by then."""
+    timer = threading.Timer(seconds, os._exit, [status])
+    timer.daemon = True
+    timer.start()

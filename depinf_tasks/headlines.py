@@ -99,7 +99,7 @@ _HUGE = 1e6
 def with_units(estimates: pd.DataFrame) -> pd.DataFrame:
     """Add how each row is shown: as ``percent``, ``points``, ``ratio``, ``people`` or ``plain``."""
     kind, is_change = estimates["kind"], estimates["scope"] == "change"
-    of_shares = estimates["indicator"].isin(estimates.loc[kind == "proportion", "indicator"])
+    of_shares = estimates["indicator"].isin(estimates["indicator"][kind == "proportion"].unique())
     conditions = {
         "points": of_shares & ((kind == "difference") | (is_change & (kind == "proportion"))),
         "percent": kind == "proportion",

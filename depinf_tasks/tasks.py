@@ -22,30 +22,27 @@ from typing import Any, TypeVar
 from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
-from prefect.runtime import flow_run
 
 from depinf_schemas.errors import DepinfError, StorageError
-from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study, load_study
 from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.deadlines import overdue, within
 from depinf_tasks.disclosure.row_numbers import cleared_errors
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
-from depinf_tasks.isolation import ChildPool, CrashError, DeadlineError, describe_safely
+from depinf_tasks.isolation import CrashError, DeadlineError, describe_safely
 from depinf_tasks.logs import warn
 from depinf_tasks.pipeline import receiving, steps
 from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved
+from depinf_tasks.pipeline.pool import workers
 from depinf_tasks.pipeline.publishing import publish_outcomes, refresh_sink
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+from depinf_tasks.tags import tag_task
 
 __all__ = ["assemble", "find_inputs", "ingest", "load_study", "publish", "solve"]
 
 T = TypeVar("T")
-
-# Pandas and the flow solver hold the GIL, so each busy task thread gets a process to itself.
-_workers = ChildPool(steps.__name__)
 
 
 def is_worth_retrying(_task: object, _run: object, state: State[Any]) -> bool:
@@ -64,24 +61,10 @@ private_task = partial(
 )
 
 
-def _tag(study: Study | None, of: InputFile | SiteWaveRecord | None = None) -> None:
-    """Tag the running task, which Prefect records with its next state.
-
-    A task that starts with tags first asks the server for a slot under each. That is a write to its
-    database, and on SQLite it waits behind the events: longer than most tasks take.
-    """
-    if context := TaskRunContext.get():
-        studies = [f"study:{study.name}"] if study else flow_run.tags
-        named = {"site": of.site, "wave": of.wave} if of else {}
-        own = [it for it in studies if it.startswith("study:")]
-        own += [f"{part}:{name}" for part, name in named.items() if name]
-        context.task_run.tags = sorted({*context.task_run.tags, *own})
-
-
 def _in_worker(function: Callable[..., T], *args: object, timeout: float | None = None) -> T:
     """Dask pickles a task with the globals that it names, and a pool cannot be pickled."""
     with cleared_errors():
-        return _workers.call(function, *args, timeout=timeout)
+        return workers.call(function, *args, timeout=timeout)
 
 
 def _here(function: Callable[..., T], *args: object) -> T:
@@ -101,7 +84,7 @@ def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
     """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
-    _tag(study, file)
+    tag_task(study, file)
     try:
         site_waves = _in_worker(
             steps.read_file, file, study, credentials, timeout=study.deadlines.read
@@ -116,7 +99,7 @@ def ingest(
 @private_task(name="receive and validate", task_run_name="receive {file.name}")
 def receive(file: InputFile, study: Study, credentials: Credentials) -> Received | None:
     """At a centre, read one site's results."""
-    _tag(study, file)
+    tag_task(study, file)
     try:
         return _in_worker(receiving.receive, file, study, credentials, timeout=study.deadlines.read)
     except DeadlineError:
@@ -130,14 +113,14 @@ def receive(file: InputFile, study: Study, credentials: Credentials) -> Received
 )
 def assemble(site_wave: Ingested) -> Assembled:
     """Find one site-wave's known ties and repair its degrees."""
-    _tag(None, site_wave.record)
+    tag_task(None, site_wave.record)
     return _here(steps.assemble_graph, site_wave)
 
 
 @private_task(task_run_name="solve {site_wave.record.site} {site_wave.record.wave}", retries=2)
 def solve(site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None) -> Solved:
     """Estimate everything that the study asks of one site-wave, assembling it first if need be."""
-    _tag(study, site_wave.record)
+    tag_task(study, site_wave.record)
     arguments = site_wave, study, earlier
     try:
         solved = _in_worker(steps.solve_site_wave, *arguments)
@@ -167,7 +150,7 @@ def publish(
     force: bool = False,
 ) -> Release | None:
     """Commit the outcomes on top of what is published, and return the release now current."""
-    _tag(study)
+    tag_task(study)
     commit = partial(publish_outcomes, outcomes, study, credentials, force=force, warn=warn)
     seconds = study.deadlines.publish
     return within(seconds, overdue(f"Publishing to {study.output}", "publish", seconds), commit)
@@ -176,7 +159,7 @@ def publish(
 @private_task(name="update sink", task_run_name="update the sink of {study.name}")
 def update_sink(release: Release, study: Study, credentials: Credentials) -> bool:
     """Return whether the study's table lagged, and has now been written."""
-    _tag(study)
+    tag_task(study)
     seconds = study.deadlines.publish
     late = overdue("Writing the sink", "publish", seconds)
     return within(seconds, late, refresh_sink, release, study, credentials)

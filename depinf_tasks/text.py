@@ -1,7 +1,9 @@
 """Put users' text into other formats so that it stays text."""
 
+import codecs
 import hashlib
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -12,6 +14,7 @@ _TEXT = pa.large_string()
 # Each cell is copied several times on its way, so a large table goes a piece at a time.
 _ROWS_A_BATCH = 10_000
 _FORMULA = r"^[\s\pZ]*[=+\-@]|^[\t\r]"
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def as_csv(rows: pd.DataFrame) -> str:
@@ -19,19 +22,29 @@ def as_csv(rows: pd.DataFrame) -> str:
 
     It is what pandas would write, but by Arrow, which is several times quicker.
     """
-    header = ",".join(_quoted(pa.array(map(str, rows.columns), _TEXT)).to_pylist())
-    starts = range(0, len(rows), _ROWS_A_BATCH)
-    return "\n".join([header, *(_lines(rows.iloc[at : at + _ROWS_A_BATCH]) for at in starts), ""])
+    return b"".join(_pieces(rows)).decode()
 
 
-def _lines(rows: pd.DataFrame) -> str:
-    columns = [_as_cells(column).fill_null("") for _, column in rows.items()]
-    return "\n".join(pc.binary_join_element_wise(*columns, pa.scalar(",", _TEXT)).to_pylist())
+def _pieces(rows: pd.DataFrame) -> Iterator[bytes]:
+    yield ",".join(_quoted(pa.array(map(str, rows.columns), _TEXT)).to_pylist()).encode()
+    yield b"\n"
+    for start in range(0, len(rows), _ROWS_A_BATCH):
+        columns = (column for _, column in rows.iloc[start : start + _ROWS_A_BATCH].items())
+        lines = pc.binary_join_element_wise(*map(_as_cells, columns), pa.scalar(",", _TEXT))
+        yield b"\n".join([*lines.cast(pa.large_binary()).to_pylist(), b""])
 
 
 def _as_cells(column: "pd.Series[Any]") -> pa.Array:
+    """Most values repeat, so each is spelled once."""
     is_plain = pd.api.types.is_numeric_dtype(column) or column.dtype == "str"
-    values = pa.array(column if is_plain else column.astype("str"), from_pandas=True)
+    values = pa.chunked_array(
+        pa.array(column if is_plain else column.astype("str"), from_pandas=True)
+    )
+    distinct = values.combine_chunks().dictionary_encode()
+    return _spelled(distinct.dictionary).take(distinct.indices).fill_null("")
+
+
+def _spelled(values: pa.Array) -> pa.Array:
     text = values.cast(_TEXT)
     if pa.types.is_boolean(values.type):
         return pc.utf8_capitalize(text)
@@ -57,13 +70,13 @@ def _where(chosen: pa.Array, before: str, text: pa.Array, after: str) -> pa.Arra
 
 def as_csv_file(rows: pd.DataFrame) -> bytes:
     """Excel needs the byte-order mark to read UTF-8, and it can only trouble other readers."""
-    text = as_csv(rows)
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    pieces = list(_pieces(rows))
+    return b"".join(pieces if all(map(bytes.isascii, pieces)) else [codecs.BOM_UTF8, *pieces])
 
 
 def printable(text: str) -> str:
     """Without the control characters that XML cannot hold, and so Word and Excel cannot."""
-    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", " ", text)
+    return _UNPRINTABLE.sub(" ", text)
 
 
 def as_markdown(text: str) -> str:

@@ -34,7 +34,7 @@ class Earlier:
         """Units, and their rows. What a time limit or a crash widened is tried again."""
         units = _units_of(self.rows, self.digests)
         same = {unit for unit, digest in self.digests.items() if digests.get(unit) == digest}
-        kept = same.intersection(units) - set(units[self.rows["status"].isin(DEGRADED)])
+        kept = same.intersection(units.unique()) - set(units[self.rows["status"].isin(DEGRADED)])
         return kept, self.rows[units.isin(kept)]
 
 

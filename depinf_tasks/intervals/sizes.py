@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 from depinf_tasks.intervals import shapes
 from depinf_tasks.intervals.shapes import Shape, Span
@@ -16,10 +17,19 @@ def people_with(
     """
     if not (share_se**2 and 0 < share < 1):
         return Span(*(population * share * end for end in proportion))
-    whole = shapes.binomial(share, share * (1 - share) / share_se**2, level, shape.continuity)
-    product = shapes.quotient(proportion, size_from(1, whole))
+    whole, inverse = _of_the_whole(share, share_se, level, shape)
+    product = shapes.quotient(proportion, inverse)
     high = min(product.high, proportion.high * whole.high)
-    return Span(*(population * end for end in (share * proportion.value, product.low, high)))
+    return Span(
+        population * (share * proportion.value), population * product.low, population * high
+    )
+
+
+@lru_cache(1024)
+def _of_the_whole(share: float, se: float, level: float, shape: Shape) -> tuple[Span, Span]:
+    """The share, and one over it. Every question about a subgroup has the same."""
+    whole = shapes.binomial(share, share * (1 - share) / se**2, level, shape.continuity)
+    return whole, size_from(1, whole)
 
 
 def size_from(count: float, share: Span) -> Span:

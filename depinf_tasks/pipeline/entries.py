@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.study import Study
+from depinf_tasks.arrays import IntArray
 from depinf_tasks.disclosure.carried import carried_findings, carried_rows
 from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.pipeline.outcomes import Key
@@ -22,22 +24,27 @@ class Entry:
 
 
 def entries_of(release: Release) -> dict[Key, Entry]:
-    rows = release.estimates[release.estimates["scope"] == "site_wave"]
+    def split(table: pd.DataFrame, *more: str) -> Callable[..., pd.DataFrame]:
+        positions = table.groupby(["site", "wave", *more]).indices
+        return lambda *key: _at(table, np.asarray(positions.get(key, []), np.int64))
 
-    def split(table: pd.DataFrame) -> Callable[[Key], pd.DataFrame]:
-        positions = table.groupby(["site", "wave"]).indices
-        return lambda key: table.iloc[positions.get(key, [])]
-
-    rows_of, findings_of = split(rows), split(release.findings)
+    rows_of, findings_of = split(release.estimates, "scope"), split(release.findings)
     return {
         record.key: Entry(
             record,
-            rows_of(record.key),
-            findings_of(record.key),
+            rows_of(*record.key, "site_wave"),
+            findings_of(*record.key),
             release.diagnostics.get(record.key, {}),
         )
         for record in release.manifest.site_waves
     }
+
+
+def _at(table: pd.DataFrame, positions: IntArray) -> pd.DataFrame:
+    """A site-wave's rows lie together as a rule, and then they need no copy."""
+    if len(positions) and positions[-1] - positions[0] == len(positions) - 1:
+        return table.iloc[positions[0] : positions[-1] + 1]
+    return table.iloc[positions]
 
 
 def flagged(rows: pd.DataFrame, flag: str, where: "bool | pd.Series[bool]") -> pd.DataFrame:

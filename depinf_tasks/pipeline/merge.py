@@ -107,7 +107,8 @@ def _is_of(release: Release, study: Study) -> bool:
 def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """The rows of ``before`` whose estimate or standard error differs in ``after``, or is gone."""
     columns = [*KEY, "estimate", "se"]
-    both = before[columns].merge(after[columns], "left", KEY, suffixes=("_before", "_after"))
+    later = after[[*columns, "flags"]]
+    both = before[columns].merge(later, "left", KEY, suffixes=("_before", "_after"))
     moved = np.zeros(len(both), bool)
     for name in ("estimate", "se"):
         old, new = both[f"{name}_before"], both[f"{name}_after"]
@@ -115,7 +116,7 @@ def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
         moved |= ~np.isclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
     # A row that is withheld or rounded now must not have its exact numbers printed again.
     was_exact = ~before["flags"].str.contains("rounded").to_numpy()
-    flags = both[KEY].merge(after, "left", KEY)["flags"].fillna("")
+    flags = both["flags"].fillna("")
     hidden = flags.str.contains("suppressed") | (flags.str.contains("rounded") & was_exact)
     both.loc[hidden, ["estimate_before", "se_before", "estimate_change", "se_change"]] = np.nan
     return as_table(Revisions, both[moved])

@@ -1,6 +1,5 @@
 """A study's documents, straight from its files. Nothing is published, and Prefect is not used."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -9,15 +8,16 @@ from typing import NamedTuple
 
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.study import Study
-from depinf_tasks import report
-from depinf_tasks.isolation import ChildPool, CrashError
+from depinf_tasks.isolation import CrashError
 from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.folders import local_folder, write_files
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.outcomes import Failed, Outcome, failed, failures
 from depinf_tasks.pipeline.plan import Plan
+from depinf_tasks.pipeline.pool import cores, workers
 from depinf_tasks.pipeline.receiving import receive
+from depinf_tasks.pipeline.rendering import documents_and
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import as_csv_file
@@ -51,7 +51,7 @@ def preview(
             "\n".join(dict.fromkeys(it.reason for it in failures(outcomes)))
             or plan.why_nothing_was_done()
         )
-    files = report.documents(release) | {"estimates.csv": as_csv_file(release.estimates)}
+    files = documents_and(lambda it: {"estimates.csv": as_csv_file(it.estimates)}, release)
     return Previewed(release, write_files(folder, files), failures(outcomes))
 
 
@@ -59,13 +59,9 @@ def _solved(parts: list[steps.Ingested], study: Study) -> list[Outcome]:
     """One site-wave is done here, since a worker takes seconds to start."""
     if len(parts) <= 1:
         return [_outcome(steps.solve_site_wave, study, part) for part in parts]
-    workers = ChildPool(steps.__name__)
     solve = partial(_outcome, partial(workers.call, steps.solve_site_wave), study)
-    try:
-        with ThreadPoolExecutor(study.runner.workers or os.cpu_count()) as threads:
-            return list(threads.map(solve, parts))
-    finally:
-        workers.close()
+    with ThreadPoolExecutor(study.runner.workers or cores()) as threads:
+        return list(threads.map(solve, parts))
 
 
 def _outcome(solve: Callable[..., Outcome], study: Study, part: steps.Ingested) -> Outcome:

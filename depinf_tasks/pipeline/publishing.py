@@ -7,8 +7,10 @@ from functools import partial
 from depinf_schemas.study import Study
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.outcomes import Outcome
+from depinf_tasks.pipeline.rendering import documents_and
 from depinf_tasks.publish import Release, commit
 from depinf_tasks.publish.commit import Warner
+from depinf_tasks.publish.release import to_files
 from depinf_tasks.publish.runs import current_run_id, output_errors
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
@@ -26,7 +28,8 @@ def publish_outcomes(
 ) -> Release | None:
     """Return the release that is now current."""
     build, keep_runs = partial(merged, outcomes, study, force=force), study.storage.keep_runs
-    return commit(study.output, credentials, build, _documents, warn=warn, keep_runs=keep_runs)
+    render = partial(documents_and, to_files)
+    return commit(study.output, credentials, build, render, warn=warn, keep_runs=keep_runs)
 
 
 def refresh_sink(release: Release, study: Study, credentials: Credentials) -> bool:
@@ -38,9 +41,3 @@ def refresh_sink(release: Release, study: Study, credentials: Credentials) -> bo
             return current_run_id(open_store(study.output, credentials)) == release.manifest.run_id
 
     return study.sink is not None and update_sink(study.sink, release, credentials, is_current)
-
-
-def _documents(release: Release) -> dict[str, bytes]:
-    from depinf_tasks.report import documents  # A run with nothing new needs no plotting library.
-
-    return documents(release)

@@ -16,14 +16,14 @@ from datetime import UTC, datetime, timedelta
 
 from depinf_schemas.errors import StorageError
 from depinf_tasks.deadlines import raise_if_called_off
-from depinf_tasks.publish.release import ESTIMATES, MANIFEST, Release, to_files
+from depinf_tasks.publish.release import ESTIMATES, MANIFEST, Release
 from depinf_tasks.publish.runs import current, current_run_id, output_errors
 from depinf_tasks.publish.store import PENDING, Store, open_store
 from depinf_tasks.storage import Credentials, storage_errors
 
 # From the current release, if any, and a new run's id, to the next release; None if nothing is new.
 Builder = Callable[[Release | None, str], Release | None]
-# From a release to the files that people read, by name.
+# From a release to the files of its run's folder, by name.
 Renderer = Callable[[Release], dict[str, bytes]]
 Warner = Callable[[str], None]
 
@@ -56,7 +56,7 @@ def commit(
                 _tidy(store, own)
             own.append(f"{datetime.now(UTC):{_TIME_FORMAT}}-{uuid.uuid4().hex[:6]}")
             release = build(previous, own[-1])
-            files = render(release) | to_files(release) if release else {}
+            files = render(release) if release else {}
             with output_errors("write to", output):
                 is_current = not release or _write(store, own[-1], files, expected)
             if is_current:

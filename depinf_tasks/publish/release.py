@@ -44,7 +44,7 @@ def to_files(release: Release) -> dict[str, bytes]:
     stamp = {"format_version": FORMAT_VERSION, "run_id": release.manifest.run_id}
     files = {}
     for name, model in (("estimates", Estimates), ("findings", Findings), ("revisions", Revisions)):
-        rows = model.validate(getattr(release, name))
+        rows = model.validate(getattr(release, name).copy(deep=False), inplace=True)
         table, content = pa.Table.from_pandas(rows, preserve_index=False), io.BytesIO()
         metadata = table.schema.metadata | {STAMP_KEY: json.dumps(stamp)}
         if model is Estimates:  # So that the results can be built on if the run's folder is lost.

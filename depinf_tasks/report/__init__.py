@@ -7,23 +7,29 @@
 ``formats``     from the description to each file
 """
 
+from collections.abc import Callable, Collection
+
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.formats.document import as_document
 from depinf_tasks.report.formats.page import as_page
 from depinf_tasks.report.formats.workbook import as_workbook
+from depinf_tasks.report.layout import Report
 from depinf_tasks.report.plots.canvas import report_style
 from depinf_tasks.report.results import Results
 
 __all__ = ["documents"]
 
 
-def documents(release: Release, *, for_outsiders: bool = False) -> dict[str, bytes]:
+def documents(
+    release: Release, *, for_outsiders: bool = False, only: Collection[str] = ()
+) -> dict[str, bytes]:
     """Every document, by file name. They are made from a cleared release, and from nothing else."""
+    writers: dict[str, Callable[[Report], bytes]] = {
+        "report.html": lambda it: as_page(it, None if for_outsiders else release).encode(),
+        "tables.xlsx": as_workbook,
+        "report.docx": as_document,
+    }
     with report_style():
         report = describe(Results(release, for_outsiders=for_outsiders))
-        return {
-            "report.html": as_page(report, None if for_outsiders else release).encode(),
-            "tables.xlsx": as_workbook(report),
-            "report.docx": as_document(report),
-        }
+        return {name: writers[name](report) for name in only or writers}

@@ -30,6 +30,7 @@ from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import output_errors
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.storage import Credentials
+from depinf_tasks.tags import tags_of
 from depinf_tasks.text import as_key, as_markdown
 
 _SECONDS_BETWEEN_UPDATES = 2
@@ -52,11 +53,10 @@ def name_the_run(study: Study, selection: Selection) -> None:
     context = FlowRunContext.get()
     assert context
     assert context.flow_run
-    run, chosen = context.flow_run, {"site": selection.sites, "wave": selection.waves}
+    run = context.flow_run
     name = " ".join([study.name, *selection.sites, *selection.waves])[:100]
     run.name = f"{name} {run.start_time or run.expected_start_time:%Y-%m-%d %H:%M:%S}"
-    named = [f"{part}:{each}" for part, names in chosen.items() for each in names]
-    run.tags = sorted({*run.tags, f"study:{study.name}", *named})
+    run.tags = sorted({*run.tags, *tags_of(study, selection.sites, selection.waves)})
     with if_possible("name the run"), get_client(sync_client=True) as client:
         client.update_flow_run(run.id, name=run.name, tags=run.tags)
 

@@ -28,6 +28,7 @@ from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.storage import Credentials
+from depinf_tasks.tags import tag_task
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
@@ -148,5 +149,6 @@ def find_inputs(
         require_same_study(previous, study)
         return previous, selected_inputs(study, selection, credentials, previous, frames)
 
+    tag_task(study)
     seconds = study.deadlines.read
     return within(seconds, overdue("Listing the input and the output", "read", seconds), look)

@@ -15,6 +15,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from depinf_tasks.deadlines import end_within
+
 SERVED_BY = "DEPINF_SERVED_BY"
 
 
@@ -43,12 +45,6 @@ def when_cut(path: Path, ask_to_end: Callable[[], None], seconds: float) -> None
         ask_to_end()
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def end_within(seconds: float, status: int) -> None:
-    timer = threading.Timer(seconds, os._exit, [status])
-    timer.daemon = True
-    timer.start()
 
 
 def end_with_the_serving_command() -> None:

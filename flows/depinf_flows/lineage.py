@@ -2,13 +2,14 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from uuid import UUID
 
 from prefect.assets import Asset, AssetProperties, materialize
 from prefect.client.schemas.objects import RunInput, TaskRunResult
 from prefect.task_runners import ThreadPoolTaskRunner
+from prefect.utilities.annotations import quote
 
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
@@ -54,13 +55,20 @@ def publish_with_lineage(
     # Only a runner can be told which tasks came before, and those may have run on a cluster.
     with ThreadPoolTaskRunner[Release](max_workers=1) as runner, calling_off_at_exit():
         upstream = after("outcomes", *solves)
-        release: Release = runner.submit(task, arguments, dependencies=upstream).result()
+        release: Release = runner.submit(
+            task, unsearched(arguments), dependencies=upstream
+        ).result()
     return release
 
 
 def after(argument: str, *task_runs: UUID) -> dict[str, set[RunInput]]:
     """Tell a runner that a task's argument comes from these task runs."""
     return {argument: {TaskRunResult(id=each) for each in task_runs}}
+
+
+def unsearched(arguments: Mapping[str, object]) -> dict[str, object]:
+    """Prefect would look through every question of the study for futures, twice for each task."""
+    return {name: quote(value) for name, value in arguments.items()}
 
 
 def as_url(location: str) -> str:

@@ -1,6 +1,5 @@
 """Where tasks run: on this machine's cores, or on a Dask cluster."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +11,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study
 from depinf_tasks.deadlines import OverdueError, within
+from depinf_tasks.pipeline.pool import cores
 from depinf_tasks.storage import storage_errors
 
 # A worker would otherwise write its tasks' inputs, which are people, to disk when memory runs
@@ -31,8 +31,7 @@ class Workers:
 
 @contextmanager
 def workers_for(study: Study) -> Iterator[Workers]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = study.runner.workers or cores or 1
+    count = study.runner.workers or cores()
     with ExitStack() as stack:
         if study.runner.dask is None:
             yield Workers(stack.enter_context(ThreadPoolTaskRunner(max_workers=count)), 4 * count)

@@ -155,10 +155,9 @@ def as_table(model: type[pa.DataFrameModel], rows: object) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=list(types))  # type: ignore[call-overload]
     typed = {}
     for name, column in table.reset_index(drop=True).items():
-        values = column.array if column.dtype == types[name] else column.astype(types[name]).array
-        is_blank = types[name] == "str" and values.isna().any()
-        typed[name] = values.fillna("") if is_blank else values
-    return pd.DataFrame(typed)
+        values = column if column.dtype == types[name] else column.astype(types[name])
+        typed[name] = values.fillna("") if types[name] == "str" and values.hasnans else values
+    return pd.DataFrame(typed, copy=False)
 
 
 @cache

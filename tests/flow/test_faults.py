@@ -131,6 +131,7 @@ def test_what_prefect_shows_of_a_run(tmp_path, server):
         ]
         assert found[earlier]["id"] in inputs
         assert set(found[earlier]["tags"]) >= {f"study:{name}", "site:north", "wave:2025"}
+    assert all(f"study:{name}" in each["tags"] for each in found.values())
 
     findings, link = (
         server.get(f"/artifacts/depinf-{name}-{it}/latest").json() for it in ("findings", "report")

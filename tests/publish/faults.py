@@ -48,7 +48,7 @@ def publish_with_fault(outcomes, study, step, fault):
 
 def main(folder, fault):
     # The real report has its own tests, and would make each of some forty trials slow.
-    depinf_tasks.report.documents = lambda it: {"report.html": it.manifest.run_id.encode()}
+    depinf_tasks.report.documents = lambda it, **_: {"report.html": it.manifest.run_id.encode()}
     study = load_study(write_study(folder, top='methods = ["naive"]'))
     output, before = Path(study.output), publish(solved(study), study)
     shutil.copytree(output, folder / "before")

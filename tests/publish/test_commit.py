@@ -21,6 +21,7 @@ from depinf_schemas.tables import Estimates
 from depinf_tasks import read_results
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.publish import commit
+from depinf_tasks.publish.release import to_files
 from depinf_tasks.publish.store import Store, open_store
 from depinf_tasks.report import documents
 from depinf_tasks.storage import Credentials
@@ -85,7 +86,7 @@ def test_two_runs_at_once_on_s3_keep_both_their_rows(study, tmp_path, bucket, ha
         list(
             pool.map(
                 lambda it: commit(
-                    study.output, credentials, partial(build, it), documents, warn=print
+                    study.output, credentials, partial(build, it), to_files, warn=print
                 ),
                 [north, south],
             )

@@ -1,5 +1,6 @@
 """The workbook and the document, read back by other libraries than wrote them."""
 
+import os
 import re
 import zipfile
 from xml.etree import ElementTree
@@ -11,6 +12,8 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
+from depinf_tasks import read_results
+from depinf_tasks.pipeline import rendering
 from tests.report.conftest import MARKUP
 from tests.support.commands import depinf
 from tests.support.studies import publish, solved, write_study, write_wave
@@ -123,3 +126,22 @@ def test_outsiders_get_the_same_files_with_rounded_numbers(demo, tmp_path):
     )
     text = [it.text for it in docx.Document(tmp_path / "shared" / "report.docx").paragraphs]
     assert not [it for it in text if "study team" in it or "cut short" in it]
+
+
+@pytest.mark.parametrize("does_the_worker_die", [False, True])
+def test_a_large_releases_workbook_is_the_same_from_a_worker(
+    hostile, monkeypatch, does_the_worker_die
+):
+    calls, call = [], rendering.workers.call
+
+    def watched(*arguments):
+        calls.append(arguments[-1])
+        return call(os._exit, 1) if does_the_worker_die else call(*arguments)
+
+    monkeypatch.setattr(rendering, "_LARGE", 1)
+    monkeypatch.setattr(rendering, "cores", lambda: 2)
+    monkeypatch.setattr(rendering.workers, "call", watched)
+    files = rendering.documents_and(lambda _: {"data": b""}, read_results(hostile))
+    assert calls == ["tables.xlsx"]
+    assert files.keys() == {"report.html", "report.docx", "tables.xlsx", "data"}
+    assert files["tables.xlsx"] == (hostile / "tables.xlsx").read_bytes()

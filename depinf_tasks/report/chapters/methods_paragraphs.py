@@ -33,8 +33,8 @@ def methods(results: Results) -> list[str]:
 
 
 def _intervals(release: Release, study: Study) -> Iterator[str]:
-    methods, solver = set(release.estimates["method"]), study.solver
-    quoted = set(release.estimates.loc[release.estimates["quoted"], "method"])
+    methods, solver = set(release.estimates["method"].unique()), study.solver
+    quoted = set(release.estimates.loc[release.estimates["quoted"], "method"].unique())
     yield f"Intervals are at {study.level * 100:g}%."
     if methods & {"general", "chain", "conservative"}:
         limit = f"{solver.time_limit:g} s" if solver.time_limit else "no limit"

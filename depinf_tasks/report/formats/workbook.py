@@ -3,9 +3,9 @@
 import io
 import math
 import re
-from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import xlsxwriter
 
@@ -18,7 +18,6 @@ from depinf_tasks.report.layout import (
     Number,
     Report,
     Table,
-    Value,
     WithLimits,
 )
 from depinf_tasks.text import printable
@@ -65,13 +64,20 @@ def _sheet_names(titles: Sequence[str]) -> Iterator[str]:
         yield name
 
 
-def _parts(value: Value) -> list[str | Number]:
+def _cells(line: Line, columns: Mapping[str, Sequence[str]]) -> list[str | Number]:
     """One number for each cell."""
-    if isinstance(value, Fraction):
-        return [Number(it, "count") for it in value]
-    if isinstance(value, Limits | WithLimits):
-        return [it if isinstance(it, str) else Number(it, value.unit) for it in value[:-1]]
-    return [value]
+    cells: list[str | Number] = []
+    for heading, its in columns.items():
+        value = line.cells.get(heading, "")
+        if isinstance(value, str | Number):
+            cells += [value, *[""] * (len(its) - 1)]
+        else:
+            unit, parts = (
+                ("count", value) if isinstance(value, Fraction) else (value.unit, value[:-1])
+            )
+            cells += [it if isinstance(it, str) else Number(it, unit) for it in parts]
+            cells += [""] * (len(its) - len(parts))
+    return cells
 
 
 def _headings(heading: str, table: Table) -> list[str]:
@@ -84,10 +90,25 @@ def _headings(heading: str, table: Table) -> list[str]:
     return [f"{heading}, {end}" for end in ("lower", "upper")] if Limits in kinds else [heading]
 
 
+class _Styles(NamedTuple):
+    """Of one kind of line."""
+
+    number: Callable[[str], Any]
+    text: Callable[[bool], Any]
+    blank: Any
+
+
+def _as_plain_text(text: str) -> str:
+    """XlsxWriter takes a text that ends in </r> for ready-made XML, and does not escape it."""
+    text = printable(text)[:_MOST_LETTERS]
+    return f"{text} " if text.endswith("</r>") else text
+
+
 class _Writer:
     def __init__(self, book: Any, report: Report) -> None:
         self._book, self._report = book, report
         self._style = cache(lambda **how: book.add_format({"valign": "top", **how}))
+        self._styles, self._safe = cache(self._styles_of), cache(_as_plain_text)
 
     def _sheet(self, name: str, title: str) -> Any:
         sheet = self._book.add_worksheet(name)
@@ -100,11 +121,7 @@ class _Writer:
         return sheet
 
     def _text(self, sheet: Any, row: int, column: int, text: str, **how: object) -> None:
-        text = printable(text)[:_MOST_LETTERS]
-        # XlsxWriter would take this for rich text that is ready made, and not escape it.
-        sheet.write_string(
-            row, column, f"{text} " if text.endswith("</r>") else text, self._style(**how)
-        )
+        sheet.write_string(row, column, self._safe(text), self._style(**how))
 
     def _paragraphs(self, sheet: Any, row: int, column: int, texts: Sequence[str]) -> int:
         for at, text in enumerate(texts, row):
@@ -137,8 +154,10 @@ class _Writer:
         )
         columns = {it: _headings(it, table) for it in (*table.labels, *table.figures)}
         headings = [*(heading for its in columns.values() for heading in its), "Notes"]
-        for at, heading in enumerate(headings):
-            is_text = at < len(table.labels) or heading in (DENOMINATOR, "Notes")
+        are_text = [
+            at < len(table.labels) or it in (DENOMINATOR, "Notes") for at, it in enumerate(headings)
+        ]
+        for at, (heading, is_text) in enumerate(zip(headings, are_text, strict=True)):
             how = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
             self._text(sheet, _HEADER_ROW, at, heading, **_aligned(is_text), **how)
             longest = max(len(str(it.cells.get(heading, ""))) for it in lines) if is_text else 0
@@ -149,7 +168,8 @@ class _Writer:
         above = None
         for row, line in enumerate(lines, _HEADER_ROW + 1):
             block = [line.cells.get(it) for it in table.labels[:1]]
-            self._line(sheet, row, line, columns, len(table.labels), is_first=block != above)
+            cells = [*_cells(line, columns), self._report.marks(line)]
+            self._line(sheet, row, cells, are_text, self._styles(line.is_lead, block != above))
             above = block
         last = _HEADER_ROW + len(lines)
         sheet.freeze_panes(_HEADER_ROW + 1, 1)
@@ -164,29 +184,30 @@ class _Writer:
         self,
         sheet: Any,
         row: int,
-        line: Line,
-        columns: dict[str, list[str]],
-        labels: int,
-        *,
-        is_first: bool,
+        cells: Sequence[str | Number],
+        are_text: Sequence[bool],
+        styles: _Styles,
     ) -> None:
-        how = {"bold": line.is_lead, "top": int(is_first), "top_color": "#C5CBD3"}
-        cells, longest = list[tuple[str, str | Number]](), 0
-        for heading, its in columns.items():
-            parts = _parts(line.cells.get(heading, ""))
-            cells += [(heading, it) for it in (*parts, *[""] * (len(its) - len(parts)))]
-        for at, (heading, value) in enumerate([*cells, ("", self._report.marks(line))]):
+        longest = 0
+        for at, value in enumerate(cells):
             if isinstance(value, Number) and math.isfinite(value.value):
                 form = _FORMATS.get(value.unit) or _plain_format(value.value)
-                sheet.write_number(row, at, value.value, self._style(num_format=form, **how))
+                sheet.write_number(row, at, value.value, styles.number(form))
             elif text := str(value):
-                is_text = at < labels or heading in (DENOMINATOR, "")
                 longest = max(longest, len(text))
-                self._text(sheet, row, at, text, text_wrap=is_text, **_aligned(is_text), **how)
-            elif is_first:
-                sheet.write_blank(row, at, None, self._style(**how))
+                sheet.write_string(row, at, self._safe(text), styles.text(are_text[at]))
+            elif styles.blank:
+                sheet.write_blank(row, at, None, styles.blank)
         if longest > _WIDEST - 3:  # Not every program fits a row to its wrapped text.
             sheet.set_row(row, 15 * min(1 + longest // (_WIDEST - 8), 10))
+
+    def _styles_of(self, is_lead: bool, is_first: bool) -> _Styles:
+        style = partial(self._style, bold=is_lead, top=int(is_first), top_color="#C5CBD3")
+        return _Styles(
+            cache(lambda form: style(num_format=form)),
+            cache(lambda is_text: style(text_wrap=is_text, **_aligned(is_text))),
+            style() if is_first else None,
+        )
 
     def notes(self, tables: Sequence[Table]) -> None:
         report, sheet = self._report, self._sheet(_FIXED[1], "Notes and methods")

@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     module = f"{__name__}.{args.command}"
     try:
         if argv is None:  # The process is the command's own.
-            startup.load(module, needs_dask=args.command not in ("estimate", "init"))
+            startup.load(module)
         import_module(module).main(args)
     except DepinfError as error:
         print(f"depinf: {error}", file=sys.stderr)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from depinf_flows.lifeline import end_within
+from depinf_tasks.deadlines import end_within
 
 _SECONDS_TO_END = 5
 

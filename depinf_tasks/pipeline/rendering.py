@@ -1,0 +1,35 @@
+"""From a release to its files, on two cores if it is large."""
+
+import contextvars
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from depinf_tasks.isolation import CrashError
+from depinf_tasks.pipeline.pool import cores, workers
+from depinf_tasks.publish import Release
+
+# With fewer estimates than this, a worker would spend longer on starting than on the workbook.
+_LARGE = 5000
+
+
+def documents_and(
+    data: Callable[[Release], dict[str, bytes]], release: Release
+) -> dict[str, bytes]:
+    """The documents, and the files that ``data`` makes. The workbook takes as long as the rest."""
+    if release.estimates["quoted"].sum() < _LARGE or cores() < 2:
+        return _documents(release) | data(release)
+    with ThreadPoolExecutor(1) as beside:
+        in_worker = partial(workers.call, _documents, release, "tables.xlsx")
+        workbook = beside.submit(contextvars.copy_context().run, in_worker)
+        files = _documents(release, "report.html", "report.docx") | data(release)
+        try:
+            return files | workbook.result()
+        except CrashError:
+            return files | _documents(release, "tables.xlsx")
+
+
+def _documents(release: Release, *only: str) -> dict[str, bytes]:
+    from depinf_tasks.report import documents  # A run with nothing new needs no plotting library.
+
+    return documents(release, only=only)
