@@ -77,6 +77,10 @@ def test_the_document_has_words_own_styles_and_the_same_tables(demo):
     assert {"Title", "Caption", "List Bullet"} < set(styles.values())
     assert any("Korn and Graubard" in text for text in styles)
     assert len(document.inline_shapes) >= 3
+    contents = [it for it in document.paragraphs if it.style.name == "toc 1"]
+    assert {"HIV", "Methods"} < {it.text for it in contents}
+    marks = [it._p.xpath(".//w:fldChar/@w:fldCharType") for it in (contents[0], contents[-1])]
+    assert marks == [["begin", "separate"], ["end"]]
     row = rows.loc["hiv", "hillside", "sex=female"]
     figures = [
         f"{row['numerator']:.0f}/{row['n']}",

@@ -6,7 +6,7 @@ from typing import Any
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Pt, RGBColor
@@ -19,6 +19,7 @@ from depinf_tasks.text import printable
 # Past this, single sites' subgroups are left to the workbook.
 _MOST_LINES = 1500
 _INK, _PALE = RGBColor(0x1F, 0x4E, 0x79), RGBColor(0x5B, 0x64, 0x70)
+_CONTENTS = "toc 1"
 _PAGE, _MARGIN = (21.0, 29.7), 2.0
 _TEXT_WIDTH = Cm(_PAGE[0] - 2 * _MARGIN)
 
@@ -69,13 +70,18 @@ class _Writer:
         element.append(_xml("bookmarkEnd", f'w:id="{at}"'))
 
     def contents(self, titles: Sequence[str]) -> None:
-        """Links, since only Word knows the page numbers."""
+        """Word's own table of contents. Only Word knows the pages, and adds them on an update."""
         self.add("Contents", "TOC Heading")
-        for at, title in enumerate(titles, 1):
-            paragraph = self.add(title, "List")
+        lines = [self.add(title, _CONTENTS) for title in titles]
+        for at, paragraph in enumerate(lines, 1):
             link = _xml("hyperlink", f'w:anchor="_Toc{at}"')
             link.extend(run._r for run in paragraph.runs)
             paragraph._p.append(link)
+        instruction = _xml("instrText", 'xml:space="preserve"')
+        instruction.text = r' TOC \o "1-1" \h \z '
+        for part in (_field_mark("begin"), instruction, _field_mark("separate")):
+            lines[0]._p[-1].addprevious(_in_a_run(part))
+        lines[-1]._p.append(_in_a_run(_field_mark("end")))
 
     def chapter(self, chapter: Chapter, *, has_details: bool) -> list[Table]:
         self.heading(chapter.title)
@@ -122,6 +128,17 @@ def _xml(tag: str, attributes: str) -> Any:
     return parse_xml(f"<w:{tag} {nsdecls('w')} {attributes}/>")
 
 
+def _in_a_run(element: Any) -> Any:
+    run = _xml("r", "")
+    run.append(element)
+    return run
+
+
+def _field_mark(kind: str) -> Any:
+    """A field of several paragraphs lies between these."""
+    return _xml("fldChar", f'w:fldCharType="{kind}"')
+
+
 def _field(paragraph: Any, instruction: str, text: str) -> None:
     field = _xml("fldSimple", f'w:instr="{instruction}"')
     field.append(paragraph.add_run(text)._r)
@@ -157,6 +174,11 @@ def _blank(report: Report) -> Any:
 def _restyle(styles: Any) -> None:
     for name in (CELL, FIGURE, SUBHEADING, "Table Note"):
         styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+    contents = styles.add_style(_CONTENTS, WD_STYLE_TYPE.PARAGRAPH, builtin=True)
+    contents.base_style = styles["Normal"]
+    contents.paragraph_format.tab_stops.add_tab_stop(
+        _TEXT_WIDTH, WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS
+    )
     styles["Normal"].font.name = "Calibri"
     styles[FIGURE].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     # The size in points, the colour, and the space before and after.
@@ -166,6 +188,7 @@ def _restyle(styles: Any) -> None:
         "Subtitle": (10.5, _PALE, 0, 6),
         "Heading 1": (15, _INK, 20, 6),
         "TOC Heading": (15, _INK, 20, 6),
+        _CONTENTS: (10.5, None, 0, 2),
         "Caption": (10, _INK, 10, 4),
         CELL: (9, None, 1, 1),
         FIGURE: (9, None, 1, 1),
