@@ -168,6 +168,11 @@ class ChildPool:
         if kind == "error":
             raise payload
 
+    def start_ahead(self) -> None:
+        """Have one child do its imports now, for a call that is likely to come."""
+        with contextlib.suppress(CrashError):  # That call will report it.
+            self._give_back(self._take(), reusable=True)
+
     def close(self) -> None:
         """Kill every child. The pool stays usable."""
         with self._lock:

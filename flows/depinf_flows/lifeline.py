@@ -35,8 +35,9 @@ def when_cut(path: Path, ask_to_end: Callable[[], None], seconds: float) -> None
     """If the command has died, and so cannot see to it, this process ends after ``seconds``."""
 
     def watch() -> None:
+        lock = FileLock(path, timeout=0)
         while path.exists():
-            with suppress(Timeout), FileLock(path, timeout=0):
+            with suppress(Timeout), lock:
                 break
             time.sleep(0.1)
         with suppress(OSError):

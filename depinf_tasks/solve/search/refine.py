@@ -74,12 +74,12 @@ def refine(
 
 
 def _cut(latest: Round) -> Iterator[Round]:
+    matching, noise = latest.matching, latest.noise
+    yield replace(latest, mends=True)
     # SciPy's graph routines and GLOP double a child's start-up, and most solves never get here.
     from depinf_tasks.solve.search.blossoms import violated_odd_sets
     from depinf_tasks.solve.search.cutting import CutProgram
 
-    matching, noise = latest.matching, latest.noise
-    yield replace(latest, mends=True)
     program = CutProgram(matching, latest.candidates)
     best_bound, best_value, idle_rounds = latest.bound, latest.value, 0
     while idle_rounds < _PATIENCE:

@@ -13,6 +13,7 @@ from depinf_flows.study_files import study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.pool import cores, workers
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.storage import FROM_ENVIRONMENT, path_in
@@ -39,6 +40,8 @@ def run(
         previous = current_release(study.output, FROM_ENVIRONMENT) if sites or waves else None
         selected_inputs(study, Selection(sites, waves), FROM_ENVIRONMENT, previous)
     path_in(study.output)  # Or that this is no kind of URL.
+    if cores() > 1 and study.runner.dask is None:  # Importing Prefect keeps only one core busy.
+        workers.start_ahead()
     with in_good_order():
         from depinf_flows.flow import run_study
         from depinf_flows.server import prefect_api
