@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import io
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -70,8 +71,10 @@ def _where(chosen: pa.Array, before: str, text: pa.Array, after: str) -> pa.Arra
 
 def as_csv_file(rows: pd.DataFrame) -> bytes:
     """Excel needs the byte-order mark to read UTF-8, and it can only trouble other readers."""
-    pieces = list(_pieces(rows))
-    return b"".join(pieces if all(map(bytes.isascii, pieces)) else [codecs.BOM_UTF8, *pieces])
+    with io.BytesIO() as file:
+        file.writelines(_pieces(rows))
+        content = file.getvalue()
+    return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
 def printable(text: str) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import pyarrow as pa
+
 from depinf_tasks.isolation import CrashError
 from depinf_tasks.pipeline.pool import cores, workers
 from depinf_tasks.publish import Release
@@ -19,6 +21,7 @@ def documents_and(
     """The documents, and the files that ``data`` makes. The workbook takes as long as the rest."""
     if release.estimates["quoted"].sum() < _LARGE or cores() < 2:
         return _documents(release) | data(release)
+    pa.default_memory_pool().release_unused()  # Merging has left it hundreds of megabytes.
     with ThreadPoolExecutor(1) as beside:
         in_worker = partial(workers.call, _documents, release, "tables.xlsx")
         workbook = beside.submit(contextvars.copy_context().run, in_worker)

@@ -52,16 +52,15 @@ def commit(
         held.callback(_tidy_if_possible, store, own)
         for _ in range(_ATTEMPTS):
             with output_errors("write to", output):
-                previous, expected = current(store)
+                release, expected = current(store)
                 _tidy(store, own)
             own.append(f"{datetime.now(UTC):{_TIME_FORMAT}}-{uuid.uuid4().hex[:6]}")
-            release = build(previous, own[-1])
-            files = render(release) if release else {}
-            with output_errors("write to", output):
-                is_current = not release or _write(store, own[-1], files, expected)
-            if is_current:
-                _finish(store, output, warn, keep_runs)
-                return release or previous
+            if built := build(release, own[-1]):
+                release = built  # So that the earlier one is not held while the files are made.
+                if not _write(store, output, own[-1], render(built), expected):
+                    continue
+            _finish(store, output, warn, keep_runs)
+            return release
     raise StorageError(f"Other runs kept publishing to {output} first. Run again.")
 
 
@@ -70,18 +69,22 @@ def require_writable(output: str, credentials: Credentials) -> None:
         open_store(output, credentials).try_writing()
 
 
-def _write(store: Store, run_id: str, files: dict[str, bytes], expected: bytes | None) -> bool:
-    store.write(f"{PENDING}/{run_id}", b"")
-    for name in sorted(files, key=MANIFEST.__eq__):  # A folder with a manifest is whole.
-        store.write(f"runs/{run_id}/{name}", files[name])
-    raise_if_called_off()
-    try:
-        return store.replace(ESTIMATES, files[ESTIMATES], expected)
-    except OSError:
-        # The file may have gone in before the error, as when only the reply is lost.
-        if store.read(ESTIMATES) != files[ESTIMATES]:
-            raise
-        return True
+def _write(
+    store: Store, output: str, run_id: str, files: dict[str, bytes], expected: bytes | None
+) -> bool:
+    """Return whether the run is now the current one."""
+    with output_errors("write to", output):
+        store.write(f"{PENDING}/{run_id}", b"")
+        for name in sorted(files, key=MANIFEST.__eq__):  # A folder with a manifest is whole.
+            store.write(f"runs/{run_id}/{name}", files[name])
+        raise_if_called_off()
+        try:
+            return store.replace(ESTIMATES, files[ESTIMATES], expected)
+        except OSError:
+            # The file may have gone in before the error, as when only the reply is lost.
+            if store.read(ESTIMATES) != files[ESTIMATES]:
+                raise
+            return True
 
 
 @contextmanager
