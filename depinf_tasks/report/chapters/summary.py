@@ -111,7 +111,7 @@ def _change(indicator: Indicator, results: Results) -> str:
     ]
     if clear:
         return f"Since the wave before, it {' and '.join(clear)}."
-    return "Any change since the wave before is too small to tell." * bool(changes)
+    return "The data cannot show whether it has changed since the wave before." * bool(changes)
 
 
 def _cascade(results: Results) -> str:
