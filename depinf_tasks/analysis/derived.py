@@ -14,7 +14,7 @@ import pandas as pd
 from depinf_schemas.questions import Question
 from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Change, Pooling, Study
-from depinf_schemas.tables import NO_EFFECT, POOLED, UNREAD, Estimates, as_table
+from depinf_schemas.tables import POOLED, UNREAD, Estimates, as_table
 from depinf_tasks.analysis.headcounts import PEOPLE, pooled_people
 from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.p_values import with_p_values
@@ -123,7 +123,7 @@ def _pool(
     is_total = parts[0]["kind"] == "size"
     if pooling.weights == "people" and not is_total:
         doubt = np.array([part["share_se"] / part["share"] for part in parts])
-    pooled = pool(intervals, share, doubt, study.interval, NO_EFFECT.get(parts[0]["kind"]))
+    pooled = pool(intervals, share, doubt, study.interval, parts[0]["kind"])
     if is_total:
         pooled, share = times(pooled, len(parts)), share * len(parts)
     is_of_some = not is_total and any(it["share"] < 1 or it["group"] != "all" for it in parts)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_schemas.tables import STATUSES
+from depinf_schemas.tables import NO_EFFECT, STATUSES
 from depinf_tasks.arrays import FloatArray
 from depinf_tasks.estimands.core import relative_weights
 from depinf_tasks.intervals import shapes
@@ -64,9 +64,9 @@ def pool(
     share: FloatArray,
     doubt: FloatArray,
     scale: Scale = "wald",
-    no_effect: float | None = None,
+    kind: str = "",
 ) -> Interval:
-    """``doubt`` is each weight's standard error, relative to the weight."""
+    """``doubt`` is each weight's standard error, relative to the weight; ``kind`` is the rows'."""
     method, estimates = _method(sites[0]), np.array([site.estimate for site in sites])
     value = float(np.clip(share @ estimates, estimates.min(), estimates.max()))
     # A wrong weight matters as far as its site differs from the rest.
@@ -93,8 +93,9 @@ def pool(
     if pooled.is_proportion:
         pooled = _pooled_proportion(pooled, sites, share, total, method.shape)
     else:
-        pooled = _pooled_by_limits(pooled, sites, share, total)
-    return with_precision(pooled, no_effect, of_shares=False)
+        too_high = float(share @ [_runs_high_by(site, kind) for site in sites])
+        pooled = _pooled_by_limits(pooled, sites, share, total, too_high)
+    return with_precision(pooled, NO_EFFECT.get(kind), of_shares=False)
 
 
 def times(interval: Interval, factor: float) -> Interval:
@@ -145,18 +146,32 @@ def _pooled_proportion(
     return replace(pooled, ci_low=span.low, ci_high=span.high, n_effective=size)
 
 
+def _runs_high_by(site: Interval, kind: str) -> float:
+    """Dividing by an estimate gives too much on average, by about its squared relative error.
+
+    One site's interval hides that, but noise averages out over sites and this does not. Two groups
+    share their site's clustering, which mostly cancels in their ratio.
+    """
+    bound, _, naive = _variances(site)
+    variance = {"size": bound, "group_ratio": naive}.get(kind, 0.0)
+    value = max(site.estimate, 0)
+    return value / (1 + value * value / variance) if variance else 0.0
+
+
 def _pooled_by_limits(
     pooled: Interval,
     sites: Sequence[Interval],
     share: FloatArray,
     total: Callable[[FloatArray, float], float],
+    too_high: float,
 ) -> Interval:
     """MOVER for a sum. Skew averages out, so no site's short side counts as less than normal."""
     z, spans = z_score(pooled.level), [span_in(site) for site in sites]
     normal = z * np.array([site.se for site in sites])
     reaches = []
-    for own in np.transpose([(span.below, span.above) for span in spans]):
-        with_weights = math.sqrt(total(np.maximum(own, normal), z))
+    both_ways = np.transpose([(span.below, span.above) for span in spans])
+    for own, bias in zip(both_ways, (too_high, 0.0), strict=True):
+        with_weights = math.sqrt(total(np.maximum(own, normal), z)) + bias
         every_site_at_its_limit = float(share @ own) + math.sqrt(total(np.zeros(len(own)), z))
         reaches.append(min(with_weights, every_site_at_its_limit))
     return replace(

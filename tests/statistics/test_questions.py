@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binom
 
 from benchmarks.oracles import highs, influence_of_mean
 from depinf_schemas.study import Study
@@ -188,6 +189,24 @@ def test_a_pooled_row_names_the_sites_that_it_lacks():
     )
     assert list(pooled["note"]) == ["", "Not included: b."]
     assert ["missing_sites" in flags for flags in pooled["flags"]] == [False, True]
+
+
+def test_the_total_of_many_sites_sizes_covers_though_each_runs_high():
+    """Each site has 10,000 people, of whom 150 were counted. Their yeses are a typical draw."""
+    sites, asked = 100, {"multipliers": [{"outcome": "used", "count": 150}], "min_group_size": 0}
+    asked |= {"methods": ["conservative"], "columns": {"degree": "degree", "site": "site"}}
+    yeses = binom.ppf((np.arange(sites) + 0.5) / sites, 300, 0.015)
+    people = pd.concat(
+        pd.DataFrame({"site": f"s{at}", "degree": 1, "used": np.arange(300) < max(count, 1)})
+        for at, count in enumerate(yeses)
+    )
+    rows = estimate_table(people, **asked)
+    study = Study.model_validate({"name": "s", "input": "-", "pooling": {}} | asked)
+    [total] = derived_rows(
+        rows, list(zip(rows["site"], rows["wave"], strict=True)), study
+    ).itertuples()
+    assert total.estimate == pytest.approx(rows["estimate"].sum())
+    assert rows["ci_low"].sum() < total.ci_low < sites * 10_000 < 0.8 * total.estimate
 
 
 def test_a_level_that_a_site_lacks_is_pooled_as_zero():
