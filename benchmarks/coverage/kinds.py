@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from depinf_tasks import change_interval, estimands, pooled_interval
+from depinf_tasks import change_interval, estimands
 from depinf_tasks.estimands.means import contrast_of
 from depinf_tasks.intervals.combine import pool, shares_of
 from depinf_tasks.intervals.fit import Fit
@@ -154,10 +154,11 @@ def change(people, draw, rng, *, rates, independent):
     return (after - before)[people.reachable].mean(), one
 
 
-def _pooled(sites):
+def _pooled(sites, kind=""):
     """As a study does, leave out a site whose ratio is infinite."""
     finite = [site for site in sites if np.isfinite(site["conservative"].estimate)]
-    return {name: pooled_interval([site[name] for site in finite]) for name in USUAL}
+    share = shares_of([site["conservative"] for site in finite], None)
+    return {it: pool([site[it] for site in finite], share, 0 * share, kind=kind) for it in USUAL}
 
 
 def pooled_means(people, draw, rng, *, answers):
@@ -175,7 +176,8 @@ def pooled_comparisons(people, draw, rng, *, is_ratio):
     first = rng.random(len(people.risk)) < 0.3
     y = cases(people, np.where(first, 0.1, 0.05), rng)
     truth = _contrast_in(people, y, first, is_ratio)
-    return truth, lambda: _pooled([_compared(y, first, is_ratio, draw()) for _ in range(3)])
+    kind = "group_ratio" if is_ratio else "difference"
+    return truth, lambda: _pooled([_compared(y, first, is_ratio, draw()) for _ in range(3)], kind)
 
 
 def pooled_by_people(people, draw, rng):

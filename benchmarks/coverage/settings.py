@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import EFFECTS, HOUSEHOLDS, SHOCKS
 from benchmarks.coverage.kinds import KINDS
 from benchmarks.coverage.populations import COMMUNITIES, PUBLIC
@@ -43,10 +44,14 @@ def tables():
         "networks": [Setting(network=name) for name in networks],
         "kinds": [
             Setting(kind, name, **usual | {"degrees": "exact" if name == _HEAVY else "noisy"})
-            for kind in KINDS | TABULATED
+            for kind in KINDS | TABULATED | COMBINED
             for name in (_MIXED, _HEAVY, _CLUSTERED)
         ]
-        + [Setting(kind, people=n) for kind in EFFECTS | HOUSEHOLDS for n in (100, 400)],
+        + [
+            Setting(kind, people=n)
+            for kind in EFFECTS | HOUSEHOLDS | COMBINED_EFFECTS
+            for n in (100, 400)
+        ],
         "degrees": [Setting(network=name, **usual) for name in networks]
         + [Setting(network=name, degrees=how) for name in some for how in ("rounded", "halved")],
         "number of seeds": [

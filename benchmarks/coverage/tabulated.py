@@ -14,7 +14,7 @@ from benchmarks.coverage.populations import GAP
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.analysis.headcounts import pooled_people
-from depinf_tasks.analysis.records import rows_in
+from depinf_tasks.analysis.records import as_interval, rows_in
 from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.graph import Survey
 
@@ -44,6 +44,10 @@ def _rows(survey, analysis, columns, indicator, group="all"):
     return {row["method"]: row for row in chosen}
 
 
+def _intervals(rows):
+    return {method: as_interval(row) for method, row in rows.items()}
+
+
 def _judged(rows, low="ci_low", high="ci_high"):
     return {
         method: SimpleNamespace(
@@ -57,7 +61,9 @@ def multiplier(people, draw, rng, *, rate):
     used = cases(people, rate, rng)
     count = int(used[people.reachable].sum())
     analysis = _analysis(multipliers=[{"outcome": "used", "count": count}])
-    return people.reachable.sum(), lambda: _judged(_rows(draw(), analysis, {"used": used}, "used"))
+    return people.reachable.sum(), lambda: _intervals(
+        _rows(draw(), analysis, {"used": used}, "used")
+    )
 
 
 def number_of_people(people, draw, rng, *, rates, sites=1):
@@ -93,7 +99,7 @@ def unconditional(people, draw, rng, *, prevalence, rate):
 
     def one():
         seen = np.where(rng.random(len(people.risk)) < 0.2, np.nan, columns["c"])
-        return _judged(_rows(draw(), analysis, columns | {"c": seen}, "c:unconditional"))
+        return _intervals(_rows(draw(), analysis, columns | {"c": seen}, "c:unconditional"))
 
     return truth, one
 
@@ -139,7 +145,7 @@ def successive_sampling(people, draw, rng):
             population=int(people.reachable.sum()),
             bootstrap={"resamples": 100, "seed": int(rng.integers(2**32))},
         )
-        return _judged(_rows(draw(), analysis, {"y": people.outcome}, "y"))
+        return _intervals(_rows(draw(), analysis, {"y": people.outcome}, "y"))
 
     return people.outcome[people.reachable].mean(), one
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import PUBLIC_DATA
+from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import ON_GRAPHS
 from benchmarks.coverage.kinds import KINDS, OF_THE_OUTCOME
 from benchmarks.coverage.populations import generator, population, survey_of
@@ -17,7 +18,9 @@ from depinf_schemas.errors import EstimationError
 
 # The paper's normal interval, with chain in place of general where that is flagged.
 NORMAL = "general or chain"
-_EVERY_KIND = KINDS | TABULATED | SUCCESSIVE | OF_THE_OUTCOME | ON_GRAPHS
+_EVERY_KIND = (
+    KINDS | TABULATED | SUCCESSIVE | OF_THE_OUTCOME | ON_GRAPHS | COMBINED | COMBINED_EFFECTS
+)
 _NO_EFFECT = {"difference": 0, "ratio": 1, "coefficient": 0, "effect": 0, "change": 0}
 _EVENTS = {"0": 0, "1 or 2": 2, "3 or 4": 4, "5 to 9": 9, "10 or more": np.inf}
 

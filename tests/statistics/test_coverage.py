@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import EFFECTS
 from benchmarks.coverage.kinds import KINDS
 from benchmarks.coverage.settings import Setting, tables
@@ -74,10 +75,14 @@ def test_the_model_interval_finds_what_the_bound_misses():
     assert finds["model"] >= 0.5 > finds["conservative"]
 
 
-@pytest.mark.parametrize("kind", [*KINDS, *TABULATED, *SUCCESSIVE, *EFFECTS])
+@pytest.mark.parametrize(
+    "kind", [*KINDS, *TABULATED, *COMBINED, *SUCCESSIVE, *EFFECTS, *COMBINED_EFFECTS]
+)
 @pytest.mark.slow
 def test_every_kind_covers(kind):
-    setting = Setting(kind, "one community" * (kind not in EFFECTS), 250, 8, "noisy")
+    setting = Setting(
+        kind, "one community" * (kind not in EFFECTS | COMBINED_EFFECTS), 250, 8, "noisy"
+    )
     assert by_method(setting, 20).at["conservative", "covers"] >= at_least(0.95, 20)
 
 

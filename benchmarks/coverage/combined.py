@@ -1,0 +1,105 @@
+"""Change and pooling of the kinds other than means and proportions, and pooling over many sites.
+
+Waves are declared independent, which gives the narrower of the two intervals for a change.
+"""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from benchmarks.coverage.graphs import EFFECTS
+from benchmarks.coverage.kinds import KINDS
+from benchmarks.coverage.tabulated import TABULATED
+from depinf_schemas.errors import EstimationError
+from depinf_tasks import change_interval
+from depinf_tasks.intervals.combine import pool
+
+_SINGLE = KINDS | TABULATED | EFFECTS
+_STOCK = 1000
+
+
+def _finite(found):
+    if not np.isfinite(found["conservative"].estimate):
+        raise EstimationError("A study would leave this one out.")
+    return found
+
+
+def change(*setting, kinds):
+    (before, earlier), (after, later) = (kind(*setting) for kind in kinds)
+
+    def one():
+        first, second = _finite(earlier()), _finite(later())
+        both = [name for name in first if name in second]
+        return {it: change_interval(first[it], second[it], independent=True) for it in both}
+
+    return after - before, one
+
+
+def _averaged(sites, family):
+    """A study adds sizes up, which is this times the number of sites."""
+    share, kind = np.full(len(sites), 1 / len(sites)), {"ratio": "group_ratio"}.get(family, family)
+    methods = [name for name in sites[0] if all(name in site for site in sites)]
+    return {it: pool([site[it] for site in sites], share, 0 * share, kind=kind) for it in methods}
+
+
+def pooled(*setting, family, kind):
+    truths, surveys = zip(*(kind(*setting) for _ in range(3)), strict=True)
+    return np.mean(truths), lambda: _averaged([_finite(survey()) for survey in surveys], family)
+
+
+def pooled_over_many(people, draw, rng, *, family, kind, sites=50):
+    """Here a small bias outgrows the noise. For speed, the sites come from a stock of surveys."""
+    (truth, survey), stock = kind(people, draw, rng), []
+
+    def one():
+        wanted = min(max(len(stock), sites) + 5, _STOCK)
+        while len(stock) < wanted:
+            with suppress(EstimationError):
+                stock.append(_finite(survey()))
+        return _averaged([stock[at] for at in rng.choice(wanted, sites, replace=False)], family)
+
+    return truth, one
+
+
+def _change(name, **later):
+    """Waves that differ in skew are the harder case, since alike ones cancel."""
+    kind = _SINGLE[name][1]
+    return "change", partial(change, kinds=(kind, partial(kind, **later)))
+
+
+def _pooled(name, how=pooled, **changes):
+    family, kind = _SINGLE[name]
+    return "pooled", partial(how, family=family, kind=partial(kind, **changes))
+
+
+COMBINED = {
+    "change in a rate": _change("rate of 2 in 100 years"),
+    "change in a median": _change("skewed median on 60", part=0.5),
+    "change in a quartile": _change("skewed upper quartile on 60", part=0.5),
+    "change in a difference": _change("5% on 60, less 10%", rates=(0.4, 0.2), part=0.5),
+    "change in a ratio": _change("5% on 60, over 10%", rates=(0.4, 0.2), part=0.5),
+    "change in a coefficient": _change("logistic, 5% outcome", answers=-1.2),
+    "change in a size": _change("multiplier, 2% counted", rate=0.2),
+    "change in three steps": _change("three steps of 90% on 60", rate=0.7),
+    "3 sites, size with 20% counted": _pooled("multiplier, 20% counted"),
+    "3 sites, size with 2% counted": _pooled("multiplier, 2% counted"),
+    "3 sites, three steps": _pooled("three steps of 90% on 60"),
+    "3 sites, rate": _pooled("rate of 2 in 100 years"),
+    "3 sites, coefficient": _pooled("logistic, 5% outcome"),
+    "3 sites, difference of medians": _pooled("difference of heaped medians"),
+    "50 sites, prevalence of 1%": _pooled("prevalence of 1%", pooled_over_many),
+    "50 sites, skewed mean on 60": _pooled("skewed mean on 60", pooled_over_many),
+    "50 sites, coefficient": _pooled("logistic, 5% outcome", pooled_over_many),
+    "50 sites, 40% over 20% on 80": _pooled(
+        "5% on 60, over 10%", pooled_over_many, rates=(0.4, 0.2), part=0.8
+    ),
+    "50 sites, size with 20% counted": _pooled("multiplier, 20% counted", pooled_over_many),
+    "50 sites, size with 0.5% counted": _pooled(
+        "multiplier, 2% counted", pooled_over_many, rate=0.005
+    ),
+}
+COMBINED_EFFECTS = {
+    "change in an effect": _change("hajek, rare outcome", is_rare=False),
+    "3 sites, effect": _pooled("hajek, rare outcome"),
+}
