@@ -37,6 +37,7 @@ by = ["sex"]
 {weights}
 {more}
 """
+CUT_SHORT = "cut short"
 EDITS = {
     "least": [10, 20],
     "weights": ["", 'weights = "rds2"'],
@@ -86,15 +87,24 @@ class Field:
             put(path, text)
 
 
-def states(folder):
-    query = "select state_type, count(*) from flow_run"
-    query += " where auto_scheduled and start_time is not null group by 1"
+def counted(folder, query):
     with (
         suppress(sqlite3.Error),
         closing(sqlite3.connect(f"file:{folder}/home/prefect.db?mode=ro", uri=True)) as db,
     ):
         return Counter(dict(db.execute(query)))
     return Counter()
+
+
+def states(folder):
+    query = "select state_type, count(*) from flow_run"
+    return counted(folder, f"{query} where auto_scheduled and start_time is not null group by 1")
+
+
+def unexplained(folder):
+    """The messages of runs that failed, other than over a file that was cut short."""
+    query = "select message, count(*) from flow_run_state where type = 'FAILED' group by 1"
+    return [message for message in counted(folder, query) if CUT_SHORT not in message]
 
 
 def ended(folder):
@@ -151,6 +161,7 @@ def main():
         while not serve_until_killed(field, rng, seen, args.runs):
             print(f"{ended(folder)} runs so far. Starting again.", flush=True)
         found, soaked = states(folder), read_results(folder / "results").estimates
+        assert not unexplained(folder), unexplained(folder)
         shutil.rmtree(folder / "results")
         with depinf("run", folder / "study.toml", folder=folder) as process:
             assert process.wait() == 0
