@@ -25,6 +25,7 @@ from depinf_tasks.simulate import community_network, recruit
 from depinf_tasks.storage import FROM_ENVIRONMENT
 
 WAVES, PEOPLE, INDICATORS = 4, 1000, 10
+TURNS = 3
 STUDY = """name = "benchmark"
 input = "inbox/{site}/{wave}.parquet"
 columns = { id = "id", degree = "degree", recruiter = "recruiter" }
@@ -86,10 +87,15 @@ def main():
         counts = (args.sites, args.sites // 2)
         full, half = (write_study(Path(scratch, f"{sites}"), sites) for sites in counts)
         run, one_core = ("depinf_flows", "run"), {min(os.sched_getaffinity(0))}
+        # A shared machine's speed drifts, so the two that matter most take turns.
+        turns = [
+            (afresh(full, __spec__.name, "--library"), afresh(full, *run)) for _ in range(TURNS)
+        ]
+        library, flow = (sorted(each)[TURNS // 2] for each in zip(*turns, strict=True))
         found = {
-            f"`depinf run`, {args.sites} sites": afresh(full, *run),
+            f"`depinf run`, {args.sites} sites": flow,
             "again, nothing changed": measure(*run, full),
-            "through the library, without Prefect": afresh(full, __spec__.name, "--library"),
+            "through the library, without Prefect": library,
             f"{args.sites // 2} sites": afresh(half, *run),
             "on one core, the server on the other": afresh(full, *run, cores=one_core),
         }

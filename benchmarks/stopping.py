@@ -25,7 +25,7 @@ schedule = { interval = 10 }
 
 def is_solving(process):
     with suppress(psutil.Error):
-        solvers = [it for it in family_of(process) if it.cmdline()[-1].endswith("supervise")]
+        solvers = [it for it in family_of(process) if "".join(it.cmdline()).endswith("supervise")]
         return any(solver.cpu_times().user > 3 for solver in solvers)
     return False
 
