@@ -131,9 +131,9 @@ class _Work:
         after: UUID | None = None,
     ) -> None:
         upstream = lineage.after("site_wave", after) if after else None
-        future = self._workers.runner.submit(
-            task, lineage.unsearched(inputs), dependencies=upstream
-        )
+        if self._study.runner.dask is None:  # Dask would turn each wrapper into a plain tuple.
+            inputs = lineage.unsearched(inputs)
+        future = self._workers.runner.submit(task, inputs, dependencies=upstream)
         self._running[future] = step
         future.wrapped_future.add_done_callback(lambda _: self._finished.put(future))
 
