@@ -24,6 +24,8 @@ from depinf_schemas.errors import StudyError
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 4200
+# The server says where it listens in a file with this ending, beside its lifeline.
+_ADDRESS = ".address"
 _SECONDS_TO_START = 300
 _SECONDS_TO_STOP = 30
 
@@ -92,19 +94,24 @@ def local_server(home: Path, *, with_ui: bool, secret: str | None = None) -> Ite
     with ExitStack() as stopping, lifeline.held(home) as line:
         # Two first starts at once would both create the database's tables.
         with FileLock(home / "depinf-server.lock"), log.open("ab") as output:
-            port = _free_port(_USUAL_PORT if with_ui else 0)
-            address = f"http://{_HOST}:{port}"
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(line), str(port)],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    __name__,
+                    str(line),
+                    str(_USUAL_PORT if with_ui else 0),
+                ],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                env=_environment(home, address, with_ui, secret),
+                env=_environment(home, with_ui, secret),
                 umask=0o077 if os.name == "posix" else -1,
                 start_new_session=True,  # Ctrl-C must reach the client first.
             )
             stopping.callback(_wait_for_the_end, process)
-            _wait_until_healthy(process, address, log)
+            address = _address_once_healthy(process, line.with_suffix(_ADDRESS), log)
         yield address
 
 
@@ -114,7 +121,7 @@ def is_healthy(address: str) -> bool:
     return False
 
 
-def _environment(home: Path, address: str, with_ui: bool, secret: str | None) -> dict[str, str]:
+def _environment(home: Path, with_ui: bool, secret: str | None) -> dict[str, str]:
     defaults = {
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "DO_NOT_TRACK": "1",
@@ -126,34 +133,30 @@ def _environment(home: Path, address: str, with_ui: bool, secret: str | None) ->
     own = {
         "PREFECT_HOME": str(home),
         "PREFECT_SERVER_UI_ENABLED": str(with_ui),
-        "PREFECT_SERVER_UI_API_URL": f"{address}/api",
-        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
-        "PREFECT_API_URL": f"{address}/api",
     }
     if secret:  # The second is for the server's own calls to itself, as by automations.
         own |= {"PREFECT_SERVER_API_AUTH_STRING": secret, "PREFECT_API_AUTH_STRING": secret}
     return defaults | dict(os.environ) | own
 
 
-def _free_port(preferred: int) -> int:
-    with socket.socket() as probe:
-        if os.name == "posix":  # As the server will, so that a restart keeps its address.
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((_HOST, preferred))
-        except OSError:
-            probe.bind((_HOST, 0))
-        return int(probe.getsockname()[1])
+def _listening(preferred: int) -> socket.socket:
+    """The server takes its port itself. One that merely looked free may go to another server."""
+    try:
+        return socket.create_server((_HOST, preferred))
+    except OSError:
+        return socket.create_server((_HOST, 0))
 
 
-def _wait_until_healthy(process: subprocess.Popen[bytes], address: str, log: Path) -> None:
+def _address_once_healthy(process: subprocess.Popen[bytes], told: Path, log: Path) -> str:
     deadline = time.monotonic() + _SECONDS_TO_START
-    with httpx.Client(trust_env=False) as client:
+    try:
         while process.poll() is None and time.monotonic() < deadline:
-            with suppress(httpx.TransportError):
-                if client.get(f"{address}/api/health").is_success:
-                    return
+            if told.exists() and (address := told.read_text()) and is_healthy(address):
+                return address
             time.sleep(0.1)
+    finally:
+        with suppress(OSError):
+            told.unlink()
     raise StudyError(f"The local Prefect server did not start. {log} says why.")
 
 
@@ -165,18 +168,26 @@ def _wait_for_the_end(process: subprocess.Popen[bytes]) -> None:
         process.wait()
 
 
-def _serve_until_cut(line: Path, port: int) -> None:
+def _serve_until_cut(line: Path, preferred: int) -> None:
     ways_to_end: list[Callable[[], None]] = [partial(os._exit, 0)]
     lifeline.when_cut(line, lambda: ways_to_end[-1](), seconds=4)
+    listener = _listening(preferred)
+    # asyncio does this only for sockets of its own. Without it each reply waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    address = f"http://{_HOST}:{listener.getsockname()[1]}"
+    os.environ.update(
+        PREFECT_API_URL=f"{address}/api",
+        PREFECT_SERVER_UI_API_URL=f"{address}/api",
+        PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS=address,
+    )
     import uvicorn
     from prefect.server.api.server import create_app
 
-    config = uvicorn.Config(
-        create_app(), _HOST, port, log_level="warning", timeout_graceful_shutdown=2
-    )
+    config = uvicorn.Config(create_app(), log_level="warning", timeout_graceful_shutdown=2)
     server = uvicorn.Server(config)
     ways_to_end.append(partial(setattr, server, "should_exit", True))
-    server.run()
+    line.with_suffix(_ADDRESS).write_text(address)
+    server.run([listener])
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ import re
 import signal
 import threading
 import uuid
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +21,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.flow_engine import run_flow_sync
 
 from depinf_flows import overlap
+from depinf_flows.server import local_server
 from tests.support.commands import depinf
 from tests.support.processes import children, eventually, running
 from tests.support.runs import HARD, edit, finish, site_waves
@@ -91,6 +93,18 @@ def test_a_schedule_fires_on_a_private_server(tmp_path, unconfigured):
         process.terminate()
         assert are_gone([process, *family])
     assert private[-1].read_text() not in (tmp_path / "serve.log").read_text()
+
+
+def test_servers_that_start_at_once_each_get_their_own_address(tmp_path):
+    with ExitStack() as servers, ThreadPoolExecutor() as threads:
+
+        def start(name):
+            server = local_server(tmp_path / name, with_ui=True, secret=f"{name}:DUMMY")
+            return servers.enter_context(server)
+
+        for name, address in list(zip("ab", threads.map(start, "ab"), strict=True)):
+            url = f"{address}/api/flows/count"
+            assert httpx.post(url, auth=(name, "DUMMY"), trust_env=False, timeout=60).is_success
 
 
 def test_serve_publishes_again_after_a_power_cut_and_leaves_no_orphan(tmp_path, unconfigured):
