@@ -28,6 +28,8 @@ from depinf_tasks.intervals.shapes import tilted_share
 from depinf_tasks.ordering import natural_key
 
 _LABELS = ("indicator", "group", "kind", "target", "definition")
+# No column: it goes with a pooled row only as far as the tests of association.
+_SITES = "sites"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,8 +58,10 @@ def derived_rows(
                 derived += _with_bias(
                     each, series, names.question(each.row["indicator"]), study.quote
                 )
-    table = as_table(Estimates, sorted(derived, key=lambda row: row["scope"]))
-    return with_p_values(with_quoted(table, study.quote), names)
+    derived.sort(key=lambda row: row["scope"])
+    pooled_over = [row.pop(_SITES, "") for row in derived]
+    table = with_quoted(as_table(Estimates, derived), study.quote)
+    return with_p_values(table, names, pooled_over)
 
 
 def _labelled(row: Row, parts: Sequence[Row], **labels: str) -> Row:
@@ -140,7 +144,7 @@ def _pool(
 
     row = as_row(pooled, f"Not included: {', '.join(absent)}." if absent else "")
     row = _labelled(row, parts, site=POOLED, wave=parts[0]["wave"], scope="pooled")
-    row |= pooled_people(parts, study)
+    row |= pooled_people(parts, study) | {_SITES: repr([part["site"] for part in parts])}
     return _Derived(row, parts, share.tolist(), under_bias)
 
 

@@ -18,8 +18,10 @@ _USED = ["site", "wave", "indicator", "group", "method", "scope", "kind", "level
 _TESTED = ("proportion", "mean", "median", "ratio")
 
 
-def with_p_values(rows: pd.DataFrame, names: Names) -> pd.DataFrame:
+def with_p_values(rows: pd.DataFrame, names: Names, sites: Sequence[str] = ()) -> pd.DataFrame:
+    """``sites`` tells apart, row by row, the sets of sites that pooled rows rest on."""
     table = rows[[*_USED, "estimate", "ci_low", "ci_high"]].reset_index(drop=True)
+    table = table.assign(sites=list(sites) or "")
     known: list[Any] = list(table[table["ci_low"].notna()].astype(object).itertuples())
     own, association = np.full((2, len(rows)), np.nan)
     for row in known:
@@ -69,11 +71,17 @@ def _of_subgroups(rows: Sequence[Any], names: Names) -> Iterator[tuple[list[Any]
     for levels in tables.values():
         tested = [groups for groups in levels.values() if len(groups) > 1]
         every_row = [row for groups in tested for row in groups]
-        if tested and all(math.isfinite(row.estimate) for row in every_row):
+        if tested and all(map(_are_comparable, tested)):
             test = p_of_heaped if every_row[0].kind == "median" else p_of_equality
             found = [test(list(map(_span, groups)), groups[0].level) for groups in tested]
             # Two levels mirror each other, and are one test.
             yield every_row, max(found) if len(found) == 2 and _are_all(tested) else p_of_any(found)
+
+
+def _are_comparable(groups: Sequence[Any]) -> bool:
+    """Groups pooled over different sites would differ as the sites do, with no association."""
+    are_finite = all(math.isfinite(row.estimate) for row in groups)
+    return are_finite and len({row.sites for row in groups}) == 1
 
 
 def _are_all(levels: Sequence[Sequence[Any]]) -> bool:

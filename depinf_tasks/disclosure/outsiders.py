@@ -52,7 +52,12 @@ def for_outsiders(estimates: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     quoted = rows_in(estimates[estimates["quoted"]])
     rows = [_rounded(row, dice_for(row)) for row in quoted]
     table = with_p_values(as_table(Estimates, rows), Names(manifest.study_settings()))
-    return table.assign(range=[row.get("range", "") for row in rows])
+    # The rounded rows no longer say which sites they pool, so the team's decide what is tested.
+    is_tested = estimates.loc[estimates["quoted"], "p_association"].notna().to_numpy()
+    return table.assign(
+        p_association=table["p_association"].where(is_tested),
+        range=[row.get("range", "") for row in rows],
+    )
 
 
 def _rounded(row: Row, dice: Dice) -> Row:

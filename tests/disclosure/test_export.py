@@ -87,6 +87,16 @@ covariates = ["age"]
     }
 
 
+def test_outsiders_get_no_test_of_groups_that_pool_different_sites(tmp_path):
+    study = write_study(tmp_path, end='by = ["sex", "g"]\n[pooling]')
+    for seed, (site, levels) in enumerate({"north": "xyz", "south": "xy"}.items()):
+        write_wave(tmp_path, site, "2025", survey(300, seed).assign(g=np.resize([*levels], 300)))
+    rows, _ = exported(study, tmp_path / "shared")
+    tested = rows.query("scope == 'pooled'").dropna(subset="p_association")
+    assert set(tested["group"]) == {"sex=f", "sex=m"}
+    assert "pool different sites have no p" in (tmp_path / "shared/report.html").read_text("utf-8")
+
+
 def test_an_export_has_no_history_and_is_the_same_each_time(tmp_path):
     study = write_study(tmp_path, end='by = ["sex"]')
     write_wave(

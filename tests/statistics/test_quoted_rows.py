@@ -110,6 +110,24 @@ def test_a_failed_ratio_of_a_level_is_not_pooled_as_zero(method):
     assert row["note"].startswith("Not included: c.")
 
 
+@pytest.mark.parametrize("kind", ["mean", "levels"])
+def test_groups_pooled_over_different_sites_are_not_tested(kind):
+    """Within each site all groups are alike, so any association would be the sites' difference."""
+    asked, high = HIV | {"by": "g", "kind": kind}, groups(x=(100, 200), y=(100, 200), z=(100, 200))
+
+    def tests(**low):
+        sites = {("a", "1"): high, ("b", "1"): groups(x=(20, 200), y=(20, 200), **low)}
+        rows = published(sites, asked, columns=NO_TIES, pooling={}, min_group_size=10)
+        rows = rows.query("group != 'all'")
+        assert (rows.query("site == 'a'")["p_association"] == 1).all()
+        return rows.query("scope == 'pooled'")["p_association"].tolist()
+
+    assert set(tests(z=(20, 200))) == {1}
+    for unlike in (tests(), tests(z=(1, 9))):
+        assert unlike
+        assert np.isnan(unlike).all()
+
+
 def cascade(positive, aware, n=400):
     at = np.arange(n)
     return pd.DataFrame({"hiv": at < positive, "aware": at < aware, "degree": 1})

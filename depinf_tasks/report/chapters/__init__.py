@@ -75,6 +75,9 @@ def _how_to_read(results: Results) -> Iterator[str]:
             "intervals allow for that, and are wider than ordinary ones."
         )
     if any(row["p_association"] >= 0 for row in results.rows):
-        yield "Beside subgroups, p tests whether they all have the same value."
+        caveat = " Subgroups that pool different sites have no p." * any(
+            "missing_sites" in row["flags"] and row["group"] != "all" for row in results.rows
+        )
+        yield f"Beside subgroups, p tests whether they all have the same value.{caveat}"
     yield f"{NO_EVIDENCE} Wide intervals often miss a real one."
     yield "Tables give each site's latest wave, unless they are of trends."

@@ -1,6 +1,7 @@
 """Plots of the estimates. Each takes rows that ``quoted_rows`` chose."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -81,7 +82,13 @@ def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", names: Names)
         line, colour = sites[site], "#111827" if site == POOLED else PALETTE[at - (POOLED in sites)]
         moved = line["x"] + 0.04 * (at - (len(detailed) - 1) / 2)
         panel.vlines(moved, line["ci_low"], line["ci_high"], colors=colour, lw=1.2)
-        panel.plot(moved, line["estimate"], "o-", color=colour, ms=4, lw=1, label=_key(site, names))
+        # A line to a wave that lacks some sites would show their absence as a trend.
+        is_part = line["flags"].str.contains("missing_sites")
+        mark = partial(panel.plot, moved, color=colour, marker="o", ms=4)
+        if not is_part.all():
+            mark(line["estimate"].mask(is_part), lw=1, label=_key(site, names))
+        if is_part.any():
+            mark(line["estimate"].where(is_part), ls="", mfc="white", label=" Some sites only")
     value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
     if sites:
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
