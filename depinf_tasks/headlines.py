@@ -66,7 +66,7 @@ WARNINGS = {
     ),
     "suppressed": "Withheld: the group is small or empty, or rounding would not hide a small one.",
     "empty": "Nobody is in this group.",
-    "failed": "This could not be estimated.",
+    "failed": "No estimate: it could not be worked out, for the reason in its note.",
 }
 # Most rows of an ordinary survey have these, so a table marks them with a sign and not with words.
 MARKS = {"imprecise": "†", "few_events": "‡", "rounded": "≈"}

@@ -18,9 +18,9 @@ from depinf_schemas.tables import POOLED, UNREAD, Estimates, as_table
 from depinf_tasks.analysis.headcounts import PEOPLE, pooled_people
 from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.p_values import with_p_values
-from depinf_tasks.analysis.records import Row, as_interval, as_row, with_quoted
+from depinf_tasks.analysis.records import NOT_INCLUDED, Row, as_interval, as_row, with_quoted
 from depinf_tasks.analysis.sensitivity import biased_methods
-from depinf_tasks.analysis.series import Series, all_series
+from depinf_tasks.analysis.series import Series, all_series, can_combine
 from depinf_tasks.intervals import change_interval
 from depinf_tasks.intervals.combine import change_of, pool, shares_of, span_in, times
 from depinf_tasks.intervals.sensitivity import MOST_BIAS, smallest_factor
@@ -75,7 +75,7 @@ def _changes(
 ) -> Iterator[_Derived]:
     for site in sites:
         known = (series.rows[site, wave] for wave in waves if (site, wave) in series.rows)
-        for parts in pairwise(known):
+        for parts in filter(can_combine, pairwise(known)):
             yield _change(parts, independent=change.independent)
 
 
@@ -113,7 +113,7 @@ def _pooled(
 
     for wave in waves:
         known = (series.rows[site, wave] for site in sites if (site, wave) in series.rows)
-        if parts := [row for row in known if size(row) > 0]:
+        if (parts := [row for row in known if size(row) > 0]) and can_combine(parts):
             expected = {*sites, *sites_in(study.population, wave)}
             absent = sorted(expected - {row["site"] for row in parts}, key=natural_key)
             yield _pool(parts, list(map(size, parts)), absent, study, pooling)
@@ -142,7 +142,7 @@ def _pool(
             span_in(pooled), ratio
         ).high
 
-    row = as_row(pooled, f"Not included: {', '.join(absent)}." if absent else "")
+    row = as_row(pooled, f"{NOT_INCLUDED}{', '.join(absent)}." if absent else "")
     row = _labelled(row, parts, site=POOLED, wave=parts[0]["wave"], scope="pooled")
     row |= pooled_people(parts, study) | {_SITES: repr([part["site"] for part in parts])}
     return _Derived(row, parts, share.tolist(), under_bias)

@@ -50,8 +50,8 @@ def _of_covariates(
     for row in rows:
         term = row.kind == "coefficient" and row.scope != "change" and names.term(row.indicator)
         if term and term.level:
-            model = id(names.question(row.indicator))
-            terms[row.site, row.wave, row.method, model, term.column, term.is_crude].append(row)
+            covariate = id(names.question(row.indicator)), term._replace(level="")
+            terms[row.site, row.wave, row.method, covariate].append(row)
     return ((alike, p_of_any([own[row.Index] for row in alike])) for alike in terms.values())
 
 

@@ -17,6 +17,7 @@ CAVEATS = {
     "assumes_no_bias": "The model interval is no bound, and assumes unbiased recruitment.",
     "shared_bias": "A bias that the sites share does not average out.",
 }
+NOT_INCLUDED = "Not included: "
 
 _SHARED_FIELDS = Estimates.to_schema().columns.keys() & Interval.__dataclass_fields__.keys()
 

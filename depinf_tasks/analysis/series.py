@@ -10,12 +10,15 @@ import pandas as pd
 
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER, WITHOUT_NUMBERS
+from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.records import Row, rows_in
 from depinf_tasks.intervals.methods import METHODS, base_of
 from depinf_tasks.intervals.result import wilson_at_boundary
 from depinf_tasks.intervals.shapes import unseen_share
 
 Key = tuple[str, str]
+# No column: for a model's intercept, the level of each covariate that it describes.
+_REFERENCES = "references"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +35,7 @@ def all_series(rows: pd.DataFrame, study: Study) -> Iterable[Series]:
     found: defaultdict[tuple[object, ...], Series] = defaultdict(Series)
     rows = rows[~rows["flags"].str.contains("outdated|unlike")]
     records = rows_in(rows)
+    _add_references(records, Names(study))
     for row in (*records, *_absent_levels(records, study)):
         if row["status"] in WITHOUT_NUMBERS or not math.isfinite(row["estimate"]):
             continue
@@ -44,6 +48,23 @@ def all_series(rows: pd.DataFrame, study: Study) -> Iterable[Series]:
         else:
             series.rows[row["site"], row["wave"]] = row
     return found.values()
+
+
+def can_combine(rows: Iterable[Row]) -> bool:
+    """Where nobody is at a covariate's first level, a model's intercept is of other people."""
+    first, *others = (row.get(_REFERENCES) for row in rows)
+    return all(other == first for other in others)
+
+
+def _add_references(records: list[Row], names: Names) -> None:
+    by_model: defaultdict[tuple[object, ...], set[tuple[str, str]]] = defaultdict(set)
+    for row in records:
+        if row["kind"] == "coefficient" and (term := names.term(row["indicator"])):
+            references = by_model[row["site"], row["wave"], id(names.question(row["indicator"]))]
+            if term.level:
+                references.add((term.column, term.reference.casefold()))
+            elif not term.column:
+                row[_REFERENCES] = references
 
 
 def _alike(row: Row, method: str) -> tuple[object, ...]:

@@ -218,8 +218,16 @@ class Report:
         lettered = [it for it in raised if it not in (*MARKS, *STANDING, *WITHOUT_NUMBERS)]
         return MARKS | {it: f"[{ascii_lowercase[at]}]" for at, it in enumerate(lettered)}
 
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        """Of the lines' own notes."""
+        lines = (line for it in self.chapters for table in it.tables for line in table.lines)
+        notes = dict.fromkeys(line.note for line in lines if line.note)
+        return {note: at for at, note in enumerate(notes, 1)}
+
     def marks(self, line: Line) -> str:
-        return "".join(mark for flag, mark in self._marks.items() if flag in line.flags)
+        of_flags = "".join(mark for flag, mark in self._marks.items() if flag in line.flags)
+        return f"{of_flags}[{self._numbers[line.note]}]" if line.note else of_flags
 
     def footnotes(self, table: Table) -> list[str]:
         flags = flags_in([table])
@@ -228,7 +236,8 @@ class Report:
             for flag, mark in self._marks.items()
             if flag in flags
         ]
-        return [*marked, *dict.fromkeys(line.note for line in table.lines if line.note)]
+        notes = {self._numbers[line.note]: line.note for line in table.lines if line.note}
+        return [*marked, *(f"[{at}] {notes[at]}" for at in sorted(notes))]
 
     def warnings(self, tables: Iterable[Table]) -> list[tuple[str, str, str]]:
         """The name, mark and meaning of each flag that a line of these tables has."""

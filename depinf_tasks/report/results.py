@@ -9,7 +9,7 @@ from depinf_schemas.analysis import UNCONDITIONAL
 from depinf_schemas.questions import Indicator, Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.analysis.names import Names
-from depinf_tasks.analysis.records import Row, rows_in
+from depinf_tasks.analysis.records import NOT_INCLUDED, Row, rows_in
 from depinf_tasks.headlines import own_note, quoted_rows
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.publish.release import Release
@@ -87,18 +87,36 @@ class Results:
         self, row: Row, cells: dict[str, Value], *beside: Row, is_detail: bool = False
     ) -> Line:
         """``beside`` are the other rows that the cells come from."""
-        note = own_note(row["note"]) if row["note"] else ""
-        if note and row["site"] != POOLED and len(self.sites) > 1:
-            note = f"{self.names.site(row['site'])}: {note}"
         is_drawn = row["unit"] == "percent" and not math.isnan(row["ci_low"])
         return Line(
             self.place(row) | cells,
             tuple(flag for each in (row, *beside) for flag in each["flags"].split(";") if flag),
-            note,
+            self._note(row, beside),
             is_lead=row["group"] == "all" and row["site"] == POOLED,
             is_detail=is_detail,
             bar=(row["ci_low"], row["estimate"], row["ci_high"]) if is_drawn else None,
         )
+
+    def _note(self, row: Row, beside: Iterable[Row]) -> str:
+        notes = [self._note_of(row)]
+        for other in beside:
+            if (note := self._note_of(other)) not in ("", notes[0]):
+                indicator, group = other["indicator"], other["group"]
+                is_subgroup = group != row["group"]
+                name = (
+                    self.names.group(indicator, group)
+                    if is_subgroup
+                    else self.names.indicator(indicator)
+                )
+                notes.append(f"({name}) {note}")
+        return " ".join(filter(None, notes))
+
+    def _note_of(self, row: Row) -> str:
+        note: str = row["note"] and own_note(row["note"])
+        if not note.startswith(NOT_INCLUDED):
+            return note
+        sites = note.removeprefix(NOT_INCLUDED).removesuffix(".").split(", ")
+        return f"{NOT_INCLUDED}{', '.join(map(self.names.site, sites))}."
 
 
 def has_numbers(row: Row) -> bool:

@@ -87,7 +87,9 @@ def test_only_warnings_that_a_shown_row_has_are_listed(page, demo):
     show(page, demo[0])
     marks = "".join(page.locator("td.m").all_text_contents())
     listed = set(filter(None, page.locator("dt").all_text_contents()))
-    assert listed == set(re.findall(r"\[\w\]|[†‡≈]", marks))
+    notes = re.findall(r"\[\d+\]", "".join(page.locator("p.foot").all_text_contents()))
+    assert notes
+    assert listed | set(notes) == set(re.findall(r"\[\w+\]|[†‡≈]", marks))
     assert page.locator("dt#rounded, dt#suppressed, dt#time_limit").count() == 0
 
 

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 from depinf_schemas.questions import Effect, Question, Regression
 from depinf_schemas.tables import ESTIMATE, NO_EFFECT, POOLED
@@ -80,23 +81,29 @@ def models(results: Results) -> Chapter:
 def _terms(
     model: Regression, rows: list[Row], headings: tuple[str, str], results: Results
 ) -> Iterator[Line]:
-    """One site's lines: each covariate's reference, if it has one, and then its terms."""
+    """One site's lines: each covariate's reference, if it has one, and then its terms.
+
+    Pooled terms can have several references, if a site has nobody at the others' first level.
+    """
     names, is_ratio, (crude_heading, heading) = results.names, model.family != "linear", headings
     terms = {names.term(row["indicator"]): _as_ratio(row) if is_ratio else row for row in rows}
     order = {name: at for at, name in enumerate(model.covariates)}
     shown = [it for it in terms if it and not it.is_crude and (it.column or not is_ratio)]
-    is_detail, before = _is_detail(rows[0], results), None
+    is_detail, counted = _is_detail(rows[0], results), None
     if not shown:
         yield results.line(rows[0], {heading: cell.estimate(rows[0])}, is_detail=is_detail)
+    blocks: defaultdict[tuple[str, str], list[Term]] = defaultdict(list)
     for term in sorted(shown, key=lambda it: order.get(it.column, -1)):
+        blocks[term.column, term.reference].append(term)
+    for term in chain(*blocks.values()):
+        block = blocks[term.column, term.reference]
         row, crude = terms[term], terms.get(term._replace(is_crude=True))
         labels: dict[str, Value] = {"Covariate": names.column(term.column) or "Intercept"}
-        size = {"N": known(row["n"], "count")} if before is None else {}
-        if term.level and term.column != before:
-            is_several = sum(it.column == term.column for it in shown) > 1
+        size = {"N": known(row["n"], "count")} if row["n"] != counted else {}
+        if term.level and term is block[0]:
             cells = labels | size | dict.fromkeys(headings[not crude :], "Reference")
             cells["Level"] = names.level(term.column, term.reference)
-            cells["Overall p"] = known(row["p_association"], "p") if is_several else ""
+            cells["Overall p"] = known(row["p_association"], "p") if len(block) > 1 else ""
             yield Line(results.place(row) | cells, is_detail=is_detail)
             size = {}
         cells = labels | size | {"Level": _level(term, results)}
@@ -107,7 +114,7 @@ def _terms(
             }
         cells |= {heading: cell.with_limits(row), "p": known(row["p_value"], "p")}
         yield replace(results.line(row, cells, is_detail=is_detail), is_lead=False)
-        before = term.column
+        counted = row["n"]
 
 
 def _level(term: Term, results: Results) -> str:

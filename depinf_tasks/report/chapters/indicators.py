@@ -67,13 +67,33 @@ def _own(indicator: Indicator, rows: list[Row]) -> list[Row]:
     ]
 
 
-def _in_order(rows: list[Row], *columns: str) -> list[Row]:
-    """Bring together the rows that are alike in these columns, in order of their first ones."""
-    ranks = {
-        name: {value: at for at, value in enumerate(dict.fromkeys(row[name] for row in rows))}
-        for name in columns
-    }
-    return sorted(rows, key=lambda row: [ranks[name][row[name]] for name in columns])
+def _ranks(rows: list[Row], column: str) -> dict[str, int]:
+    """One order for a column's values, which keeps each site-wave's though it may lack some."""
+    by_place: defaultdict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for row in sorted(rows, key=lambda row: row["scope"] != "site_wave"):
+        by_place[row["site"], row["wave"]][row[column]] = None
+    order = list[str]()
+    for values in dict.fromkeys(map(tuple, by_place.values())):
+        before = len(order)
+        for value in reversed(values):
+            if value not in order:
+                order.insert(before, value)
+            before = order.index(value)
+    return {value: at for at, value in enumerate(order)}
+
+
+def _in_order(indicator: Indicator, rows: list[Row], results: Results) -> list[Row]:
+    """By site, as they are, and then by ``by`` entry, subgroup and answer."""
+    sites = {site: at for at, site in enumerate(dict.fromkeys(row["site"] for row in rows))}
+    groups, answers = _ranks(rows, "group"), _ranks(rows, "indicator")
+
+    def place(row: Row) -> tuple[int, ...]:
+        subgroup = results.names.subgroup(row["indicator"], row["group"])
+        entry = indicator.by.index(subgroup.columns) if subgroup else len(indicator.by)
+        entry = -1 if row["group"] == "all" else entry
+        return sites[row["site"]], entry, groups[row["group"]], answers[row["indicator"]]
+
+    return sorted(rows, key=place)
 
 
 def _answer(indicator: Indicator, row: Row, results: Results) -> str:
@@ -89,7 +109,7 @@ def _by_site_and_subgroup(indicator: Indicator, results: Results) -> Table:
     are_sites_details = (
         POOLED in sites and len(sites) > _MANY_SITES and indicator not in results.leading
     )
-    for row in _in_order(rows, "site", "group"):
+    for row in _in_order(indicator, rows, results):
         cells = crude_and_weighted(row, results) | {
             _GROUP: results.names.group(row["indicator"], row["group"]),
             _ANSWER: _answer(indicator, row, results),
@@ -147,7 +167,7 @@ def _over_the_waves(indicator: Indicator, title: str, rows: list[Row], results: 
     sites = {row["site"] for row in rows}
     headings = f"Estimate ({results.interval})", f"Change ({results.interval})"
     lines = []
-    for row in _in_order(rows, "site", "indicator"):
+    for row in _in_order(indicator, rows, results):
         if row["scope"] == "change":
             continue
         cells = {_ANSWER: _answer(indicator, row, results), "n/N": cell.fraction(row)}

@@ -86,7 +86,7 @@ def _widths(
     letters = [
         max(
             1,
-            *map(len, heading.split() or [""]),
+            *(len(word) + 1 for word in heading.split()),  # Bold, and with a capital.
             min(len(heading), 14),
             *(len(cells[at]) for cells in rows),
         )

@@ -1,0 +1,107 @@
+"""A report of sites that differ in their subgroups, answers and waves."""
+
+import numpy as np
+import pytest
+
+from depinf_schemas.study import load_study
+from depinf_tasks.analysis.names import Names
+from depinf_tasks.analysis.records import rows_in
+from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.report.chapters import describe
+from depinf_tasks.report.plots.estimates import trend_plot
+from depinf_tasks.report.results import Results
+from tests.support.studies import solved, write_study, write_wave
+from tests.support.surveys import survey
+
+QUESTIONS = """by = ["sex", "job"]
+[[indicators]]
+outcome = "job"
+kind = "levels"
+[[regressions]]
+name = "risk"
+outcome = "age"
+covariates = ["job"]
+[labels.sites]
+north = "The North"
+[pooling]
+[change]"""
+JOBS = {
+    ("north", "2024"): "abcd",
+    ("north", "2025"): "abcd",
+    ("north", "2026"): "bd",
+    ("south", "2025"): "abcd",
+    ("south", "2026"): "abcd",
+}
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("uneven")
+    study = load_study(write_study(folder, end=QUESTIONS, sites=()))
+    for seed, (key, jobs) in enumerate(JOBS.items()):
+        sex = np.repeat(["f", "m", "x"] if key[0] == "south" else ["f", "m"], 120)
+        people = survey(len(sex), seed).assign(sex=sex, job=np.resize([*jobs], len(sex)))
+        write_wave(folder, *key, people)
+    return merged(solved(study), study, None, "", force=False)
+
+
+@pytest.fixture(scope="module")
+def report(release):
+    return describe(Results(release, for_outsiders=False))
+
+
+def pooled(report, chapter, at=0):
+    [found] = [it for it in report.chapters if it.title == chapter]
+    table = found.tables[at]
+    return table, [line for line in table.lines if line.cells["Site"] == "All sites"]
+
+
+def test_groups_and_answers_keep_their_order_when_the_first_site_lacks_some(report):
+    groups = [line.cells["Group"] for line in pooled(report, "Indicators")[1]]
+    assert groups == ["All", *(f"sex: {it}" for it in "fmx"), *(f"job: {it}" for it in "abcd")]
+    assert [line.cells["Answer"] for line in pooled(report, "Indicators", 1)[1]] == [*"abcd"]
+
+
+def test_a_note_marks_its_own_lines_and_uses_the_sites_labels(report):
+    table, lines = pooled(report, "Indicators")
+    [note] = [it for it in report.footnotes(table) if "Not included" in it]
+    assert note == "[1] Not included: The North."
+    marked = [line.cells["Group"] for line in lines if "[1]" in report.marks(line)]
+    assert marked == ["sex: x", "job: a", "job: c"]
+    assert pooled(report, "UNAIDS")[1][0].note == "(sex: x) Not included: The North."
+
+
+def test_each_pooled_term_stands_under_its_own_reference(report, release):
+    shown, reference = {}, None
+    for line in pooled(report, "Models")[1]:
+        [figure] = [it for heading, it in line.cells.items() if heading.startswith("Crude (")]
+        if figure == "Reference":
+            reference = line.cells["Level"]
+        else:
+            shown[f"risk:job={line.cells['Level']} vs {reference}"] = figure.value
+    rows = release.estimates.query("quoted and scope == 'pooled' and wave == '2026'")
+    terms = rows.query("kind == 'coefficient'").set_index("indicator")["estimate"]
+    assert shown == terms.to_dict()
+    assert {"risk:job=d vs a", "risk:job=d vs b"} < set(shown)
+
+
+def test_intercepts_of_different_references_are_not_combined(release):
+    rows = release.estimates.query("quoted and indicator == 'risk:intercept'")
+    derived = rows.loc[rows["scope"] != "site_wave", ["site", "wave"]]
+    assert set(derived.itertuples(index=False, name=None)) == {
+        ("north", "2024 to 2025"),
+        ("south", "2025 to 2026"),
+        ("(pooled)", "2024"),
+        ("(pooled)", "2025"),
+    }
+
+
+def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
+    rows = release.estimates.query("quoted and indicator == 'hiv' and group == 'all'")
+    first, *later = rows.query("scope == 'pooled'")["estimate"]
+    names = Names(release.manifest.study_settings())
+    [panel] = trend_plot(rows_in(rows.query("scope != 'change'")), names).axes
+    lines = {line.get_label().strip(): line for line in panel.lines}
+    np.testing.assert_array_equal(lines["All sites"].get_ydata(), [np.nan, *later])
+    np.testing.assert_array_equal(lines["Some sites only"].get_ydata(), [first, np.nan, np.nan])
+    assert lines["Some sites only"].get_linestyle() == "None"
