@@ -14,6 +14,8 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.pipeline import rendering
+from depinf_tasks.report.formats.word_tables import table_xml
+from depinf_tasks.report.layout import Line, Report, Table
 from tests.report.conftest import MARKUP
 from tests.support.commands import depinf
 from tests.support.studies import publish, solved, write_study, write_wave
@@ -89,6 +91,19 @@ def test_the_document_has_words_own_styles_and_the_same_tables(demo):
     ]
     lines = [[cell.text for cell in line.cells] for it in document.tables for line in it.rows]
     assert ["Sex: Female", *figures] in [line[1:5] for line in lines]
+
+
+@pytest.mark.parametrize("figures", [1, 3, 4])
+def test_a_crowded_table_wraps_between_words(figures):
+    """Wave and University, in bold 9-point Carlito with a cell's margins, measure 558 and 898."""
+    labels = {"Wave": "2026", "Level": "University or any other further education"}
+    cells = labels | {f"Figure {at}": "10.48 (0.03 to 119.34)" for at in range(figures)}
+    table = Table("", list(labels), list(cells)[2:], [Line(cells)])
+    xml = table_xml(table, Report("", None, "", [], [], [], [], []), 9000)
+    wave, level, *rest = map(int, re.findall(r'gridCol w:w="(\d+)"', xml))
+    assert wave >= 558
+    assert level >= 898
+    assert 8990 < wave + level + sum(rest) <= 9000
 
 
 def test_users_text_is_never_a_formula_or_markup(hostile):

@@ -103,5 +103,5 @@ def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
     [panel] = trend_plot(rows_in(rows.query("scope != 'change'")), names).axes
     lines = {line.get_label().strip(): line for line in panel.lines}
     np.testing.assert_array_equal(lines["All sites"].get_ydata(), [np.nan, *later])
-    np.testing.assert_array_equal(lines["Some sites only"].get_ydata(), [first, np.nan, np.nan])
-    assert lines["Some sites only"].get_linestyle() == "None"
+    np.testing.assert_array_equal(lines["Some sites pooled"].get_ydata(), [first, np.nan, np.nan])
+    assert lines["Some sites pooled"].get_linestyle() == "None"

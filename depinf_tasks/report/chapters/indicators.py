@@ -68,10 +68,10 @@ def _own(indicator: Indicator, rows: list[Row]) -> list[Row]:
 
 
 def _ranks(rows: list[Row], column: str) -> dict[str, int]:
-    """One order for a column's values, which keeps each site-wave's though it may lack some."""
+    """One order for a column's casefolded values, which keeps that of each site-wave's own."""
     by_place: defaultdict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for row in sorted(rows, key=lambda row: row["scope"] != "site_wave"):
-        by_place[row["site"], row["wave"]][row[column]] = None
+        by_place[row["site"], row["wave"]][row[column].casefold()] = None
     order = list[str]()
     for values in dict.fromkeys(map(tuple, by_place.values())):
         before = len(order)
@@ -91,7 +91,8 @@ def _in_order(indicator: Indicator, rows: list[Row], results: Results) -> list[R
         subgroup = results.names.subgroup(row["indicator"], row["group"])
         entry = indicator.by.index(subgroup.columns) if subgroup else len(indicator.by)
         entry = -1 if row["group"] == "all" else entry
-        return sites[row["site"]], entry, groups[row["group"]], answers[row["indicator"]]
+        group, answer = groups[row["group"].casefold()], answers[row["indicator"].casefold()]
+        return sites[row["site"]], entry, group, answer
 
     return sorted(rows, key=place)
 

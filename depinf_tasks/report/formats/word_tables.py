@@ -30,6 +30,8 @@ _BETWEEN_BLOCKS = '<w:tcBorders><w:top w:val="single" w:sz="2" w:color="C5CBD3"/
 _UNBROKEN = 22
 # Twentieths of a point.
 _LETTER, _PADDING = 88, 170
+# In letters.
+_LONGEST_WORD, _LONGEST_LINE = 16, 60
 
 
 def table_xml(table: Table, report: Report, width: int) -> str:
@@ -82,21 +84,22 @@ def _run(text: str, is_bold: bool) -> str:
 def _widths(
     headings: Sequence[str], rows: Sequence[Sequence[str]], labels: int, total: int
 ) -> list[int]:
-    """Figures get what they need, and labels, which can wrap, share the rest."""
-    letters = [
-        max(
-            1,
-            *(len(word) + 1 for word in heading.split()),  # Bold, and with a capital.
-            min(len(heading), 14),
-            *(len(cells[at]) for cells in rows),
-        )
-        for at, heading in enumerate(headings)
-    ]
-    wanted = [min(count, 60) * _LETTER + _PADDING for count in letters]
-    most = max(wanted[:labels], default=0)
-    while (
-        most > 900 and sum(min(it, most) for it in wanted[:labels]) + sum(wanted[labels:]) > total
-    ):
-        most -= 50
-    wanted[:labels] = (min(it, most) for it in wanted[:labels])
+    """Labels wrap first, then figures, and a word is broken only if nothing else will do."""
+    columns = [{cells[at] for cells in rows} for at in range(len(headings))]
+    least, wanted = (list(it) for it in zip(*map(_room, headings, columns), strict=True))
+    while (over := sum(wanted) - total) > 0:
+        slack = [at for at, width in enumerate(wanted) if width > least[at]]
+        if not slack:
+            break
+        widest = max([at for at in slack if at < labels] or slack, key=wanted.__getitem__)
+        wanted[widest] = max(wanted[widest] - min(over, _LETTER), least[widest])
     return [it * total // sum(wanted) for it in wanted]
+
+
+def _room(heading: str, cells: set[str]) -> tuple[int, int]:
+    """The widths at which a column breaks no word, and at which no cell wraps."""
+    words = [len(word) for cell in cells for word in cell.split()]
+    words += [len(word) + 1 for word in heading.split()]  # Bold, and with a capital.
+    least = min(max(words, default=1), _LONGEST_WORD)
+    wanted = min(max([least, min(len(heading), 14), *map(len, cells)]), _LONGEST_LINE)
+    return least * _LETTER + _PADDING, wanted * _LETTER + _PADDING

@@ -88,7 +88,7 @@ def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", names: Names)
         if not is_part.all():
             mark(line["estimate"].mask(is_part), lw=1, label=_key(site, names))
         if is_part.any():
-            mark(line["estimate"].where(is_part), ls="", mfc="white", label=" Some sites only")
+            mark(line["estimate"].where(is_part), ls="", mfc="white", label=" Some sites pooled")
     value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
     if sites:
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
