@@ -9,7 +9,7 @@ import pandas as pd
 
 from depinf_schemas.findings import KINDS
 from depinf_schemas.tables import ESTIMATE
-from depinf_tasks.analysis.records import CAVEATS
+from depinf_tasks.analysis.records import CAVEATS, Row
 
 WARNINGS = {
     "stale": "These are the last good results: the file has since turned bad or vanished.",
@@ -91,6 +91,7 @@ STANDING = ("shared_bias", "assumes_no_bias")
 NO_EVIDENCE = (
     "An interval that holds zero, or 1 for a ratio, is no evidence of no change or no difference."
 )
+SOME_SITES = "Some sites pooled"
 WAYS = {"*": "Degrees multiplied by", "+": "Degrees raised by", "~": "Weights wrong by a ratio of"}
 
 _HUGE = 1e6
@@ -155,6 +156,11 @@ def differences_in(findings: pd.DataFrame) -> dict[str, str]:
     found = findings[(findings["name"] == "site_differs") & (findings["severity"] != "note")]
     details = found["message"].str.removeprefix(problem).str.removesuffix(fix).str.strip()
     return {str(site): " ".join(its.unique()) for site, its in details.groupby(found["site"])}
+
+
+def lacks_sites(row: Row) -> bool:
+    """A sentence or a figure must say so itself, since it may be quoted without the footnote."""
+    return "missing_sites" in row["flags"].split(";")
 
 
 def own_note(note: str) -> str:

@@ -6,9 +6,11 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.records import rows_in
+from depinf_tasks.headlines import quoted_rows
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.report.chapters import describe
-from depinf_tasks.report.plots.estimates import trend_plot
+from depinf_tasks.report.plots.cascade import Bar, cascade_plot
+from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
 from depinf_tasks.report.results import Results
 from tests.support.studies import solved, write_study, write_wave
 from tests.support.surveys import survey
@@ -105,3 +107,13 @@ def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
     np.testing.assert_array_equal(lines["All sites"].get_ydata(), [np.nan, *later])
     np.testing.assert_array_equal(lines["Some sites pooled"].get_ydata(), [first, np.nan, np.nan])
     assert lines["Some sites pooled"].get_linestyle() == "None"
+
+
+@pytest.mark.parametrize(("wave", "name"), [("2024", "Some sites pooled"), ("2025", "All sites")])
+def test_a_figure_says_all_sites_only_if_it_has_them(release, wave, name):
+    rows = quoted_rows(release.estimates).query("indicator == 'hiv' and group == 'all'")
+    [row] = rows_in(rows.query("scope == 'pooled' and wave == @wave"))
+    [forest] = forest_plot([row], Names(release.manifest.study_settings())).axes
+    bars, _ = cascade_plot({"All sites": [Bar("HIV", row)], "north": [Bar("HIV", None)]}).axes
+    assert forest.get_yticklabels()[0].get_text() == name
+    assert "".join(bars.get_title(side) for side in ("left", "center")) == name

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from depinf_schemas.tables import UNREAD
-from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS, differences_in
+from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS, differences_in, lacks_sites
 from depinf_tasks.report.chapters import contrasts, fieldwork, indicators, overview, unaids
 from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
@@ -76,7 +76,7 @@ def _how_to_read(results: Results) -> Iterator[str]:
         )
     if any(row["p_association"] >= 0 for row in results.rows):
         caveat = " Subgroups that pool different sites have no p." * any(
-            "missing_sites" in row["flags"] and row["group"] != "all" for row in results.rows
+            lacks_sites(row) and row["group"] != "all" for row in results.rows
         )
         yield f"Beside subgroups, p tests whether they all have the same value.{caveat}"
     yield f"{NO_EVIDENCE} Wide intervals often miss a real one."

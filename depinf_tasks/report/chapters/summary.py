@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from depinf_schemas.questions import Indicator
 from depinf_schemas.tables import POOLED
 from depinf_tasks.analysis.records import Row
-from depinf_tasks.headlines import number, span
+from depinf_tasks.headlines import lacks_sites, number, span
 from depinf_tasks.report.chapters.indicators import title_of
 from depinf_tasks.report.results import Results, estimate, has_numbers, listed
 
@@ -80,12 +80,7 @@ def _finding(title: str, rows: list[Row], results: Results) -> str:
 def _place(row: Row, results: Results) -> str:
     if row["site"] != POOLED:
         return f"at {_site(row, results)}"
-    return "across the sites that could be pooled" if _lacks_sites(row) else "across the sites"
-
-
-def _lacks_sites(row: Row) -> bool:
-    """A sentence may be quoted without the table's footnote."""
-    return "missing_sites" in row["flags"].split(";")
+    return "across the sites that could be pooled" if lacks_sites(row) else "across the sites"
 
 
 def _site(row: Row, results: Results) -> str:
@@ -124,7 +119,7 @@ def _cascade(results: Results) -> str:
         f"{results.names.title(step)}, {row['range'] or number(row['estimate'], row['unit'])}"
         for step, row in rows
     )
-    caution = " Some sites are missing from it." * any(_lacks_sites(row) for _, row in rows)
+    caution = " Some sites are missing from it." * any(lacks_sites(row) for _, row in rows)
     return (
         f"The care cascade, of all who enter it{f' ({among})' if among else ''}: {steps}.{caution}"
     )

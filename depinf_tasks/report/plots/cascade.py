@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from depinf_tasks.analysis.records import Row
+from depinf_tasks.headlines import SOME_SITES, lacks_sites
 from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
 
 _TARGET = 0.95
@@ -66,4 +67,5 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
     panel.spines["left"].set_bounds(0, 1)
     panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
     panel.tick_params(axis="x", length=0)
-    panel.set_title(short(title))
+    is_part = any(row and lacks_sites(row) for _, row in bars)
+    panel.set_title(SOME_SITES if is_part else short(title))

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from depinf_schemas.tables import POOLED
 from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.records import Row
-from depinf_tasks.headlines import WAYS
+from depinf_tasks.headlines import SOME_SITES, WAYS, lacks_sites
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.report.plots.canvas import (
     INK,
@@ -57,7 +57,8 @@ def forest_plot(sites: Sequence[Row], names: Names) -> Figure:
     panel.hlines(y, rows["ci_low"], rows["ci_high"], colors=INK, lw=1.6)
     panel.plot(rows["estimate"][~is_pooled], y[~is_pooled], "o", ms=5, color=INK)
     panel.plot(rows["estimate"][is_pooled], y[is_pooled], "D", ms=6, color="#111827")
-    panel.set_yticks(y, [short(names.site(site)) for site in rows["site"]])
+    labels = [SOME_SITES if lacks_sites(row) else short(names.site(row["site"])) for row in sites]
+    panel.set_yticks(y, labels)
     panel.set_ylim(len(rows) - 0.4, -0.6)
     if _is_proportion(rows):
         panel.set_xlim(left=0)
@@ -88,7 +89,7 @@ def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", names: Names)
         if not is_part.all():
             mark(line["estimate"].mask(is_part), lw=1, label=_key(site, names))
         if is_part.any():
-            mark(line["estimate"].where(is_part), ls="", mfc="white", label=" Some sites pooled")
+            mark(line["estimate"].where(is_part), ls="", mfc="white", label=f" {SOME_SITES}")
     value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
     if sites:
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
