@@ -7,12 +7,15 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.coverage.graphs import EFFECTS
-from benchmarks.coverage.kinds import KINDS
-from benchmarks.coverage.tabulated import TABULATED
+from benchmarks.coverage.kinds import KINDS, cases
+from benchmarks.coverage.tabulated import TABULATED, analysis_of, by_method, table_of, verdicts
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.study import Study
 from depinf_tasks import change_interval
+from depinf_tasks.analysis.derived import derived_rows
 from depinf_tasks.intervals.combine import pool
 
 _SINGLE = KINDS | TABULATED | EFFECTS
@@ -48,18 +51,48 @@ def pooled(*setting, family, kind):
     return np.mean(truths), lambda: _averaged([_finite(survey()) for survey in surveys], family)
 
 
-def pooled_over_many(people, draw, rng, *, family, kind, sites=50):
-    """Here a small bias outgrows the noise. For speed, the sites come from a stock of surveys."""
-    (truth, survey), stock = kind(people, draw, rng), []
-
-    def one():
+def _many(survey, rng, sites=50):
+    """Yield lists of surveys. For speed, they come from a stock."""
+    stock = []
+    while True:
         wanted = min(max(len(stock), sites) + 5, _STOCK)
         while len(stock) < wanted:
             with suppress(EstimationError):
-                stock.append(_finite(survey()))
-        return _averaged([stock[at] for at in rng.choice(wanted, sites, replace=False)], family)
+                stock.append(survey())
+        yield [stock[at] for at in rng.choice(wanted, sites, replace=False)]
 
-    return truth, one
+
+def pooled_over_many(people, draw, rng, *, family, kind):
+    """Here a small bias outgrows the noise."""
+    truth, survey = kind(people, draw, rng)
+    pools = _many(lambda: _finite(survey()), rng)
+    return truth, lambda: _averaged(next(pools), family)
+
+
+def pooled_association(people, draw, rng, *, rates, shares):
+    """A site for each rate, or 50 at one rate. The groups have nothing to do with the outcome."""
+    analysis = analysis_of(
+        ("general", "chain", "conservative", "model"), indicators=[{"outcome": "y", "by": "g"}]
+    )
+    study = Study(name="s", input="-", pooling={}, indicators=analysis.indicators)
+    outcomes = [cases(people, rate, rng) for rate in rates]
+
+    def survey(y):
+        columns = {"y": y, "g": rng.choice(len(shares), len(y), p=shares)}
+        return table_of(draw(), analysis, columns).query("group != 'all'")
+
+    pools = _many(partial(survey, outcomes[0]), rng)
+
+    def one():
+        tables = list(map(survey, outcomes)) if len(rates) > 1 else next(pools)
+        sites = [str(at) for at in range(len(tables))]
+        rows = pd.concat(tables).assign(site=np.repeat(sites, list(map(len, tables))))
+        found = by_method(derived_rows(rows, [(it, "1") for it in sites], study), "y", "g=0")
+        if np.isnan(found["conservative"]["p_association"]):
+            raise EstimationError("A site lacks a group, so there is no test.")
+        return verdicts(found)
+
+    return 0.0, one
 
 
 def _change(name, **later):
@@ -97,6 +130,14 @@ COMBINED = {
     "50 sites, size with 20% counted": _pooled("multiplier, 20% counted", pooled_over_many),
     "50 sites, size with 0.5% counted": _pooled(
         "multiplier, 2% counted", pooled_over_many, rate=0.005
+    ),
+    "3 sites, 5 to 40% in 3 groups": (
+        "test",
+        partial(pooled_association, rates=(0.05, 0.2, 0.4), shares=(0.6, 0.3, 0.1)),
+    ),
+    "50 sites, 5% in 3 unequal groups": (
+        "test",
+        partial(pooled_association, rates=(0.05,), shares=(0.7, 0.25, 0.05)),
     ),
 }
 COMBINED_EFFECTS = {

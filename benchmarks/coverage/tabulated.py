@@ -21,23 +21,29 @@ from depinf_tasks.graph import Survey
 _SHAPED = ("conservative", "model", "robust")
 
 
-def _analysis(methods=USUAL, **settings):
+def analysis_of(methods=USUAL, **settings):
     fixed = {"min_group_size": 0, "solver": {"gap": GAP, "time_limit": None}}
     return Analysis.model_validate(
         {"methods": methods, "defaults": {"weights": "rds2"}} | fixed | settings
     )
 
 
-def _rows(survey, analysis, columns, indicator, group="all"):
-    """One estimate's rows, by method."""
-
+def table_of(survey, analysis, columns):
     def decoded(use):
         values = columns[use.column][survey.people] * 1.0
         return pd.Categorical(values.astype(int).astype(str)) if use.role == "category" else values
 
     values, design = {use: decoded(use) for use in analysis.column_uses()}, survey.design
     graph = design.degree, 1 / survey.weights, design.ties, design.recruitment[0]
-    rows = result_rows(Survey("site", "1", values, *graph, (), b"", {}, {}), analysis)
+    return result_rows(Survey("site", "1", values, *graph, (), b"", {}, {}), analysis)
+
+
+def _rows(survey, analysis, columns, indicator):
+    return by_method(table_of(survey, analysis, columns), indicator)
+
+
+def by_method(rows, indicator, group="all"):
+    """One estimate's rows."""
     chosen = rows_in(rows[(rows["indicator"] == indicator) & (rows["group"] == group)])
     if not chosen or any(row["status"] in ("failed", "empty") for row in chosen):
         raise EstimationError("There is no estimate.")
@@ -60,7 +66,7 @@ def _judged(rows, low="ci_low", high="ci_high"):
 def multiplier(people, draw, rng, *, rate):
     used = cases(people, rate, rng)
     count = int(used[people.reachable].sum())
-    analysis = _analysis(multipliers=[{"outcome": "used", "count": count}])
+    analysis = analysis_of(multipliers=[{"outcome": "used", "count": count}])
     return people.reachable.sum(), lambda: _intervals(
         _rows(draw(), analysis, {"used": used}, "used")
     )
@@ -70,7 +76,7 @@ def number_of_people(people, draw, rng, *, rates, sites=1):
     """Those with a first outcome and, among them, a second."""
     columns = {name: cases(people, rate, rng) for name, rate in zip("ab", rates, strict=True)}
     indicator = {"outcome": "b", "where": {"a": 1}}
-    analysis = _analysis(_SHAPED, indicators=[indicator], population=int(people.reachable.sum()))
+    analysis = analysis_of(_SHAPED, indicators=[indicator], population=int(people.reachable.sum()))
 
     def one():
         found = [_rows(draw(), analysis, columns, "b") for _ in range(sites)]
@@ -95,7 +101,7 @@ def unconditional(people, draw, rng, *, prevalence, rate):
         {"outcome": it, "where": dict.fromkeys(["hiv", *"abc"[:at]], 1)}
         for at, it in enumerate("abc")
     ]
-    analysis = _analysis(indicators=steps, cascade=list("abc"))
+    analysis = analysis_of(indicators=steps, cascade=list("abc"))
 
     def one():
         seen = np.where(rng.random(len(people.risk)) < 0.2, np.nan, columns["c"])
@@ -104,7 +110,7 @@ def unconditional(people, draw, rng, *, prevalence, rate):
     return truth, one
 
 
-def _verdicts(rows):
+def verdicts(rows):
     """A test as an interval, which holds zero unless it rejects."""
     return _judged(
         {
@@ -118,19 +124,19 @@ def association(people, draw, rng, *, answers, shares, kind=None, is_covariate=F
     """Groups of these shares, which have nothing to do with the outcome."""
     y = answers(people, rng=rng)
     if is_covariate:
-        analysis = _analysis(
+        analysis = analysis_of(
             regressions=[
                 {"outcome": "y", "family": "poisson", "covariates": "g", "categorical": "g"}
             ]
         )
     else:
-        analysis = _analysis(indicators=[{"outcome": "y", "kind": kind, "by": "g"}])
+        analysis = analysis_of(indicators=[{"outcome": "y", "kind": kind, "by": "g"}])
     where = ("y:g=1 vs 0", "all") if is_covariate else ("y", "g=0")
 
     def one():
         # Drawn afresh, so that no chance association in the population makes the null false.
         columns = {"y": y, "g": rng.choice(len(shares), len(y), p=shares)}
-        return _verdicts(_rows(draw(), analysis, columns, *where))
+        return verdicts(by_method(table_of(draw(), analysis, columns), *where))
 
     return 0.0, one
 
@@ -139,7 +145,7 @@ def successive_sampling(people, draw, rng):
     """With Gile's weights, and her bootstrap beside our intervals."""
 
     def one():
-        analysis = _analysis(
+        analysis = analysis_of(
             ("conservative", "model", "ss_bootstrap"),
             indicators=[{"outcome": "y", "weights": "ss"}],
             population=int(people.reachable.sum()),
