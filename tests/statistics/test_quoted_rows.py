@@ -167,7 +167,7 @@ def test_pooling_by_people_gives_the_share_among_all_who_are_in_the_denominator(
 @pytest.mark.slow
 def test_a_shared_bias_does_not_average_out():
     asked = HIV | {"sensitivity": {"bias": [2], "threshold": 0.1}}
-    sites = {(str(at), "1"): groups(x=(300, 1000)) for at in range(9)}
+    sites = {(str(at), "1"): groups(x=(90, 300)) for at in range(9)}
     rows = published(sites, asked, columns=NO_TIES, pooling={}).query("scope == 'pooled'")
     plain, biased = the(rows, quoted=True), the(rows, method="conservative~2")
     assert biased["ci_low"] < 0.3 / (0.3 + 2 * 0.7) < 0.6 / (0.6 + 0.7) < biased["ci_high"]
@@ -178,8 +178,8 @@ def test_a_shared_bias_does_not_average_out():
 @pytest.mark.slow
 def test_the_bias_at_which_a_change_or_a_contrast_is_in_doubt():
     waves = {
-        ("a", "1"): groups(x=(600, 1000), y=(300, 1000)),
-        ("a", "2"): groups(x=(200, 1000), y=(90, 1000)),
+        ("a", "1"): groups(x=(180, 300), y=(90, 300)),
+        ("a", "2"): groups(x=(60, 300), y=(27, 300)),
     }
     compare = {"compare": [{"column": "g", "groups": ["x", "y"]}]}
 
