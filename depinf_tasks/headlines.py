@@ -60,16 +60,23 @@ WARNINGS = {
     "crashed": "The solver crashed, so the interval is wider than it need be.",
     "check_failed": "The solver's answer failed its check, so a wider, safe bound is used.",
     "gap_not_met": "The solver stopped short of the precision asked for; the interval is safe.",
-    "rounded": (
-        "Exact figures would give a small group away, so the counts and the estimate are rounded, "
-        "and the interval is widened to match."
+    "includes_others": (
+        "A few people are at levels too rare to show, and are counted under another level. The "
+        "figure is exact for the merged groups."
     ),
-    "suppressed": "Withheld: the group is small or empty, or rounding would not hide a small one.",
+    "bracketed": "It is on 25 to 49 people, so it stands in brackets. Read it with caution.",
+    "rounded": (
+        "An earlier version rounded these counts and this estimate at random. Run the study with "
+        "this wave's file to get the exact ones."
+    ),
+    "suppressed": (
+        "Withheld: the group is small or empty, or its figures would single out a few people."
+    ),
     "empty": "Nobody is in this group.",
     "failed": "No estimate: it could not be worked out, for the reason in its note.",
 }
 # Most rows of an ordinary survey have these, so a table marks them with a sign and not with words.
-MARKS = {"imprecise": "†", "few_events": "‡", "rounded": "≈"}
+MARKS = {"imprecise": "†", "few_events": "‡", "includes_others": "+", "rounded": "≈"}
 # What a footnote says, where the flag's own name would not do.
 FOOTNOTES = {
     "stale": "Last good results",
@@ -83,7 +90,9 @@ FOOTNOTES = {
     "dominant_hubs": "A few people know very many",
     "dominant_weights": "A few people carry much of the weight",
     "missing_sites": "Some sites are missing",
-    "rounded": "Rounded for privacy",
+    "rounded": "Rounded by an earlier version",
+    "bracketed": "In brackets: on 25 to 49 people",
+    "includes_others": "Rare levels are merged",
 }
 # These hold for a whole kind of row, and are said once, under the table.
 STANDING = ("shared_bias", "assumes_no_bias")
@@ -95,6 +104,7 @@ SOME_SITES = "Some sites pooled"
 WAYS = {"*": "Degrees multiplied by", "+": "Degrees raised by", "~": "Weights wrong by a ratio of"}
 
 _HUGE = 1e6
+_LARGEST_LOGARITHM = 700
 
 
 def with_units(estimates: pd.DataFrame) -> pd.DataFrame:
@@ -189,6 +199,10 @@ def number(value: float, unit: str = "plain") -> str:
     if unit == "people":
         return f"{round(value, -1 if abs(value) >= 100 else 0):,.0f}"
     return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def exponential(logarithm: float) -> float:
+    return math.inf if logarithm > _LARGEST_LOGARITHM else math.exp(logarithm)
 
 
 def p_text(p: float) -> str:

@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -90,6 +90,15 @@ def as_key(text: str) -> str:
     """Lower-case letters, digits and dashes, as Prefect wants. Different texts stay different."""
     plain = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:60]
     return plain if plain == text else f"{plain}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    """
+    >>> first_few("abcd", 2)
+    'a, b and 2 more'
+    """
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def on_one_line(text: str) -> str:

@@ -15,8 +15,8 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.analysis.headcounts import pooled_people
 from depinf_tasks.analysis.records import as_interval, rows_in
-from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.graph import Survey
+from depinf_tasks.pipeline.site_wave import planned, result_rows
 
 _SHAPED = ("conservative", "model", "robust")
 
@@ -35,7 +35,7 @@ def table_of(survey, analysis, columns):
 
     values, design = {use: decoded(use) for use in analysis.column_uses()}, survey.design
     graph = design.degree, 1 / survey.weights, design.ties, design.recruitment[0]
-    return result_rows(Survey("site", "1", values, *graph, (), b"", {}, {}), analysis)
+    return result_rows(planned(Survey("site", "1", values, *graph, (), b"", {}, {}), analysis))
 
 
 def _rows(survey, analysis, columns, indicator):

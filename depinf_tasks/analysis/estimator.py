@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,14 +26,6 @@ _MOST_PEOPLE_KEPT = 50_000
 _FEWEST_DESIGNS = 12
 _PEOPLE_A_BATCH = 15_000
 _LEAST_COST = 150
-
-
-class Answer(NamedTuple):
-    """One estimate's rows, not yet cleared for anyone to see."""
-
-    rows: list[Row]
-    fit: Fit | None = None
-    """``None`` if there is no estimate."""
 
 
 def _key(*arrays: IntArray) -> bytes:
@@ -65,7 +56,7 @@ class Estimator:
         labels = self._labels(cell)
         return [labels | _blank(method, status, **known) for method in self._methods_for(cell)]
 
-    def answers(self, cells: Iterable[Cell]) -> Iterator[list[Answer]]:
+    def rows(self, cells: Iterable[Cell]) -> Iterator[list[Row]]:
         """Each cell's, in turn. A batch goes through one step at a time, which is much quicker."""
         for batch in _batches(cells):
             fitted = [self._fits(cell) for cell in batch]
@@ -76,7 +67,7 @@ class Estimator:
                 solve_together(with_sides, self._options)
             for fit in fits:
                 fit.once(flags_of)
-            yield from [self._answers(cell, each) for cell, each in zip(batch, fitted, strict=True)]
+            yield from [self._rows(cell, each) for cell, each in zip(batch, fitted, strict=True)]
 
     def _degree(self, cell: Cell) -> IntArray:
         return self._survey.degree if cell.degree is None else cell.degree
@@ -92,20 +83,20 @@ class Estimator:
         except EstimationError as error:
             return error
 
-    def _answers(self, cell: Cell, fits: dict[str, Fit] | EstimationError) -> list[Answer]:
+    def _rows(self, cell: Cell, fits: dict[str, Fit] | EstimationError) -> list[Row]:
         counts = {"n": len(cell.people), "missing": len(cell.eligible) - len(cell.people)}
 
-        def answer(suffix: str, fit: Fit) -> Answer:
+        def labelled(suffix: str, fit: Fit) -> list[Row]:
             known = self._labels(cell) | counts | {"indicator": cell.indicator + suffix}
-            return Answer([row | known for row in self._rows_of(cell, fit)], fit)
+            return [row | known for row in self._rows_of(cell, fit)]
 
         if isinstance(fits, dict):
             try:
-                return [answer(*each) for each in fits.items()]
+                return [row for each in fits.items() for row in labelled(*each)]
             except EstimationError as error:
                 fits = error
         status = "failed" if len(cell.people) else "empty"
-        return [Answer(self.blank(cell, status, note=str(fits), **counts))]
+        return self.blank(cell, status, note=str(fits), **counts)
 
     def _methods_for(self, cell: Cell) -> list[str]:
         return [
@@ -171,11 +162,16 @@ class Estimator:
         self, cell: Cell, fit: Fit, methods: Iterable[str], degree: IntArray
     ) -> dict[str, Row]:
         rows, share = {}, self._share(cell, degree)
+        raised = {
+            "many_missing": len(cell.people) < _ENOUGH_ANSWERS * len(cell.eligible),
+            "includes_others": cell.includes_others,
+        }
+        flags = [flag for flag, is_raised in raised.items() if is_raised]
         for method in methods:
             try:
                 interval = infer(fit, method)
-                if len(cell.people) < _ENOUGH_ANSWERS * len(cell.eligible):
-                    interval = replace(interval, flags=(*interval.flags, "many_missing"))
+                if flags:
+                    interval = replace(interval, flags=(*interval.flags, *flags))
                 rows[method] = as_row(interval) | _share_columns(share, method)
             except EstimationError as error:
                 rows[method] = _blank(method, "failed", note=str(error))

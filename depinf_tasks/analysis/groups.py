@@ -9,10 +9,15 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.questions import Range, condition_use
+from depinf_schemas.tables import OTHER
+from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
 from depinf_tasks.ingest.words import NO, YES
+
+# In ``Survey.counted_as``: the person's level is rare, and has joined no other.
+AMONG_OTHERS = -1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,18 +29,45 @@ class Condition:
     blank: BoolArray
     level: str | None = None
     """Its name, if it is one of the levels or bands that split the column."""
+    includes_others: bool = False
+    """Whether the merging of rare levels has changed who meets it."""
 
 
-def condition_on(column: str, wanted: Range | tuple[str, ...], survey: Survey) -> Condition:
-    values = survey.numbers(condition_use(column, wanted))
-    return Condition(column, values == 1, np.isnan(values))
+def condition_on(
+    column: str, wanted: Range | tuple[str, ...], survey: Survey, analysis: Analysis
+) -> Condition:
+    """A condition reads the merged column, unless it cuts across the column's bands."""
+    own = values = survey.numbers(condition_use(column, wanted))
+    cuts = {None, *analysis.bands.get(column, ())}
+    follows_bands = isinstance(wanted, Range) and {wanted.at_least, wanted.below} <= cuts
+    for use, counted_as in survey.counted_as.items():
+        is_read_alike = use.role != "number" or follows_bands
+        if use.column == column and is_read_alike and analysis.forms_groups(column):
+            values = np.where(counted_as == AMONG_OTHERS, 0, own[counted_as])
+    is_changed = bool(((values == 1) != (own == 1)).any())
+    return Condition(column, values == 1, np.isnan(values), includes_others=is_changed)
 
 
-def levels_of(column: str, groups: Groups) -> list[Condition]:
-    blank = groups.codes < 0
+def levels_in(use: ColumnUse, survey: Survey, analysis: Analysis) -> Groups:
+    """Each person's own level or band, before any merging."""
+    if use.role != "number":
+        return survey.groups(use)
+    cuts, values = sorted(set(analysis.bands[use.column])), survey.numbers(use)
+    codes = np.where(np.isnan(values), -1, np.searchsorted(cuts, values, side="right"))
+    return pd.Categorical.from_codes(codes, pd.Index(band_names(use.column, cuts)))
+
+
+def levels_of(use: ColumnUse, survey: Survey, analysis: Analysis) -> list[Condition]:
+    """The levels that people are at once the rare ones are merged, with ``(other)`` last."""
+    own = levels_in(use, survey, analysis)
+    names, codes = list(map(str, own.categories)), own.codes.astype(np.int64)
+    if (counted_as := survey.counted_as.get(use)) is not None:
+        names += [] if OTHER in names else [OTHER]
+        codes = np.where(counted_as == AMONG_OTHERS, names.index(OTHER), codes[counted_as])
+    blank, joined = codes < 0, set(codes[codes != own.codes])
     return [
-        Condition(column, groups.codes == code, blank, str(level))
-        for code, level in enumerate(groups.categories)
+        Condition(use.column, codes == code, blank, names[code], code in joined)
+        for code in np.unique(codes[~blank])
     ]
 
 
@@ -59,30 +91,35 @@ def band_names(column: str, cuts: Sequence[float]) -> list[str]:
     return [f"{column}<{edges[0]}", *between, f"{column}>={edges[-1]}"]
 
 
-def labelled(column: str, survey: Survey, analysis: Analysis) -> Groups:
-    """Each person's group by one column, named like ``sex=1`` or ``age<25``."""
-    use = analysis.grouping_use(column)
-    if column not in analysis.bands:
-        return survey.groups(use).rename_categories(lambda level: f"{column}={level}")
-    cuts, values = sorted(set(analysis.bands[column])), survey.numbers(use)
-    codes = np.where(np.isnan(values), -1, np.searchsorted(cuts, values, side="right"))
-    return pd.Categorical.from_codes(codes, pd.Index(band_names(column, cuts)))
+def group_name(level: Condition, analysis: Analysis) -> str:
+    """Such as ``sex=1`` or ``age<25``."""
+    is_band = level.column in analysis.bands and level.level != OTHER
+    return str(level.level) if is_band else f"{level.column}={level.level}"
 
 
-def combinations(labels: Sequence[Groups], least: int) -> dict[tuple[int, ...], IntArray]:
-    """The rows of each combination of codes that occurs. People with a blank are in none.
+def combinations(
+    columns: Sequence[Sequence[Condition]], least: int
+) -> dict[tuple[int, ...], IntArray]:
+    """The rows of each combination of levels that occurs. People with a blank are in none.
 
     Which levels a handful of people have is their secret. So once the other columns have left
     fewer than ``least``, every level of the last is listed, whether it occurs or not.
     """
-    codes = pd.DataFrame({at: each.codes for at, each in enumerate(labels)})
+    if not all(columns):
+        return {}
+    codes = pd.DataFrame(
+        {
+            at: np.where(levels[0].blank, -1, np.argmax([it.meets for it in levels], axis=0))
+            for at, levels in enumerate(columns)
+        }
+    )
     found: dict[tuple[int, ...], IntArray] = {}
     for _, members in codes[(codes >= 0).all(axis=1)].groupby(list(codes.columns)):
         found[tuple(members.iloc[0].tolist())] = members.index.to_numpy(dtype=np.int64)
-    for at in range(len(labels)) if len(labels) > 1 else ():
+    for at in range(len(columns)) if len(columns) > 1 else ():
         others = codes.drop(columns=at)
         sizes = others[(others >= 0).all(axis=1)].value_counts()
         for rest in sizes.index[sizes < least]:
-            for code in range(len(labels[at].categories)):
+            for code in range(len(columns[at])):
                 found.setdefault((*rest[:at], code, *rest[at:]), np.empty(0, np.int64))
     return dict(sorted(found.items()))

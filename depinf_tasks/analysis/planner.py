@@ -16,7 +16,6 @@ from depinf_tasks.analysis.groups import (
     Condition,
     combinations,
     condition_on,
-    labelled,
     levels_of,
 )
 from depinf_tasks.analysis.records import Row
@@ -54,13 +53,22 @@ class Cell:
     degree: IntArray | None = None
     """Everyone's degree bounds, if not the survey's."""
     follows: tuple["Cell", ...] = ()
-    """Cells whose counts this one's are made of. It is withheld or rounded if any of them is."""
+    """Cells whose counts this one's are made of."""
     finish: Callable[[Row], Row] = dict
-    """Applied to each row once it has been cleared."""
+    """Applied to each of its rows last."""
 
     @property
     def weights_name(self) -> str | None:
         return self.question.weights if isinstance(self.question, Weighted) else None
+
+    @property
+    def every_condition(self) -> tuple[Condition, ...]:
+        of_steps = (it for step in self.follows for it in step.conditions)
+        return *self.conditions, *self.parts, *filter(None, [self.level]), *of_steps
+
+    @property
+    def includes_others(self) -> bool:
+        return any(condition.includes_others for condition in self.every_condition)
 
     def members(self, part: Condition) -> IntArray:
         return self.people[part.meets[self.people]]
@@ -76,7 +84,7 @@ class Planner:
     def __init__(self, survey: Survey, analysis: Analysis) -> None:
         self.survey, self.analysis, self.everyone = survey, analysis, np.arange(len(survey))
         self.condition, self.answered = cache(self._condition), cache(self._answered)
-        self.levels, self.groups = cache(self._levels), cache(self._groups)
+        self.levels = cache(self._levels)
         self.subgroups, self.weights = cache(self._subgroups), cache(self._weights)
 
     def whole(self, question: Question, kind: str, outcome: FloatArray) -> Cell:
@@ -104,29 +112,28 @@ class Planner:
         uses |= dict.fromkeys(map(self.analysis.grouping_use, referred))
         return tuple(map(self.answered, uses | {question.outcome_use: None}))
 
+    def groups(self, column: str) -> list[Condition]:
+        """The levels or bands by which ``by`` and ``compare`` split people."""
+        return self.levels(self.analysis.grouping_use(column))
+
     def weights_of(self, question: Weighted, people: IntArray) -> FloatArray | None:
         return self.weights(question.weights)[people] if question.weights else None
 
     def _condition(self, column: str, wanted: Range | tuple[str, ...]) -> Condition:
-        return condition_on(column, wanted, self.survey)
+        return condition_on(column, wanted, self.survey, self.analysis)
 
     def _answered(self, use: ColumnUse) -> Condition:
         blank = np.asarray(pd.isna(self.survey.values[use]))
         return Condition(use.column, ~blank, blank)
 
     def _levels(self, use: ColumnUse) -> list[Condition]:
-        return levels_of(use.column, self.survey.groups(use))
-
-    def _groups(self, column: str) -> list[Condition]:
-        return levels_of(column, labelled(column, self.survey, self.analysis))
+        return levels_of(use, self.survey, self.analysis)
 
     def _subgroups(self, columns: tuple[str, ...]) -> dict[tuple[Condition, ...], IntArray]:
-        labels = [labelled(column, self.survey, self.analysis) for column in columns]
+        levels = list(map(self.groups, columns))
         return {
-            tuple(
-                self.groups(column)[code] for column, code in zip(columns, codes, strict=True)
-            ): rows
-            for codes, rows in combinations(labels, self.analysis.min_group_size).items()
+            tuple(its[code] for its, code in zip(levels, codes, strict=True)): rows
+            for codes, rows in combinations(levels, self.analysis.min_group_size).items()
         }
 
     def _weights(self, name: str | None) -> FloatArray:

@@ -5,7 +5,7 @@ its rows are a function of, so equal digests mean equal rows.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +43,9 @@ def unit_of(cell: Cell) -> str:
 
 
 def digests_of(
-    cells: Sequence[Cell], planner: Planner, treatment: Callable[[Cell], bytes]
+    cells: Sequence[Cell], planner: Planner, withheld: Mapping[Cell, str]
 ) -> dict[str, str]:
-    """By unit, in order. ``treatment`` says what disclosure does to a cell.
+    """By unit, in order. Which cells are ``withheld`` can turn on the other questions.
 
     Each hash takes in everyone's ids, degrees and ties, so that no answer can be guessed from it.
     Where those could be guessed too there are no digests, and nothing is reused.
@@ -60,7 +60,8 @@ def digests_of(
         steps = (digests[unit_of(step)].encode() for step in own[0].follows)
         parts = [shared.encode(), *steps, *_of_question(own[0].question, planner)]
         for cell in own:
-            parts += [f"{cell.indicator}\0{cell.group}\0{cell.kind}".encode(), treatment(cell)]
+            about = cell.indicator, cell.group, cell.kind, cell.includes_others, withheld.get(cell)
+            parts += [repr(about).encode(), cell.level.meets.tobytes() if cell.level else b""]
             parts += [it.tobytes() for it in (cell.eligible, cell.people)]
             parts += [it.tobytes() for it in map(cell.members, cell.parts)]
         digests[unit] = _hashed(parts)

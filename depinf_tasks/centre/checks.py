@@ -25,7 +25,7 @@ _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{6}")
 _METHOD = rf"({'|'.join(METHODS)})([+*~]\d+(\.\d+)?(e\+\d+)?)?"
 _HUGE = 1e100
 _MOST_PEOPLE = 10**9
-# The solver's margin for rounding is far smaller, and a rounded standard error is squared exactly.
+# The solver's margin for rounding is far smaller.
 _ROUNDING = 1e-9
 
 

@@ -3,7 +3,7 @@
 Sites may name, code and join their columns as they like. What is asked of them must be the same.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from depinf_schemas.questions import (
 )
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Study
+from depinf_tasks.text import first_few
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,7 +28,8 @@ class Comparison:
 
     @cached_property
     def _readings(self) -> tuple[Reading, Reading]:
-        return self.centre.reading_for(*self.key), self.site.reading_for(*self.key)
+        centre, site = (it.for_the_record() for it in (self.centre, self.site))
+        return centre.reading_for(*self.key), site.reading_for(*self.key)
 
     @cached_property
     def _questions(self) -> list[tuple[Question, Question | None]]:
@@ -85,14 +87,14 @@ class Comparison:
         for name, keys in self.unlike.items():
             by_keys.setdefault(", ".join(f"'{key}'" for key in keys), []).append(name)
         for differing, names in by_keys.items():
-            yield f"It differs in {differing}, so it is not pooled for {_some(names)}."
+            yield f"It differs in {differing}, so it is not pooled for {first_few(names)}."
         if absent := [ours.name for ours, theirs in self._questions if theirs is None]:
-            yield f"It does not ask {_some(absent)}."
+            yield f"It does not ask {first_few(absent)}."
         if methods := [it for it in self.centre.methods if it not in self.site.methods]:
-            yield f"It lacks the methods {_some(methods)}, and is not in their pooled rows."
+            yield f"It lacks the methods {first_few(methods)}, and is not in their pooled rows."
         if regrouped := [it.name for it, theirs in self._questions if self._lacks_rows(it, theirs)]:
             causes = "by, compare, bands or sensitivity"
-            yield f"It differs in {causes}, and so lacks some rows of {_some(regrouped)}."
+            yield f"It differs in {causes}, and so lacks some rows of {first_few(regrouped)}."
         if settings := list(self._other_settings()):
             yield f"It differs in {', '.join(settings)}, and is pooled all the same."
 
@@ -121,13 +123,8 @@ class Comparison:
         yield from filter(differs.get, differs)
         used = [use.column for use in self.centre.column_uses()]
         if own := [name for name, _ in site.derivations(used) if name not in centre.derive]:
-            yield f"deriving {_some(own)} in its own way"
+            yield f"deriving {first_few(own)} in its own way"
 
 
 def _squeezed(sql: str | None) -> str:
     return "".join((sql or "").split()).casefold()
-
-
-def _some(names: Sequence[str], most: int = 5) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

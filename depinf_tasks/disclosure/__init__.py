@@ -1,14 +1,17 @@
-"""The one gate that every outgoing number and word passes. docs/privacy.md has the rules.
+"""What may be published. A figure is exact or it is absent; docs/privacy.md has the rules.
 
-For the study team:
-    ``team``        one site-wave's rows, findings and diagnostics, from its people
-    ``labels``      no text that few people share
-    ``exposure``    which cells are small, and which would give a small group away
-    ``coarse``      those neighbours' rows, rounded
-    ``ranks``       no median or limit that is one person's own answer
-    ``row_numbers`` findings and errors, without row numbers
-    ``carried``     today's rules, for rows whose people are no longer at hand
+Before anything is estimated:
+    ``places``       which sites and waves may be named
+    ``merging``      rare levels join a larger one
+    ``audit``        which rows would single out a few people; ``answers`` and ``small_sets`` help
+    ``withholding``  which rows get no numbers, and what the analyst is told about them
+    ``ranks``        no median or limit that is one person's own answer
 
-For outsiders:
-    ``outsiders``   the team's current results, all rounded
+Beside the rows:
+    ``diagnostics``  the recruitment plots
+    ``row_numbers``  findings and errors, without row numbers
+
+From published rows, without the people:
+    ``carried``      today's rules, for rows that were made under weaker ones
+    ``outsiders``    the copy that may be shared
 """

@@ -1,6 +1,6 @@
 """Today's rules, for rows that were published under weaker ones and whose people are not at hand.
 
-Nothing can be rounded or merged now, so whatever is in doubt is left out. Earlier runs keep it, and
+Nothing can be merged or audited now, so whatever is in doubt is left out. Earlier runs keep it, and
 the file, if it comes back, brings it back.
 """
 
@@ -10,7 +10,7 @@ import pandas as pd
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import Estimates, as_table
-from depinf_tasks.disclosure.labels import is_nameable
+from depinf_tasks.disclosure.places import is_nameable
 from depinf_tasks.disclosure.row_numbers import without_rows
 
 _LABELS = ("study", "site", "wave", "indicator", "group", "method", "run_id", "scope", "kind")

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from depinf_tasks.analysis.planner import Cell
+from depinf_tasks.analysis.records import Row
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.means import contrast_of
@@ -18,6 +19,7 @@ from depinf_tasks.estimands.quantiles import read_from
 # So many people must be at or beyond a value, or it is as good as the oldest person's age.
 _FEWEST_BEYOND = 3
 _FIGURES = 3
+_SHORTENED = "It is given to three figures, since it may be one person's own answer."
 
 
 def with_blurred_ranks(cell: Cell, least: int) -> Cell:
@@ -27,7 +29,15 @@ def with_blurred_ranks(cell: Cell, least: int) -> Cell:
     def estimates(people: IntArray) -> dict[str, Estimate]:
         return {name: _blurred(it, least) for name, it in cell.estimates(people).items()}
 
-    return replace(cell, estimates=estimates)
+    values, counts = np.unique(cell.outcome[cell.people], return_counts=True)
+    is_shortened = ((values != _to_figures(values, np.round)) & (counts < least)).any()
+
+    def explained(row: Row) -> Row:
+        if "estimate" not in row or not is_shortened:
+            return row
+        return row | {"note": f"{row['note']} {_SHORTENED}".strip()}
+
+    return replace(cell, estimates=estimates, finish=explained)
 
 
 def _blurred(estimate: Estimate, least: int) -> Estimate:

@@ -5,40 +5,31 @@ the sets' 0/1 vectors. Searching a span for its sparsest vector is hard, but lev
 out: if it holds a vector of 1s and -1s on m people, each of them has a leverage of at least 1 / m.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.arrays import FloatArray
 
 _ZERO = 1e-8
 
 
-class Isolated(NamedTuple):
-    people: BoolArray
-    dimensions: int
-    """How many independent sums over them can be worked out; 0 if there is nobody."""
+def count_small_sums(sets: FloatArray, size: FloatArray, least: int) -> int:
+    """How many independent sums over fewer than ``least`` people may follow from the ``sets``.
 
-
-def isolated(sets: FloatArray, size: FloatArray, least: int) -> Isolated:
-    """Find everyone who may be in a combination of ``sets`` that has fewer than ``least`` people.
-
-    Each column stands for ``size`` people who are in the same sets. Nobody is missed. Where there
-    are about as many sets as groups of ``least``, others may be named too.
+    Each column stands for ``size`` people who are in the same sets. No such sum is missed. Where
+    there are about as many sets as groups of ``least``, larger sums may be counted too.
 
     >>> everyone, adults = [1, 1], [1, 0]
-    >>> isolated(np.array([everyone, adults]), np.array([199, 1]), 10).people
-    array([False,  True])
+    >>> count_small_sums(np.array([everyone, adults]), np.array([199, 1]), 10)
+    1
     """
     _, strength, basis = np.linalg.svd(sets * np.sqrt(size), full_matrices=False)
     basis = basis[strength > _ZERO * strength.max(initial=1)]
     while len(basis):
-        weight = (basis**2).sum(axis=0)
-        is_suspect = weight > size / (least - 0.5)
-        cleared = basis[:, ~is_suspect & (weight > _ZERO)]
-        if not cleared.size:
-            return Isolated(is_suspect, len(basis))
-        # Keep the combinations that involve none of the cleared, and look at those again.
-        overlap, combinations = np.linalg.eigh(cleared @ cleared.T)
+        leverage = (basis**2).sum(axis=0)
+        safe = basis[:, (leverage <= size / (least - 0.5)) & (leverage > _ZERO)]
+        if not safe.size:
+            break
+        # Keep the combinations that involve none of the safe people, and look at those again.
+        overlap, combinations = np.linalg.eigh(safe @ safe.T)
         basis = combinations[:, overlap < _ZERO / 10].T @ basis
-    return Isolated(np.zeros(len(size), bool), 0)
+    return len(basis)

@@ -1,7 +1,7 @@
 """One site-wave, ready for estimation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from depinf_tasks.graph.ties import (
 )
 from depinf_tasks.ingest.collector import Collector, settled
 from depinf_tasks.ingest.table import Table, Values
+from depinf_tasks.prepare.derive import columns_read
 
 _LEAVE_NO_TABLE = ("missing_column", "ambiguous_column", "expression_failed", "nobody_included")
 _REPAIRS = (
@@ -54,6 +55,10 @@ class Survey:
     titles: Mapping[str, str]
     coupons: Mapping[str, int]
     """How many were issued and returned, if the file lists them."""
+    made_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By derived column, the columns that its expression reads. All these names are folded."""
+    counted_as: Mapping[ColumnUse, IntArray] = field(default_factory=dict)
+    """Where rare levels have been merged: for each person, the row whose level they take."""
 
     def __len__(self) -> int:
         return len(self.degree)
@@ -114,6 +119,7 @@ def assemble(table: Table) -> Survey:
         table.fingerprint(),
         table.titles,
         coupon_counts(codes, reading.columns, n),
+        columns_read(reading),
     )
 
 

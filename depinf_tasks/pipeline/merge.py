@@ -12,7 +12,7 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.findings import Finding
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import KEY, Estimates, Findings, Revisions, as_table
+from depinf_schemas.tables import ESTIMATE, KEY, Estimates, Findings, Revisions, as_table
 from depinf_tasks.analysis.headcounts import with_people
 from depinf_tasks.analysis.names import Names, with_labels
 from depinf_tasks.analysis.records import with_quoted
@@ -152,12 +152,23 @@ def _after(
         return _after_failure(outcome, old, study)
     if old and not force and _says_the_same(outcome, old):
         return old
+    revised = old.record.revised if old else {}
+    if old and _have_counts_changed(old.rows, outcome.rows):
+        revised = revised | {old.record.summary.get("people", 0): outcome.record.read_at}
     return Entry(
-        outcome.record.model_copy(update={"run_id": run_id}),
+        outcome.record.model_copy(update={"run_id": run_id, "revised": revised}),
         outcome.rows.assign(run_id=run_id),
         _as_findings(outcome.key, outcome.findings),
         outcome.diagnostics,
     )
+
+
+def _have_counts_changed(before: pd.DataFrame, after: pd.DataFrame) -> bool:
+    """Whether an estimate that both have is now of other people, or of other answers."""
+    exact = before[before["quoted"] & ~before["flags"].str.contains("rounded")]
+    both = exact.dropna(subset="n").merge(after[after["quoted"]].dropna(subset="n"), on=ESTIMATE)
+    old, new = (both[[f"n_{side}", f"numerator_{side}"]].astype(float) for side in "xy")
+    return not np.allclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
 
 
 def _says_the_same(solved: Solved, old: Entry) -> bool:

@@ -10,11 +10,11 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.reading import Join
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import Estimates, as_table
-from depinf_tasks.disclosure.labels import nameable_site_waves
-from depinf_tasks.disclosure.team import result_rows
+from depinf_tasks.disclosure.places import nameable_site_waves
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest.formats.frame import Frame, as_frame, open_frame
 from depinf_tasks.ingest.source import Source
+from depinf_tasks.pipeline.site_wave import planned, result_rows
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.storage import FROM_ENVIRONMENT
 
@@ -56,9 +56,8 @@ def estimate_table(
     [['conservative', 0.25, 0.2652]]
     """
     checked = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
-    surveys = surveys_in(data, checked, edges)
-    tables = [result_rows(survey, checked) for survey in surveys]
-    rows = pd.concat(tables or [as_table(Estimates, [])], ignore_index=True)
+    plans = [planned(survey, checked) for survey in surveys_in(data, checked, edges)]
+    rows = pd.concat(list(map(result_rows, plans)) or [as_table(Estimates, [])], ignore_index=True)
     rows = rows.drop(columns=["study", "run_id"])
-    rows.attrs["findings"] = [found for survey in surveys for found in survey.findings]
+    rows.attrs["findings"] = [found for plan in plans for found in plan.findings]
     return rows

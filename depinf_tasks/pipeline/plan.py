@@ -67,6 +67,10 @@ class Plan:
         record = self._reusable.get(self._key(file))
         if not (record and file.is_only_files):
             return None
+        # The settings' hash leaves ids out, so only the people can show that a list has changed.
+        reading = self._study.reading_for(*record.key)
+        if reading != reading.without_people():
+            return None
         with suppress(DepinfError):  # Reading it will report the error, with retries.
             if is_unchanged(file, record.input_stamp, record.input_sha256, credentials):
                 return Unchanged(record.key, file.name)

@@ -131,7 +131,6 @@ class _Part:
             state="stale" if is_stale else "degraded" if is_degraded else "current",
             reason=self._reason if is_stale else "",
             source=self.source,
-            # It seeds an export's rounding. With another, the site's and ours could be averaged.
             content_sha256=theirs.content_sha256[:64],
             settings_sha256=settings_hash(study, theirs.key),
             read_at=now(),

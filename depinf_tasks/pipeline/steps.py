@@ -11,8 +11,7 @@ from depinf_schemas.questions import PRESENTATION
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.reuse import Earlier
-from depinf_tasks.disclosure.labels import nameable_site_waves
-from depinf_tasks.disclosure.team import cleared
+from depinf_tasks.disclosure.places import nameable_site_waves
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.collector import naming
@@ -21,6 +20,7 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import input_hash, input_stamp, steady_copy
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.pipeline.outcomes import Key, Solved, now
+from depinf_tasks.pipeline.site_wave import aggregates_of, planned
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.storage import Credentials
 from depinf_tasks.version import product_version
@@ -52,7 +52,7 @@ class Assembled:
 
 def settings_hash(study: Study, key: Key) -> str:
     """Of what bears on one site-wave, so that a change for another site recomputes nothing here."""
-    parts = study.reading_for(*key), study.analysis_for(*key)
+    parts = study.reading_for(*key).without_people(), study.analysis_for(*key)
     text = (
         "".join(part.model_dump_json(exclude=_WITHOUT_BEARING) for part in parts)
         + product_version()
@@ -129,7 +129,7 @@ def solve_site_wave(
     site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None
 ) -> Solved:
     assembled = assemble_graph(site_wave) if isinstance(site_wave, Ingested) else site_wave
-    shown = cleared(assembled.survey, study, earlier)
+    shown = aggregates_of(planned(assembled.survey, study), earlier)
     state = "degraded" if shown.rows["status"].isin(DEGRADED).any() else "current"
     found = {"state": state, "summary": shown.summary, "digests": shown.digests}
     record = assembled.record.model_copy(update=found)

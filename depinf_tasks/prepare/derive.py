@@ -32,6 +32,12 @@ def derivations(reading: Reading | Override) -> dict[str, Expression]:
     return {name: parsed(f"derive.{name}", sql) for name, sql in reading.derive.items()}
 
 
+def columns_read(reading: Reading) -> dict[str, tuple[str, ...]]:
+    """By derived column, the columns that its expression reads. All the names are folded."""
+    expressions = derivations(reading).items()
+    return {folded(name): tuple(map(folded, it.columns)) for name, it in expressions}
+
+
 def inclusion(reading: Reading | Override) -> Expression | None:
     return parsed("include", reading.include) if reading.include else None
 

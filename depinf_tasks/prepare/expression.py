@@ -6,6 +6,7 @@ depends on the file alone, and its cost is in proportion to the number of rows.
 
 import json
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -106,13 +107,19 @@ def _statement(sql: str) -> Node:
         raise ValueError(f"It is over {MOST_CHARACTERS:,} characters long. Derive it in steps.")
     found = tree(sql)
     if found["error"]:
+        # The message quotes a piece of the expression, which could be somebody's id.
+        problem = re.sub(r'"(.*)"', lambda it: _if_plain(it[1]), found["error_message"], flags=re.S)
         raise ValueError(
-            f"{found['error_message']}. Put text in 'single' quotes, and a column's name in "
+            f"{problem}. Put text in 'single' quotes, and a column's name in "
             '"double" ones if it has spaces or signs.'
         )
     if frame(found) != frame(tree("1")) or len(found["statements"][0]["node"]["select_list"]) != 1:
         raise ValueError("Give one expression, with no SELECT, FROM or WHERE.")
     return found
+
+
+def _if_plain(piece: str) -> str:
+    return "a value" if re.search(r"[\d']", piece) else f'"{piece}"'
 
 
 def _nodes(tree: object) -> Iterator[Node]:

@@ -1,7 +1,6 @@
 """Read the runs in an output."""
 
 import os
-from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 
@@ -64,16 +63,6 @@ def current(store: Store) -> tuple[Release | None, bytes | None]:
 def current_run_id(store: Store) -> str | None:
     estimates = store.read(ESTIMATES)
     return None if estimates is None else run_id_of(estimates)
-
-
-def earlier_manifests(
-    output: str, latest: Manifest, credentials: Credentials
-) -> Iterator[Manifest]:
-    """The runs before ``latest``, newest first, as far back as they are kept."""
-    with output_errors("read", output):
-        store = open_store(output, credentials)
-        while earlier := latest.previous_run_id and _manifest(store, latest.previous_run_id):
-            yield (latest := earlier)
 
 
 def _manifest(store: Store, run_id: str) -> Manifest | None:

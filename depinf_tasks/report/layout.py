@@ -22,9 +22,11 @@ _SHORT = 3.5
 class Number(NamedTuple):
     value: float
     unit: str
+    is_bracketed: bool = False
 
     def __str__(self) -> str:
-        return number(self.value, self.unit)
+        text = number(self.value, self.unit)
+        return f"[{text}]" if self.is_bracketed else text
 
 
 class Fraction(NamedTuple):
@@ -47,15 +49,11 @@ class Limits(NamedTuple):
 
 
 class WithLimits(NamedTuple):
-    value: float | str
-    low: float
-    high: float
-    unit: str
+    value: Number
+    limits: Limits
 
     def __str__(self) -> str:
-        value = self.value if isinstance(self.value, str) else number(self.value, self.unit)
-        ends = span(self.low, self.high, self.unit).replace(" pp", "").replace("%", "")
-        return f"{value} ({ends})".strip()
+        return f"{self.value} ({str(self.limits).replace(' pp', '').replace('%', '')})"
 
 
 Value = str | Number | Fraction | Limits | WithLimits

@@ -13,7 +13,7 @@ from depinf_tasks.analysis.records import NOT_INCLUDED, Row, rows_in
 from depinf_tasks.headlines import own_note, quoted_rows
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.publish.release import Release
-from depinf_tasks.report.layout import SITE, WAVE, Fraction, Limits, Line, Value, WithLimits, known
+from depinf_tasks.report.layout import SITE, WAVE, Fraction, Limits, Line, Number, Value, WithLimits
 
 _WITHOUT_NUMBERS = {"suppressed": "Withheld", "empty": "Nobody", "failed": "No estimate"}
 _LEADING = 5
@@ -124,9 +124,11 @@ def has_numbers(row: Row) -> bool:
 
 
 def estimate(row: Row) -> Value:
-    return (
-        _WITHOUT_NUMBERS.get(row["status"]) or row["range"] or known(row["estimate"], row["unit"])
-    )
+    return _WITHOUT_NUMBERS.get(row["status"]) or row["range"] or _number(row)
+
+
+def _number(row: Row) -> Number:
+    return Number(row["estimate"], row["unit"], "bracketed" in row["flags"])
 
 
 def limits(row: Row, suffix: str = "") -> Value:
@@ -137,12 +139,12 @@ def limits(row: Row, suffix: str = "") -> Value:
 def with_limits(row: Row | None) -> Value:
     if row is None or not has_numbers(row):
         return estimate(row) if row else ""
-    return WithLimits(row["range"] or row["estimate"], row["ci_low"], row["ci_high"], row["unit"])
+    return WithLimits(_number(row), Limits(row["ci_low"], row["ci_high"], row["unit"]))
 
 
 def people(row: Row) -> Value:
-    ends = row["people_low"], row["people_high"]
-    return "" if math.isnan(row["people"]) else WithLimits(row["people"], *ends, "people")
+    ends = Limits(row["people_low"], row["people_high"], "people")
+    return "" if math.isnan(row["people"]) else WithLimits(Number(row["people"], "people"), ends)
 
 
 def fraction(row: Row) -> Value:

@@ -129,7 +129,7 @@ class Analysis(Settings):
         for name, count in Counter(question.name for question in self.questions).items():
             if count > 1:
                 raise ValueError(f"The name '{name}' is used {count} times. Make names differ.")
-        grouping = self._grouping_columns()
+        grouping = self.grouping_columns()
         for column in self.bands:
             if column not in grouping:
                 hint = did_you_mean(column, grouping)
@@ -185,11 +185,16 @@ class Analysis(Settings):
     def weights_by_degree(self) -> bool:
         return any(each.weights in DEGREE_WEIGHTS for each in self.weighted)
 
-    def _grouping_columns(self) -> list[str]:
+    def grouping_columns(self) -> list[str]:
         crossed = (columns for indicator in self.indicators for columns in indicator.by)
         compared = (pair.column for indicator in self.indicators for pair in indicator.compare)
         referred = (column for model in self.regressions for column in model.reference)
         return [*(column for columns in crossed for column in columns), *compared, *referred]
+
+    def forms_groups(self, column: str) -> bool:
+        """Whether a ``by``, a ``compare`` or a model splits people by this column."""
+        is_covariate = any(column in model.covariates for model in self.regressions)
+        return is_covariate or column in self.grouping_columns()
 
     def grouping_use(self, column: str) -> ColumnUse:
         return ColumnUse(column, "number" if column in self.bands else "category")
@@ -197,7 +202,7 @@ class Analysis(Settings):
     def column_uses(self) -> list[ColumnUse]:
         """What ingestion must provide, each once."""
         uses = [use for question in self.questions for use in question.uses()]
-        return list(dict.fromkeys([*uses, *map(self.grouping_use, self._grouping_columns())]))
+        return list(dict.fromkeys([*uses, *map(self.grouping_use, self.grouping_columns())]))
 
     def population_of(self, site: str, wave: str | None = None) -> int | None:
         return size_at(self.population, site, wave)

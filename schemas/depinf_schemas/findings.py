@@ -129,6 +129,14 @@ KINDS: dict[str, Kind] = {
         "warning", "A value that include needs is missing, so the person was left out.", ""),
     "nobody_included": Kind(
         "error", "Nobody meets the condition.", "Correct it, or check the file."),
+    # Privacy
+    "levels_merged": Kind(
+        "note", "Some levels have too few people to be shown, so they were merged before anything "
+        "was estimated. The rows that hold them are flagged includes_others.",
+        "To choose what they join, recode the column under [derive]."),
+    "isolates_people": Kind(
+        "warning", "Some rows were withheld, because a reader could subtract them from others and "
+        "learn the answers of a few people.", ""),
     # Degrees
     "degree_missing": Kind(
         "warning", "The degree is blank, negative or a missing code.", ""),
@@ -199,6 +207,8 @@ KINDS: dict[str, Kind] = {
 }
 # fmt: on
 
+# These explain a result, so a run repeats them beside its results.
+ABOUT_ROWS = ("isolates_people",)
 # Errors after which the data still have one clear reading, so that a study may accept them.
 ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "join_unmatched", "positive_not_found"})
 

@@ -50,6 +50,8 @@ class SiteWaveRecord(BaseModel):
     """By question, a hash of all that its rows rest on. While that stays the same, so do they."""
     titles: dict[str, str] = {}
     """The labels that the file gives the columns in use."""
+    revised: dict[int, datetime] = {}
+    """By how many people the site-wave had then, when its published counts last changed."""
     site_run_id: str = ""
     """At a centre, the site's own run that the rows were taken from."""
 

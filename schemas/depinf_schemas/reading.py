@@ -2,11 +2,12 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from depinf_schemas import masking
 from depinf_schemas.base import Code, Codes, Name, Names, Settings
 from depinf_schemas.databases import Connection
 from depinf_schemas.errors import did_you_mean
@@ -195,6 +196,41 @@ class Reading(Settings):
     """New columns, as SQL expressions. Each may use those before it."""
     findings: FindingPolicy = FindingPolicy()
     overrides: tuple[Override, ...] = ()
+
+    def without_people(self) -> Self:
+        """These settings as they may be hashed: without the ids that their expressions list."""
+        return self._masked(masking.without_people)
+
+    def for_the_record(self) -> Self:
+        """These settings as they may be published: with no values in their expressions."""
+        return self._masked(masking.for_the_record)
+
+    def _masked(self, mask: Callable[[str, Collection[str]], str]) -> Self:
+        identifiers = self._identifiers()
+
+        def changes(part: Reading | Override) -> dict[str, object]:
+            return {
+                "include": part.include and mask(part.include, identifiers),
+                "derive": {name: mask(sql, identifiers) for name, sql in part.derive.items()},
+                "missing_codes": {
+                    name: ("?",) if masking.comparable(name) in identifiers else codes
+                    for name, codes in part.missing_codes.items()
+                },
+            }
+
+        overrides = tuple(it.model_copy(update=changes(it)) for it in self.overrides)
+        return self.model_copy(update=changes(self) | {"overrides": overrides})
+
+    def _identifiers(self) -> set[str]:
+        """Ids, coupons and the keys of joins, and the columns that those are derived from."""
+        parts: list[Reading | Override] = [self, *self.overrides]
+        keys = {name for join in self.joins for pair in join.on.items() for name in pair}
+        names = {name for part in parts if part.columns for name in part.columns.codes}
+        found = set(map(masking.comparable, names | keys - {self.columns.site, self.columns.wave}))
+        for part in parts:
+            for name, sql in reversed(part.derive.items()):
+                found |= masking.columns_in(sql) if masking.comparable(name) in found else set()
+        return found
 
     def derivations(self, columns: Iterable[str]) -> list[tuple[str, str]]:
         """The expressions that these columns and ``include`` rest on, last first."""

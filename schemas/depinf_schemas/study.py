@@ -116,7 +116,7 @@ class Estimation(Reading, Analysis):
 
     def meanings(self, site: str, wave: str) -> dict[str, str]:
         """By question, a hash of its definition and of how this site-wave is read for it."""
-        reading = self.reading_for(site, wave)
+        reading = self.reading_for(site, wave).without_people()
         degrees = reading.columns.degree, reading.degree.model_dump(exclude_defaults=True)
         found = {}
         for question in self.questions:
@@ -235,7 +235,7 @@ class Study(Estimation):
 
     def result_settings(self) -> dict[str, Any]:
         """The settings that decide what is published, as against where and when."""
-        settings = self.model_dump(mode="json", exclude=_WHERE_AND_WHEN)
+        settings = self.for_the_record().model_dump(mode="json", exclude=_WHERE_AND_WHEN)
         for join in settings["joins"]:
             del join["query"], join["connection"]
             join["input"] = "-"

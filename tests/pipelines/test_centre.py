@@ -165,12 +165,12 @@ def test_two_sources_of_one_site_wave_are_an_error(tmp_path, no_report):
 def test_the_centre_shows_no_more_than_the_site_or_its_own_rules_do(tmp_path, no_report):
     people = survey(200).assign(sex=["x"] * 3 + ["f"] * 20 + ["m"] * 177)
     site = read_results(publish_site(tmp_path, "east", end='by = ["sex"]', people=people).parent)
-    assert {"suppressed", "rounded"} <= set(";".join(site.estimates["flags"]).split(";"))
+    assert "includes_others" in set(";".join(site.estimates["flags"]).split(";"))
     lax = combined(write_centre(tmp_path, "min_group_size = 0", 'by = ["sex"]')).release
     pd.testing.assert_frame_equal(
         comparable(lax.estimates.query("scope == 'site_wave'")), comparable(site.estimates)
     )
-    assert "sex=(other)" not in set(lax.estimates.query("scope == 'pooled'")["group"])
+    assert set(lax.estimates.query("scope == 'pooled'")["group"]) == {"all", "sex=f", "sex=m"}
     strict = combined(write_centre(tmp_path, "min_group_size = 30", 'by = ["sex"]')).release
     assert set(strict.estimates["group"]) == {"all"}
 

@@ -79,7 +79,7 @@ def study(tmp_path):
 def worked_on(monkeypatch):
     """The questions that are estimated, and those whose change and pooled rows are made."""
     estimated, derived = set(), set()
-    answers, derived_rows = estimator.Estimator.answers, change_and_pooled.derived_rows
+    answers, derived_rows = estimator.Estimator.rows, change_and_pooled.derived_rows
 
     def noting_cells(self, cells):
         cells = list(cells)
@@ -90,7 +90,7 @@ def worked_on(monkeypatch):
         derived.update(name.partition(":")[0] for name in rows["indicator"])
         return derived_rows(rows, *rest)
 
-    monkeypatch.setattr(estimator.Estimator, "answers", noting_cells)
+    monkeypatch.setattr(estimator.Estimator, "rows", noting_cells)
     monkeypatch.setattr(change_and_pooled, "derived_rows", noting_rows)
     return estimated, derived
 
@@ -123,17 +123,17 @@ def test_an_edit_recomputes_only_what_it_bears_on(study, worked_on, old, new, ex
     pd.testing.assert_frame_equal(comparable(second.estimates), comparable(fresh), check_exact=True)
 
 
-def test_a_new_question_can_make_an_old_one_need_rounding(study):
+def test_a_new_question_can_have_an_old_one_withheld(study):
     """Everyone, less the adults, would be the only minor."""
     old = '[[indicators]]\nname = "adults"\noutcome = "other"\nwhere.age = { at_least = 18 }\n'
     for file in study.parent.glob("inbox/*/*.csv"):
         pd.read_csv(file).assign(other=np.arange(80) % 2).to_csv(file, index=False)
     edit(study, "[bands]", f"{old}[bands]")
     first = published(study)
-    assert not first.estimates.query("indicator == 'adults'")["flags"].str.contains("rounded").any()
+    assert first.estimates.query("indicator == 'adults'")["estimate"].notna().all()
     edit(study, "[bands]", '[[indicators]]\noutcome = "other"\n[bands]')
     second = published(study, first).estimates
-    assert second.query("indicator == 'adults'")["flags"].str.contains("rounded").all()
+    assert set(second.query("indicator == 'adults'")["status"]) == {"suppressed"}
     pd.testing.assert_frame_equal(comparable(second), comparable(published(study).estimates))
 
 

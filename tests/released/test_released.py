@@ -18,7 +18,7 @@ from tests.support.surveys import survey
 
 HERE = Path(__file__).parent
 # Each commit, and the format of its results.
-RELEASED = {"02beeb8": 1}
+RELEASED = {"02beeb8": 1, "7469ea4": 2}
 
 pytestmark = pytest.mark.parametrize("commit", RELEASED)
 

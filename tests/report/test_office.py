@@ -135,14 +135,13 @@ def test_coupons_issued_and_returned_are_counted(tmp_path):
     assert counts == pytest.approx([40, 70, 20, 2 / 7])
 
 
-def test_outsiders_get_the_same_files_with_rounded_numbers(demo, tmp_path):
+def test_outsiders_get_the_same_files_with_the_same_counts(demo, tmp_path):
     assert depinf("export", demo[0].parent / "study.toml", tmp_path / "shared").status == 0
-    lines = sheet(tmp_path / "shared", "HIV")
-    assert (lines[["n", "N"]].fillna(0) % 5 == 0).all(axis=None)
-    assert (lines["Number of people"].dropna() % 10 == 0).mean() > 0.8
-    assert (
-        "Recruitment" not in openpyxl.load_workbook(tmp_path / "shared" / "tables.xlsx").sheetnames
-    )
+    team, shared = (sheet(folder, "HIV") for folder in (demo[0], tmp_path / "shared"))
+    is_shown = shared["n"].notna()
+    assert is_shown.equals(team["N"] >= 25)
+    assert (shared[["n", "N"]] == team[["n", "N"]])[is_shown].all(axis=None)
+    assert sheet(tmp_path / "shared", "Recruitment").equals(sheet(demo[0], "Recruitment"))
     text = [it.text for it in docx.Document(tmp_path / "shared" / "report.docx").paragraphs]
     assert not [it for it in text if "study team" in it or "cut short" in it]
 

@@ -80,7 +80,7 @@ def test_each_pooled_term_stands_under_its_own_reference(report, release):
         if figure == "Reference":
             reference = line.cells["Level"]
         else:
-            shown[f"risk:job={line.cells['Level']} vs {reference}"] = figure.value
+            shown[f"risk:job={line.cells['Level']} vs {reference}"] = figure.value.value
     rows = release.estimates.query("quoted and scope == 'pooled' and wave == '2026'")
     terms = rows.query("kind == 'coefficient'").set_index("indicator")["estimate"]
     assert shown == terms.to_dict()

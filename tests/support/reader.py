@@ -8,11 +8,7 @@ import sqlite3
 import zipfile
 from contextlib import closing
 
-import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
-
-WITHIN = 4  # How far the docs say that a rounded count may be from the true one.
 
 
 def as_text(name, content):
@@ -40,51 +36,3 @@ def everything_in(folder):
 def database_text(path):
     with closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as database:
         return "\n".join(database.iterdump())
-
-
-def tables_of_counts(folder):
-    """Every table anywhere in ``folder`` that gives counts by group."""
-    for name, text in everything_in(folder).items():
-        if name.endswith((".csv", ".parquet")):
-            table = pd.read_csv(io.StringIO(text.partition("\n")[2].lstrip("\ufeff")))
-            if {"indicator", "group", "n", "numerator"} <= set(table.columns):
-                yield table.fillna({"flags": ""})
-
-
-class Reader:
-    """Bounds the number of people of each kind by linear programming, from published rows alone.
-
-    ``kinds`` has a row for each combination of answers that someone could have.
-    """
-
-    def __init__(self, kinds):
-        self.kinds, self._sums = kinds, {}
-
-    def learns(self, people, low, high):
-        key = np.asarray(people, bool).tobytes()
-        before = self._sums.get(key, (0, np.inf))
-        self._sums[key] = max(low, before[0]), min(high, before[1])
-
-    def reads(self, row, denominator, cases):
-        """Take in a row's counts, and what its estimate and standard error say of them."""
-        if row["status"] == "suppressed":
-            return
-        slack = WITHIN * ("rounded" in row["flags"] or row["status"] == "rounded")
-        self.learns(denominator, row["n"] - slack, row["n"] + slack)
-        if pd.notna(row["numerator"]):
-            self.learns(denominator & cases, row["numerator"] - slack, row["numerator"] + slack)
-        elif str(row["range"]).startswith(("under", "over")):
-            side, percent = row["range"].split()
-            share = float(percent.rstrip("%")) / 100
-            rare, most = (cases, share) if side == "under" else (~cases, 1 - share)
-            self.learns(denominator & rare, 0, np.floor(most * (row["n"] + slack)))
-
-    def bounds(self, people):
-        sums = np.array([np.frombuffer(key, bool) for key in self._sums], float)
-        low, high = np.transpose(list(self._sums.values()))
-        limits = np.vstack([sums, -sums]), np.concatenate([high, -low])
-        found = [linprog(sign * np.asarray(people, float), *limits) for sign in (1, -1)]
-        assert found[0].success, "what was published cannot all be true"
-        return np.ceil(found[0].fun - 1e-6), np.floor(-found[1].fun + 1e-6) if found[
-            1
-        ].success else np.inf

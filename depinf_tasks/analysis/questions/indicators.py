@@ -9,7 +9,7 @@ from depinf_schemas.errors import EstimationError
 from depinf_schemas.questions import Comparison, Indicator
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
-from depinf_tasks.analysis.groups import squeezed
+from depinf_tasks.analysis.groups import Condition, group_name, squeezed
 from depinf_tasks.analysis.planner import Cell, Planner, meeting
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
@@ -27,7 +27,7 @@ def indicator_cells(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
                 eligible = meeting(rows, whole.conditions)
                 yield replace(
                     whole,
-                    group=" & ".join(str(each.level) for each in levels),
+                    group=" & ".join(group_name(each, planner.analysis) for each in levels),
                     eligible=eligible,
                     people=meeting(eligible, whole.needs),
                     conditions=(*whole.conditions, *levels),
@@ -87,11 +87,14 @@ def _comparison_cell(
     column, is_ratio = comparison.column, comparison.contrast == "ratio"
     is_banded = column in planner.analysis.bands
     names = [group if is_banded else f"{column}={group}" for group in comparison.groups]
-    known = {squeezed(str(each.level)): each for each in reversed(planner.groups(column))}
+    levels = reversed(planner.groups(column))
+    known = {squeezed(group_name(each, planner.analysis)): each for each in levels}
+    nobody = np.zeros(len(planner.survey), bool)
+    if planner.analysis.grouping_use(column) in planner.survey.counted_as:
+        # A group that is not there may have been merged, and is then small rather than misspelt.
+        known = {squeezed(it): Condition(column, nobody, nobody, it) for it in names} | known
     parts = tuple(known[squeezed(name)] for name in names if squeezed(name) in known)
-    in_either = np.zeros(len(planner.survey), bool)
-    for part in parts:
-        in_either |= part.meets
+    in_either = np.any([nobody, *(part.meets for part in parts)], axis=0)
 
     def contrast(people: IntArray) -> dict[str, Estimate]:
         in_first = parts[0].meets[people]

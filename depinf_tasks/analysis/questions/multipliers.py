@@ -18,7 +18,7 @@ from depinf_tasks.intervals.sizes import size_from
 
 
 def multiplier_cells(multiplier: Multiplier, planner: Planner) -> Iterator[Cell]:
-    """It is a proportion until its rows have been cleared, and only then a size."""
+    """It is estimated as a proportion, and each row is then turned into a size."""
     survey = planner.survey
     says_yes = survey.numbers(multiplier.outcome_use)
     count = size_at(multiplier.count, survey.site, survey.wave)
@@ -53,6 +53,5 @@ def _as_size(count: int, row: Row) -> Row:
             "se": math.sqrt(variances["variance"]),
             "ci_low": size.low,
             "ci_high": size.high,
-            "note": row["note"].replace("and the estimate within", "and the share within"),
         }
     )

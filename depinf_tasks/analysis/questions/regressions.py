@@ -35,8 +35,6 @@ class _Term(NamedTuple):
 def regression_cells(model: Regression, planner: Planner) -> Iterator[Cell]:
     cell = planner.whole(model, "coefficient", planner.survey.numbers(model.outcome_use))
     factors = {name: _levels(model, name, planner) for name in model.covariates}
-    for levels in filter(None, factors.values()):
-        cell = _without_small_levels(cell, levels, planner.analysis.min_group_size)
     parts = {name: _parts(cell, model, name, levels, planner) for name, levels in factors.items()}
 
     def coefficients(people: IntArray) -> dict[str, Estimate]:
@@ -66,7 +64,11 @@ def _levels(model: Regression, name: str, planner: Planner) -> list[Condition] |
         if name in model.reference
         else model.covariate_use(name)
     )
-    return planner.levels(use) if isinstance(planner.survey.values[use], pd.Categorical) else None
+    if isinstance(planner.survey.values[use], pd.Categorical):
+        return planner.levels(use)
+    # A number with two values, of which the rare one has joined the other, has no term.
+    is_merged = use in planner.survey.counted_as and len(planner.levels(use)) == 1
+    return planner.levels(use) if is_merged else None
 
 
 def _parts(
@@ -114,13 +116,3 @@ def _fitted(
             rarest = rarest_outcome(y, *(level.meets[people] for level in compared))
             fitted[name] = replace(fitted[name], form=replace(fitted[name].form, rarest=rarest))
     return fitted
-
-
-def _without_small_levels(cell: Cell, levels: list[Condition], least: int) -> Cell:
-    """A term for a handful of people would be their own outcomes, so they count as missing."""
-    small = [level for level in levels if 0 < len(cell.members(level)) < least]
-    if not small:
-        return cell
-    left_out = np.any([level.meets for level in small], axis=0) | small[0].blank
-    kept = Condition(small[0].column, ~left_out, small[0].blank)
-    return replace(cell, people=cell.members(kept), needs=(*cell.needs, kept))

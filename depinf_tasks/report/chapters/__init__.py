@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from depinf_schemas.tables import UNREAD
+from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
 from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS, differences_in, lacks_sites
 from depinf_tasks.report.chapters import contrasts, fieldwork, indicators, overview, unaids
 from depinf_tasks.report.chapters.methods_paragraphs import methods
@@ -12,8 +13,8 @@ from depinf_tasks.report.results import Results, listed
 
 _FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
 _FOR_OUTSIDERS = (
-    "To protect participants, counts are rounded to 5 and estimates to match, and one near 0 or "
-    "100% is shown as a range."
+    f"To protect participants, figures on fewer than {FEWEST_PEOPLE} people are withheld, and some "
+    "near 0 or 100% are given as a range. All others are exact."
 )
 _TROUBLES = {
     "failed": "failed, so it has no results.",

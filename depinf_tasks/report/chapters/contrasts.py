@@ -1,6 +1,5 @@
 """Comparisons of two groups, models, and what it would take to overturn a conclusion."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +9,7 @@ from depinf_schemas.questions import Effect, Question, Regression
 from depinf_schemas.tables import ESTIMATE, NO_EFFECT, POOLED
 from depinf_tasks.analysis.names import Term
 from depinf_tasks.analysis.records import Row, rows_in
-from depinf_tasks.headlines import WAYS, breakdown, what_ifs
+from depinf_tasks.headlines import WAYS, breakdown, exponential, what_ifs
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.layout import SITE, WAVE, Chapter, Line, Picture, Table, Value, known
 from depinf_tasks.report.plots.estimates import sensitivity_plot
@@ -127,9 +126,7 @@ def _level(term: Term, results: Results) -> str:
 
 def _as_ratio(row: Row) -> Row:
     logs = {name: row[name] for name in ("estimate", "ci_low", "ci_high")}
-    return (
-        row | {k: math.inf if v > 700 else math.exp(v) for k, v in logs.items()} | {"unit": "ratio"}
-    )
+    return row | {k: exponential(v) for k, v in logs.items()} | {"unit": "ratio"}
 
 
 def sensitivity(results: Results) -> Chapter:

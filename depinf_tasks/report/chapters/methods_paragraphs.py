@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
+from depinf_tasks.disclosure.outsiders import BRACKETED_UNDER, FEWEST_PEOPLE, MOST_IN_A_RANGE
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.results import Results, listed
 
@@ -27,7 +28,7 @@ def methods(results: Results) -> list[str]:
     paragraphs = [
         [*_weights(results), *_degrees(study), *_estimators(results), *_derived(study)],
         [*_intervals(release, study), *_tests(release)],
-        [*_privacy(study, results.for_outsiders), _software(release)],
+        [*_privacy(results), _software(release)],
     ]
     return [" ".join(sentences) for sentences in paragraphs]
 
@@ -121,12 +122,26 @@ def _degrees(study: Study) -> Iterator[str]:
         yield "Some sites or waves have settings of their own."
 
 
-def _privacy(study: Study, for_outsiders: bool) -> Iterator[str]:
-    if study.min_group_size > 1:
-        rounded = "all other figures are" if for_outsiders else "figures that would reveal them are"
+def _privacy(results: Results) -> Iterator[str]:
+    least = results.study.min_group_size
+    if least <= 1:
+        return
+    yield (
+        f"At each site and wave, a level of a grouping variable with fewer than {least} people was "
+        f"merged with the largest level, or a band with its neighbour, or else into {OTHER}. "
+        f"Figures are withheld if they are on fewer than {least} people, or if subtracting them "
+        "from others would single out so few."
+    )
+    if any(it.kind == "median" for it in results.study.indicators):
         yield (
-            f"Groups under {study.min_group_size} are withheld, and {rounded} rounded at random: "
-            f"counts to a multiple of 5, and intervals outward. Rare answers are merged as {OTHER}."
+            f"A median or quartile that fewer than {least} people share is given to three figures, "
+            "and a limit at the two highest or lowest answers is left open."
+        )
+    if results.for_outsiders:
+        yield (
+            f"This copy also withholds figures on fewer than {FEWEST_PEOPLE} people, and brackets "
+            f"those on fewer than {BRACKETED_UNDER}. It gives a range where {MOST_IN_A_RANGE} "
+            "people or fewer have the outcome, or lack it, except among those who gave some answer."
         )
 
 

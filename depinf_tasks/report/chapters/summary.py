@@ -29,11 +29,7 @@ def summary(results: Results) -> Iterator[str]:
 
 
 def _sample(results: Results) -> str:
-    """Outsiders' results have no exact sizes, so theirs comes from the largest rounded count."""
     sizes = dict.fromkeys(results.sites, 0)
-    for row in results.rows:
-        if row["scope"] == "site_wave" and row["wave"] == results.latest_wave[row["site"]]:
-            sizes[row["site"]] = max(sizes[row["site"]], row["n"] or 0)
     for record in results.release.manifest.site_waves:
         if record.summary and results.latest_wave.get(record.site) == record.wave:
             sizes[record.site] = record.summary["people"]
@@ -44,9 +40,7 @@ def _sample(results: Results) -> str:
     }
     when = f" in the latest wave ({listed(sorted(waves))})" if len(results.waves) > 1 else ""
     where = f" at {len(sizes)} sites" if len(sizes) > 1 else ""
-    return (
-        f"{'About ' * results.for_outsiders}{sum(sizes.values()):,} people took part{where}{when}."
-    )
+    return f"{sum(sizes.values()):,} people took part{where}{when}."
 
 
 def _quoted(row: Row, results: Results) -> str:

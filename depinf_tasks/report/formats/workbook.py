@@ -18,6 +18,7 @@ from depinf_tasks.report.layout import (
     Number,
     Report,
     Table,
+    Value,
     WithLimits,
 )
 from depinf_tasks.text import printable
@@ -69,15 +70,17 @@ def _cells(line: Line, columns: Mapping[str, Sequence[str]]) -> list[str | Numbe
     cells: list[str | Number] = []
     for heading, its in columns.items():
         value = line.cells.get(heading, "")
-        if isinstance(value, str | Number):
-            cells += [value, *[""] * (len(its) - 1)]
-        else:
-            unit, parts = (
-                ("count", value) if isinstance(value, Fraction) else (value.unit, value[:-1])
-            )
-            cells += [it if isinstance(it, str) else Number(it, unit) for it in parts]
-            cells += [""] * (len(its) - len(parts))
+        parts = _parts(value)
+        cells += [*parts, *[""] * (len(its) - len(parts))]
     return cells
+
+
+def _parts(value: Value) -> list[str | Number]:
+    if isinstance(value, Fraction):
+        return [Number(count, "count") for count in value]
+    if isinstance(value, Limits):
+        return [Number(value.low, value.unit), Number(value.high, value.unit)]
+    return [value.value, *_parts(value.limits)] if isinstance(value, WithLimits) else [value]
 
 
 def _headings(heading: str, table: Table) -> list[str]:

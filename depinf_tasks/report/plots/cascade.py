@@ -54,14 +54,13 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
         panel.bar(at, 1, 0.7, color="#eef1f5")
         panel.hlines(_TARGET ** (at + 1), at - 0.35, at + 0.35, WARNED, "dashed", lw=1)
         if row is None or math.isnan(row["ci_low"]):
-            panel.text(at, 0.5, "none\nshown", ha="center", va="center", size=size - 1)
+            words = (row and row["range"].replace(" ", "\n")) or "none\nshown"
+            panel.text(at, 0.5, words, ha="center", va="center", size=size - 1)
             continue
         shade = min(at, len(_COLOURS) - 1)
-        # A share that is given only as a range is drawn to its lower limit.
-        tall = row["ci_low"] if row["range"] else row["estimate"]
-        panel.bar(at, tall, 0.7, color=_COLOURS[shade])
+        panel.bar(at, row["estimate"], 0.7, color=_COLOURS[shade])
         panel.vlines(at, row["ci_low"], row["ci_high"], "#111827", lw=1.2)
-        words = row["range"] or f"{row['estimate']:.0%}"
+        words = f"{round(row['estimate'], 3):.0%}"  # As from the tables, so that both copies agree.
         panel.text(at, 1.03, words, ha="center", va="bottom", size=size, weight="bold")
     panel.set(ylim=(0, 1.2), xlim=(-0.55, len(bars) - 0.45), yticks=[0, 0.5, 1])
     panel.spines["left"].set_bounds(0, 1)

@@ -13,7 +13,7 @@ from depinf_flows.study_files import study_at
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import describe
 from depinf_schemas.study import Study
-from depinf_tasks.graph import Survey, assemble
+from depinf_tasks.graph import assemble
 from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
@@ -21,6 +21,7 @@ from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged, failed, failures
 from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.pipeline.receiving import receive
+from depinf_tasks.pipeline.site_wave import Planned, planned
 from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
@@ -76,12 +77,13 @@ def _check_file(
         try:
             fewer = plan.findings_beside_published(part.record.key, len(part))
             survey = assemble(replace(part.table, findings=(*part.table.findings, *fewer)))
+            notes = _notes(part.table, planned(survey, study))
         except DepinfError as error:
             found.outcomes.append(failed(part.record.key, file.name, error))
             continue
         found.outcomes.append(Unchanged(part.record.key, file.name))
         found.counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
-        found.notes.extend(_notes(part.table, survey))
+        found.notes.extend(notes)
 
 
 def _check_site(
@@ -103,8 +105,9 @@ def _check_site(
                 )
 
 
-def _notes(table: Table, survey: Survey) -> list[str]:
-    lines = [*(f"  {step}" for step in table.steps), describe(survey.findings)]
+def _notes(table: Table, plan: Planned) -> list[str]:
+    survey = plan.planner.survey
+    lines = [*(f"  {step}" for step in table.steps), describe(plan.findings)]
     if len(survey) > 1 and not len(survey.ties):
         lines.append(f"  warning: {_NO_TIES}")
     return [f"\n{table.source}:", *filter(None, lines)] if any(lines) else []

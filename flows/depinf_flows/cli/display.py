@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from depinf_schemas.findings import ABOUT_ROWS
 from depinf_schemas.tables import NO_EFFECT
 from depinf_tasks.analysis.questions.regressions import CRUDE
 from depinf_tasks.headlines import (
@@ -21,8 +22,10 @@ from depinf_tasks.headlines import (
     warnings_in,
     what_ifs,
 )
+from depinf_tasks.text import first_few, on_one_line
 
 _MOST_ROWS = 40
+_MOST_FINDINGS = 6
 
 
 def as_text(rows: pd.DataFrame) -> str:
@@ -43,7 +46,7 @@ def as_text(rows: pd.DataFrame) -> str:
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
-def summary(estimates: pd.DataFrame) -> str:
+def summary(estimates: pd.DataFrame, findings: pd.DataFrame) -> str:
     """A run's whole-sample estimates, with the interval to quote and what their flags mean."""
     is_whole = (estimates["group"] == "all") | (estimates["kind"] == "effect")
     is_aside = (estimates["kind"] == "quartile") | estimates["indicator"].str.endswith(CRUDE)
@@ -58,8 +61,20 @@ def summary(estimates: pd.DataFrame) -> str:
     notes += [
         *in_words(rows["flags"]),
         *dict.fromkeys(broken["indicator"] + " failed: " + broken["note"]),
+        *_findings_about_rows(findings),
     ]
     return "\n".join([_quoted_table(rows, ("site", "wave", "indicator")), "", *notes]).rstrip()
+
+
+def _findings_about_rows(findings: pd.DataFrame) -> list[str]:
+    """``depinf check`` has the findings about files. These say why a figure is not as expected."""
+    found = findings[findings["name"].isin(ABOUT_ROWS) & (findings["severity"] != "note")]
+    lines = []
+    for (name, message), alike in found.groupby(["name", "message"], sort=False):
+        places = first_few(list(dict.fromkeys(alike["site"] + " " + alike["wave"])))
+        lines.append(_wrapped(f"{name} ({places}): {message}"))
+    left_out = len(lines) - _MOST_FINDINGS
+    return lines[:_MOST_FINDINGS] + ([f"The report lists {left_out} more."] if left_out > 0 else [])
 
 
 def answer(estimates: pd.DataFrame) -> str:
@@ -78,11 +93,12 @@ def answer(estimates: pd.DataFrame) -> str:
 
 
 def in_words(flags: Iterable[str]) -> list[str]:
+    return [_wrapped(f"{flag}: {WARNINGS[flag]}") for flag in warnings_in(flags)]
+
+
+def _wrapped(text: str) -> str:
     width = min(shutil.get_terminal_size((100, 0)).columns, 100)
-    return [
-        textwrap.fill(f"{flag}: {WARNINGS[flag]}", width, subsequent_indent="  ")
-        for flag in warnings_in(flags)
-    ]
+    return textwrap.fill(on_one_line(text), width, subsequent_indent="  ")
 
 
 def _quoted_table(rows: pd.DataFrame, labels: Sequence[str]) -> str:

@@ -19,9 +19,9 @@ from depinf_schemas.findings import describe
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
-from depinf_tasks.disclosure.team import result_rows
 from depinf_tasks.headlines import own_note
 from depinf_tasks.pipeline.one_table import surveys_in
+from depinf_tasks.pipeline.site_wave import planned, result_rows
 from depinf_tasks.text import as_csv
 
 _UNUSABLE = "The options cannot be used"
@@ -38,9 +38,10 @@ _OWN_FLAGS = {
 def main(args: Namespace) -> None:
     settings = validated(Estimation, _settings(args), _UNUSABLE)
     [survey] = surveys_in(args.file, settings, args.edges)
+    plan = planned(survey, settings)
     counts = ", ".join(f"{name} {count}" for name, count in survey.summary().items())
-    print(f"{args.file}: {counts}\n{describe(survey.findings)}".rstrip(), file=sys.stderr)
-    rows = result_rows(survey, settings)
+    print(f"{args.file}: {counts}\n{describe(plan.findings)}".rstrip(), file=sys.stderr)
+    rows = result_rows(plan)
     if rows.empty:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
     quoted = rows[rows["quoted"]]

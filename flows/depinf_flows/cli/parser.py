@@ -55,7 +55,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     run = command("run", "Run a study once, and publish what is new.")
     serve = command("serve", "Run a study on its schedule.")
     check = command("check", "Validate a study and its files; solve and publish nothing.")
-    export = command("export", "Write the current results, rounded, for people outside the team.")
+    export = command("export", "Write the copy of the results that may leave the team.")
     preview = command("preview", "Write the report and tables without Prefect; publish nothing.")
     people = command("people", "Write each person's weights and the trees, for the data's owner.")
     for each in (run, serve, check, export, preview, people):

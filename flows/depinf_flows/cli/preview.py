@@ -16,7 +16,7 @@ def main(args: Namespace) -> None:
     credentials = credentials_for(study)
     with at_once():
         done = preview(study, args.folder, Selection(args.site, args.wave), credentials)
-    print(summary(done.release.estimates), "", *done.files, sep="\n")
+    print(summary(done.release.estimates, done.release.findings), "", *done.files, sep="\n")
     if problems := dict.fromkeys(each.reason for each in done.failures):
         raise PartlyPublishedError(
             "\n".join(["Some site-waves are not in the preview.", *problems])

@@ -1,0 +1,98 @@
+"""Which columns are private answers, and which answers each figure is made from."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import compress
+
+import numpy as np
+
+from depinf_tasks.analysis.groups import Condition
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.estimands.core import is_binary
+from depinf_tasks.ingest.headers import folded
+
+
+class Answers:
+    """An answer is named by the file's column, however it is derived or skipped on its way."""
+
+    def __init__(self, cells: Sequence[Cell], planner: Planner) -> None:
+        analysis, self._made_from = planner.analysis, planner.survey.made_from
+        wholes = {cell.question.name: cell for cell in cells if not cell.follows}.values()
+        yes_or_no = [
+            cell
+            for cell in wholes
+            if not cell.level and is_binary(cell.outcome[~np.isnan(cell.outcome)])
+        ]
+        self._grouping = set(map(folded, analysis.grouping_columns()))
+        outcomes = {folded(cell.question.outcome) for cell in yes_or_no}
+        self._private = outcomes - self._grouping
+        self._asked_after = _skip_patterns(list(wholes), yes_or_no, planner)
+        self._sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)
+        # A table of genders does not make gender an answer. A prevalence of HIV stays one, though
+        # some other question is by HIV status.
+        traits = self._grouping - outcomes
+        measured = (cell for cell in wholes if folded(cell.question.outcome) not in traits)
+        self._measured = {answer for cell in measured for answer in self.measured_by(cell)}
+        self._cases = {
+            cell.question.name: Condition(
+                cell.question.outcome, cell.outcome == 1, np.isnan(cell.outcome), "cases"
+            )
+            for cell in yes_or_no
+            if cell.kind == "proportion" and self.is_visible(cell.question.outcome)
+        }
+
+    def measured_by(self, cell: Cell) -> list[str]:
+        columns = filter(None, [cell.question.outcome, getattr(cell.question, "denominator", None)])
+        return sorted({answer for column in columns for answer in self._sources(column)})
+
+    def behind(self, column: str) -> list[str]:
+        """The answers that a condition on this column tests, of those that some question asks."""
+        return sorted(self._sources(column) & self._measured)
+
+    def cases_of(self, cell: Cell) -> Condition | None:
+        """The cell's numerator, if people could be known by it, as they can by their gender."""
+        return cell.level or self._cases.get(cell.question.name)
+
+    def _is_visible(self, column: str, seen: tuple[str, ...] = ()) -> bool:
+        name = folded(column)
+        if name in self._private or name in self._grouping:
+            return name in self._grouping
+        read = self._made_from.get(name, ()) if name not in seen else ()
+        return not read or any(self._is_visible(other, (*seen, name)) for other in read)
+
+    def _sources_of(self, column: str) -> frozenset[str]:
+        found, waiting = set[str](), [folded(column)]
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                waiting += [*self._made_from.get(name, ()), *self._asked_after.get(name, ())]
+        return frozenset(found)
+
+
+def _skip_patterns(
+    wholes: Sequence[Cell], yes_or_no: Sequence[Cell], planner: Planner
+) -> dict[str, list[str]]:
+    """By outcome, the answers that decide who is asked for it.
+
+    Only those who test positive have a viral load, so its number of people counts the positives.
+    The match is loose, so that one person's answer does not decide it.
+    """
+    found: dict[str, list[str]] = {}
+    if not yes_or_no:
+        return found
+    yes, no = (np.array([cell.outcome == value for cell in yes_or_no]) for value in (1, 0))
+    for cell in wholes:
+        was_asked = planner.answered(cell.question.outcome_use).meets
+        if was_asked.all():
+            continue
+        # For each yes/no question: how many of its yeses, and of its noes, were asked, and skipped.
+        asked, skipped = (
+            np.array([yes[:, it].sum(axis=1), no[:, it].sum(axis=1)])
+            for it in (was_asked, ~was_asked)
+        )
+        exceptions = np.minimum(asked[0] + skipped[1], asked[1] + skipped[0])
+        is_match = 2 * exceptions < np.minimum(asked.sum(axis=0), skipped.sum(axis=0))
+        found[folded(cell.question.outcome)] = [
+            folded(it.question.outcome) for it in compress(yes_or_no, is_match)
+        ]
+    return found

@@ -1,0 +1,113 @@
+"""Find the rows that, beside other rows, would give away the answers of a few people.
+
+A row counts some answers over its *visible set*: everyone who meets its conditions on columns that
+others could know, such as sex and age. The audit looks at those sets, and never at who answered or
+how. So a withheld row shows nothing of anybody's answer.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from depinf_tasks.analysis.groups import Condition
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.arrays import FloatArray
+from depinf_tasks.disclosure.answers import Answers
+from depinf_tasks.disclosure.small_sets import count_small_sums
+
+VisibleSet = frozenset[Condition]
+
+
+def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, VisibleSet]:
+    """Each cell that must be withheld, with its conditions on visible columns."""
+    answers = Answers(cells, planner)
+    by_answer: defaultdict[Hashable, defaultdict[VisibleSet, list[Cell]]]
+    by_answer = defaultdict(lambda: defaultdict(list))
+    for cell in (cell for cell in cells if not cell.follows):
+        for answer, people in _counts_in(cell, answers):
+            by_answer[answer][people].append(cell)
+    # Most answers are counted over the same sets.
+    unsafe_among = cache(lambda sets: list(_unsafe_sets(sets, planner)))
+    found = {
+        cell
+        for cells_by_set in by_answer.values()
+        for people in unsafe_among(frozenset(cells_by_set))
+        for cell in cells_by_set[people]
+    }
+    return {
+        cell: frozenset(it for it in cell.every_condition if answers.is_visible(it.column))
+        for cell in cells
+        if cell in found or not found.isdisjoint(cell.follows)
+    }
+
+
+def _counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, VisibleSet]]:
+    """Each answer that the cell's figures count, and the visible set that it is counted over."""
+    cases = answers.cases_of(cell)
+    for conditions in (cell.conditions, *((*cell.conditions, part) for part in cell.parts)):
+        visible = frozenset(it for it in conditions if answers.is_visible(it.column))
+        for answer in answers.measured_by(cell):
+            yield answer, visible
+            # If a `where` column is private after all, a gap must not show who meets it.
+            for column in cell.question.where:
+                yield (answer, column), _without(column, visible)
+        # The number of people in a row counts the answers that its conditions test.
+        for column in {it.column for it in conditions}:
+            for answer in answers.behind(column):
+                yield answer, _without(column, visible)
+                if cases and cases.column != column:
+                    yield answer, _without(column, visible) | {cases}
+
+
+def _without(column: str, people: VisibleSet) -> VisibleSet:
+    return frozenset(it for it in people if it.column != column)
+
+
+def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[VisibleSet]:
+    """Take the sets in order, and yield each one that isolates people with those before it."""
+    least, safe = planner.analysis.min_group_size, list[FloatArray]()
+    # People who meet the same conditions are one profile, and one of them stands for all.
+    conditions = {condition for people in sets for condition in people}
+    rng, profile = np.random.default_rng(0), np.zeros(len(planner.survey), np.int64)
+    for mask in (mask for it in conditions for mask in (it.meets, it.blank)):
+        profile[mask] ^= rng.integers(2**63)
+    _, examples, profile, sizes = np.unique(profile, True, True, True)
+    degrees = np.bincount(profile, planner.survey.degree)
+
+    def members(people: VisibleSet) -> FloatArray:
+        meets = [np.ones(len(sizes), bool), *(it.meets[examples] for it in people)]
+        return np.asarray(np.all(meets, axis=0), np.float64)
+
+    def small_sums(counted: FloatArray, *more: VisibleSet) -> int:
+        rows = np.reshape([*safe, *map(members, more)], (-1, len(sizes)))
+        return count_small_sums(rows, counted, least)
+
+    for table in _tables(sets):
+        # Nobody outside knows who left a blank. So those people are no group, and hide nobody.
+        counted = sizes * np.prod([~it.blank[examples] for it in table[0]], axis=0, dtype=float)
+        already = small_sums(counted)
+        is_all_safe = small_sums(counted, *table) <= already
+        for people in sorted(table, key=lambda it: (-members(it) @ sizes, members(it) @ degrees)):
+            if is_all_safe or small_sums(counted, people) <= already:
+                safe.append(members(people))
+            else:
+                yield people
+
+
+def _tables(sets: frozenset[VisibleSet]) -> list[list[VisibleSet]]:
+    """The sets on the same columns: everyone, single columns, crosses, and then `where`."""
+    tables: defaultdict[tuple[object, ...], list[VisibleSet]] = defaultdict(list)
+    for people in sorted(sets, key=lambda it: sorted(map(_name, it))):
+        grouped = sorted(it.column for it in people if it.level is not None)
+        tested = sorted(_name(it) for it in people if it.level is None)
+        blanks = sum(int(it.blank.sum()) for it in people)
+        tables[bool(tested), len(grouped), len(tested), blanks, *grouped, *tested].append(people)
+    return [tables[order] for order in sorted(tables)]
+
+
+def _name(condition: Condition) -> str:
+    """The same in every run. Of two conditions on one column, the wider comes first."""
+    left_out = int((~condition.meets).sum()) if condition.level is None else 0
+    return f"{condition.column} {left_out:012} {condition.level} {condition.meets.argmax()}"

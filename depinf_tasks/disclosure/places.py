@@ -1,0 +1,35 @@
+"""A site or wave is named only if enough people are at it, or the study file names it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from depinf_schemas.findings import finding
+from depinf_schemas.sizes import sites_in
+from depinf_schemas.study import Estimation
+from depinf_tasks.ingest import Table
+from depinf_tasks.ingest.collector import settled
+
+
+def is_nameable(site: str, wave: str, people: int, settings: Estimation) -> bool:
+    """Whether a site-wave's names may be shown. Those in a path are not from a cell."""
+    sites = {*sites_in(settings.population), *(each.site for each in settings.overrides)}
+    waves = {each.wave for each in settings.overrides}
+    are_named = (not settings.columns.site or site in sites) and (
+        not settings.columns.wave or wave in waves
+    )
+    return people >= settings.min_group_size or are_named
+
+
+def nameable_site_waves(tables: Sequence[Table], settings: Estimation) -> list[Table]:
+    """Leave out a file's stray sites and waves, and say so in a finding on the others."""
+    kept = [it for it in tables if is_nameable(it.site, it.wave, len(it.rows), settings)]
+    if len(kept) == len(tables):
+        return kept
+    rows = np.sort(np.concatenate([table.rows for table in tables if table not in kept]))
+    columns = ", ".join(filter(None, [settings.columns.site, settings.columns.wave]))
+    stray = finding("rare_site_or_wave", columns, rows.tolist())
+    if not kept:
+        settled([stray], settings.findings, "The file")
+    return [replace(table, findings=(*table.findings, stray)) for table in kept]

@@ -1,0 +1,58 @@
+"""Decide which cells get no numbers, and say why and what to change."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from depinf_schemas.findings import Finding, finding
+from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.disclosure.audit import VisibleSet, isolating_cells
+from depinf_tasks.text import first_few
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Withheld:
+    reasons: dict[Cell, str]
+    """For the rows' notes, which outsiders see too."""
+    findings: list[Finding]
+    """For the analyst."""
+
+
+def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
+    least = planner.analysis.min_group_size
+    if least <= 1:
+        return Withheld({}, [])
+    small = {cell for cell in cells if _is_small(cell, least)}
+    causes = {it: cause for it, cause in isolating_cells(cells, planner).items() if it not in small}
+    reasons = dict.fromkeys(small, f"Withheld: a group in it has fewer than {least} people.")
+    reasons |= dict.fromkeys(
+        causes, f"Withheld: beside other rows, it would single out fewer than {least} people."
+    )
+    by_cause: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    for cell in filter(causes.__contains__, cells):
+        by_cause[_advice(causes[cell])].append(f"{cell.indicator} ({cell.group})")
+    findings = [
+        replace(
+            finding("isolates_people", columns, detail=f"They are {first_few(rows)}. {advice}"),
+            count=len(rows),
+        )
+        for (columns, advice), rows in by_cause.items()
+    ]
+    merged = dict.fromkeys(use.column for use in planner.survey.counted_as)
+    return Withheld(reasons, [*findings, *(finding("levels_merged", it) for it in merged)])
+
+
+def _is_small(cell: Cell, least: int) -> bool:
+    """An empty group counts too, or a withheld row would show that it has someone in it."""
+    return min([len(cell.people), *(len(cell.members(part)) for part in cell.parts)]) < least
+
+
+def _advice(cause: VisibleSet) -> tuple[str, str]:
+    """The columns at fault, and what to change."""
+    columns = ", ".join(sorted({condition.column for condition in cause}))
+    if any(condition.level is None for condition in cause):
+        return columns, (
+            "Give every question about these answers the same where, or put the condition in "
+            "include."
+        )
+    return columns, "Use wider bands, join levels under [derive], or cross fewer columns."
