@@ -77,6 +77,11 @@ def as_csv_file(rows: pd.DataFrame) -> bytes:
     return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
+def squeezed(label: str) -> str:
+    """For comparing labels whatever their case and spaces."""
+    return label.casefold().replace(" ", "")
+
+
 def printable(text: str) -> str:
     """Without the control characters that XML cannot hold, and so Word and Excel cannot."""
     return _UNPRINTABLE.sub(" ", text)

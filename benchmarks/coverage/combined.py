@@ -3,7 +3,6 @@
 Waves are declared independent, which gives the narrower of the two intervals for a change.
 """
 
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -11,15 +10,14 @@ import pandas as pd
 
 from benchmarks.coverage.graphs import EFFECTS
 from benchmarks.coverage.kinds import KINDS, cases
+from benchmarks.coverage.over_sites import average, many
 from benchmarks.coverage.tabulated import TABULATED, analysis_of, by_method, table_of, verdicts
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.study import Study
 from depinf_tasks import change_interval
-from depinf_tasks.analysis.derived import derived_rows
-from depinf_tasks.intervals.combine import pool
+from depinf_tasks.combine.rows import combined_rows
 
 _SINGLE = KINDS | TABULATED | EFFECTS
-_STOCK = 1000
 
 
 def _finite(found):
@@ -41,9 +39,8 @@ def change(*setting, kinds):
 
 def _averaged(sites, family):
     """A study adds sizes up, which is this times the number of sites."""
-    share, kind = np.full(len(sites), 1 / len(sites)), {"ratio": "group_ratio"}.get(family, family)
     methods = [name for name in sites[0] if all(name in site for site in sites)]
-    return {it: pool([site[it] for site in sites], share, 0 * share, kind=kind) for it in methods}
+    return {it: average([site[it] for site in sites], are_sizes=family == "size") for it in methods}
 
 
 def pooled(*setting, family, kind):
@@ -51,21 +48,10 @@ def pooled(*setting, family, kind):
     return np.mean(truths), lambda: _averaged([_finite(survey()) for survey in surveys], family)
 
 
-def _many(survey, rng, sites=50):
-    """Yield lists of surveys. For speed, they come from a stock."""
-    stock = []
-    while True:
-        wanted = min(max(len(stock), sites) + 5, _STOCK)
-        while len(stock) < wanted:
-            with suppress(EstimationError):
-                stock.append(survey())
-        yield [stock[at] for at in rng.choice(wanted, sites, replace=False)]
-
-
 def pooled_over_many(people, draw, rng, *, family, kind):
     """Here a small bias outgrows the noise."""
     truth, survey = kind(people, draw, rng)
-    pools = _many(lambda: _finite(survey()), rng)
+    pools = many(lambda: _finite(survey()), rng)
     return truth, lambda: _averaged(next(pools), family)
 
 
@@ -81,14 +67,14 @@ def pooled_association(people, draw, rng, *, rates, shares):
         columns = {"y": y, "g": rng.choice(len(shares), len(y), p=shares)}
         return table_of(draw(), analysis, columns).query("group != 'all'")
 
-    pools = _many(partial(survey, outcomes[0]), rng)
+    pools = many(partial(survey, outcomes[0]), rng)
 
     def one():
         tables = list(map(survey, outcomes)) if len(rates) > 1 else next(pools)
         sites = [str(at) for at in range(len(tables))]
         rows = pd.concat(tables).assign(site=np.repeat(sites, list(map(len, tables))))
-        found = by_method(derived_rows(rows, [(it, "1") for it in sites], study), "y", "g=0")
-        if np.isnan(found["conservative"]["p_association"]):
+        found = by_method(combined_rows(rows, [(it, "1") for it in sites], study), "y", "g=0")
+        if np.isnan(found["conservative"].p_association):
             raise EstimationError("A site lacks a group, so there is no test.")
         return verdicts(found)
 
@@ -118,15 +104,11 @@ COMBINED = {
     "3 sites, size with 20% counted": _pooled("multiplier, 20% counted"),
     "3 sites, size with 2% counted": _pooled("multiplier, 2% counted"),
     "3 sites, three steps": _pooled("three steps of 90% on 60"),
-    "3 sites, rate": _pooled("rate of 2 in 100 years"),
     "3 sites, coefficient": _pooled("logistic, 5% outcome"),
     "3 sites, difference of medians": _pooled("difference of heaped medians"),
     "50 sites, prevalence of 1%": _pooled("prevalence of 1%", pooled_over_many),
     "50 sites, skewed mean on 60": _pooled("skewed mean on 60", pooled_over_many),
     "50 sites, coefficient": _pooled("logistic, 5% outcome", pooled_over_many),
-    "50 sites, 40% over 20% on 80": _pooled(
-        "5% on 60, over 10%", pooled_over_many, rates=(0.4, 0.2), part=0.8
-    ),
     "50 sites, size with 20% counted": _pooled("multiplier, 20% counted", pooled_over_many),
     "50 sites, size with 0.5% counted": _pooled(
         "multiplier, 2% counted", pooled_over_many, rate=0.005

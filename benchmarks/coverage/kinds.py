@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from depinf_tasks import change_interval, estimands
+from depinf_tasks import change_interval, estimands, pooled_interval
 from depinf_tasks.estimands.means import contrast_of
-from depinf_tasks.intervals.combine import pool, shares_of
+from depinf_tasks.intervals.combine import pool
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import ends_under_bias, infer
 from depinf_tasks.intervals.methods import METHODS
@@ -36,7 +36,7 @@ def skewed(people, rng):
     return rng.lognormal(1, 1.2, len(people.risk)) * people.risk**0.5
 
 
-def _mean(y, survey, among=None, methods=USUAL):
+def mean_of(y, survey, among=None, methods=USUAL):
     survey = survey if among is None else survey.among(among[survey.people])
     return intervals(estimands.mean(y[survey.people], survey.weights), survey.design, methods)
 
@@ -56,7 +56,7 @@ def prevalence(people, draw, rng):
 
 def mean_in_a_part(people, draw, rng, *, answers, part=1.0):
     y, among = answers(people, rng=rng), rng.random(len(people.risk)) < part
-    return y[among & people.reachable].mean(), lambda: _mean(y, draw(), among)
+    return y[among & people.reachable].mean(), lambda: mean_of(y, draw(), among)
 
 
 def _ages(people, rng):
@@ -148,36 +148,32 @@ def change(people, draw, rng, *, rates, independent):
     def one():
         first = draw()
         # Waves depend on each other most when the same people take part twice.
-        earlier, later = _mean(before, first), _mean(after, draw() if independent else first)
+        earlier, later = mean_of(before, first), mean_of(after, draw() if independent else first)
         return {m: change_interval(earlier[m], later[m], independent=independent) for m in USUAL}
 
     return (after - before)[people.reachable].mean(), one
 
 
-def _pooled(sites, kind=""):
-    """As a study does, leave out a site whose ratio is infinite."""
-    finite = [site for site in sites if np.isfinite(site["conservative"].estimate)]
-    share = shares_of([site["conservative"] for site in finite], None)
-    return {it: pool([site[it] for site in finite], share, 0 * share, kind=kind) for it in USUAL}
+def _pooled(sites):
+    return {name: pooled_interval([site[name] for site in sites]) for name in USUAL}
 
 
 def pooled_means(people, draw, rng, *, answers):
     sites = [each(people, rng=rng) for each in answers]
     truth = np.mean([y[people.reachable].mean() for y in sites])
-    return truth, lambda: _pooled([_mean(y, draw()) for y in sites])
+    return truth, lambda: _pooled([mean_of(y, draw()) for y in sites])
 
 
 def pooled_prevalence(people, draw, rng, *, sites):
     truth = people.outcome[people.reachable].mean()
-    return truth, lambda: _pooled([_mean(people.outcome, draw()) for _ in range(sites)])
+    return truth, lambda: _pooled([mean_of(people.outcome, draw()) for _ in range(sites)])
 
 
-def pooled_comparisons(people, draw, rng, *, is_ratio):
+def pooled_difference(people, draw, rng):
     first = rng.random(len(people.risk)) < 0.3
     y = cases(people, np.where(first, 0.1, 0.05), rng)
-    truth = _contrast_in(people, y, first, is_ratio)
-    kind = "group_ratio" if is_ratio else "difference"
-    return truth, lambda: _pooled([_compared(y, first, is_ratio, draw()) for _ in range(3)], kind)
+    truth = _contrast_in(people, y, first, False)
+    return truth, lambda: _pooled([_compared(y, first, False, draw()) for _ in range(3)])
 
 
 def pooled_by_people(people, draw, rng):
@@ -188,13 +184,13 @@ def pooled_by_people(people, draw, rng):
 
     def one():
         surveys = [draw() for _ in positive]
-        steps = list(map(_mean, passed, surveys, positive))
-        shares = [_mean(among * 1.0, it) for among, it in zip(positive, surveys, strict=True)]
+        steps = list(map(mean_of, passed, surveys, positive))
+        shares = [mean_of(among * 1.0, it) for among, it in zip(positive, surveys, strict=True)]
         found = {}
         for name in USUAL:
             sites, sizes = [it[name] for it in steps], [it[name].estimate for it in shares]
             doubt = np.array([it[name].se for it in shares]) / sizes
-            found[name] = pool(sites, shares_of(sites, sizes), doubt)
+            found[name] = pool(sites, sizes / np.sum(sizes), doubt)
         return found
 
     return np.concatenate(everyone).mean(), one
@@ -248,8 +244,7 @@ KINDS = {
     "3 sites at 10 to 40%": ("pooled", partial(pooled_means, answers=[*map(_at, (0.1, 0.2, 0.4))])),
     "3 sites at 0.5%": ("pooled", partial(pooled_means, answers=[_at(0.005)] * 3)),
     "3 sites, skewed mean": ("pooled", partial(pooled_means, answers=[skewed] * 3)),
-    "3 sites, 10% less 5%": ("pooled", partial(pooled_comparisons, is_ratio=False)),
-    "3 sites, 10% over 5%": ("pooled", partial(pooled_comparisons, is_ratio=True)),
+    "3 sites, 10% less 5%": ("pooled", pooled_difference),
     "3 sites, cascade by people": ("pooled", pooled_by_people),
 }
 OF_THE_OUTCOME = {"prevalence": ("proportion", prevalence)} | {

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import EFFECTS, HOUSEHOLDS, SHOCKS
 from benchmarks.coverage.kinds import KINDS
+from benchmarks.coverage.over_sites import OVER_SITES, POWER, RATIO_BIAS
 from benchmarks.coverage.populations import COMMUNITIES, PUBLIC
 from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
 
@@ -44,7 +45,7 @@ def tables():
         "networks": [Setting(network=name) for name in networks],
         "kinds": [
             Setting(kind, name, **usual | {"degrees": "exact" if name == _HEAVY else "noisy"})
-            for kind in KINDS | TABULATED | COMBINED
+            for kind in KINDS | TABULATED | COMBINED | OVER_SITES
             for name in (_MIXED, _HEAVY, _CLUSTERED)
         ]
         + [
@@ -76,6 +77,16 @@ def tables():
         + [
             Setting(f"prevalence over {sites} sites", _MIXED, bias=1.5, **usual)
             for sites in (4, 10)
+        ],
+        "change over sites": [
+            Setting(kind, name, **usual)
+            for kind in POWER
+            for name in (_MIXED, "twitch_en", _CLUSTERED, "lastfm 17")
+        ],
+        "ratios over sites": [
+            Setting(kind, name, **usual | {"people": 300, "degrees": "exact"})
+            for kind in RATIO_BIAS
+            for name in (_MIXED, "twitch_en", _CLUSTERED)
         ],
         "successive sampling": [
             Setting(kind, name, **usual | {"degrees": "exact"})

@@ -17,9 +17,8 @@ def _wide(study):
     """One row a setting, with a column for each measure and method."""
     about = [*_SETTING, "family", "clustering", "tuned_on", "truth"]
     rows = study.astype(dict.fromkeys(about, object)).fillna(dict.fromkeys(about, ""))
-    wide = rows.pivot(
-        index=about, columns="method", values=["coverage", "median_width", "finds_effect"]
-    )
+    measures = ["coverage", "median_width", "finds_effect", "estimate_bias"]
+    wide = rows.pivot(index=about, columns="method", values=measures)
     return wide.reset_index()
 
 
@@ -128,6 +127,24 @@ def _power(wide):
     ]
 
 
+def _over_sites(wide):
+    rows = wide[wide["table"] == "change over sites"]
+    methods = {name: _NAMES[name] for name in ("conservative", "model")}
+    return [
+        {"finds a change": name, "clustering": clustering}
+        | {label: _range(alike["finds_effect", it], "{:.1f}") for it, label in methods.items()}
+        for (name, clustering), alike in rows.groupby(["estimate", "clustering"])
+    ]
+
+
+def _pooled_ratios(wide):
+    return [
+        {"pooled ratio": name, "bias, %": _range(rows["estimate_bias", "conservative"], "{:+.1f}")}
+        | _coverages(rows)
+        for name, rows in wide[wide["family"] == "pooled ratio"].groupby("estimate")
+    ]
+
+
 def _beside_gile(wide):
     methods = {name: f"`{name}`" for name in ("conservative", "model", "ss_bootstrap")}
     return [
@@ -145,10 +162,8 @@ def _beside_gile(wide):
 
 def summary_tables(study):
     wide = _wide(study)
-    return [
-        as_markdown(table(wide))
-        for table in (_by_kind, _by_events, _by_design, _by_bias, _widths, _power, _beside_gile)
-    ]
+    tables = _by_kind, _by_events, _by_design, _by_bias, _widths, _power
+    return [as_markdown(it(wide)) for it in (*tables, _over_sites, _pooled_ratios, _beside_gile)]
 
 
 def draw(study):

@@ -3,8 +3,8 @@
 They are kinds as in ``kinds``.
 """
 
+from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ from benchmarks.coverage.kinds import USUAL, cases, skewed
 from benchmarks.coverage.populations import GAP
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.analysis.headcounts import pooled_people
-from depinf_tasks.analysis.records import as_interval, rows_in
 from depinf_tasks.graph import Survey
 from depinf_tasks.pipeline.site_wave import planned, result_rows
+from depinf_tasks.results.headcounts import pooled_people
+from depinf_tasks.results.table import rows_in
 
 _SHAPED = ("conservative", "model", "robust")
 
@@ -45,22 +45,17 @@ def _rows(survey, analysis, columns, indicator):
 def by_method(rows, indicator, group="all"):
     """One estimate's rows."""
     chosen = rows_in(rows[(rows["indicator"] == indicator) & (rows["group"] == group)])
-    if not chosen or any(row["status"] in ("failed", "empty") for row in chosen):
+    if not chosen or any(row.status in ("failed", "empty") for row in chosen):
         raise EstimationError("There is no estimate.")
-    return {row["method"]: row for row in chosen}
+    return {row.key.method: row for row in chosen}
 
 
 def _intervals(rows):
-    return {method: as_interval(row) for method, row in rows.items()}
+    return {method: row.interval for method, row in rows.items()}
 
 
-def _judged(rows, low="ci_low", high="ci_high"):
-    return {
-        method: SimpleNamespace(
-            ci_low=row[low], ci_high=row[high], flags=row["flags"], is_proportion=False, n=row["n"]
-        )
-        for method, row in rows.items()
-    }
+def _with_ends(row, low, high):
+    return replace(row.interval, ci_low=low, ci_high=high, is_proportion=False)
 
 
 def multiplier(people, draw, rng, *, rate):
@@ -72,19 +67,22 @@ def multiplier(people, draw, rng, *, rate):
     )
 
 
-def number_of_people(people, draw, rng, *, rates, sites=1):
-    """Those with a first outcome and, among them, a second."""
+def number_of_people(people, draw, rng, *, rates, sites=1, blank=0.0):
+    """Those with a first outcome and, among them, a second. Some leave each ``blank``."""
     columns = {name: cases(people, rate, rng) for name, rate in zip("ab", rates, strict=True)}
     indicator = {"outcome": "b", "where": {"a": 1}}
     analysis = analysis_of(_SHAPED, indicators=[indicator], population=int(people.reachable.sum()))
 
+    def seen(answers):
+        return np.where(rng.random(len(answers)) < blank, np.nan, answers) if blank else answers
+
     def one():
-        found = [_rows(draw(), analysis, columns, "b") for _ in range(sites)]
-        totals = {
-            it: found[0][it] | pooled_people([site[it] for site in found], analysis)
+        given = {name: seen(answers) for name, answers in columns.items()}
+        found = [_rows(draw(), analysis, given, "b") for _ in range(sites)]
+        return {
+            it: _with_ends(found[0][it], *pooled_people([site[it] for site in found], analysis)[1:])
             for it in _SHAPED
         }
-        return _judged(totals if sites > 1 else found[0], "people_low", "people_high")
 
     return sites * (columns["a"] * columns["b"])[people.reachable].sum(), one
 
@@ -112,12 +110,8 @@ def unconditional(people, draw, rng, *, prevalence, rate):
 
 def verdicts(rows):
     """A test as an interval, which holds zero unless it rejects."""
-    return _judged(
-        {
-            m: row | dict.fromkeys(("ci_low", "ci_high"), float(row["p_association"] < 0.05))
-            for m, row in rows.items()
-        }
-    )
+    rejects = {method: float(row.p_association < 0.05) for method, row in rows.items()}
+    return {method: _with_ends(rows[method], end, end) for method, end in rejects.items()}
 
 
 def association(people, draw, rng, *, answers, shares, kind=None, is_covariate=False):
@@ -172,6 +166,10 @@ TABULATED = {
     "3 sites, 30% of 10%, as people": (
         "people",
         partial(number_of_people, rates=(0.1, 0.3), sites=3),
+    ),
+    "80% of 20%, as people, with blanks": (
+        "people",
+        partial(number_of_people, rates=(0.2, 0.8), blank=0.15),
     ),
     "three steps of 90% on 60": ("cascade", partial(unconditional, prevalence=0.15, rate=0.9)),
     "30% in 2 groups": _test(_at(0.3), 0.5, 0.5),

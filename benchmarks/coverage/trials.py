@@ -11,6 +11,7 @@ from benchmarks.common import PUBLIC_DATA
 from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import ON_GRAPHS
 from benchmarks.coverage.kinds import KINDS, OF_THE_OUTCOME
+from benchmarks.coverage.over_sites import OVER_SITES, POWER, RATIO_BIAS
 from benchmarks.coverage.populations import generator, population, survey_of
 from benchmarks.coverage.settings import TUNING, WEAKLY_CLUSTERED
 from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
@@ -20,8 +21,10 @@ from depinf_schemas.errors import EstimationError
 NORMAL = "general or chain"
 _EVERY_KIND = (
     KINDS | TABULATED | SUCCESSIVE | OF_THE_OUTCOME | ON_GRAPHS | COMBINED | COMBINED_EFFECTS
+) | (OVER_SITES | POWER | RATIO_BIAS)
+_NO_EFFECT = {"ratio": 1, "pooled ratio": 1} | dict.fromkeys(
+    ("difference", "coefficient", "effect", "change", "pooled change", "trend"), 0
 )
-_NO_EFFECT = {"difference": 0, "ratio": 1, "coefficient": 0, "effect": 0, "change": 0}
 _EVENTS = {"0": 0, "1 or 2": 2, "3 or 4": 4, "5 to 9": 9, "10 or more": np.inf}
 
 
@@ -50,6 +53,7 @@ def _judged(method, interval, truth, no_effect):
     events = interval.numerator if interval.is_proportion else np.nan
     return {
         "method": method,
+        "estimate": interval.estimate,
         "covers": low <= truth <= high,
         "width": high - low if high > low else 0.0,
         "finds": np.nan if no_effect is None else not low <= no_effect <= high,
@@ -79,6 +83,9 @@ def by_method(table, setting, surveys):
     else:
         about |= dict.fromkeys(("seeds", "degrees", "seeding", "bias"))
     about["truth"] = float(f"{surveys['truth'].iloc[0]:.4g}")
+    if about["family"] == "pooled ratio":
+        estimates = surveys.loc[surveys["method"] == "conservative", "estimate"]
+        about["estimate_bias"] = round(100 * (estimates.mean() / surveys["truth"].iloc[0] - 1), 1)
     return [
         about | {"method": method} | _summed_up(rows)
         for method, rows in surveys.groupby("method", sort=False)

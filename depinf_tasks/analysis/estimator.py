@@ -2,25 +2,27 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.keys import Key, Topic
+from depinf_schemas.kinds import KINDS
 from depinf_schemas.questions import DEGREE_WEIGHTS
 from depinf_tasks import estimands
 from depinf_tasks.analysis import sensitivity
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.analysis.records import Row, as_row
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.analysis.shares import are_many_blank, share_of, steps_of
+from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.chains import Sampling
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit, solve_together
 from depinf_tasks.intervals.flags import flags_of
 from depinf_tasks.intervals.inference import infer
 from depinf_tasks.intervals.methods import METHODS
+from depinf_tasks.results.row import Row
 
-_ENOUGH_ANSWERS = 2 / 3
 # A design holds about 2 kB for each person in the survey.
 _MOST_PEOPLE_KEPT = 50_000
 _FEWEST_DESIGNS = 12
@@ -28,7 +30,7 @@ _PEOPLE_A_BATCH = 15_000
 _LEAST_COST = 150
 
 
-def _key(*arrays: IntArray) -> bytes:
+def _key(*arrays: IntArray | BoolArray) -> bytes:
     return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
 
 
@@ -51,10 +53,11 @@ class Estimator:
         )
         self._designs: dict[bytes, Design] = {}
         self._shares: dict[tuple[str | None, bytes], Fit] = {}
+        # A cell's rows come one after another, so only the last cell's sizes are kept.
+        self._sized: tuple[Cell, IntArray, Fit | None, Fit | None] | None = None
 
-    def blank(self, cell: Cell, status: str, **known: object) -> list[Row]:
-        labels = self._labels(cell)
-        return [labels | _blank(method, status, **known) for method in self._methods_for(cell)]
+    def withheld(self, cell: Cell, why: str) -> list[Row]:
+        return [self._about(cell, it).absent("suppressed", why) for it in self._methods_for(cell)]
 
     def rows(self, cells: Iterable[Cell]) -> Iterator[list[Row]]:
         """Each cell's, in turn. A batch goes through one step at a time, which is much quicker."""
@@ -72,31 +75,32 @@ class Estimator:
     def _degree(self, cell: Cell) -> IntArray:
         return self._survey.degree if cell.degree is None else cell.degree
 
-    def _fits(self, cell: Cell) -> dict[str, Fit] | EstimationError:
-        """By what to add to the indicator's name."""
+    def _fits(self, cell: Cell) -> dict[Topic, Fit] | EstimationError:
         if not len(cell.people):
             return EstimationError("Nobody is in this group with an answer.")
         try:
-            design = self._design(cell.people, self._degree(cell))
-            estimates = cell.estimates(cell.people).items()
-            return {suffix: Fit(it, design, self._sampling(cell)) for suffix, it in estimates}
+            design, sampling = self._design(cell.people, self._degree(cell)), self._sampling(cell)
+            return {topic: Fit(it, design, sampling) for topic, it in cell.estimates().items()}
         except EstimationError as error:
             return error
 
-    def _rows(self, cell: Cell, fits: dict[str, Fit] | EstimationError) -> list[Row]:
-        counts = {"n": len(cell.people), "missing": len(cell.eligible) - len(cell.people)}
-
-        def labelled(suffix: str, fit: Fit) -> list[Row]:
-            known = self._labels(cell) | counts | {"indicator": cell.indicator + suffix}
-            return [row | known for row in self._rows_of(cell, fit)]
-
+    def _rows(self, cell: Cell, fits: dict[Topic, Fit] | EstimationError) -> list[Row]:
         if isinstance(fits, dict):
             try:
-                return [row for each in fits.items() for row in labelled(*each)]
+                return [row for each in fits.items() for row in self._rows_of(cell, *each)]
             except EstimationError as error:
                 fits = error
-        status = "failed" if len(cell.people) else "empty"
-        return self.blank(cell, status, note=str(fits), **counts)
+        rows = (self._about(cell, method) for method in self._methods_for(cell))
+        return [self._without_estimate(row, cell, fits) for row in rows]
+
+    def _without_estimate(self, row: Row, cell: Cell, error: EstimationError) -> Row:
+        """It keeps its share, since a ratio that one site lacks can still be pooled."""
+        row = row.absent("failed" if len(cell.people) else "empty", str(error))
+        row = row._replace(n=len(cell.people), missing=len(cell.eligible) - len(cell.people))
+        if len(cell.people) and cell.either_group:
+            with suppress(EstimationError):
+                return self._with_sizes(row, cell, self._degree(cell))
+        return row
 
     def _methods_for(self, cell: Cell) -> list[str]:
         return [
@@ -111,18 +115,17 @@ class Estimator:
             return None
         return Sampling(survey.weight_degree, population, is_successive=weights == "ss")
 
-    def _labels(self, cell: Cell) -> Row:
-        return {
-            "site": self._survey.site,
-            "wave": self._survey.wave,
-            "indicator": cell.indicator,
-            "group": cell.group,
-            "scope": "site_wave",
-            "kind": cell.kind,
-            "target": "population" if cell.weights_name else "sample",
-            "level": self._analysis.level,
-            "definition": cell.definition,
-        }
+    def _about(self, cell: Cell, method: str) -> Row:
+        """The cell's row, as yet with no figures."""
+        return Row(
+            Key(cell.topic, self._survey.site, (self._survey.wave,), method),
+            cell.kind,
+            cell.unit or KINDS[cell.kind].unit,
+            "population" if cell.weights_name else "sample",
+            self._analysis.level,
+            cell.definition,
+            missing=len(cell.eligible) - len(cell.people),
+        )
 
     def _design(self, people: IntArray, degree: IntArray) -> Design:
         """The most recently used are kept."""
@@ -139,9 +142,9 @@ class Estimator:
         recruitment = (survey.forest, np.arange(len(survey))) if survey.forest else None
         return Design(degree, survey.ties, self._options, recruitment).among(kept)
 
-    def _rows_of(self, cell: Cell, fit: Fit) -> Iterator[Row]:
+    def _rows_of(self, cell: Cell, topic: Topic, fit: Fit) -> Iterator[Row]:
         reported = self._degree(cell)
-        rows = self._by_method(cell, fit, self._methods_for(cell), reported)
+        rows = {it: self._row(cell, topic, fit, it, reported) for it in self._methods_for(cell)}
         asked = cell.question.sensitivity
         if not (asked and rows):
             yield from rows.values()
@@ -152,42 +155,56 @@ class Estimator:
 
         studied = sensitivity.Studied(fit, rows, reported, refit, asked, self._analysis.quote)
         yield from studied.with_breakdown_points()
-        for suffix, degree in studied.raised_degrees():
-            methods = "general", *rows.keys() & {"conservative"}
-            for method, row in self._by_method(cell, refit(degree), methods, degree).items():
-                yield row | {"method": method + suffix}
+        for what_if, degree in studied.raised_degrees():
+            raised = refit(degree)
+            for method in ("general", *rows.keys() & {"conservative"}):
+                row = self._row(cell, topic, raised, method, degree)
+                yield row._replace(key=row.key._replace(what_if=what_if))
         yield from studied.under_bias()
 
-    def _by_method(
-        self, cell: Cell, fit: Fit, methods: Iterable[str], degree: IntArray
-    ) -> dict[str, Row]:
-        rows, share = {}, self._share(cell, degree)
+    def _row(self, cell: Cell, topic: Topic, fit: Fit, method: str, degree: IntArray) -> Row:
+        row = self._about(cell, method)
+        if topic != cell.topic:
+            row = row._replace(key=row.key._replace(topic=topic))
         raised = {
-            "many_missing": len(cell.people) < _ENOUGH_ANSWERS * len(cell.eligible),
+            "many_missing": are_many_blank(row.missing or 0, len(cell.eligible)),
             "includes_others": cell.includes_others,
         }
-        flags = [flag for flag, is_raised in raised.items() if is_raised]
-        for method in methods:
-            try:
-                interval = infer(fit, method)
-                if flags:
-                    interval = replace(interval, flags=(*interval.flags, *flags))
-                rows[method] = as_row(interval) | _share_columns(share, method)
-            except EstimationError as error:
-                rows[method] = _blank(method, "failed", note=str(error))
-        return rows
+        try:
+            row = row.with_interval(infer(fit, method), *filter(raised.get, raised))
+            return self._with_sizes(row, cell, degree)
+        except EstimationError as error:
+            return self._without_estimate(row, cell, error)
+
+    def _with_sizes(self, row: Row, cell: Cell, degree: IntArray) -> Row:
+        """Add what pooling and numbers of people need to know of the row's denominator."""
+        if self._sized is None or self._sized[0] is not cell or self._sized[1] is not degree:
+            self._sized = cell, degree, self._share(cell, degree), self._denominator(cell, degree)
+        share, mean = (_with_error(fit, row.key.method) for fit in self._sized[2:])
+        if mean:
+            row = row._replace(denominator_mean=mean[0], denominator_se=mean[1])
+        value, error = share or (1.0, 0.0)
+        return row._replace(share=value, share_se=error)
 
     def _share(self, cell: Cell, degree: IntArray) -> Fit | None:
-        """How much of the whole is in the cell's denominator, which pooling by people needs."""
+        """``None`` if the row is of the whole site-wave."""
         if len(cell.eligible) == len(self._survey):
             return None
-        key = cell.weights_name, _key(cell.eligible, degree)
+        steps = steps_of(cell)
+        masks = (mask for step in steps for mask in (step.meets, step.blank))
+        key = cell.weights_name, _key(degree, *masks)
         if key not in self._shares:
             weights = self._planner.weights(cell.weights_name)
             counted = np.flatnonzero(np.isfinite(weights))
-            share = estimands.mean(np.isin(counted, cell.eligible), weights[counted])
-            self._shares[key] = Fit(share, self._design(counted, degree))
+            self._shares[key] = Fit(share_of(steps, weights), self._design(counted, degree))
         return self._shares[key]
+
+    def _denominator(self, cell: Cell, degree: IntArray) -> Fit | None:
+        if cell.denominator is None:
+            return None
+        weights = self._planner.weights(cell.weights_name)[cell.people]
+        mean = estimands.mean(cell.denominator[cell.people], weights)
+        return Fit(mean, self._design(cell.people, degree))
 
 
 def _batches(cells: Iterable[Cell]) -> Iterator[list[Cell]]:
@@ -201,13 +218,10 @@ def _batches(cells: Iterable[Cell]) -> Iterator[list[Cell]]:
     yield batch
 
 
-def _share_columns(share: Fit | None, method: str) -> Row:
-    if share is None:
-        return {"share": 1.0, "share_se": 0.0}
+def _with_error(fit: Fit | None, method: str) -> tuple[float, float] | None:
+    """The estimate, and its standard error by this method."""
+    if fit is None:
+        return None
     # Gile's bootstrap is too slow to spend on a weight.
     formula = METHODS["model" if METHODS[method].needs_sampling else method].variance
-    return {"share": share.estimate.value, "share_se": share.once(formula).for_interval ** 0.5}
-
-
-def _blank(method: str, status: str, **known: object) -> Row:
-    return {"method": method, "status": status, "flags": status, **known}
+    return fit.estimate.value, fit.once(formula).for_interval ** 0.5

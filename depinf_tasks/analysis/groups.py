@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from depinf_schemas.analysis import Analysis
+from depinf_schemas.keys import Level, bands_at
 from depinf_schemas.questions import Range, condition_use
 from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
-from depinf_tasks.ingest.words import NO, YES
 
 # In ``Survey.counted_as``: the person's level is rare, and has joined no other.
 AMONG_OTHERS = -1
@@ -27,10 +26,15 @@ class Condition:
     column: str
     meets: BoolArray
     blank: BoolArray
-    level: str | None = None
-    """Its name, if it is one of the levels or bands that split the column."""
+    level: Level | None = None
+    """Given if it is one of the levels or bands that split the column."""
     includes_others: bool = False
     """Whether the merging of rare levels has changed who meets it."""
+
+    @property
+    def its_level(self) -> Level:
+        assert self.level
+        return self.level
 
 
 def condition_on(
@@ -54,7 +58,8 @@ def levels_in(use: ColumnUse, survey: Survey, analysis: Analysis) -> Groups:
         return survey.groups(use)
     cuts, values = sorted(set(analysis.bands[use.column])), survey.numbers(use)
     codes = np.where(np.isnan(values), -1, np.searchsorted(cuts, values, side="right"))
-    return pd.Categorical.from_codes(codes, pd.Index(band_names(use.column, cuts)))
+    names = [band.name for band in bands_at(use.column, cuts)]
+    return pd.Categorical.from_codes(codes, pd.Index(names))
 
 
 def levels_of(use: ColumnUse, survey: Survey, analysis: Analysis) -> list[Condition]:
@@ -65,36 +70,12 @@ def levels_of(use: ColumnUse, survey: Survey, analysis: Analysis) -> list[Condit
         names += [] if OTHER in names else [OTHER]
         codes = np.where(counted_as == AMONG_OTHERS, names.index(OTHER), codes[counted_as])
     blank, joined = codes < 0, set(codes[codes != own.codes])
+    bands = bands_at(use.column, analysis.bands[use.column]) if use.role == "number" else []
+    levels = [*bands, *(Level(use.column, name) for name in names[len(bands) :])]
     return [
-        Condition(use.column, codes == code, blank, names[code], code in joined)
+        Condition(use.column, codes == code, blank, levels[code], code in joined)
         for code in np.unique(codes[~blank])
     ]
-
-
-def squeezed(label: str) -> str:
-    return label.casefold().replace(" ", "")
-
-
-def is_named(level: str, name: str) -> bool:
-    """Whether the study's ``name`` means this level: in any case, or as the same yes or no."""
-    both = {squeezed(level), squeezed(name)}
-    return len(both) == 1 or both <= set(YES) or both <= set(NO)
-
-
-def band_names(column: str, cuts: Sequence[float]) -> list[str]:
-    """
-    >>> band_names("age", [25, 40])
-    ['age<25', '25<=age<40', 'age>=40']
-    """
-    edges = [f"{cut:.15g}" for cut in sorted(set(cuts))]
-    between = [f"{low}<={column}<{high}" for low, high in pairwise(edges)]
-    return [f"{column}<{edges[0]}", *between, f"{column}>={edges[-1]}"]
-
-
-def group_name(level: Condition, analysis: Analysis) -> str:
-    """Such as ``sex=1`` or ``age<25``."""
-    is_band = level.column in analysis.bands and level.level != OTHER
-    return str(level.level) if is_band else f"{level.column}={level.level}"
 
 
 def combinations(

@@ -9,6 +9,8 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.keys import Topic
+from depinf_schemas.kinds import Unit
 from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Regression, Weighted
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
@@ -18,10 +20,10 @@ from depinf_tasks.analysis.groups import (
     condition_on,
     levels_of,
 )
-from depinf_tasks.analysis.records import Row
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.graph import Survey
+from depinf_tasks.results.row import Row
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,31 +32,37 @@ class Cell:
 
     question: Question
     definition: str
-    indicator: str
-    group: str
+    topic: Topic
     kind: str
     eligible: IntArray
     """The rows in the group and the denominator."""
     people: IntArray
     """Those of them with every value that the estimate needs."""
     outcome: FloatArray
-    """Everyone's."""
-    estimates: Callable[[IntArray], dict[str, Estimate]]
-    """From the people to estimates, by what to add to the indicator's name."""
+    """The outcome of every participant."""
     conditions: tuple[Condition, ...]
     """What makes someone eligible: the question's ``where``, and the group."""
     needs: tuple[Condition, ...]
     """What else it takes to be among the people."""
+    estimate: Callable[[IntArray], Estimate] | None = None
+    """From the people to the estimate."""
+    terms: Callable[[IntArray], dict[Topic, Estimate]] | None = None
+    """In place of ``estimate``, where one fit gives several estimates."""
+    unit: Unit | None = None
+    """Given if it is not the usual one for the kind."""
+    denominator: FloatArray | None = None
+    """For a ratio of totals, every participant's part of the total below the line."""
+    either_group: Condition | None = None
+    """For a contrast, who is in one of its two groups."""
     parts: tuple[Condition, ...] = ()
     """Smaller sets of the people, whose outcomes the estimates speak of."""
     level: Condition | None = None
     """The level whose share this is."""
-    by: tuple[str, ...] = ()
     degree: IntArray | None = None
     """Everyone's degree bounds, if not the survey's."""
     follows: tuple["Cell", ...] = ()
     """Cells whose counts this one's are made of."""
-    finish: Callable[[Row], Row] = dict
+    finish: Callable[[Row], Row] | None = None
     """Applied to each of its rows last."""
 
     @property
@@ -69,6 +77,15 @@ class Cell:
     @property
     def includes_others(self) -> bool:
         return any(condition.includes_others for condition in self.every_condition)
+
+    def estimates(self) -> dict[Topic, Estimate]:
+        if self.terms:
+            return self.terms(self.people)
+        return {self.topic: self.estimate_on(self.people)}
+
+    def estimate_on(self, people: IntArray) -> Estimate:
+        assert self.estimate, "A cell needs either estimate or terms."
+        return self.estimate(people)
 
     def members(self, part: Condition) -> IntArray:
         return self.people[part.meets[self.people]]
@@ -91,17 +108,8 @@ class Planner:
         """The question's whole denominator, as yet with nothing to estimate."""
         where, needs = self.where(question), self.needs(question)
         eligible = meeting(self.everyone, where)
-        labels = question.definition, question.name, "all", kind
-        return Cell(
-            question,
-            *labels,
-            eligible,
-            meeting(eligible, needs),
-            outcome,
-            lambda _: {},
-            where,
-            needs,
-        )
+        about = question, question.definition, Topic(question.name), kind
+        return Cell(*about, eligible, meeting(eligible, needs), outcome, where, needs)
 
     def where(self, question: Question) -> tuple[Condition, ...]:
         return tuple(self.condition(column, wanted) for column, wanted in question.where.items())

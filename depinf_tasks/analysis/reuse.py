@@ -12,14 +12,18 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.analysis import QUESTIONS
+from depinf_schemas.keys import Topic
 from depinf_schemas.questions import PRESENTATION, Multiplier, Question, Regression
 from depinf_schemas.sizes import size_at
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.analysis.shares import steps_of
 from depinf_tasks.graph import Survey
+from depinf_tasks.results.table import topics_in
 from depinf_tasks.version import product_version
 
-_OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands"}
+# The settings that reach a row only through its own question.
+OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands"}
 _BITS_OF_SALT = 80
 
 
@@ -32,14 +36,14 @@ class Earlier:
 
     def still_standing(self, digests: Mapping[str, str]) -> tuple[set[str], pd.DataFrame]:
         """Units, and their rows. What a time limit or a crash widened is tried again."""
-        units = _units_of(self.rows, self.digests)
+        units = _units_of(self.rows)
         same = {unit for unit, digest in self.digests.items() if digests.get(unit) == digest}
         kept = same.intersection(units.unique()) - set(units[self.rows["status"].isin(DEGRADED)])
         return kept, self.rows[units.isin(kept)]
 
 
-def unit_of(cell: Cell) -> str:
-    return cell.indicator if cell.follows else cell.question.name
+def unit_of(topic: Topic) -> str:
+    return topic.indicator if topic.part == "unconditional" else topic.question
 
 
 def digests_of(
@@ -52,18 +56,19 @@ def digests_of(
     """
     by_unit: dict[str, list[Cell]] = {}
     for cell in cells:
-        by_unit.setdefault(unit_of(cell), []).append(cell)
-    if _are_ambiguous(by_unit) or _is_guessable(planner.survey):
+        by_unit.setdefault(unit_of(cell.topic), []).append(cell)
+    if _is_guessable(planner.survey):
         return {}
     shared, digests = _hashed(_of_the_site_wave(planner)), dict[str, str]()
     for unit, own in by_unit.items():
-        steps = (digests[unit_of(step)].encode() for step in own[0].follows)
+        steps = (digests[unit_of(step.topic)].encode() for step in own[0].follows)
         parts = [shared.encode(), *steps, *_of_question(own[0].question, planner)]
         for cell in own:
-            about = cell.indicator, cell.group, cell.kind, cell.includes_others, withheld.get(cell)
+            about = cell.topic, cell.kind, cell.includes_others, withheld.get(cell)
             parts += [repr(about).encode(), cell.level.meets.tobytes() if cell.level else b""]
             parts += [it.tobytes() for it in (cell.eligible, cell.people)]
             parts += [it.tobytes() for it in map(cell.members, cell.parts)]
+            parts += [mask.tobytes() for it in steps_of(cell) for mask in (it.meets, it.blank)]
         digests[unit] = _hashed(parts)
     return digests
 
@@ -71,18 +76,8 @@ def digests_of(
 def in_order(tables: Sequence[pd.DataFrame], units: Sequence[str]) -> pd.DataFrame:
     """Their rows together, as if all had been worked out afresh."""
     rows = pd.concat(tables, ignore_index=True)
-    place = _units_of(rows, units).map({unit: at for at, unit in enumerate(units)})
+    place = _units_of(rows).map({unit: at for at, unit in enumerate(units)})
     return rows.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
-
-
-def _are_ambiguous(by_unit: Mapping[str, Sequence[Cell]]) -> bool:
-    """Whether a row's name could be another unit's, as with questions called a and a:b."""
-    questions = {unit for unit, cells in by_unit.items() if not cells[0].follows}
-    return any(_owner(unit.rpartition(":")[0], questions) for unit in questions) or any(
-        cell.indicator in by_unit and cell.indicator != unit
-        for unit, cells in by_unit.items()
-        for cell in cells
-    )
 
 
 def _is_guessable(survey: Survey) -> bool:
@@ -91,15 +86,8 @@ def _is_guessable(survey: Survey) -> bool:
     return bool(counts @ np.log2(len(survey) / counts) + len(survey.ties) < _BITS_OF_SALT)
 
 
-def _owner(indicator: str, units: set[str]) -> str:
-    while indicator and indicator not in units:
-        indicator = indicator.rpartition(":")[0]
-    return indicator
-
-
-def _units_of(rows: pd.DataFrame, units: Iterable[str]) -> "pd.Series[str]":
-    known = set(units)
-    return rows["indicator"].map({it: _owner(it, known) for it in rows["indicator"].unique()})
+def _units_of(rows: pd.DataFrame) -> "pd.Series[str]":
+    return pd.Series(list(map(unit_of, topics_in(rows))), rows.index, "str")
 
 
 def _hashed(parts: Iterable[bytes]) -> str:
@@ -112,7 +100,7 @@ def _hashed(parts: Iterable[bytes]) -> str:
 def _of_the_site_wave(planner: Planner) -> Iterator[bytes]:
     survey = planner.survey
     settings = planner.analysis.analysis_for(survey.site, survey.wave)
-    yield settings.model_dump_json(exclude=_OF_SINGLE_QUESTIONS).encode()
+    yield settings.model_dump_json(exclude=OF_SINGLE_QUESTIONS).encode()
     yield f"{product_version()}\0{survey.site}\0{survey.wave}".encode()
     yield survey.fingerprint
     parent = survey.forest.parent if survey.forest else None

@@ -1,27 +1,23 @@
 """What becomes of one estimate's interval if degrees are under-reported, or weights are biased."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
+from depinf_schemas.keys import WhatIf
 from depinf_schemas.questions import Sensitivity
-from depinf_schemas.tables import WITHOUT_NUMBERS
-from depinf_tasks.analysis.records import Row
 from depinf_tasks.arrays import IntArray
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import ends_under_bias
 from depinf_tasks.intervals.quoting import quoted_method
 from depinf_tasks.intervals.sensitivity import (
     MOST_BIAS,
+    biased_methods,
     raised_degrees,
     smallest_factor,
     with_chains_if_flagged,
 )
-
-
-def biased_methods(quote: str) -> list[str]:
-    """The methods whose intervals are repeated under biased weights."""
-    return list(dict.fromkeys(["conservative", quote]))
+from depinf_tasks.results.row import Row
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,32 +33,30 @@ class Studied:
     asked: Sensitivity
     quote: str
 
-    def raised_degrees(self) -> Iterator[tuple[str, IntArray]]:
-        """What to add to a method's name, and everyone's degrees."""
-        for extra in dict.fromkeys(self.asked.add):
-            yield f"+{extra}", raised_degrees(self.reported, add=extra)
-        for suffix, factor in {f"*{each:g}": each for each in self.asked.multiply}.items():
-            yield suffix, raised_degrees(self.reported, multiply=factor)
+    def raised_degrees(self) -> Iterator[tuple[WhatIf, IntArray]]:
+        """Everyone's degrees, in each way that they are to be raised."""
+        for what_if in self.asked.what_ifs:
+            if what_if.way == "add":
+                yield what_if, raised_degrees(self.reported, add=int(what_if.amount))
+            elif what_if.way == "multiply":
+                yield what_if, raised_degrees(self.reported, multiply=what_if.amount)
 
     def under_bias(self) -> Iterator[Row]:
         for method in self._having_numbers(*biased_methods(self.quote)):
-            for suffix, ratio in {f"~{each:g}": each for each in self.asked.bias}.items():
-                low, high = ends_under_bias(self.fit, method, ratio)
-                yield self.rows[method] | {
-                    "method": method + suffix,
-                    "ci_low": low,
-                    "ci_high": high,
-                }
+            row = self.rows[method]
+            for what_if in (it for it in self.asked.what_ifs if it.way == "bias"):
+                low, high = ends_under_bias(self.fit, method, what_if.amount)
+                yield row._replace(key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high)
 
-    def with_breakdown_points(self) -> Iterator[Row]:
+    def with_breakdown_points(self) -> Iterable[Row]:
         """The rows, with how far degrees, or weights, must be wrong to reach the threshold."""
-        found: dict[str, Row] = {method: {} for method in self.rows}
+        rows = dict(self.rows)
         if self._threshold is not None:
             for method in self._having_numbers("general", "conservative"):
-                found[method]["breakdown_factor"] = self._by_degrees(method)
+                rows[method] = rows[method]._replace(breakdown_factor=self._by_degrees(method))
             for method in self._having_numbers(*biased_methods(self.quote)):
-                found[method]["breakdown_bias"] = self._by_bias(method)
-        return (row | found[method] for method, row in self.rows.items())
+                rows[method] = rows[method]._replace(breakdown_bias=self._by_bias(method))
+        return rows.values()
 
     @cached_property
     def _threshold(self) -> float | None:
@@ -70,8 +64,7 @@ class Studied:
         return self.asked.threshold if no_effect is None else no_effect
 
     def _having_numbers(self, *methods: str) -> list[str]:
-        known = (method for method in methods if method in self.rows)
-        return [method for method in known if self.rows[method]["status"] not in WITHOUT_NUMBERS]
+        return [it for it in methods if it in self.rows and self.rows[it].has_numbers]
 
     def _holds_threshold(self, low: float, high: float) -> bool:
         return self._threshold is not None and low <= self._threshold <= high
@@ -81,7 +74,7 @@ class Studied:
         quoted = self.rows[
             quoted_method(people, self.quote, follows_chains=self.fit.follows_chains)
         ]
-        if self._holds_threshold(quoted["ci_low"], quoted["ci_high"]):
+        if self._holds_threshold(quoted.ci_low, quoted.ci_high):
             return 1.0
 
         def reaches(factor: float) -> bool:

@@ -3,7 +3,6 @@
 import re
 from typing import Annotated
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pandera.errors import SchemaError, SchemaErrors
@@ -11,22 +10,24 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import KINDS
-from depinf_schemas.manifest import Manifest
+from depinf_schemas.keys import OVER_TIME
+from depinf_schemas.kinds import KINDS as FIGURE_KINDS
+from depinf_schemas.manifest import FORMAT_VERSION, Manifest
 from depinf_schemas.study import Study
-from depinf_schemas.tables import WITHOUT_NUMBERS, Estimates, Findings, as_table
+from depinf_schemas.tables import Estimates, Findings, as_table
 from depinf_tasks.intervals.methods import METHODS
+from depinf_tasks.publish.old_labels import NEW_IN_FORMAT_3, with_keys
 from depinf_tasks.publish.release import Diagnostics
+from depinf_tasks.results.checks import HUGE, MOST_PEOPLE, checked
+from depinf_tasks.results.table import key_columns, keys_in
 
 MOST_SITE_WAVES = 1000
 MOST_QUESTIONS = 5000
 
 _NAME = re.compile(r"[^\x00-\x1f]{1,200}")
 _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{6}")
-_METHOD = rf"({'|'.join(METHODS)})([+*~]\d+(\.\d+)?(e\+\d+)?)?"
-_HUGE = 1e100
-_MOST_PEOPLE = 10**9
-# The solver's margin for rounding is far smaller.
-_ROUNDING = 1e-9
+# How many levels a row may have under ``versus``, by its part.
+_GROUPS = {"difference": [2], "ratio": [2], "term": [0, 2], "crude term": [0, 2]}
 
 
 def _invalid(what: str) -> InputError:
@@ -62,78 +63,77 @@ def checked_manifest(content: bytes) -> tuple[Manifest, Study]:
 
 def _is_a_summary(counts: dict[str, int]) -> bool:
     is_paired = ("coupons_issued" in counts) == ("coupons_returned" in counts)
-    are_counts = all(0 <= it <= _MOST_PEOPLE for it in counts.values())
+    are_counts = all(0 <= it <= MOST_PEOPLE for it in counts.values())
     return not counts or ("people" in counts and is_paired and are_counts)
 
 
-def _as_model(model: type[Estimates | Findings], table: pa.Table) -> pd.DataFrame:
+def _typed(model: type[Estimates | Findings], table: pa.Table, *may_lack: str) -> pd.DataFrame:
     """Columns that a later version has added are left out."""
-    names = list(model.to_schema().columns)
+    names = [name for name in model.to_schema().columns if name not in may_lack]
     for name in names:
         if table.column_names.count(name) != 1:
             raise _invalid(f"they have no one column '{name}'")
     try:
-        rows = table.select(names).replace_schema_metadata().to_pandas()
-        return model.validate(as_table(model, rows))
-    except SchemaError as error:
-        column = getattr(error.schema, "name", None)
-        rule = f"column '{column}' is wrong" if column in names else "a row contradicts itself"
-        raise _invalid(rule) from None
-    except (SchemaErrors, pa.ArrowException, TypeError, ValueError, OverflowError):
+        return as_table(model, table.select(names).replace_schema_metadata().to_pandas())
+    except (pa.ArrowException, TypeError, ValueError, OverflowError):
         raise _invalid("a column is of the wrong type") from None
 
 
-def checked_rows(table: pa.Table, manifest: Manifest) -> pd.DataFrame:
-    """The rows of single site-waves."""
-    rows = _as_model(Estimates, table)
-    rows = rows[rows["scope"] == "site_wave"]
+def _validated(model: type[Estimates | Findings], rows: pd.DataFrame) -> pd.DataFrame:
+    try:
+        return model.validate(rows)
+    except SchemaError as error:
+        column = getattr(error.schema, "name", None)
+        rule = f"column '{column}' is wrong" if column in rows else "a row contradicts itself"
+        raise _invalid(rule) from None
+    except SchemaErrors:
+        raise _invalid("a column is of the wrong type") from None
+
+
+def checked_rows(table: pa.Table, manifest: Manifest, study: Study) -> pd.DataFrame:
+    """The rows of single site-waves. One whose figures cannot be right has become ``failed``."""
+    is_old = manifest.format_version < FORMAT_VERSION
+    rows = _typed(Estimates, table, *(NEW_IN_FORMAT_3 if is_old else ()))
+    rows = rows[~rows["scope"].isin(["pooled", *OVER_TIME])]
+    rows = _validated(Estimates, with_keys(rows, manifest, lambda _: study) if is_old else rows)
     listed = {it.key for it in manifest.site_waves if it.state != "failed"}
     if not set(zip(rows["site"], rows["wave"], strict=True)) <= listed:
         raise _invalid("some rows are of a site-wave that is not listed")
-    if not rows["method"].str.fullmatch(_METHOD).all():
+    if not rows["base_method"].isin(list(METHODS)).all():
         raise _invalid("a method is unknown here, perhaps being of a later version")
     if not rows["flags"].str.fullmatch(r"[a-z_;]*").all():
         raise _invalid("column 'flags' is wrong")
-    for what, holds in _rules(rows[~rows["status"].isin(WITHOUT_NUMBERS)]).items():
-        if not holds.all():
-            raise _invalid(what)
-    return rows
+    if not _have_sound_keys(rows):
+        raise _invalid("a row's labels, key and unit do not agree")
+    return checked(rows, study.cascade)
 
 
-def _rules(rows: pd.DataFrame) -> dict[str, "pd.Series[bool]"]:
-    """What change and pooled rows take for granted of rows with numbers, by what breaks it."""
-    n, missing, estimate, low, high, se, variance = (
-        rows[name].astype(float)
-        for name in ("n", "missing", "estimate", "ci_low", "ci_high", "se", "variance")
+def _have_sound_keys(rows: pd.DataFrame) -> bool:
+    try:
+        keys = keys_in(rows)
+        remade = key_columns(keys)
+    except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError):
+        return False
+    texts = (name for name in remade if name != "what_if_amount")
+    usual_unit = rows["kind"].map({name: kind.unit for name, kind in FIGURE_KINDS.items()})
+    is_in_points = (rows["kind"] == "difference") & (rows["unit"] == "points")
+    return (
+        all(rows[name].tolist() == list(remade[name]) for name in texts)
+        and all(len(it.versus) in _GROUPS.get(it.part, [0]) for it in {key.topic for key in keys})
+        and bool(((rows["unit"] == usual_unit) | is_in_points).all())
+        and bool((rows[["sites", "sites_missing", "waves"]] == "").all(axis=None))
     )
-    is_share = rows["kind"] == "proportion"
-    is_open = rows["kind"].isin(["group_ratio", "size"]) & (estimate == np.inf)
-    is_square = (se == np.inf) | np.isclose(se.clip(upper=_HUGE) ** 2, variance, _ROUNDING, 0)
-    shaped = "|".join(name for name, method in METHODS.items() if method.shape)
-    is_binomial = is_share & rows["method"].str.match(shaped)
-    is_within_one = estimate.between(0, 1) & (low >= 0) & (high <= 1) & (se < _HUGE)
-    return {
-        "a count of people is wrong": n.between(1, _MOST_PEOPLE) & ~(missing > _MOST_PEOPLE),
-        "an interval is upside down": low <= high,
-        "an estimate is not finite": (estimate.abs() < _HUGE) | is_open,
-        "a standard error is not that of its variance": is_square | is_open,
-        "a proportion is out of range": ~is_share
-        | (is_within_one & rows["numerator"].between(0, n)),
-        "a design effect is zero": (rows["design_effect"] != 0) | (variance == 0),
-        "an effective size is wrong": ~is_binomial | rows["n_effective"].between(1e-9, _HUGE),
-        "a denominator's share is wrong": (rows["share"] > 1e-12) & (rows["share_se"] < _HUGE),
-    }
 
 
 def checked_findings(table: pa.Table) -> pd.DataFrame:
-    findings = _as_model(Findings, table)
+    findings = _validated(Findings, _typed(Findings, table))
     return findings[findings["name"].isin(KINDS)]
 
 
 _Text = Annotated[str, Field(max_length=200)]
-_Number = Annotated[float, Field(ge=-_HUGE, le=_HUGE)]
+_Number = Annotated[float, Field(ge=-HUGE, le=HUGE)]
 _Bars = Annotated[
-    list[tuple[_Text, Annotated[int, Field(ge=1, le=_MOST_PEOPLE)]]],
+    list[tuple[_Text, Annotated[int, Field(ge=1, le=MOST_PEOPLE)]]],
     Field(min_length=1, max_length=100),
 ]
 _Curve = Annotated[list[tuple[_Number, _Number]], Field(max_length=100)]

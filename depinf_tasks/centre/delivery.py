@@ -32,6 +32,8 @@ MOST_COLUMNS = 200
 MOST_CHARACTERS = 2000
 MOST_MANIFEST_BYTES = 16 * 1024**2
 
+# These grow with the study. They are blank in the rows that a centre takes.
+_LISTS_OF_PLACES = ("sites", "sites_missing", "waves")
 _DAMAGED = f"Its {ESTIMATES} is damaged, half copied, or another program's. Copy it again."
 _UP_TO_THE_LAST_WILDCARD = re.compile(r"(.*(?:\*|\{site\})[^/]*)(.*)")
 
@@ -85,7 +87,7 @@ def read_delivery(file: InputFile, credentials: Credentials) -> Delivery | None:
             return None
         table = _as_arrow(content)
         manifest, study = checks.checked_manifest(_manifest_in(table))
-        rows = checks.checked_rows(table, manifest)
+        rows = checks.checked_rows(table, manifest, study)
     findings, diagnostics = as_table(Findings, []), {}
 
     def beside(name: str) -> bytes:
@@ -135,7 +137,8 @@ def _as_arrow(content: bytes) -> pa.Table:
         ) as parquet:
             table = parquet.read(use_threads=False)
         table.validate(full=True)
-        _require_within(sum(map(_text_size, table.columns)), MOST_UNPACKED_BYTES, "bytes")
+        sizes = map(_text_size, table.columns, table.column_names)
+        _require_within(sum(sizes), MOST_UNPACKED_BYTES, "bytes")
         return table.cast(schema)
     except InputError:
         raise
@@ -143,11 +146,12 @@ def _as_arrow(content: bytes) -> pa.Table:
         raise InputError(_DAMAGED) from None
 
 
-def _text_size(column: pa.ChunkedArray) -> int:
+def _text_size(column: pa.ChunkedArray, name: str) -> int:
     size = 0
     for chunk in column.chunks if pa.types.is_dictionary(column.type) else ():
         longest = pc.max(pc.utf8_length(chunk.dictionary)).as_py() or 0
-        _require_within(longest, MOST_CHARACTERS, "characters in a cell")
+        if name not in _LISTS_OF_PLACES:
+            _require_within(longest, MOST_CHARACTERS, "characters in a cell")
         size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
     return size
 
@@ -160,7 +164,7 @@ def _manifest_in(table: pa.Table) -> bytes:
         raise InputError(_DAMAGED) from None
     if version > FORMAT_VERSION:
         raise InputError("Its results are in a newer format. Upgrade prefect-depinf here.")
-    if version < FORMAT_VERSION or MANIFEST_KEY not in metadata:
+    if version < 2 or MANIFEST_KEY not in metadata:
         raise InputError(
             "Its results are from version 0.1, whose privacy rules were weaker. Have the site "
             "upgrade prefect-depinf, and run again."

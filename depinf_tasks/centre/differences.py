@@ -32,18 +32,18 @@ class Comparison:
         return centre.reading_for(*self.key), site.reading_for(*self.key)
 
     @cached_property
-    def _questions(self) -> list[tuple[Question, Question | None]]:
+    def questions(self) -> dict[str, tuple[Question, Question | None]]:
         """Each of the centre's, and the site's of the same name."""
         ours, theirs = (it.analysis_for(*self.key).questions for it in (self.centre, self.site))
         by_name = {it.name: it for it in theirs}
-        return [(it, by_name.get(it.name)) for it in ours]
+        return {it.name: (it, by_name.get(it.name)) for it in ours}
 
     @cached_property
     def unlike(self) -> dict[str, list[str]]:
         """By question, the keys whose difference makes the site's rows mean something else."""
         found = {
             ours.name: list(dict.fromkeys(self._keys(ours, theirs)))
-            for ours, theirs in self._questions
+            for ours, theirs in self.questions.values()
             if theirs
         }
         for name, steps in self.centre.unconditional_steps.items():
@@ -88,11 +88,13 @@ class Comparison:
             by_keys.setdefault(", ".join(f"'{key}'" for key in keys), []).append(name)
         for differing, names in by_keys.items():
             yield f"It differs in {differing}, so it is not pooled for {first_few(names)}."
-        if absent := [ours.name for ours, theirs in self._questions if theirs is None]:
+        if absent := [ours.name for ours, theirs in self.questions.values() if theirs is None]:
             yield f"It does not ask {first_few(absent)}."
         if methods := [it for it in self.centre.methods if it not in self.site.methods]:
             yield f"It lacks the methods {first_few(methods)}, and is not in their pooled rows."
-        if regrouped := [it.name for it, theirs in self._questions if self._lacks_rows(it, theirs)]:
+        if regrouped := [
+            it.name for it, theirs in self.questions.values() if self._lacks_rows(it, theirs)
+        ]:
             causes = "by, compare, bands or sensitivity"
             yield f"It differs in {causes}, and so lacks some rows of {first_few(regrouped)}."
         if settings := list(self._other_settings()):
@@ -113,7 +115,9 @@ class Comparison:
     def _other_settings(self) -> Iterator[str]:
         centre, site = self._readings
         ours, theirs = (it.population_of(*self.key) for it in (self.centre, self.site))
-        is_ss = any(isinstance(it, Weighted) and it.weights == "ss" for it, _ in self._questions)
+        is_ss = any(
+            isinstance(it, Weighted) and it.weights == "ss" for it, _ in self.questions.values()
+        )
         differs = {
             "population": is_ss and ours != theirs,
             "interval": self.centre.interval != self.site.interval,

@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from depinf_schemas.keys import Level
 from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.estimands.core import is_binary
@@ -35,7 +36,10 @@ class Answers:
         self._measured = {answer for cell in measured for answer in self.measured_by(cell)}
         self._cases = {
             cell.question.name: Condition(
-                cell.question.outcome, cell.outcome == 1, np.isnan(cell.outcome), "cases"
+                cell.question.outcome,
+                cell.outcome == 1,
+                np.isnan(cell.outcome),
+                Level(cell.question.outcome, "cases"),
             )
             for cell in yes_or_no
             if cell.kind == "proportion" and self.is_visible(cell.question.outcome)

@@ -7,13 +7,12 @@ the file, if it comes back, brings it back.
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.keys import CONTRASTS
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import Estimates, as_table
+from depinf_schemas.tables import ABOUT_A_ROW, Estimates, as_table
 from depinf_tasks.disclosure.places import is_nameable
 from depinf_tasks.disclosure.row_numbers import without_rows
-
-_LABELS = ("study", "site", "wave", "indicator", "group", "method", "run_id", "scope", "kind")
 
 
 def is_shown(record: SiteWaveRecord, study: Study) -> bool:
@@ -29,12 +28,12 @@ def carried_rows(rows: pd.DataFrame, record: SiteWaveRecord, least: int) -> pd.D
     if rows.empty or least <= 1 or not (is_stricter or record.format_version == 1):
         return rows
     n = rows["n"].astype(float)
-    is_named_by_study = (rows["group"] == "all") & ~rows["indicator"].str.contains(":")
+    is_named_by_study = (rows[["answer", "part", "subgroup"]] == "").all(axis=1)
     is_whole = is_named_by_study & (n + rows["missing"].fillna(0) == record.summary.get("people"))
     is_small = ~(n >= least)
-    question = rows["indicator"].str.partition(":")[0]
-    is_level = (rows["kind"] == "proportion") & (question != rows["indicator"])
-    commonest = rows["numerator"].groupby(rows["indicator"]).transform("max")
+    question = rows["question"]
+    is_level = (rows["kind"] == "proportion") & ((rows["answer"] != "") | (rows["part"] != ""))
+    commonest = rows.groupby(["question", "answer", "part"])["numerator"].transform("max")
     in_doubt = question.isin(question[is_level & ~(commonest >= least)])
     if is_stricter:
         # The sizes of a contrast's two groups, and of a model's levels, were never published.
@@ -45,16 +44,15 @@ def carried_rows(rows: pd.DataFrame, record: SiteWaveRecord, least: int) -> pd.D
     is_kept = ~(is_small | in_doubt.astype(bool))
     if is_kept.all():
         return rows
-    withheld = rows.loc[
-        ~is_kept & is_named_by_study, [*_LABELS, "target", "level", "quoted", "definition"]
-    ]
+    withheld = rows.loc[~is_kept & is_named_by_study, [*ABOUT_A_ROW, "study", "run_id"]]
     withheld = withheld.assign(status="suppressed", flags="suppressed")
     return as_table(Estimates, pd.concat([rows[is_kept], withheld]).sort_index())
 
 
 def _is_nearly_another(rows: pd.DataFrame, least: int) -> "pd.Series[bool]":
     """Which questions' whole denominators are only a few people short of another's."""
-    eligible = (rows["n"] + rows["missing"]).astype(float).where(rows["group"] == "all")
+    is_of_everyone = (rows["subgroup"] == "") & ~rows["part"].isin(CONTRASTS)
+    eligible = (rows["n"] + rows["missing"]).astype(float).where(is_of_everyone)
     sizes = np.unique(eligible.dropna())
     return eligible.isin(sizes[:-1][np.diff(sizes) < least])
 

@@ -47,7 +47,7 @@ def diagnose(survey: Survey, cells: Sequence[Cell], least: int) -> dict[str, Any
         and not (cell.conditions or cell.level or cell.follows)
     ]
     found["homophily"] = {
-        cell.indicator: round(value, 2)
+        cell.question.name: round(value, 2)
         for cell in wholes
         if (value := _homophily(cell.outcome, cell, survey, least)) is not None
     }
@@ -113,7 +113,7 @@ def _curves(cell: Cell, shown: Sequence[IntArray], forest: Forest, least: int) -
         stops = np.unique(np.linspace(1, len(blocks), min(len(blocks), 30)).round().astype(int))
         so_far = (np.concatenate(blocks[:stop]) for stop in stops)
         return [
-            [len(at), float(f"{cell.estimates(at)[''].value:.3g}")] for at in so_far if is_apart(at)
+            [len(at), float(f"{cell.estimate_on(at).value:.3g}")] for at in so_far if is_apart(at)
         ]
 
     trees = [
@@ -124,4 +124,4 @@ def _curves(cell: Cell, shown: Sequence[IntArray], forest: Forest, least: int) -
         return {}
     in_order = sorted(chain(*trees), key=lambda block: float(forest.depth[block].mean()))
     curves = {"convergence": running(in_order), "bottleneck": [*filter(None, map(running, trees))]}
-    return {"indicator": cell.indicator, **curves}
+    return {"indicator": cell.question.name, **curves}

@@ -7,38 +7,38 @@ so it needs no person-level data.
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
+from depinf_schemas.kinds import KINDS
 from depinf_schemas.study import Study
-from depinf_schemas.tables import KEY, WITHOUT_NUMBERS, Estimates, as_table
-from depinf_tasks.analysis.records import Row, rows_in
-from depinf_tasks.headlines import exponential, number, p_text, with_units
+from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.table import rows_in, table_of
+from depinf_tasks.results.wording import exponential, number, p_text
 
 FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
 MOST_IN_A_RANGE = 2
 
-# A column that is not listed here does not get out.
-_LABELS = (*KEY, "study", "scope", "kind", "target", "level", "label", "quoted")
-_AS_THEY_ARE = ("n", "numerator", "missing", "status", "flags", "note")
 _FLAGS_THAT_REVEAL_COUNTS = ("zero_or_one", "below_naive", "chain_dependence")
 
 
 def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The results table's columns, and ``range``, in place of an estimate near 0 or 100%."""
-    quoted = with_units(estimates[estimates["quoted"]])
-    steps = _conditioned_by_an_answer(study, set(quoted["indicator"][quoted["unit"] == "percent"]))
-    rows = []
-    for row in rows_in(quoted):
-        question = study.question_of(row["indicator"])
-        rows.append(_shared(row, may_be_a_range=not question or question.name not in steps))
-    return as_table(Estimates, rows).assign(range=[row.get("range", "") for row in rows])
+    quoted = estimates[estimates["quoted"]]
+    steps = _conditioned_by_an_answer(study, set(quoted["question"][quoted["unit"] == "percent"]))
+    rows = [_shared(row, may_be_a_range=row.topic.question not in steps) for row in rows_in(quoted)]
+    labels = {name: quoted[name].to_numpy() for name in ("study", "label")}
+    return table_of(rows).assign(**labels, range=[row.range for row in rows])
 
 
 def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
     """Nobody outside knows who is in the denominator of these questions, as of a cascade step."""
-    answers = {it.outcome for it in study.indicators if it.name in proportions}
+    answers = {
+        it.outcome for it in study.indicators if it.name in proportions and it.kind != "levels"
+    }
     return {
         question.name
         for question in study.questions
@@ -47,49 +47,57 @@ def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
 
 
 def _shared(row: Row, *, may_be_a_range: bool) -> Row:
-    labels = {name: row[name] for name in _LABELS}
-    if row["status"] in WITHOUT_NUMBERS:
-        return labels | {name: row[name] for name in ("status", "flags", "note")}
-    if row["n"] < FEWEST_PEOPLE:
-        return _withheld(labels, f"it is on fewer than {FEWEST_PEOPLE} people")
-    flags = [flag for flag in row["flags"].split(";") if flag]
-    flags += ["bracketed"] if row["n"] < BRACKETED_UNDER else []
-    shared = labels | {name: row[name] for name in _AS_THEY_ARE} | {"flags": ";".join(flags)}
+    """It starts from an empty row, so a column that is not named here does not get out."""
+    shared = Row(row.key, row.kind, row.unit, row.target, row.level, "", quoted=True)
+    if row.status in WITHOUT_NUMBERS or row.n is None:
+        return shared._replace(status=row.status, flags=row.flags, note=row.note)
+    if row.n < FEWEST_PEOPLE:
+        return shared.absent("suppressed", f"Withheld: it is on fewer than {FEWEST_PEOPLE} people.")
+    flags = (*row.flags, "bracketed") if row.n < BRACKETED_UNDER else row.flags
+    shared = shared._replace(
+        status=row.status,
+        note=row.note,
+        n=row.n,
+        missing=row.missing,
+        sites_missing=row.sites_missing,
+    )
+    if not (may_be_a_range and _fewest_alike(row, row.n) <= MOST_IN_A_RANGE):
+        return shared._replace(flags=flags, numerator=row.numerator, **_as_printed(row))
+    if row.unit != "percent":
+        why = f"Withheld: it rests on {MOST_IN_A_RANGE} people's answers or fewer."
+        return shared.absent("suppressed", why)
+    words, note = _as_range(row, row.n)
+    flags = tuple(flag for flag in flags if flag not in _FLAGS_THAT_REVEAL_COUNTS)
+    return shared._replace(flags=flags, range=words, note=f"{row.note} {note}".strip())
+
+
+def _fewest_alike(row: Row, n: int) -> float:
+    """The number of cases, or of the others if they are fewer. NaN if the row counts no cases."""
+    is_of_ones = "kinds_differ" in row.flags and row.key.scope == "site_wave"
     # The counts of a row that an earlier version rounded are not exact to begin with.
-    is_count = row["kind"] in ("proportion", "size") and "rounded" not in flags
-    rarest = min(row["numerator"], row["n"] - row["numerator"]) if is_count else math.nan
-    if not (may_be_a_range and rarest <= MOST_IN_A_RANGE):
-        return shared | _as_printed(row)
-    if row["kind"] == "size":
-        return _withheld(labels, f"it rests on {MOST_IN_A_RANGE} people's answers or fewer")
-    flags = [flag for flag in flags if flag not in _FLAGS_THAT_REVEAL_COUNTS]
-    return shared | _as_range(row) | {"numerator": None, "flags": ";".join(flags)}
+    is_count = (KINDS[row.kind].counts_cases or is_of_ones) and "rounded" not in row.flags
+    return min(row.numerator, n - row.numerator) if is_count else math.nan
 
 
-def _withheld(labels: Row, why: str) -> Row:
-    return labels | {"status": "suppressed", "flags": "suppressed", "note": f"Withheld: {why}."}
-
-
-def _as_range(row: Row) -> Row:
-    """Such as "under 2%". The limits would give the count back, so the note only bounds them."""
-    is_low = row["numerator"] <= MOST_IN_A_RANGE
+def _as_range(row: Row, n: int) -> tuple[str, str]:
+    """Such as "under 2%". The limits would give the count back, so a note only bounds them."""
+    is_low = row.numerator <= MOST_IN_A_RANGE
     # With weights, a few people can be a larger share than their number suggests.
-    rare = max(MOST_IN_A_RANGE / row["n"], row["estimate"] if is_low else 1 - row["estimate"])
+    rare = max(MOST_IN_A_RANGE / n, row.estimate if is_low else 1 - row.estimate)
     step = 1 if rare < 0.05 else 5
     most = min(step * (math.floor(100 * rare / step + 1e-9) + 1), 100)
-    reach = 5 * math.ceil(20 * (row["ci_high"] if is_low else 1 - row["ci_low"]))
-    reach = max(reach, most)
+    reach = max(5 * math.ceil(20 * (row.ci_high if is_low else 1 - row.ci_low)), most)
     words, within = f"under {most}%", f"0 to {reach}%"
     if not is_low:
         words, within = f"over {100 - most}%", f"{100 - reach} to 100%"
-    return {"range": words, "note": f"{row['note']} Its interval lies within {within}.".strip()}
+    return words, f"Its interval lies within {within}."
 
 
-def _as_printed(row: Row) -> Row:
+def _as_printed(row: Row) -> dict[str, Any]:
     def in_its_unit(value: float) -> str:
         # Reports give odds and prevalence ratios, and the table gives their logarithms.
-        as_ratio = number(exponential(value), "ratio") if row["kind"] == "coefficient" else ""
-        return number(value, row["unit"]) + as_ratio
+        as_ratio = number(exponential(value), "ratio") if row.kind == "coefficient" else ""
+        return number(value, row.unit) + as_ratio
 
     printers: dict[tuple[str, ...], Callable[[float], str]] = {
         ("estimate", "ci_low", "ci_high"): in_its_unit,
@@ -97,7 +105,11 @@ def _as_printed(row: Row) -> Row:
         ("p_value", "p_association"): lambda p: f"{p_text(p)} {p:.3f} {p:.0e}",
         ("design_effect",): number,
     }
-    return {name: _shortest(row[name], it) for names, it in printers.items() for name in names}
+    return {
+        name: _shortest(getattr(row, name), printed)
+        for names, printed in printers.items()
+        for name in names
+    }
 
 
 def _shortest(value: float, printed: Callable[[float], str]) -> float:

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from depinf_tasks.analysis.planner import Cell
-from depinf_tasks.analysis.records import Row
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.means import contrast_of
 from depinf_tasks.estimands.quantiles import read_from
+from depinf_tasks.results.row import Row
 
 # So many people must be at or beyond a value, or it is as good as the oldest person's age.
 _FEWEST_BEYOND = 3
@@ -26,18 +26,18 @@ def with_blurred_ranks(cell: Cell, least: int) -> Cell:
     if least <= 1 or getattr(cell.question, "kind", None) != "median":
         return cell
 
-    def estimates(people: IntArray) -> dict[str, Estimate]:
-        return {name: _blurred(it, least) for name, it in cell.estimates(people).items()}
+    def estimate(people: IntArray) -> Estimate:
+        return _blurred(cell.estimate_on(people), least)
 
     values, counts = np.unique(cell.outcome[cell.people], return_counts=True)
     is_shortened = ((values != _to_figures(values, np.round)) & (counts < least)).any()
 
     def explained(row: Row) -> Row:
-        if "estimate" not in row or not is_shortened:
+        if not (row.has_numbers and is_shortened):
             return row
-        return row | {"note": f"{row['note']} {_SHORTENED}".strip()}
+        return row._replace(note=f"{row.note} {_SHORTENED}".strip())
 
-    return replace(cell, estimates=estimates, finish=explained)
+    return replace(cell, estimate=estimate, finish=explained)
 
 
 def _blurred(estimate: Estimate, least: int) -> Estimate:

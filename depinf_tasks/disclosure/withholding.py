@@ -30,7 +30,7 @@ def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
     )
     by_cause: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for cell in filter(causes.__contains__, cells):
-        by_cause[_advice(causes[cell])].append(f"{cell.indicator} ({cell.group})")
+        by_cause[_advice(causes[cell])].append(f"{cell.topic.indicator} ({cell.topic.group})")
     findings = [
         replace(
             finding("isolates_people", columns, detail=f"They are {first_few(rows)}. {advice}"),

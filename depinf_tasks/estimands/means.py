@@ -1,6 +1,8 @@
 """Means, ratios, and contrasts between the means of two groups."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,6 +82,24 @@ def contrast_of(
     for (estimate, group), slope in zip(sides, slopes, strict=True):
         influence[group] = np.asarray(estimate.influence) * slope / group.mean()
     return Estimate(value, influence, w, form=form)
+
+
+def product_of_shares(
+    steps: Sequence[tuple[BoolArray, BoolArray]], weights: FloatArray
+) -> Estimate:
+    """The share who pass every step. A step says who is counted in it, and who of those pass.
+
+    >>> yes, no = True, False
+    >>> tested, positive = np.array([yes, yes, no]), np.array([yes, no, no])
+    >>> product_of_shares([(tested, positive)], np.ones(3)).value
+    0.5
+    """
+    plain = mean(steps[-1][1], weights)
+    value, influence = 1.0, np.zeros(len(weights))
+    for counted, passed in steps:
+        share, of_step = mean_within(passed.astype(np.float64), weights * counted)
+        value, influence = value * share, influence * share + value * of_step
+    return replace(plain, value=value, influence=influence)
 
 
 def mean_within(values: FloatArray, w: FloatArray) -> tuple[float, FloatArray]:

@@ -48,19 +48,19 @@ def naming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}", found) from None
 
 
+def judged(found: Finding, policy: FindingPolicy) -> Finding:
+    """The finding, at the severity that the study gives it."""
+    if found.name in policy.fatal:
+        return replace(found, severity="error")
+    # A warning that has been made an error, for want of a way to go on, stays one.
+    can_go_on = found.severity != "error" or found.name in ACCEPTABLE_ERRORS
+    return replace(found, severity="note") if can_go_on and found.name in policy.accept else found
+
+
 def settled(findings: Iterable[Finding], policy: FindingPolicy, source: str) -> tuple[Finding, ...]:
     """Apply the study's policy. Return the findings, gravest first, or raise if any is an error."""
-
-    def judged(found: Finding) -> Finding:
-        if found.name in policy.fatal:
-            return replace(found, severity="error")
-        # A warning that has been made an error, for want of a way to go on, stays one.
-        can_go_on = found.severity != "error" or found.name in ACCEPTABLE_ERRORS
-        return (
-            replace(found, severity="note") if can_go_on and found.name in policy.accept else found
-        )
-
-    ordered = sorted(map(judged, dict.fromkeys(findings)), key=lambda found: _ORDER[found.severity])
+    each_once = (judged(found, policy) for found in dict.fromkeys(findings))
+    ordered = sorted(each_once, key=lambda found: _ORDER[found.severity])
     if ordered and ordered[0].severity == "error":
         shown = describe(found for found in ordered if found.severity != "note")
         raise InputError(f"{source} cannot be used:\n{shown}", ordered)

@@ -5,13 +5,15 @@ Each is in lower case and without accents, which is how cells are compared with 
 
 import unicodedata
 
+from depinf_tasks.text import squeezed
 
-def _unaccented(text: str) -> str:
+
+def unaccented(text: str) -> str:
     return "".join(it for it in unicodedata.normalize("NFD", text) if not unicodedata.combining(it))
 
 
 def _words(*lines: str) -> tuple[str, ...]:
-    return tuple(word for line in lines for word in _unaccented(line).split(", "))
+    return tuple(word for line in lines for word in unaccented(line).split(", "))
 
 
 BLANKS = ("", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#null!", "\\n", "-", "—")
@@ -57,3 +59,15 @@ SEED_MARKERS = ("", "0", "-1", "seed", "none")
 
 # What a row of totals is called. Nobody's id is that, though it could be "Sum" or "Mean".
 TOTAL = r"(grand |sub-?)?total(e|es|s)?"
+
+
+def truth_of(word: str) -> bool | None:
+    """``None`` unless the word is a yes or a no."""
+    plain = unaccented(word).casefold()
+    return plain in YES if plain in YES or plain in NO else None
+
+
+def is_named(level: str, name: str) -> bool:
+    """Whether the study's ``name`` means this level: in any case, or as the same yes or no."""
+    truth = truth_of(level)
+    return squeezed(level) == squeezed(name) or (truth is not None and truth == truth_of(name))

@@ -1,4 +1,4 @@
-"""Intervals made from other intervals: change between waves, and averages over sites."""
+"""Intervals made from the intervals of several sites: an average, and a ratio of two."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_schemas.tables import NO_EFFECT, STATUSES
+from depinf_schemas.errors import EstimationError
+from depinf_schemas.tables import STATUSES
 from depinf_tasks.arrays import FloatArray
 from depinf_tasks.estimands.core import relative_weights
 from depinf_tasks.intervals import shapes
@@ -19,29 +20,6 @@ from depinf_tasks.intervals.shapes import Shape, Span
 _ABOUT_ONE_SITE = ("small_n", "dominant_hubs", "dominant_weights", "few_trees")
 
 
-def change_interval(earlier: Interval, later: Interval, *, independent: bool = False) -> Interval:
-    """``later`` minus ``earlier``.
-
-    The standard errors are added, which holds however the two waves depend on each other, as when
-    people take part twice. With ``independent=True`` the variances are added instead. For
-    ``conservative``, ``model`` and ``robust``, the two intervals' own limits are joined so.
-    """
-
-    def variance(parts: FloatArray) -> float:
-        return float(parts.sum() if independent else np.sqrt(np.maximum(parts, 0)).sum() ** 2)
-
-    change = _combined([earlier, later], later.estimate - earlier.estimate, variance)
-    if _method(change).shape is None:
-        return change
-    span = change_of(span_in(earlier), span_in(later), independent=independent)
-    change = replace(change, ci_low=span.low, ci_high=span.high)
-    return with_precision(change, 0.0, of_shares=earlier.is_proportion)
-
-
-def change_of(earlier: Span, later: Span, *, independent: bool) -> Span:
-    return shapes.difference(later, earlier, 0.0 if independent else -1.0)
-
-
 def pooled_interval(
     sites: Sequence[Interval], weights: ArrayLike | None = None, *, interval: Scale = "wald"
 ) -> Interval:
@@ -51,12 +29,11 @@ def pooled_interval(
     """
     if not sites:
         raise ValueError("There is nothing to pool. Give at least one site's interval.")
-    return pool(sites, shares_of(sites, weights), np.zeros(len(sites)), interval)
-
-
-def shares_of(sites: Sequence[Interval], weights: ArrayLike | None) -> FloatArray:
+    if not all(math.isfinite(site.estimate) for site in sites):
+        raise ValueError("An infinite estimate cannot be averaged. Leave that site out.")
     given = [site.n for site in sites] if weights is None else weights
-    return relative_weights(given, len(sites)) / len(sites)
+    share = relative_weights(given, len(sites)) / len(sites)
+    return pool(sites, share, np.zeros(len(sites)), interval)
 
 
 def pool(
@@ -64,10 +41,16 @@ def pool(
     share: FloatArray,
     doubt: FloatArray,
     scale: Scale = "wald",
-    kind: str = "",
+    *,
+    no_effect: float | None = None,
+    of_shares: bool = False,
+    are_sizes: bool = False,
 ) -> Interval:
-    """``doubt`` is each weight's standard error, relative to the weight; ``kind`` is the rows'."""
-    method, estimates = _method(sites[0]), np.array([site.estimate for site in sites])
+    """``doubt`` is each weight's standard error, relative to the weight.
+
+    ``no_effect`` is given for contrasts, and ``of_shares`` says that they are of proportions.
+    """
+    method, estimates = method_of(sites[0]), np.array([site.estimate for site in sites])
     value = float(np.clip(share @ estimates, estimates.min(), estimates.max()))
     # A wrong weight matters as far as its site differs from the rest.
     from_weights = doubt * np.abs(estimates - value)
@@ -79,7 +62,7 @@ def pool(
             return float(share**2 @ add(errors, unit * from_weights) ** 2)
 
     counts = [site.numerator for site in sites if site.numerator is not None]
-    pooled = _combined(
+    pooled = combined(
         sites,
         value,
         lambda variances: total(np.sqrt(np.maximum(variances, 0))),
@@ -93,9 +76,43 @@ def pool(
     if pooled.is_proportion:
         pooled = _pooled_proportion(pooled, sites, share, total, method.shape)
     else:
-        too_high = float(share @ [_runs_high_by(site, kind) for site in sites])
+        too_high = float(share @ list(map(_bias_of_size, sites))) if are_sizes else 0.0
         pooled = _pooled_by_limits(pooled, sites, share, total, too_high)
-    return with_precision(pooled, NO_EFFECT.get(kind), of_shares=False)
+    return with_precision(pooled, no_effect, of_shares=of_shares)
+
+
+def ratio_interval(top: Interval, bottom: Interval) -> Interval:
+    """The ratio of two groups' pooled figures."""
+    method = method_of(top)
+    if not bottom.estimate and not (method.shape and top.estimate > 0):
+        raise EstimationError("The second group's pooled figure is zero, so there is no ratio.")
+    span = ratio_of(span_in(top), span_in(bottom))
+
+    def variance(parts: FloatArray) -> float:
+        if not bottom.estimate:
+            return math.inf
+        first, second = np.sqrt(np.maximum(parts, 0)).tolist()
+        second = abs(span.value) * second if span.value else 0.0
+        # People in the two groups may know each other, so a bound adds their errors.
+        error = (first + second if method.is_bound else math.hypot(first, second)) / bottom.estimate
+        return error * error
+
+    ratio = combined([top, bottom], span.value if bottom.estimate else 0.0, variance)
+    if method.shape is None:
+        return ratio
+    ratio = replace(ratio, estimate=span.value, ci_low=span.low, ci_high=span.high)
+    return with_precision(ratio, 1.0, of_shares=False)
+
+
+def ratio_of(top: Span, bottom: Span) -> Span:
+    """By MOVER. If a figure may be negative, by the extremes of the two intervals."""
+    if top.low >= 0 and bottom.low >= 0:
+        return shapes.quotient(top, bottom)
+    value = top.value / bottom.value if bottom.value else math.inf
+    if bottom.holds(0) or math.isinf(top.high - top.low):
+        return Span(value, -math.inf, math.inf)
+    corners = [above / below for above in top for below in bottom]
+    return Span(value, min(corners), max(corners))
 
 
 def times(interval: Interval, factor: float) -> Interval:
@@ -109,7 +126,7 @@ def span_in(interval: Interval) -> Span:
     return Span(interval.estimate, interval.ci_low, interval.ci_high)
 
 
-def _method(interval: Interval) -> Method:
+def method_of(interval: Interval) -> Method:
     return METHODS.get(base_of(interval.method), METHODS["general"])
 
 
@@ -117,7 +134,10 @@ def _pooled_flags(pooled: Interval) -> tuple[str, ...]:
     dropped = list(_ABOUT_ONE_SITE)
     if pooled.is_proportion and pooled.numerator is not None:
         rarest = min(pooled.numerator, pooled.n - pooled.numerator)
-        dropped += ["few_events"] * (rarest >= FEW_EVENTS) + ["zero_or_one"] * (rarest > 0)
+        if rarest > 0:
+            dropped.append("zero_or_one")
+        if rarest >= FEW_EVENTS:
+            dropped.append("few_events")
     return (*(flag for flag in pooled.flags if flag not in dropped), "shared_bias")
 
 
@@ -146,15 +166,12 @@ def _pooled_proportion(
     return replace(pooled, ci_low=span.low, ci_high=span.high, n_effective=size)
 
 
-def _runs_high_by(site: Interval, kind: str) -> float:
+def _bias_of_size(site: Interval) -> float:
     """Dividing by an estimate gives too much on average, by about its squared relative error.
 
-    One site's interval hides that, but noise averages out over sites and this does not. Two groups
-    share their site's clustering, which mostly cancels in their ratio.
+    One site's interval hides that, but noise averages out over sites and this does not.
     """
-    bound, _, naive = _variances(site)
-    variance = {"size": bound, "group_ratio": naive}.get(kind, 0.0)
-    value = max(site.estimate, 0)
+    variance, value = _variances(site)[0], max(site.estimate, 0)
     return value / (1 + value * value / variance) if variance else 0.0
 
 
@@ -179,7 +196,7 @@ def _pooled_by_limits(
     )
 
 
-def _combined(
+def combined(
     parts: Sequence[Interval],
     value: float,
     variance_of: Callable[[FloatArray], float],
@@ -212,7 +229,8 @@ def _variances(part: Interval) -> tuple[float, float, float]:
     """The bound, the attained variance and the naive one."""
     if not part.variance:
         # A prevalence of 0 or 1 is not certain. Its interval says how uncertain it is.
-        implied = ((part.ci_high - part.ci_low) / z_score(part.level)) ** 2
+        error = (part.ci_high - part.ci_low) / z_score(part.level)
+        implied = error * error  # Unlike a power, this gives infinity where it is too large.
         return implied, implied, 0.0
     naive = 0.0 if math.isnan(part.design_effect) else part.variance / part.design_effect
     return part.variance, part.variance_attained, naive

@@ -41,7 +41,7 @@ def _normal(fit: Fit, method: Method, variance: Variance) -> Span:
         sides = [_normal(side, method, side.once(method.variance)) for side in fit.sides]
         return _joined(fit, sides, 0.0)
     if variance.shifts:
-        return Span(value, value + variance.shifts[0], value + variance.shifts[1])
+        return Span(value, *(value + shift for shift in variance.shifts)).including(value, value)
     scale = fit.design.options.scale
     return Span(value, *limits(value, variance.value, fit.level, fit.estimate.is_proportion, scale))
 

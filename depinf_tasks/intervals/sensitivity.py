@@ -30,6 +30,11 @@ def raised_degrees(degree: ArrayLike, *, add: int = 0, multiply: float = 1.0) ->
     return np.asarray(np.minimum(scaled + add, 1e15), dtype=np.int64)
 
 
+def biased_methods(quote: str) -> list[str]:
+    """The methods whose intervals are repeated under biased weights."""
+    return list(dict.fromkeys(["conservative", quote]))
+
+
 def smallest_factor(reaches: Callable[[float], bool], most: int) -> float:
     """Find, to 0.01, the least factor from 1 to ``most`` that ``reaches``; else infinity."""
     if reaches(1):

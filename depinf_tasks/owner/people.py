@@ -10,7 +10,6 @@ import pandas as pd
 from depinf_schemas.errors import EstimationError, InputError, StudyError, did_you_mean
 from depinf_schemas.questions import DEGREE_WEIGHTS, Indicator
 from depinf_schemas.study import Study
-from depinf_tasks.analysis.names import Names
 from depinf_tasks.analysis.planner import Planner
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
@@ -18,6 +17,7 @@ from depinf_tasks.owner.trees import trees_picture
 from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, write_privately
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.steps import read_file
+from depinf_tasks.results.names import Names
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import as_csv_file, as_key
 

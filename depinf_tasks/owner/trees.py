@@ -6,13 +6,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from depinf_schemas.keys import Level
 from depinf_schemas.questions import Indicator
-from depinf_tasks.analysis.names import Names
 from depinf_tasks.arrays import BoolArray, FloatArray
 from depinf_tasks.estimands.core import is_binary
 from depinf_tasks.forest import Forest
 from depinf_tasks.graph import Survey
 from depinf_tasks.report.plots.canvas import PALE, PALETTE, as_png, report_style, short
+from depinf_tasks.results.names import Names
 
 _BETWEEN_TREES = 2
 _COLOURS = (PALETTE[5], *PALETTE[:5], PALETTE[6])
@@ -49,7 +50,7 @@ def trees_picture(survey: Survey, indicator: Indicator | None, names: Names) -> 
         panel.yaxis.set_major_locator(MaxNLocator(integer=True))
         panel.set(xticks=[], ylabel="Steps from the seed")
         panel.spines["bottom"].set_visible(False)
-        about = f": {names.title(indicator)}" if indicator else ""
+        about = f": {names.title(indicator.name)}" if indicator else ""
         panel.set_title(short(f"{names.site(survey.site)}, {survey.wave}{about}", 100))
         figure.legend(loc="outside lower center", ncols=8)
         return as_png(figure)
@@ -80,7 +81,7 @@ def _kinds(survey: Survey, indicator: Indicator | None, names: Names) -> dict[st
         return {"Participant": np.ones(len(survey), bool)}
     values = survey.values[indicator.outcome_use]
     if isinstance(values, pd.Categorical):
-        levels = (names.level(indicator.outcome, str(it)) for it in values.categories)
+        levels = (names.level(Level(indicator.outcome, str(it))) for it in values.categories)
         return {level: values.codes == code for code, level in enumerate(levels)}
     known = values[~np.isnan(values)]
     if is_binary(known):

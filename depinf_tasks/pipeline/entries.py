@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
+from depinf_tasks.analysis.reuse import unit_of
 from depinf_tasks.arrays import IntArray
 from depinf_tasks.disclosure.carried import carried_findings, carried_rows
 from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.pipeline.outcomes import Key
 from depinf_tasks.publish.release import Diagnostics, Release
+from depinf_tasks.results.table import flagged, topics_in
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,21 +49,14 @@ def _at(table: pd.DataFrame, positions: IntArray) -> pd.DataFrame:
     return table.iloc[positions]
 
 
-def flagged(rows: pd.DataFrame, flag: str, where: "bool | pd.Series[bool]") -> pd.DataFrame:
-    """Raise the flag on the rows ``where``, and lower it on the others."""
-    without = rows["flags"].str.replace(rf"(^|;){flag}\b", "", regex=True)
-    flags = without.mask(pd.Series(where, rows.index), without + f";{flag}")
-    return rows.assign(flags=flags.str.lstrip(";"))
-
-
 def under_todays_privacy(entry: Entry, study: Study) -> Entry:
     """``entry`` itself if today's rules leave it as it is."""
     record, least = entry.record, study.min_group_size
-    if record.format_version == FORMAT_VERSION and record.min_group_size >= least:
+    if record.format_version > 1 and record.min_group_size >= least:
         return entry
     changes = {
         "reason": without_rows(record.reason),
-        "format_version": FORMAT_VERSION,
+        "format_version": max(record.format_version, 2),
         "min_group_size": max(least, record.min_group_size),
         "summary": record.summary if record.summary.get("people", 0) >= least else {},
     }
@@ -78,18 +73,22 @@ def under_todays_questions(entry: Entry, study: Study) -> Entry:
     record, rows, today = entry.record, entry.rows, study.meanings(*entry.record.key)
     if record.meanings == today and not rows["flags"].str.contains("outdated").any():
         return entry
-    questions = {name: study.question_of(name) for name in rows["indicator"].unique()}
-    names = rows["indicator"].map({name: it.name for name, it in questions.items() if it})
-    # A question called "risk:age" that is gone must not pass for a term of one called "risk".
-    gone = rows["indicator"].isin(record.meanings.keys() - today.keys())
+    units = pd.Series(list(map(unit_of, topics_in(rows))), rows.index, "str")
     changed = [name for name, meaning in today.items() if record.meanings.get(name) != meaning]
-    is_outdated = names.isin(changed) | rows["indicator"].isin(changed)
-    kept = flagged(rows, "outdated", is_outdated)[names.notna() & ~gone]
+    kept = flagged(rows, "outdated", units.isin(changed))[units.isin(today)]
     if kept["flags"].equals(rows["flags"]):
         return entry
     # The curves and homophily are of particular questions.
     bars = {key: it for key, it in entry.diagnostics.items() if key in ("degree", "depth", "seeds")}
     return replace(entry, record=_to_be_remade(record), rows=kept, diagnostics=bars)
+
+
+def with_earlier_shares_flagged(entry: Entry, study: Study) -> pd.DataFrame:
+    """Before format 3, people with a blank counted as outside a row's share of the population."""
+    if entry.record.format_version > 2:
+        return entry.rows
+    is_in_doubt = (entry.rows["share"] < 1) & bool(study.population)
+    return flagged(entry.rows, "earlier_shares", is_in_doubt)
 
 
 def _to_be_remade(record: SiteWaveRecord) -> SiteWaveRecord:

@@ -12,6 +12,7 @@ from depinf_tasks.disclosure.outsiders import for_outsiders
 from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, write_files
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.publish import Release, read_results
+from depinf_tasks.results.checks import checked
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import as_csv_file
 from depinf_tasks.version import product_version
@@ -42,7 +43,8 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
         raise StudyError(
             f"An export needs a min_group_size of {_LEAST_GROUP} or more. Raise it, and run again."
         )
-    rows = for_outsiders(release.estimates, manifest.study_settings())
+    published = manifest.study_settings()
+    rows = for_outsiders(checked(release.estimates, published.cascade), published)
     # Only these rows and the settings go on, so nothing else can end up in a file.
     shown = Release(
         _without_history(manifest), rows, release.findings[:0], release.revisions[:0], {}

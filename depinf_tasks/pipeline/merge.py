@@ -9,27 +9,39 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.errors import StudyError
-from depinf_schemas.findings import Finding
+from depinf_schemas.findings import ACROSS_SITES, Finding
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import ESTIMATE, KEY, Estimates, Findings, Revisions, as_table
-from depinf_tasks.analysis.headcounts import with_people
-from depinf_tasks.analysis.names import Names, with_labels
-from depinf_tasks.analysis.records import with_quoted
+from depinf_schemas.tables import (
+    ESTIMATE,
+    KEY,
+    LABELS,
+    TOPIC,
+    Estimates,
+    Findings,
+    Revisions,
+    as_table,
+)
+from depinf_tasks.combine.agreement import disagreements, with_one_kind_a_question
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.disclosure.row_numbers import cleared_findings, without_rows
+from depinf_tasks.ingest.collector import judged
 from depinf_tasks.ordering import natural_key
-from depinf_tasks.pipeline.change_and_pooled import change_and_pooled_rows
+from depinf_tasks.pipeline.combining import change_and_pooled_rows
 from depinf_tasks.pipeline.entries import (
     Entry,
     entries_of,
-    flagged,
     under_todays_privacy,
     under_todays_questions,
+    with_earlier_shares_flagged,
 )
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn, now
 from depinf_tasks.pipeline.plan import beside_published
 from depinf_tasks.publish import Release
+from depinf_tasks.results.checks import checked
+from depinf_tasks.results.headcounts import with_people
+from depinf_tasks.results.names import Names, with_labels
+from depinf_tasks.results.table import flagged, with_quoted
 
 _LIBRARIES = (
     "prefect-depinf",
@@ -75,9 +87,9 @@ def merged(
         return None
     ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
     keys = [entry.record.key for entry in ordered]
-    rows = with_quoted(_stacked(Estimates, [entry.rows for entry in ordered]), study.quote)
-    derived = change_and_pooled_rows(rows, keys, study, None if force else previous)
-    estimates = _stacked(Estimates, [with_people(rows, study), derived.assign(run_id=run_id)])
+    rows = _rows_of_sites(ordered, study)
+    combined = change_and_pooled_rows(rows, keys, study, None if force else previous)
+    estimates = _stacked(Estimates, [rows, combined.assign(run_id=run_id)])
     manifest = Manifest(
         study=study.name,
         run_id=run_id,
@@ -91,10 +103,26 @@ def merged(
     return Release(
         manifest,
         with_labels(estimates, Names(study, manifest.titles)).assign(study=study.name),
-        _stacked(Findings, [entry.findings for entry in ordered]),
+        _findings(ordered, rows, study),
         revisions(_still_shown(previous, shown.values()), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},
     )
+
+
+def _rows_of_sites(entries: Sequence[Entry], study: Study) -> pd.DataFrame:
+    rows = _stacked(Estimates, [with_earlier_shares_flagged(entry, study) for entry in entries])
+    rows = with_quoted(with_one_kind_a_question(rows), study.quote)
+    return checked(with_people(rows, study), study.cascade)
+
+
+def _findings(entries: Sequence[Entry], rows: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Each site-wave's own, and then those that compare site-waves, which are found afresh."""
+    own = _stacked(Findings, [entry.findings for entry in entries])
+    across = [
+        asdict(judged(found, study.findings)) | {"site": site, "wave": wave, "rows": ""}
+        for (site, wave), found in disagreements(rows, study)
+    ]
+    return _stacked(Findings, [own[~own["name"].isin(ACROSS_SITES)], as_table(Findings, across)])
 
 
 def _is_of(release: Release, study: Study) -> bool:
@@ -106,9 +134,9 @@ def _is_of(release: Release, study: Study) -> bool:
 
 def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """The rows of ``before`` whose estimate or standard error differs in ``after``, or is gone."""
-    columns = [*KEY, "estimate", "se"]
-    later = after[[*columns, "flags"]]
-    both = before[columns].merge(later, "left", KEY, suffixes=("_before", "_after"))
+    earlier = before[list(dict.fromkeys([*KEY, *LABELS, "estimate", "se"]))]
+    later = after[[*KEY, "estimate", "se", "flags"]]
+    both = earlier.merge(later, "left", KEY, suffixes=("_before", "_after"))
     moved = np.zeros(len(both), bool)
     for name in ("estimate", "se"):
         old, new = both[f"{name}_before"], both[f"{name}_after"]
@@ -127,9 +155,9 @@ def _still_shown(previous: Release | None, entries: Iterable[Entry]) -> pd.DataF
     rows = _stacked(Estimates, [entry.rows for entry in entries])
     if previous is None:
         return rows
-    derived = previous.estimates[previous.estimates["scope"] != "site_wave"]
-    named = rows.loc[rows["n"].notna(), ["indicator", "group"]].drop_duplicates()
-    return _stacked(Estimates, [rows, derived.merge(named)])
+    combined = previous.estimates[previous.estimates["scope"] != "site_wave"]
+    named = rows.loc[rows["n"].notna(), TOPIC].drop_duplicates()
+    return _stacked(Estimates, [rows, combined.merge(named)])
 
 
 def _stacked(model: type[Estimates | Findings], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

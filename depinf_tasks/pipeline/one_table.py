@@ -1,21 +1,28 @@
 """One file or data frame straight to result rows, with no study file and no Prefect."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import StudyError
 from depinf_schemas.reading import Join
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import Estimates, as_table
+from depinf_tasks.combine.agreement import disagreements, with_one_kind_a_question
 from depinf_tasks.disclosure.places import nameable_site_waves
 from depinf_tasks.graph import Survey, assemble
+from depinf_tasks.ingest.collector import settled
 from depinf_tasks.ingest.formats.frame import Frame, as_frame, open_frame
 from depinf_tasks.ingest.source import Source
-from depinf_tasks.pipeline.site_wave import planned, result_rows
+from depinf_tasks.pipeline.site_wave import Planned, planned, result_rows
 from depinf_tasks.prepare import read_tables
+from depinf_tasks.results.checks import checked
+from depinf_tasks.results.headcounts import with_people
+from depinf_tasks.results.names import Names, with_labels
 from depinf_tasks.storage import FROM_ENVIRONMENT
 
 PathLike = str | os.PathLike[str]
@@ -55,9 +62,19 @@ def estimate_table(
     >>> rows.loc[rows["quoted"], ["method", "estimate", "se"]].round(4).to_numpy().tolist()
     [['conservative', 0.25, 0.2652]]
     """
-    checked = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
-    plans = [planned(survey, checked) for survey in surveys_in(data, checked, edges)]
-    rows = pd.concat(list(map(result_rows, plans)) or [as_table(Estimates, [])], ignore_index=True)
-    rows = rows.drop(columns=["study", "run_id"])
-    rows.attrs["findings"] = [found for plan in plans for found in plan.findings]
+    given = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
+    plans = [planned(survey, given) for survey in surveys_in(data, given, edges)]
+    rows = finished_rows(plans, given)
+    across = settled(
+        (found for _, found in disagreements(rows, given)), given.findings, "The table"
+    )
+    rows.attrs["findings"] = [*(found for plan in plans for found in plan.findings), *across]
     return rows
+
+
+def finished_rows(plans: Sequence[Planned], settings: Analysis) -> pd.DataFrame:
+    """As a run would publish them, but without ``study`` and ``run_id``."""
+    rows = pd.concat(list(map(result_rows, plans)) or [as_table(Estimates, [])], ignore_index=True)
+    rows = checked(with_people(with_one_kind_a_question(rows), settings), settings.cascade)
+    titles = {name: title for plan in plans for name, title in plan.planner.survey.titles.items()}
+    return with_labels(rows, Names(settings, titles)).drop(columns=["study", "run_id"])

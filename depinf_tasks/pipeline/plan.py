@@ -16,7 +16,6 @@ from depinf_tasks.ingest.collector import settled
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import is_unchanged
 from depinf_tasks.ordering import natural_key
-from depinf_tasks.pipeline.entries import flagged
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.outcomes import (
     Failed,
@@ -30,6 +29,7 @@ from depinf_tasks.pipeline.outcomes import (
 )
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.publish import Release
+from depinf_tasks.results.table import flagged
 from depinf_tasks.storage import Credentials
 
 

@@ -7,20 +7,21 @@ import pandas as pd
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding, finding
-from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
+from depinf_schemas.keys import Topic
+from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.questions import Question
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
-from depinf_tasks.analysis.names import Names
-from depinf_tasks.analysis.records import rows_in
+from depinf_tasks.analysis.reuse import unit_of
 from depinf_tasks.centre.delivery import Delivery, read_delivery
 from depinf_tasks.centre.differences import Comparison
 from depinf_tasks.disclosure.carried import carried_rows, is_shown
 from depinf_tasks.ingest.collector import settled
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.intervals.methods import base_of
-from depinf_tasks.pipeline.entries import flagged
 from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
 from depinf_tasks.pipeline.steps import settings_hash
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.table import flagged, records_in, rows_in
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import on_one_line
 from depinf_tasks.version import product_version
@@ -86,39 +87,33 @@ class _Part:
     def _rows(self, comparison: Comparison) -> pd.DataFrame:
         """Those that the centre asks for, under its privacy rules, with the unlike ones marked."""
         rows = carried_rows(self._own(self.delivery.rows), self.theirs, self.study.min_group_size)
-        names, site_names = Names(self.study), Names(self.delivery.study)
-        notes: list[str | None] = []
-        for row in rows_in(rows[["indicator", "group", "method", "flags", "definition", "level"]]):
-            name, asked = row["indicator"], names.question(row["indicator"])
-            theirs = site_names.question(name)
-            is_unasked = site_names.subgroup(name, row["group"]) and not names.subgroup(
-                name, row["group"]
-            )
-            if not (asked and theirs and asked.name == theirs.name) or is_unasked:
-                notes.append(None)
-                continue
-            is_step = name in self.delivery.study.unconditional_steps
-            keys = comparison.unlike.get(name if is_step else asked.name, [])
-            is_as_stated = (is_step or row["definition"] == theirs.definition) and (
-                row["level"] == self.delivery.study.level
-            )
-            if keys:
-                notes.append(f"The site's study differs in {', '.join(keys)}.")
-            elif not is_as_stated or "outdated" in row["flags"]:
-                notes.append("The site has not computed this again since its study changed.")
-            else:
-                notes.append("")
+        notes = [self._why_unlike(row, comparison) for row in rows_in(rows)]
         note = pd.Series(notes, rows.index, "str")
         is_unlike = note.str.len() > 0
         rows = flagged(flagged(rows, "outdated", False), "unlike", is_unlike | _is_unlike(rows))
         rows["note"] = rows["note"].mask(is_unlike, (note + " " + rows["note"]).str.strip())
-        is_wanted = rows["method"].map(base_of).isin(self.study.methods)
+        is_wanted = rows["base_method"].isin(self.study.methods)
         kept = rows[note.notna() & (is_wanted | (not is_wanted.any()))]
         return kept.assign(study="", run_id="").reset_index(drop=True)
 
+    def _why_unlike(self, row: Row, comparison: Comparison) -> str | None:
+        """A blank if the row is as the centre would have it, and ``None`` if it is not wanted."""
+        topic, is_step = row.topic, row.topic.part == "unconditional"
+        asked, theirs = comparison.questions.get(topic.question, (None, None))
+        if not (asked and theirs) or not _is_asked(topic, asked, self.study):
+            return None
+        if keys := comparison.unlike.get(unit_of(topic)):
+            return f"The site's study differs in {', '.join(keys)}."
+        is_as_stated = is_step or row.definition == theirs.definition
+        if not is_as_stated or row.level != self.delivery.study.level or "outdated" in row.flags:
+            return "The site has not computed this again since its study changed."
+        return ""
+
     def _their_findings(self) -> list[Finding]:
         names = ["name", "severity", "column", "count", "message"]
-        found = [Finding(**it, rows=()) for it in rows_in(self._own(self.delivery.findings)[names])]
+        found = [
+            Finding(**it, rows=()) for it in records_in(self._own(self.delivery.findings)[names])
+        ]
         return [replace(it, message=on_one_line(it.message)) for it in found]
 
     def _record(self, rows: pd.DataFrame) -> SiteWaveRecord:
@@ -137,12 +132,22 @@ class _Part:
             summary=theirs.summary
             if theirs.summary.get("people", 0) >= study.min_group_size
             else {},
-            format_version=FORMAT_VERSION,
+            format_version=max(
+                min(theirs.format_version, self.delivery.manifest.format_version), 2
+            ),
             min_group_size=max(theirs.min_group_size, study.min_group_size),
             meanings=study.meanings(*theirs.key),
             titles={it: title[:200] for it, title in theirs.titles.items() if it in used},
             site_run_id=self.delivery.manifest.run_id,
         )
+
+
+def _is_asked(topic: Topic, question: Question, study: Study) -> bool:
+    if topic.part == "unconditional" and unit_of(topic) not in study.unconditional_steps:
+        return False
+    # A ratio brings the rows of its two groups with it.
+    ratios = (it for it in getattr(question, "compare", ()) if it.contrast == "ratio")
+    return topic.columns in ((), *question.groupings, *((it.column,) for it in ratios))
 
 
 def _is_unlike(rows: pd.DataFrame) -> "pd.Series[bool]":

@@ -16,13 +16,10 @@ from depinf_schemas.reading import FindingPolicy
 from depinf_schemas.study import Estimation
 from depinf_schemas.tables import Estimates, as_table
 from depinf_tasks.analysis.estimator import Estimator
-from depinf_tasks.analysis.headcounts import with_people
-from depinf_tasks.analysis.names import Names, with_labels
-from depinf_tasks.analysis.p_values import with_p_values
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.analysis.questions import cells_of
-from depinf_tasks.analysis.records import with_quoted
 from depinf_tasks.analysis.reuse import Earlier, digests_of, in_order, unit_of
+from depinf_tasks.analysis.shares import mostly_blank_findings
 from depinf_tasks.disclosure.diagnostics import diagnose
 from depinf_tasks.disclosure.merging import with_rare_levels_merged
 from depinf_tasks.disclosure.ranks import with_blurred_ranks
@@ -30,6 +27,8 @@ from depinf_tasks.disclosure.row_numbers import cleared_findings
 from depinf_tasks.disclosure.withholding import withheld_cells
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.collector import settled
+from depinf_tasks.results.p_values import with_p_values
+from depinf_tasks.results.table import table_of, with_quoted
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,16 +60,16 @@ def planned(survey: Survey, analysis: Analysis) -> Planned:
     cells = [with_blurred_ranks(cell, analysis.min_group_size) for cell in cells_of(planner)]
     withheld = withheld_cells(cells, planner)
     policy = analysis.findings if isinstance(analysis, Estimation) else FindingPolicy()
-    found = [*survey.findings, *withheld.findings]
+    shown = [cell for cell in cells if cell not in withheld.reasons]
+    blanks = mostly_blank_findings(shown, has_population=bool(analysis.population))
+    found = [*survey.findings, *withheld.findings, *blanks]
     findings = settled(found, policy, f"Site {survey.site}, wave {survey.wave}")
     return Planned(planner, cells, withheld.reasons, findings)
 
 
 def result_rows(plan: Planned) -> pd.DataFrame:
-    """The site-wave's rows of the results table, with ``study`` and ``run_id`` blank."""
-    analysis = plan.planner.analysis
-    rows = with_people(_estimated(plan.cells, plan), analysis)
-    return with_labels(rows, Names(analysis, plan.planner.survey.titles))
+    """The site-wave's rows, as yet without labels and numbers of people."""
+    return _estimated(plan.cells, plan)
 
 
 def aggregates_of(plan: Planned, earlier: Earlier | None = None) -> Aggregates:
@@ -78,7 +77,7 @@ def aggregates_of(plan: Planned, earlier: Earlier | None = None) -> Aggregates:
     survey, least = plan.planner.survey, plan.planner.analysis.min_group_size
     digests = digests_of(plan.cells, plan.planner, plan.withheld)
     kept, old_rows = (earlier or Earlier(as_table(Estimates, []), {})).still_standing(digests)
-    fresh = _estimated([cell for cell in plan.cells if unit_of(cell) not in kept], plan)
+    fresh = _estimated([cell for cell in plan.cells if unit_of(cell.topic) not in kept], plan)
     rows = in_order([fresh, old_rows], list(digests)) if kept else fresh
     if len(survey) < least:
         return Aggregates(rows, (), {}, {}, digests)
@@ -90,12 +89,12 @@ def _estimated(cells: Sequence[Cell], plan: Planned) -> pd.DataFrame:
     estimator, analysis = Estimator(plan.planner), plan.planner.analysis
     estimated = estimator.rows(cell for cell in cells if cell not in plan.withheld)
     rows = [
-        cell.finish(row)
+        cell.finish(row) if cell.finish else row
         for cell in cells
         for row in (
-            estimator.blank(cell, "suppressed", note=plan.withheld[cell])
+            estimator.withheld(cell, plan.withheld[cell])
             if cell in plan.withheld
             else next(estimated)
         )
     ]
-    return with_p_values(with_quoted(as_table(Estimates, rows), analysis.quote), Names(analysis))
+    return with_quoted(table_of(with_p_values(rows, analysis)), analysis.quote)

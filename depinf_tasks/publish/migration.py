@@ -7,24 +7,24 @@ from functools import cache
 
 import pandas as pd
 
-from depinf_schemas.manifest import Manifest, SiteWaveRecord
+from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_tasks.analysis.records import with_quoted
+from depinf_tasks.publish.old_labels import with_keys
 from depinf_tasks.publish.release import Release
+from depinf_tasks.results.table import with_quoted
 
 
 def migrated(release: Release, manifest_of: Callable[[str], Manifest | None]) -> Release:
     """``manifest_of`` finds an earlier run's manifest, if it has been kept."""
-    if release.manifest.format_version > 1:
+    if release.manifest.format_version == FORMAT_VERSION:
         return release
-
-    @cache
-    def study_of(run_id: str) -> Study | None:
-        """Format 1 kept rows from earlier settings, so only the run that made a row knows them."""
-        manifest = manifest_of(run_id) if run_id else None
-        with suppress(ValueError):
-            return manifest.study_settings() if manifest else None
-        return None
+    latest = _study_in(release.manifest)
+    if release.manifest.format_version == 2:
+        rows = with_keys(release.estimates, release.manifest, lambda _: latest)
+        return replace(release, estimates=rows)
+    # Format 1 kept rows from earlier settings, so only the run that made a row knows them.
+    study_of = cache(lambda run_id: _study_in(manifest_of(run_id)) if run_id else None)
+    rows = with_keys(release.estimates, release.manifest, lambda run_id: study_of(run_id) or latest)
 
     def record_of(old: SiteWaveRecord) -> SiteWaveRecord:
         study = study_of(old.run_id)
@@ -35,13 +35,12 @@ def migrated(release: Release, manifest_of: Callable[[str], Manifest | None]) ->
         return old.model_copy(update=known or {})
 
     @cache
-    def definition(run_id: str, indicator: str) -> str:
+    def definition(run_id: str, name: str) -> str:
         study = study_of(run_id)
-        question = study.question_of(indicator) if study else None
-        return question.definition if question else ""
+        questions = study.questions if study else ()
+        return next((question.definition for question in questions if question.name == name), "")
 
-    rows = release.estimates
-    definitions = pd.Series(map(definition, rows["run_id"], rows["indicator"]), rows.index, "str")
+    definitions = pd.Series(map(definition, rows["run_id"], rows["question"]), rows.index, "str")
     records = list(map(record_of, release.manifest.site_waves))
     return replace(
         release,
@@ -49,3 +48,9 @@ def migrated(release: Release, manifest_of: Callable[[str], Manifest | None]) ->
         # It left the reader to choose a row, by the rule that still holds for its methods.
         estimates=with_quoted(rows.assign(definition=definitions), "conservative"),
     )
+
+
+def _study_in(manifest: Manifest | None) -> Study | None:
+    with suppress(ValueError):
+        return manifest.study_settings() if manifest else None
+    return None

@@ -15,10 +15,10 @@ import sqlalchemy as sa
 from depinf_schemas.base import fingerprint
 from depinf_schemas.databases import Sink
 from depinf_schemas.errors import StudyError
-from depinf_tasks.analysis.records import rows_in
 from depinf_tasks.databases import using
 from depinf_tasks.deadlines import raise_if_called_off
 from depinf_tasks.publish.release import Release
+from depinf_tasks.results.table import records_in
 from depinf_tasks.storage import Credentials
 from depinf_tasks.text import printable
 
@@ -126,5 +126,5 @@ def _batches(rows: pd.DataFrame) -> Iterator[list[dict[str, Any]]]:
         return printable(value) if isinstance(value, str) else value
 
     for start in range(0, len(rows), _ROWS_A_BATCH):
-        batch = rows_in(rows[start : start + _ROWS_A_BATCH])
+        batch = records_in(rows[start : start + _ROWS_A_BATCH])
         yield [{name: storable(value) for name, value in row.items()} for row in batch]

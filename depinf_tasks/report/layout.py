@@ -11,10 +11,19 @@ from typing import Literal, NamedTuple, Self
 from matplotlib.figure import Figure
 
 from depinf_schemas.tables import WITHOUT_NUMBERS
-from depinf_tasks.headlines import FOOTNOTES, MARKS, STANDING, WARNINGS, number, span, warnings_in
+from depinf_tasks.results.wording import (
+    FOOTNOTES,
+    MARKS,
+    STANDING,
+    WARNINGS,
+    number,
+    span,
+    warnings_in,
+)
 
 Medium = Literal["page", "sheet", "document"]
-INDICATOR, SITE, WAVE, DENOMINATOR = "Indicator", "Site", "Wave", "Denominator"
+INDICATOR, SITE, WAVE = "Indicator", "Site", "Wave"
+ANSWER, DENOMINATOR = "Answer", "Denominator"
 # Tables of no more lines than this, on average, read better as one.
 _SHORT = 3.5
 

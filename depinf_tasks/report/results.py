@@ -6,17 +6,22 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from depinf_schemas.analysis import UNCONDITIONAL
+from depinf_schemas.keys import Part, Place, Topic
+from depinf_schemas.kinds import KINDS, ReportTable
 from depinf_schemas.questions import Indicator, Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
-from depinf_tasks.analysis.names import Names
-from depinf_tasks.analysis.records import NOT_INCLUDED, Row, rows_in
-from depinf_tasks.headlines import own_note, quoted_rows
+from depinf_tasks.combine.rows import are_numbers, waves_among
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.layout import SITE, WAVE, Fraction, Limits, Line, Number, Value, WithLimits
+from depinf_tasks.results.names import Names
+from depinf_tasks.results.row import Row, not_included
+from depinf_tasks.results.wording import own_note, quoted_rows
 
 _WITHOUT_NUMBERS = {"suppressed": "Withheld", "empty": "Nobody", "failed": "No estimate"}
 _LEADING = 5
+_MOST_SITES_NAMED = 8
+_YEARS = range(1950, 2200)
 
 
 class Results:
@@ -24,41 +29,49 @@ class Results:
         self.release, self.for_outsiders = release, for_outsiders
         self.study = release.manifest.study_settings()
         self.names = Names(self.study, release.manifest.titles)
-        self.rows = rows_in(quoted_rows(release.estimates))
+        self.rows = quoted_rows(release.estimates)
         self._by_question: defaultdict[str, list[Row]] = defaultdict(list)
         waves: defaultdict[str, set[str]] = defaultdict(set)
         for row in self.rows:
-            if question := self.names.question(row["indicator"]):
-                self._by_question[question.name].append(row)
-            if row["scope"] != "change":
-                waves[row["site"]].add(row["wave"])
+            self._by_question[row.topic.question].append(row)
+            if not row.key.is_over_time:
+                waves[row.site].add(row.key.wave)
         self.sites = sorted(waves.keys() - {POOLED}, key=natural_key)
         if len(self.sites) == 1:  # One site's pooled rows only repeat its own.
             waves.pop(POOLED, None)
         self.latest_wave = {site: max(its, key=natural_key) for site, its in waves.items()}
         self.waves = sorted({wave for its in waves.values() for wave in its}, key=natural_key)
         self._place = {site: at for at, site in enumerate([POOLED, *self.sites])}
-        self.is_model = any(row["method"] == "model" for row in self.rows)
+        self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = f"{self.study.level * 100:g}%"
         self.interval = f"{self.level} {'model interval, no bound' if self.is_model else 'CI'}"
 
     def of(self, question: Question) -> list[Row]:
         """Its rows, with all sites together first."""
-        rows = (it for it in self._by_question[question.name] if it["site"] in self.latest_wave)
-        return sorted(rows, key=lambda row: self._place[row["site"]])
+        rows = (row for row in self._by_question[question.name] if row.site in self.latest_wave)
+        return sorted(rows, key=lambda row: self._place[row.site])
 
-    def latest(self, question: Question) -> list[Row]:
-        """Its rows at each site's last wave."""
-        return [row for row in self.of(question) if row["wave"] == self.latest_wave[row["site"]]]
+    def is_latest(self, row: Row) -> bool:
+        """Whether the row is of its site's last wave, or of waves that end with it."""
+        return row.key.waves[-1] == self.latest_wave.get(row.site)
 
-    def wholes(self, question: Question, suffix: str = "") -> list[Row]:
+    def latest(self, question: Question, table: ReportTable | None = None) -> list[Row]:
+        """Its rows at each site's last wave: all, or those whose kind belongs in the ``table``."""
+        return [
+            row
+            for row in self.of(question)
+            if self.is_latest(row) and not row.key.is_over_time
+            if table in (None, KINDS[row.kind].table)
+        ]
+
+    def wholes(self, question: Question, part: Part = "") -> list[Row]:
         """Its whole-sample estimate at each site's last wave."""
-        wanted = question.name + suffix, "all"
-        return [row for row in self.latest(question) if (row["indicator"], row["group"]) == wanted]
+        wanted = Topic(question.name, part=part)
+        return [row for row in self.latest(question) if row.topic == wanted]
 
     def of_all_in_the_cascade(self, step: Indicator) -> list[Row]:
         is_conditional = step.name + UNCONDITIONAL in self.study.unconditional_steps
-        return self.wholes(step, UNCONDITIONAL * is_conditional)
+        return self.wholes(step, "unconditional" if is_conditional else "")
 
     @cached_property
     def steps(self) -> list[Indicator]:
@@ -72,86 +85,101 @@ class Results:
         single = [it for it in self.study.indicators if it.kind != "levels"]
         return [it for it in single if it.name not in self.study.cascade][:_LEADING]
 
-    def place(self, row: Row) -> dict[str, Value]:
+    @cached_property
+    def step_of_a_trend(self) -> str:
+        """What a trend is the change in, such as "per year"."""
+        waves = waves_among([record.key for record in self.release.manifest.site_waves])
+        if not are_numbers(waves):
+            return "per wave"
+        are_years = all(int(float(wave)) in _YEARS for wave in waves)
+        return "per year" if are_years else "per unit of the waves' numbers"
+
+    def sites_of(self, row: Row) -> str:
+        """The sites that a pooled row rests on, in words."""
+        sites, missing = (
+            list(map(self.names.site, names)) for names in (row.key.sites, row.sites_missing)
+        )
+        if len(sites) <= max(_MOST_SITES_NAMED, len(missing)):
+            return listed(sites)
+        if missing:
+            return f"the {len(sites)} sites other than {listed(missing)}"
+        return f"all {len(sites)} sites"
+
+    def place(self, place: Place) -> dict[str, Value]:
         """A study that names no sites, or no waves, shows none."""
         return {
-            SITE: "" if self.sites == [DEFAULT_SITE] else self.names.site(row["site"]),
-            WAVE: "" if self.waves == [DEFAULT_WAVE] else row["wave"],
+            SITE: "" if self.sites == [DEFAULT_SITE] else self.names.site(place[0]),
+            WAVE: "" if self.waves == [DEFAULT_WAVE] else place[1],
         }
 
     def is_minor(self, row: Row) -> bool:
         """Whether the row is of one site among several."""
-        return len(self.sites) > 1 and row["site"] != POOLED
+        return len(self.sites) > 1 and row.site != POOLED
 
     def line(
         self, row: Row, cells: dict[str, Value], *beside: Row, is_detail: bool = False
     ) -> Line:
         """``beside`` are the other rows that the cells come from."""
-        is_drawn = row["unit"] == "percent" and not math.isnan(row["ci_low"])
+        is_drawn = row.unit == "percent" and row.has_numbers
         return Line(
-            self.place(row) | cells,
-            tuple(flag for each in (row, *beside) for flag in each["flags"].split(";") if flag),
+            self.place((row.site, row.key.wave)) | cells,
+            tuple(flag for each in (row, *beside) for flag in each.flags),
             self._note(row, beside),
-            is_lead=row["group"] == "all" and row["site"] == POOLED,
+            is_lead=row.topic.is_of_everyone and row.site == POOLED,
             is_detail=is_detail,
-            bar=(row["ci_low"], row["estimate"], row["ci_high"]) if is_drawn else None,
+            bar=(row.ci_low, row.estimate, row.ci_high) if is_drawn else None,
         )
 
     def _note(self, row: Row, beside: Iterable[Row]) -> str:
         notes = [self._note_of(row)]
         for other in beside:
-            if (note := self._note_of(other)) not in ("", notes[0]):
-                indicator, group = other["indicator"], other["group"]
-                is_subgroup = group != row["group"]
-                name = (
-                    self.names.group(indicator, group)
-                    if is_subgroup
-                    else self.names.indicator(indicator)
-                )
-                notes.append(f"({name}) {note}")
+            if (note := self._note_of(other)) in ("", notes[0]):
+                continue
+            if other.key.is_over_time:
+                name = "Change"
+            elif other.topic.subgroup != row.topic.subgroup:
+                name = self.names.group(other.topic)
+            else:
+                name = self.names.indicator(other.topic)
+            notes.append(f"({name}) {note}")
         return " ".join(filter(None, notes))
 
     def _note_of(self, row: Row) -> str:
-        note: str = row["note"] and own_note(row["note"])
-        if not note.startswith(NOT_INCLUDED):
+        """With the sites under their labels."""
+        note = row.note and own_note(row.note).removeprefix(not_included(row.sites_missing)).strip()
+        if not row.key.sites:
             return note
-        sites = note.removeprefix(NOT_INCLUDED).removesuffix(".").split(", ")
-        return f"{NOT_INCLUDED}{', '.join(map(self.names.site, sites))}."
-
-
-def has_numbers(row: Row) -> bool:
-    return not math.isnan(row["ci_low"])
+        included = f"It rests on {self.sites_of(row)}." if row.key.is_over_time else ""
+        left_out = not_included(tuple(map(self.names.site, row.sites_missing)))
+        return " ".join(filter(None, [included, left_out, note]))
 
 
 def estimate(row: Row) -> Value:
-    return _WITHOUT_NUMBERS.get(row["status"]) or row["range"] or _number(row)
+    return _WITHOUT_NUMBERS.get(row.status) or row.range or _number(row)
 
 
 def _number(row: Row) -> Number:
-    return Number(row["estimate"], row["unit"], "bracketed" in row["flags"])
+    return Number(row.estimate, row.unit, "bracketed" in row.flags)
 
 
-def limits(row: Row, suffix: str = "") -> Value:
-    low, high = row[f"ci_low{suffix}"], row[f"ci_high{suffix}"]
-    return "" if math.isnan(low) else Limits(low, high, row["unit"])
+def limits(row: Row | None) -> Value:
+    return Limits(row.ci_low, row.ci_high, row.unit) if row and row.has_numbers else ""
 
 
 def with_limits(row: Row | None) -> Value:
-    if row is None or not has_numbers(row):
+    if row is None or not row.has_numbers:
         return estimate(row) if row else ""
-    return WithLimits(_number(row), Limits(row["ci_low"], row["ci_high"], row["unit"]))
+    return WithLimits(_number(row), Limits(row.ci_low, row.ci_high, row.unit))
 
 
 def people(row: Row) -> Value:
-    ends = Limits(row["people_low"], row["people_high"], "people")
-    return "" if math.isnan(row["people"]) else WithLimits(Number(row["people"], "people"), ends)
+    ends = Limits(row.people_low, row.people_high, "people")
+    return "" if math.isnan(row.people) else WithLimits(Number(row.people, "people"), ends)
 
 
 def fraction(row: Row) -> Value:
-    is_count = row["kind"] in ("proportion", "size")
-    return (
-        "" if row["n"] is None else Fraction(row["numerator"] if is_count else math.nan, row["n"])
-    )
+    cases = row.numerator if KINDS[row.kind].counts_cases else math.nan
+    return "" if row.n is None else Fraction(cases, row.n)
 
 
 def listed(words: Iterable[str]) -> str:

@@ -19,9 +19,8 @@ from prefect.events import emit_event
 from depinf_flows.lineage import as_url
 from depinf_schemas.errors import DepinfError
 from depinf_schemas.study import Study
-from depinf_schemas.tables import KEY, UNREAD
+from depinf_schemas.tables import LABELS, UNREAD
 from depinf_tasks.deadlines import overdue, within
-from depinf_tasks.headlines import differences_in
 from depinf_tasks.isolation import describe_safely
 from depinf_tasks.logs import say, warn
 from depinf_tasks.pipeline.inputs import Selection
@@ -29,13 +28,24 @@ from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchang
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import output_errors
 from depinf_tasks.publish.store import open_store
+from depinf_tasks.results.wording import differences_in
 from depinf_tasks.storage import Credentials
 from depinf_tasks.tags import tags_of
 from depinf_tasks.text import as_key, as_markdown
 
 _SECONDS_BETWEEN_UPDATES = 2
 _MOST_ARTIFACT_ROWS = 1000
-_ARTIFACT_COLUMNS = [*KEY, "n", "estimate", "se", "ci_low", "ci_high", "status", "flags", "quoted"]
+_ARTIFACT_COLUMNS = [
+    *LABELS,
+    "n",
+    "estimate",
+    "se",
+    "ci_low",
+    "ci_high",
+    "status",
+    "flags",
+    "quoted",
+]
 # In the output: the last run whose events were emitted.
 _ANNOUNCED = ".announced"
 

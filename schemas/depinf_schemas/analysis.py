@@ -1,7 +1,7 @@
 """The study file's settings for what to estimate."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -34,13 +34,6 @@ Method = Literal[
     "ss_bootstrap",
 ]
 UNCONDITIONAL = ":unconditional"
-# The study file's lists of questions.
-QUESTIONS: dict[str, type[Question]] = {
-    "indicators": Indicator,
-    "regressions": Regression,
-    "effects": Effect,
-    "multipliers": Multiplier,
-}
 
 
 class Solver(Settings):
@@ -155,16 +148,9 @@ class Analysis(Settings):
             raise ValueError("ss_bootstrap needs population, and ss or rds2 weights. Give both.")
         return self
 
-    def question_of(self, indicator: str) -> Question | None:
-        """The question that a row answers. A level or a term follows its name, after a colon."""
-        by_name = {each.name: each for each in self.questions}
-        while indicator and indicator not in by_name:
-            indicator = indicator.rpartition(":")[0]
-        return by_name.get(indicator)
-
     @property
     def questions(self) -> tuple[Question, ...]:
-        return (*self.indicators, *self.regressions, *self.effects, *self.multipliers)
+        return tuple(question for key in QUESTIONS for question in getattr(self, key))
 
     @property
     def unconditional_steps(self) -> dict[str, list[Indicator]]:
@@ -186,7 +172,7 @@ class Analysis(Settings):
         return any(each.weights in DEGREE_WEIGHTS for each in self.weighted)
 
     def grouping_columns(self) -> list[str]:
-        crossed = (columns for indicator in self.indicators for columns in indicator.by)
+        crossed = (columns for question in self.questions for columns in question.groupings)
         compared = (pair.column for indicator in self.indicators for pair in indicator.compare)
         referred = (column for model in self.regressions for column in model.reference)
         return [*(column for columns in crossed for column in columns), *compared, *referred]
@@ -216,3 +202,12 @@ class Analysis(Settings):
             for each in self.multipliers
         )
         return Analysis.model_construct(**values)
+
+
+# The study file's lists of questions, and the kind of question that each one holds.
+QUESTIONS: dict[str, type[Question]] = {
+    key: kind
+    for key, field in Analysis.model_fields.items()
+    for kind in get_args(field.annotation)
+    if isinstance(kind, type) and issubclass(kind, Question)
+}

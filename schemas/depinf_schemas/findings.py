@@ -137,6 +137,18 @@ KINDS: dict[str, Kind] = {
     "isolates_people": Kind(
         "warning", "Some rows were withheld, because a reader could subtract them from others and "
         "learn the answers of a few people.", ""),
+    # Shares, and sites that differ
+    "mostly_blank": Kind(
+        "warning", "Over a third have no answer here, so the question was probably not put to "
+        "them. In numbers of people, and in pooling by people, they count as outside the groups "
+        "and denominators that this column defines.",
+        "If they were asked, fill in the answers; if not, add who was asked to where."),
+    "levels_differ": Kind(
+        "warning", "Sites or waves have different levels, which may be spellings of one answer.",
+        "If they are, give them one spelling, in the files or under [derive]. If not, accept this "
+        "finding."),
+    "kinds_differ": Kind(
+        "warning", "The column is not of the same kind at every site and wave.", ""),
     # Degrees
     "degree_missing": Kind(
         "warning", "The degree is blank, negative or a missing code.", ""),
@@ -208,7 +220,9 @@ KINDS: dict[str, Kind] = {
 # fmt: on
 
 # These explain a result, so a run repeats them beside its results.
-ABOUT_ROWS = ("isolates_people",)
+ABOUT_ROWS = ("isolates_people", "mostly_blank", "levels_differ", "kinds_differ")
+# These compare the site-waves, so every run looks for them afresh.
+ACROSS_SITES = ("levels_differ", "kinds_differ")
 # Errors after which the data still have one clear reading, so that a study may accept them.
 ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "join_unmatched", "positive_not_found"})
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from depinf_schemas.study import Study
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 State = Literal["current", "degraded", "stale", "failed"]
 
@@ -41,7 +41,7 @@ class SiteWaveRecord(BaseModel):
     summary: dict[str, int] = {}
     """Counts of people, seeds, ties, depth and repairs."""
     format_version: int = 1
-    """The format, and so the privacy rules, under which the rows were made."""
+    """The format, and so the rules, under which the rows were made."""
     min_group_size: int = 0
     """The smallest group that the rows may show."""
     meanings: dict[str, str] = {}

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from depinf_schemas.base import Code, Codes, Name, Names, Settings, fingerprint, table_or_value
+from depinf_schemas.keys import WhatIf
 from depinf_schemas.sizes import Size, Sizes
 from depinf_schemas.uses import ColumnUse
 
@@ -73,6 +74,14 @@ class Sensitivity(Settings):
     threshold: float | None = None
     """Find the factors at which the interval reaches this. Contrasts use no effect instead."""
 
+    @property
+    def what_ifs(self) -> list[WhatIf]:
+        """Each once. A factor is taken to the six figures that its rows' label shows."""
+        asked = [WhatIf("add", float(extra)) for extra in self.add]
+        asked += [WhatIf("multiply", float(f"{factor:g}")) for factor in self.multiply]
+        asked += [WhatIf("bias", float(f"{ratio:g}")) for ratio in self.bias]
+        return list(dict.fromkeys(asked))
+
 
 class Question(Settings):
     """What every kind of question has."""
@@ -98,6 +107,11 @@ class Question(Settings):
         """
         asked = self.model_dump(mode="json", exclude=INCIDENTAL, exclude_defaults=True)
         return fingerprint(type(self).__name__, asked)
+
+    @property
+    def groupings(self) -> tuple[tuple[str, ...], ...]:
+        """The columns, alone or crossed, by whose subgroups it is asked too."""
+        return ()
 
     @property
     def outcome_use(self) -> ColumnUse:
@@ -142,6 +156,10 @@ class Indicator(Weighted):
         if not all(self.by):
             raise ValueError("by holds an empty list. Name a column in it, or remove it.")
         return self
+
+    @property
+    def groupings(self) -> tuple[tuple[str, ...], ...]:
+        return self.by
 
     @property
     def outcome_use(self) -> ColumnUse:

@@ -1,12 +1,26 @@
 """Pandera models of the tables that come in and go out."""
 
 from functools import cache
+from typing import get_args
 
 import pandas as pd
 import pandera.pandas as pa
 
-ESTIMATE = ["site", "wave", "indicator", "group"]
+from depinf_schemas.keys import Part, Scope, Way
+from depinf_schemas.kinds import KINDS, Unit
+
+# The columns of a ``Topic``. With a place, they say which estimate a row is of.
+TOPIC = ["question", "answer", "part", "covariate", "subgroup", "versus"]
+ESTIMATE = ["scope", "site", "wave", "waves", *TOPIC]
 KEY = [*ESTIMATE, "method"]
+# The same key, as people read it.
+LABELS = ["site", "wave", "indicator", "group", "method"]
+# The columns that a row keeps when its figures are taken away.
+ABOUT_A_ROW = [
+    *KEY,
+    *("indicator", "group", "label", "base_method", "what_if", "what_if_amount", "sites"),
+    *("kind", "unit", "target", "level", "definition", "quoted"),
+]
 DEFAULT_SITE, DEFAULT_WAVE = "main", "1"
 POOLED = "(pooled)"
 # Stands for the site or wave of a file that would have named it in a column.
@@ -15,8 +29,6 @@ UNREAD = "(unread)"
 OTHER = "(other)"
 DEGRADED = ("time_limit", "crashed", "check_failed")
 WITHOUT_NUMBERS = ("suppressed", "empty", "failed")
-# The value at which each kind of contrast shows nothing.
-NO_EFFECT = {"difference": 0.0, "effect": 0.0, "coefficient": 0.0, "group_ratio": 1.0}
 # From best to worst. A row made from several takes the worst of theirs.
 STATUSES = ("exact", "resampled", "optimal", "within_gap", "relaxed", "gap_not_met", *DEGRADED)
 
@@ -56,13 +68,8 @@ class Estimates(pa.DataFrameModel):
     status: str = pa.Field(isin=[*STATUSES, *WITHOUT_NUMBERS])
     flags: str
     run_id: str
-    scope: str = pa.Field(isin=["site_wave", "change", "pooled"])
-    kind: str = pa.Field(
-        isin=[
-            *("proportion", "mean", "median", "quartile", "ratio", "size"),
-            *("difference", "group_ratio", "coefficient", "effect"),
-        ]
-    )
+    scope: str = pa.Field(isin=get_args(Scope))
+    kind: str = pa.Field(isin=list(KINDS))
     target: str = pa.Field(isin=["sample", "population"])
     level: float = pa.Field(gt=0, lt=1)
     numerator: float = pa.Field(nullable=True)
@@ -82,6 +89,21 @@ class Estimates(pa.DataFrameModel):
     people: float = pa.Field(nullable=True, ge=0)
     people_low: float = pa.Field(nullable=True, ge=0)
     people_high: float = pa.Field(nullable=True, ge=0)
+    question: str
+    answer: str
+    part: str = pa.Field(isin=get_args(Part))
+    covariate: str
+    subgroup: str
+    versus: str
+    sites: str
+    sites_missing: str
+    waves: str
+    base_method: str
+    what_if: str = pa.Field(isin=["", *get_args(Way)])
+    what_if_amount: float = pa.Field(nullable=True, gt=0)
+    unit: str = pa.Field(isin=get_args(Unit))
+    denominator_mean: float = pa.Field(nullable=True)
+    denominator_se: float = pa.Field(nullable=True, ge=0)
 
     class Config:
         strict = True

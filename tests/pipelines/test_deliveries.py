@@ -66,11 +66,11 @@ def first_record(**changes):
         (lambda it: it.set_column(8, "se", it["site"]), "wrong type"),
         (lambda it: it.append_column("x", pa.array([[1]] * len(it))), "damaged"),
         (lambda it: pa.concat_tables([it, it[:1]]), "not valid"),
-        (lambda it: with_cell(it, "se", 0, 0.001), "not that of its variance"),
-        (lambda it: with_cell(it, "estimate", 0, 1.5), "out of range"),
-        (lambda it: with_cell(it, "ci_low", 0, 0.99), "upside down"),
         (lambda it: with_cell(it, "status", 0, "suppressed"), "contradicts itself"),
-        (lambda it: with_cell(it, "method", 0, "magic"), "method is unknown"),
+        (lambda it: with_cell(it, "base_method", 0, "magic"), "method is unknown"),
+        (lambda it: with_cell(it, "indicator", 0, "age"), "do not agree"),
+        (lambda it: with_cell(it, "unit", 0, "people"), "do not agree"),
+        (lambda it: with_cell(it, "sites_missing", 0, "["), "do not agree"),
         (lambda it: with_cell(it, "flags", 0, "<b>"), "'flags' is wrong"),
         (lambda it: with_cell(it, "note", 0, "x" * 2001), "2,000 characters"),
         (first_record(site="elsewhere"), "not listed"),
@@ -85,6 +85,28 @@ def test_invalid_results_are_refused_with_the_cause(sent, change, said):
     pq.write_table(change(pq.read_table(sent)), sent)
     with pytest.raises(InputError, match=f"^north: .*{said}"):
         taken(sent)
+
+
+@pytest.mark.parametrize("subgroup", ["[", "3", "[1]", '[{"column": 1}]', "[" * 1500])
+def test_a_key_that_cannot_be_read_is_refused(sent, subgroup):
+    table = with_cell(pq.read_table(sent), "subgroup", 0, subgroup)
+    pq.write_table(with_cell(table, "quoted", 0, True), sent)
+    with pytest.raises(InputError, match="do not agree"):
+        taken(sent)
+
+
+def test_a_row_that_cannot_be_right_fails_and_the_rest_is_taken(sent):
+    table, rules = pq.read_table(sent), {"se": "variances disagree", "estimate": "between 0 and 1"}
+    for column, rule in (rules | {"ci_low": "outside its interval"}).items():
+        pq.write_table(with_cell(table, column, 1, 0.99 + (column == "estimate")), sent)
+        study, received = taken(sent)
+        rows = merged(received.outcomes, study, None, "x", force=False).estimates
+        [failed] = rows.query("status == 'failed' and scope == 'site_wave'").itertuples()
+        assert (failed.indicator, failed.group, failed.method) == ("hiv", "all", "conservative")
+        assert rule in failed.note
+        pooled = rows.query("scope == 'pooled' and wave == '2024' and method == 'conservative'")
+        assert list(pooled["group"][pooled["status"] == "failed"]) == ["all"]
+        assert len(pooled) > 3
 
 
 def test_results_of_another_format_are_refused(sent):

@@ -60,7 +60,7 @@ def test_unlike_rows_are_flagged_and_never_combined(two_waves, old, new):
     [fresh] = rows.query("indicator == 'hiv' and site == 'north' and wave == '2026'").itertuples()
     assert (pooled.estimate, pooled.definition) == (fresh.estimate, fresh.definition)
     assert pooled.note == "Not included: south."
-    assert len(rows.query("indicator == 'age'")) == 8
+    assert len(rows.query("indicator == 'age'")) == 9
 
     edit(two_waves, new, old)
     restored = backfill(two_waves, ("north", "2026")).estimates
@@ -81,7 +81,7 @@ def test_a_removed_question_loses_its_rows_until_it_is_asked_again(two_waves):
     assert set(release.estimates["indicator"]) == {"hiv"}
     assert set(release.revisions["indicator"]) == {"age"}
     edit(two_waves, "#\n", AGE)
-    assert len(backfill(two_waves).estimates.query("indicator == 'age'")) == 8
+    assert len(backfill(two_waves).estimates.query("indicator == 'age'")) == 9
 
 
 def test_todays_privacy_rules_apply_to_an_archived_file(tmp_path):

@@ -8,7 +8,7 @@ from depinf_schemas.study import load_study
 from depinf_tasks.analysis import estimator
 from depinf_tasks.ingest import snapshot
 from depinf_tasks.ingest.inbox import find_inputs
-from depinf_tasks.pipeline import change_and_pooled, steps
+from depinf_tasks.pipeline import combining, steps
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.plan import Plan
@@ -79,19 +79,19 @@ def study(tmp_path):
 def worked_on(monkeypatch):
     """The questions that are estimated, and those whose change and pooled rows are made."""
     estimated, derived = set(), set()
-    answers, derived_rows = estimator.Estimator.rows, change_and_pooled.derived_rows
+    answers, combined_rows = estimator.Estimator.rows, combining.combined_rows
 
     def noting_cells(self, cells):
         cells = list(cells)
-        estimated.update(cell.indicator.partition(":")[0] for cell in cells)
+        estimated.update(cell.topic.question for cell in cells)
         return answers(self, cells)
 
     def noting_rows(rows, *rest):
-        derived.update(name.partition(":")[0] for name in rows["indicator"])
-        return derived_rows(rows, *rest)
+        derived.update(rows["question"])
+        return combined_rows(rows, *rest)
 
     monkeypatch.setattr(estimator.Estimator, "rows", noting_cells)
-    monkeypatch.setattr(change_and_pooled, "derived_rows", noting_rows)
+    monkeypatch.setattr(combining, "combined_rows", noting_rows)
     return estimated, derived
 
 
@@ -107,7 +107,7 @@ def worked_on(monkeypatch):
         ("[pooling]", '[pooling]\nweights = "people"', set()),
         ("population = 1000", "population = 2000", EVERYTHING),
         ("[bands]", "[degree]\nmax = 6\n[bands]", EVERYTHING),
-        ('name = "size"', 'name = "score:size"', EVERYTHING - {"size"}),
+        ('name = "size"', 'name = "score:size"', {"score:size"}),
     ],
 )
 @pytest.mark.slow
@@ -118,7 +118,7 @@ def test_an_edit_recomputes_only_what_it_bears_on(study, worked_on, old, new, ex
         each.clear()
     second = published(study, first)
     assert worked_on[0] == expected
-    assert worked_on[1] <= (EVERYTHING if "pooling" in new else expected | {"score"})
+    assert worked_on[1] <= (EVERYTHING if "pooling" in new else expected)
     fresh = published(study).estimates
     pd.testing.assert_frame_equal(comparable(second.estimates), comparable(fresh), check_exact=True)
 

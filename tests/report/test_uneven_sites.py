@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from depinf_schemas.study import load_study
-from depinf_tasks.analysis.names import Names
-from depinf_tasks.analysis.records import rows_in
-from depinf_tasks.headlines import quoted_rows
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.plots.cascade import Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
 from depinf_tasks.report.results import Results
+from depinf_tasks.results.names import Names
+from depinf_tasks.results.table import rows_in
 from tests.support.studies import solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -79,18 +78,22 @@ def test_each_pooled_term_stands_under_its_own_reference(report, release):
         [figure] = [it for heading, it in line.cells.items() if heading.startswith("Crude (")]
         if figure == "Reference":
             reference = line.cells["Level"]
-        else:
+        elif line.cells["Covariate"] != "Intercept":
             shown[f"risk:job={line.cells['Level']} vs {reference}"] = figure.value.value
     rows = release.estimates.query("quoted and scope == 'pooled' and wave == '2026'")
-    terms = rows.query("kind == 'coefficient'").set_index("indicator")["estimate"]
+    terms = rows.query("part == 'term'").set_index("indicator")["estimate"]
     assert shown == terms.to_dict()
     assert {"risk:job=d vs a", "risk:job=d vs b"} < set(shown)
 
 
 def test_intercepts_of_different_references_are_not_combined(release):
     rows = release.estimates.query("quoted and indicator == 'risk:intercept'")
-    derived = rows.loc[rows["scope"] != "site_wave", ["site", "wave"]]
-    assert set(derived.itertuples(index=False, name=None)) == {
+    combined, absent = rows.query("scope != 'site_wave'"), rows.query("status == 'failed'")
+    assert absent["note"].str.contains("describe different people").all()
+    assert len(absent) == 3
+    places = combined.drop(absent.index)[["site", "wave"]]
+    assert set(places.itertuples(index=False, name=None)) == {
+        ("(pooled)", "2024 to 2025"),
         ("north", "2024 to 2025"),
         ("south", "2025 to 2026"),
         ("(pooled)", "2024"),
@@ -102,7 +105,7 @@ def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
     rows = release.estimates.query("quoted and indicator == 'hiv' and group == 'all'")
     first, *later = rows.query("scope == 'pooled'")["estimate"]
     names = Names(release.manifest.study_settings())
-    [panel] = trend_plot(rows_in(rows.query("scope != 'change'")), names).axes
+    [panel] = trend_plot(rows_in(rows.query("waves == ''")), names).axes
     lines = {line.get_label().strip(): line for line in panel.lines}
     np.testing.assert_array_equal(lines["All sites"].get_ydata(), [np.nan, *later])
     np.testing.assert_array_equal(lines["Some sites pooled"].get_ydata(), [first, np.nan, np.nan])
@@ -111,7 +114,7 @@ def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
 
 @pytest.mark.parametrize(("wave", "name"), [("2024", "Some sites pooled"), ("2025", "All sites")])
 def test_a_figure_says_all_sites_only_if_it_has_them(release, wave, name):
-    rows = quoted_rows(release.estimates).query("indicator == 'hiv' and group == 'all'")
+    rows = release.estimates.query("quoted and indicator == 'hiv' and group == 'all'")
     [row] = rows_in(rows.query("scope == 'pooled' and wave == @wave"))
     [forest] = forest_plot([row], Names(release.manifest.study_settings())).axes
     bars, _ = cascade_plot({"All sites": [Bar("HIV", row)], "north": [Bar("HIV", None)]}).axes

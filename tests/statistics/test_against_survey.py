@@ -146,7 +146,7 @@ def test_every_p_value_agrees_with_its_interval(level):
         level=level,
         indicators=[{"outcome": list(outcomes), "compare": pairs}],
     )
-    rows = rows[(rows["group"] != "all") & (rows["status"] != "failed")]
+    rows = rows[(rows["versus"] != "") & (rows["status"] != "failed")]
     no_effect = rows["kind"] == "group_ratio"
     leaves_it_out = (rows["ci_low"] > no_effect) | (rows["ci_high"] < no_effect)
     assert 0.1 < leaves_it_out.mean() < 0.9

@@ -8,7 +8,7 @@ from scipy.stats import binom
 from benchmarks.oracles import highs, influence_of_mean
 from depinf_schemas.study import Study
 from depinf_tasks import estimands, estimate_table, influence_interval, mean_interval
-from depinf_tasks.analysis.derived import derived_rows
+from depinf_tasks.combine.rows import combined_rows
 from tests.support.commands import NETWORK, estimate
 from tests.support.surveys import network, survey
 
@@ -69,7 +69,7 @@ def test_levels_ratios_and_column_weights():
 @pytest.mark.parametrize("contrast", ["difference", "ratio"])
 def test_a_comparison_is_one_solve_on_both_groups(contrast):
     compare = [{"column": "sex", "groups": ["M", "f"], "contrast": contrast}]
-    row = ask(compare=compare, weights="rds2").iloc[1]
+    row = ask(compare=compare, weights="rds2").query("part == @contrast").iloc[0]
     joint = getattr(estimands, f"group_{contrast}")(PEOPLE["hiv"], PEOPLE["sex"] == "m", 1 / DEGREE)
     expected = influence_interval(joint, DEGREE, TIES)
     assert (row["estimate"], row["se"]) == pytest.approx((expected.estimate, expected.se), rel=1e-3)
@@ -164,7 +164,7 @@ def derived(surveys, **settings):
     rows = estimate_table(
         people, columns=columns, indicators=settings["indicators"], methods=["general"]
     )
-    return rows.set_index(["site", "wave"]), derived_rows(rows, list(surveys), study).set_index(
+    return rows.set_index(["site", "wave"]), combined_rows(rows, list(surveys), study).set_index(
         "wave"
     )
 
@@ -202,7 +202,7 @@ def test_the_total_of_many_sites_sizes_covers_though_each_runs_high():
     )
     rows = estimate_table(people, **asked)
     study = Study.model_validate({"name": "s", "input": "-", "pooling": {}} | asked)
-    [total] = derived_rows(
+    [total] = combined_rows(
         rows, list(zip(rows["site"], rows["wave"], strict=True)), study
     ).itertuples()
     assert total.estimate == pytest.approx(rows["estimate"].sum())

@@ -10,7 +10,7 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study, validated
 from depinf_schemas.tables import ESTIMATE, Estimates, as_table
 from depinf_tasks import estimate_table
-from depinf_tasks.analysis.derived import derived_rows
+from depinf_tasks.combine.rows import combined_rows
 from tests.support.commands import NETWORK, depinf
 from tests.support.surveys import survey
 
@@ -25,7 +25,7 @@ def published(surveys, *indicators, columns=COLUMNS, **settings):
     people = pd.concat([table.assign(site=s, wave=w) for (s, w), table in surveys.items()])
     rows = estimate_table(people, columns=columns | {"site": "site", "wave": "wave"}, **settings)
     study = Study.model_validate({"name": "s", "input": "-"} | settings | derive)
-    rows = pd.concat([rows, derived_rows(rows, list(surveys), study)])
+    rows = pd.concat([rows, combined_rows(rows, list(surveys), study)])
     return Estimates.validate(as_table(Estimates, rows))
 
 
@@ -70,7 +70,7 @@ def test_every_model_row_says_what_it_assumes_and_every_pool_what_it_cannot_do()
     )
     quoted = rows[rows["quoted"]]
     assert list(quoted["note"].str.contains("does not average out")) == list(
-        quoted["scope"] == "pooled"
+        quoted["site"] == "(pooled)"
     )
 
 
@@ -97,7 +97,7 @@ def test_a_ratio_over_no_cases_is_open_above():
 
 
 @pytest.mark.parametrize("method", ["general", "conservative"])
-def test_a_failed_ratio_of_a_level_is_not_pooled_as_zero(method):
+def test_a_site_with_no_cases_in_one_group_counts_in_the_pooled_ratio(method):
     sites = {
         ("a", "1"): groups(x=(20, 100), y=(10, 100)),
         ("b", "1"): groups(x=(22, 100), y=(10, 100)),
@@ -105,9 +105,8 @@ def test_a_failed_ratio_of_a_level_is_not_pooled_as_zero(method):
     }
     rows = published(sites, HIV | RATIO | {"kind": "levels"}, columns=NO_TIES, pooling={})
     row = the(rows, scope="pooled", indicator="hiv:true", group="g=x / g=y", method=method)
-    assert row["estimate"] == pytest.approx(2.1)
-    assert "missing_sites" in row["flags"]
-    assert row["note"].startswith("Not included: c.")
+    assert row["estimate"] == pytest.approx((20 + 22 + 20) / (10 + 10 + 0))
+    assert (row["sites"], row["sites_missing"]) == ('["a", "b", "c"]', "")
 
 
 @pytest.mark.parametrize("kind", ["mean", "levels"])

@@ -23,6 +23,9 @@ _KINDS: dict[type[Question], Callable[[Any, Planner], Iterator[Cell]]] = {
 
 
 def cells_of(planner: Planner) -> list[Cell]:
-    questions = planner.analysis.questions
-    cells = [cell for each in questions for cell in _KINDS[type(each)](each, planner)]
+    cells: list[Cell] = []
+    for question in planner.analysis.questions:
+        if type(question) not in _KINDS:
+            raise NotImplementedError(f"Add {type(question).__name__} to _KINDS in {__name__}.")
+        cells += _KINDS[type(question)](question, planner)
     return [*cells, *unconditional_cells(cells, planner)]

@@ -15,14 +15,15 @@ from depinf_tasks.estimands.weights import standing_in
 
 def unconditional_cells(cells: Sequence[Cell], planner: Planner) -> Iterator[Cell]:
     """For each group that all the steps so far have."""
-    shares = {(it.indicator, it.group): it for it in cells if it.kind == "proportion"}
-    for name, steps in planner.analysis.unconditional_steps.items():
-        for group in [group for indicator, group in shares if indicator == steps[0].name]:
-            if all((step.name, group) in shares for step in steps):
-                yield _unconditional(name, [shares[step.name, group] for step in steps], planner)
+    shares = {it.topic: it for it in cells if it.kind == "proportion" and not it.topic.answer}
+    for steps in planner.analysis.unconditional_steps.values():
+        for first in [topic for topic in shares if topic.question == steps[0].name]:
+            topics = [first._replace(question=step.name) for step in steps]
+            if all(topic in shares for topic in topics):
+                yield _unconditional([shares[topic] for topic in topics], planner)
 
 
-def _unconditional(name: str, steps: list[Cell], planner: Planner) -> Cell:
+def _unconditional(steps: list[Cell], planner: Planner) -> Cell:
     """Whoever answered a step stands in for those who reached it and did not.
 
     So this is the product of the steps' own shares. Leaving those people out would make it too low,
@@ -36,18 +37,18 @@ def _unconditional(name: str, steps: list[Cell], planner: Planner) -> Cell:
         answers.append((passed, answered))
         counted, passed = counted & (answered | ~passed), answered & (step.outcome == 1)
 
-    def estimate(people: IntArray) -> dict[str, Estimate]:
+    def estimate(people: IntArray) -> Estimate:
         weights: FloatArray = planner.weights(first.weights_name)
         for reached, answered in answers:
             weights = standing_in(weights, reached, answered)
-        return {"": estimands.mean(passed[people], weights[people])}
+        return estimands.mean(passed[people], weights[people])
 
     return replace(
         first,
-        indicator=name,
+        topic=steps[-1].topic._replace(part="unconditional"),
         definition=fingerprint(*(step.definition for step in steps)),
         people=np.flatnonzero(counted),
         outcome=passed.astype(float),
-        estimates=estimate,
+        estimate=estimate,
         follows=tuple(steps),
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from depinf_schemas.keys import Level, Topic
 from depinf_schemas.questions import Effect
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
@@ -18,16 +19,17 @@ def effect_cells(effect: Effect, planner: Planner) -> Iterator[Cell]:
     y = survey.numbers(effect.outcome_use)
     parts = tuple(planner.condition(effect.exposure, (level,)) for level in effect.levels)
 
-    def contrast(people: IntArray) -> dict[str, Estimate]:
+    def contrast(people: IntArray) -> Estimate:
         first, second = (part.meets[people] for part in parts)
         p_first, p_second = (survey.numbers(use)[people] for use in effect.probability_uses)
         estimator = estimands.hajek if effect.estimator == "hajek" else estimands.horvitz_thompson
-        return {"": estimator(y[people], (first, second), (p_first, p_second))}
+        return estimator(y[people], (first, second), (p_first, p_second))
 
+    versus = tuple(Level(effect.exposure, level) for level in effect.levels)
     yield replace(
         planner.whole(effect, "effect", y),
-        group=" - ".join(f"{effect.exposure}={level}" for level in effect.levels),
-        estimates=contrast,
+        topic=Topic(effect.name, part="difference", versus=versus),
+        estimate=contrast,
         parts=parts,
         degree=_dependency_degree(effect, planner),
     )

@@ -6,43 +6,45 @@ from dataclasses import replace
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.keys import QUARTILES, Band, Level, bands_at
+from depinf_schemas.kinds import KINDS, unit_of_difference
 from depinf_schemas.questions import Comparison, Indicator
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
-from depinf_tasks.analysis.groups import Condition, group_name, squeezed
+from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner, meeting
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.core import is_binary
 from depinf_tasks.estimands.means import contrast_of
-
-QUARTILES = {"lower quartile": 0.25, "upper quartile": 0.75}
+from depinf_tasks.ingest.words import truth_of
+from depinf_tasks.text import squeezed
 
 
 def indicator_cells(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
+    compared = {it: _groups_in(it, planner) for it in indicator.compare}
+    subgroups = {
+        levels: rows for by in indicator.by for levels, rows in planner.subgroups(by).items()
+    }
+    # A ratio is pooled from its two groups' own figures, so they always have rows.
+    for comparison, groups in compared.items():
+        if comparison.contrast == "ratio":
+            of_column = planner.subgroups((comparison.column,)).items()
+            subgroups |= {levels: rows for levels, rows in of_column if levels[0] in groups}
     for whole in _outcomes(indicator, planner):
         yield whole
-        for columns in dict.fromkeys(indicator.by):
-            for levels, rows in planner.subgroups(columns).items():
-                eligible = meeting(rows, whole.conditions)
-                yield replace(
-                    whole,
-                    group=" & ".join(group_name(each, planner.analysis) for each in levels),
-                    eligible=eligible,
-                    people=meeting(eligible, whole.needs),
-                    conditions=(*whole.conditions, *levels),
-                    by=columns,
-                )
-        for comparison in dict.fromkeys(indicator.compare if whole.kind != "quartile" else ()):
-            yield _comparison_cell(indicator, whole, comparison, planner)
+        yield from (_subgroup_cell(whole, levels, rows) for levels, rows in subgroups.items())
+        if whole.kind != "quartile":
+            for comparison, groups in compared.items():
+                yield _comparison_cell(indicator, whole, comparison, groups, planner)
 
 
 def _outcomes(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
     if indicator.kind == "median":
         yield _quantile_cell(indicator, 0.5, planner)
-        for name, probability in QUARTILES.items():
+        for part, probability in QUARTILES.items():
             cell = _quantile_cell(indicator, probability, planner)
-            yield replace(cell, indicator=f"{indicator.name}:{name}", kind="quartile")
+            yield replace(cell, topic=cell.topic._replace(part=part), kind="quartile")
         return
     if indicator.kind != "levels":
         yield _mean_cell(indicator, planner.survey.numbers(indicator.outcome_use), planner)
@@ -50,67 +52,105 @@ def _outcomes(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
     levels = planner.levels(indicator.outcome_use)
     for level in levels:
         cell = _mean_cell(indicator, level.meets.astype(np.float64), planner)
-        yield replace(cell, indicator=f"{indicator.name}:{level.level}", level=level)
+        yield replace(cell, topic=cell.topic._replace(answer=level.its_level.name), level=level)
     if not levels:
         yield _mean_cell(indicator, np.zeros(len(planner.survey)), planner)
 
 
 def _mean_cell(indicator: Indicator, x: FloatArray, planner: Planner) -> Cell:
+    if indicator.denominator:
+        below = planner.survey.numbers(ColumnUse(indicator.denominator, "number"))
+
+        def ratio(people: IntArray) -> Estimate:
+            return estimands.ratio(x[people], below[people], planner.weights_of(indicator, people))
+
+        return replace(planner.whole(indicator, "ratio", x), estimate=ratio, denominator=below)
     complete = meeting(planner.everyone, planner.needs(indicator))
     is_share = indicator.kind != "mean" and is_binary(x[complete])
 
-    def estimate(people: IntArray) -> dict[str, Estimate]:
-        weights = planner.weights_of(indicator, people)
-        if indicator.denominator:
-            below = planner.survey.numbers(ColumnUse(indicator.denominator, "number"))
-            return {"": estimands.ratio(x[people], below[people], weights)}
+    def mean(people: IntArray) -> Estimate:
+        found = estimands.mean(x[people], planner.weights_of(indicator, people))
         # A subgroup of a count may happen to hold only 0 and 1, and is still no proportion.
-        return {"": replace(estimands.mean(x[people], weights), is_proportion=is_share)}
+        return replace(found, is_proportion=is_share)
 
-    kind = "ratio" if indicator.denominator else "proportion" if is_share else "mean"
-    return replace(planner.whole(indicator, kind, x), estimates=estimate)
+    return replace(planner.whole(indicator, "proportion" if is_share else "mean", x), estimate=mean)
 
 
 def _quantile_cell(indicator: Indicator, probability: float, planner: Planner) -> Cell:
     x = planner.survey.numbers(indicator.outcome_use)
 
-    def estimate(people: IntArray) -> dict[str, Estimate]:
-        weights = planner.weights_of(indicator, people)
-        return {"": estimands.quantile(x[people], probability, weights)}
+    def quantile(people: IntArray) -> Estimate:
+        return estimands.quantile(x[people], probability, planner.weights_of(indicator, people))
 
-    return replace(planner.whole(indicator, "median", x), estimates=estimate)
+    return replace(planner.whole(indicator, "median", x), estimate=quantile)
+
+
+def _subgroup_cell(whole: Cell, levels: tuple[Condition, ...], rows: IntArray) -> Cell:
+    eligible = meeting(rows, whole.conditions)
+    return replace(
+        whole,
+        topic=whole.topic._replace(subgroup=tuple(level.its_level for level in levels)),
+        eligible=eligible,
+        people=meeting(eligible, whole.needs),
+        conditions=(*whole.conditions, *levels),
+    )
+
+
+def _as_written(comparison: Comparison, planner: Planner) -> tuple[Level, ...]:
+    """The two groups in the study's own spelling, which is the same at every site."""
+    column = comparison.column
+    if column not in planner.analysis.bands:
+        return tuple(Level(column, name) for name in comparison.groups)
+    bands = {squeezed(it.name): it.band for it in bands_at(column, planner.analysis.bands[column])}
+    return tuple(Level(column, it, bands.get(squeezed(it), Band())) for it in comparison.groups)
+
+
+def _groups_in(comparison: Comparison, planner: Planner) -> tuple[Condition, ...]:
+    """Those of the two groups that the site-wave has."""
+    column, levels = comparison.column, planner.groups(comparison.column)
+    by_name = {squeezed(level.its_level.name): level for level in reversed(levels)}
+    found = [by_name.get(squeezed(name)) for name in comparison.groups]
+    if {truth_of(name) for name in comparison.groups} == {True, False} and not any(found):
+        # One site may write 1 and 0 where another writes yes and no.
+        by_truth = {truth_of(level.its_level.name): level for level in levels}
+        if len(by_truth) == len(levels) and {True, False} <= by_truth.keys():
+            found = [by_truth[truth_of(name)] for name in comparison.groups]
+    if planner.analysis.grouping_use(column) not in planner.survey.counted_as:
+        return tuple(filter(None, found))
+    # A group that is not there may have been merged, and is then small rather than misspelt.
+    nobody, written = np.zeros(len(planner.survey), bool), _as_written(comparison, planner)
+    pairs = zip(found, written, strict=True)
+    return tuple(group or Condition(column, nobody, nobody, level) for group, level in pairs)
 
 
 def _comparison_cell(
-    indicator: Indicator, whole: Cell, comparison: Comparison, planner: Planner
+    indicator: Indicator,
+    whole: Cell,
+    comparison: Comparison,
+    groups: tuple[Condition, ...],
+    planner: Planner,
 ) -> Cell:
-    column, is_ratio = comparison.column, comparison.contrast == "ratio"
-    is_banded = column in planner.analysis.bands
-    names = [group if is_banded else f"{column}={group}" for group in comparison.groups]
-    levels = reversed(planner.groups(column))
-    known = {squeezed(group_name(each, planner.analysis)): each for each in levels}
-    nobody = np.zeros(len(planner.survey), bool)
-    if planner.analysis.grouping_use(column) in planner.survey.counted_as:
-        # A group that is not there may have been merged, and is then small rather than misspelt.
-        known = {squeezed(it): Condition(column, nobody, nobody, it) for it in names} | known
-    parts = tuple(known[squeezed(name)] for name in names if squeezed(name) in known)
-    in_either = np.any([nobody, *(part.meets for part in parts)], axis=0)
+    versus, is_ratio = _as_written(comparison, planner), comparison.contrast == "ratio"
+    in_either = np.any([np.zeros(len(planner.survey), bool), *(it.meets for it in groups)], axis=0)
+    blank = planner.answered(planner.analysis.grouping_use(comparison.column)).blank
 
-    def contrast(people: IntArray) -> dict[str, Estimate]:
-        in_first = parts[0].meets[people]
+    def contrast(people: IntArray) -> Estimate:
+        in_first = groups[0].meets[people]
         if in_first.all() or not in_first.any():
-            raise EstimationError(f"Nobody is in one group. Check {' and '.join(names)}.")
-        first, second = (whole.estimates(people[side])[""] for side in (in_first, ~in_first))
-        weights = planner.weights_of(indicator, people)
-        return {"": contrast_of(first, second, in_first, is_ratio, weights)}
+            names = " and ".join(level.label for level in versus)
+            raise EstimationError(f"Nobody is in one group. Check {names}.")
+        first, second = (whole.estimate_on(people[side]) for side in (in_first, ~in_first))
+        return contrast_of(first, second, in_first, is_ratio, planner.weights_of(indicator, people))
 
     return replace(
         whole,
-        group=f" {'/' if is_ratio else '-'} ".join(names),
+        topic=whole.topic._replace(part=comparison.contrast, versus=versus),
         kind="group_ratio" if is_ratio else "difference",
+        unit=None if is_ratio else unit_of_difference(KINDS[whole.kind].unit),
         eligible=whole.eligible[in_either[whole.eligible]],
         people=whole.people[in_either[whole.people]],
-        estimates=contrast,
-        parts=parts,
-        by=(column,),
+        estimate=contrast,
+        denominator=None,
+        either_group=Condition(comparison.column, in_either, blank),
+        parts=groups,
     )

@@ -6,15 +6,15 @@ from dataclasses import replace
 from functools import partial
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.kinds import KINDS
 from depinf_schemas.questions import Multiplier
 from depinf_schemas.sizes import size_at
 from depinf_tasks import estimands
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.analysis.records import Row
 from depinf_tasks.arrays import IntArray
 from depinf_tasks.estimands import Estimate
-from depinf_tasks.intervals.shapes import Span
 from depinf_tasks.intervals.sizes import size_from
+from depinf_tasks.results.row import Row
 
 
 def multiplier_cells(multiplier: Multiplier, planner: Planner) -> Iterator[Cell]:
@@ -23,35 +23,32 @@ def multiplier_cells(multiplier: Multiplier, planner: Planner) -> Iterator[Cell]
     says_yes = survey.numbers(multiplier.outcome_use)
     count = size_at(multiplier.count, survey.site, survey.wave)
 
-    def share(people: IntArray) -> dict[str, Estimate]:
+    def share(people: IntArray) -> Estimate:
         if count is None:
             raise EstimationError("The multiplier has no count for this site and wave. Add one.")
         found = estimands.mean(says_yes[people], planner.weights_of(multiplier, people))
         if not found.is_proportion:
             raise EstimationError("A multiplier needs a yes or a no. Name the positive code.")
-        return {"": found}
+        return found
 
     whole = planner.whole(multiplier, "proportion", says_yes)
-    yield replace(whole, estimates=share, finish=partial(_as_size, count or 0))
+    yield replace(whole, estimate=share, finish=partial(_as_size, count or 0))
 
 
 def _as_size(count: int, row: Row) -> Row:
-    if "estimate" not in row:
-        return row | {"kind": "size"}
-    share = row["estimate"]
-    size = size_from(count, Span(share, row["ci_low"], row["ci_high"]))
-    variances = {
-        name: row[name] * (count / share**2) ** 2 if share else math.inf
-        for name in ("variance", "variance_attained")
-    }
-    return (
-        row
-        | variances
-        | {
-            "kind": "size",
-            "estimate": size.value,
-            "se": math.sqrt(variances["variance"]),
-            "ci_low": size.low,
-            "ci_high": size.high,
-        }
+    row = row._replace(kind="size", unit=KINDS["size"].unit)
+    if not row.has_numbers:
+        return row
+    size, share = size_from(count, row.span), row.estimate
+    variance, attained = (
+        of_share * (count / share**2) ** 2 if share else math.inf
+        for of_share in (row.variance, row.variance_attained)
+    )
+    return row._replace(
+        estimate=size.value,
+        se=math.sqrt(variance),
+        ci_low=size.low,
+        ci_high=size.high,
+        variance=variance,
+        variance_attained=attained,
     )

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.keys import Topic
 from depinf_schemas.questions import Regression
 from depinf_tasks import estimands
-from depinf_tasks.analysis.groups import Condition, is_named
+from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.core import rarest_outcome
+from depinf_tasks.ingest.words import is_named
 
-CRUDE = " (crude)"
 _FITS = {
     "linear": estimands.linear_regression,
     "logistic": estimands.logistic_regression,
@@ -25,9 +26,9 @@ _FITS = {
 
 
 class _Term(NamedTuple):
-    name: str
+    topic: Topic
     values: FloatArray
-    """Everyone's."""
+    """The covariate's value for every participant."""
     compared: tuple[Condition, ...] = ()
     """The level and its reference, if the covariate is categorical."""
 
@@ -37,22 +38,27 @@ def regression_cells(model: Regression, planner: Planner) -> Iterator[Cell]:
     factors = {name: _levels(model, name, planner) for name in model.covariates}
     parts = {name: _parts(cell, model, name, levels, planner) for name, levels in factors.items()}
 
-    def coefficients(people: IntArray) -> dict[str, Estimate]:
+    def coefficients(people: IntArray) -> dict[Topic, Estimate]:
         covariates = [
             _against_reference(model, name, parts[name], planner)
             if levels is not None
-            else [_Term(name, planner.survey.numbers(model.covariate_use(name)))]
+            else [_Term(_topic(model, name), planner.survey.numbers(model.covariate_use(name)))]
             for name, levels in factors.items()
         ]
         found = _fitted(model, [term for terms in covariates for term in terms], cell, planner)
         if model.family != "linear" and len(covariates) > 1:
             for terms in filter(None, covariates):
                 alone = _fitted(model, terms, cell, planner)
-                found |= {term.name + CRUDE: alone[term.name] for term in terms}
-        return {f":{name}": estimate for name, estimate in found.items()}
+                found |= {it.topic._replace(part="crude term"): alone[it.topic] for it in terms}
+        return found
 
     every_part = tuple(part for of_one in parts.values() for part in of_one)
-    yield replace(cell, estimates=coefficients, parts=every_part)
+    yield replace(cell, terms=coefficients, parts=every_part)
+
+
+def _topic(model: Regression, covariate: str, *compared: Condition) -> Topic:
+    versus = tuple(condition.its_level for condition in compared)
+    return Topic(model.name, part="term", covariate=covariate, versus=versus)
 
 
 def _levels(model: Regression, name: str, planner: Planner) -> list[Condition] | None:
@@ -86,15 +92,14 @@ def _against_reference(
     model: Regression, name: str, levels: list[Condition], planner: Planner
 ) -> list[_Term]:
     wanted = model.reference.get(name)
-    chosen = [it for it in levels if wanted is None or is_named(str(it.level), wanted)]
+    chosen = [it for it in levels if wanted is None or is_named(it.its_level.name, wanted)]
     if not chosen:
         raise EstimationError(
             f"The reference '{wanted}' is not a level of {name} with enough people. Choose from: "
-            f"{', '.join(str(it.level) for it in levels)}."
+            f"{', '.join(it.its_level.name for it in levels)}."
         )
-    prefix = "" if wanted and name in planner.analysis.bands else f"{name}="
     return [
-        _Term(f"{prefix}{it.level} vs {chosen[0].level}", it.meets.astype(float), (it, chosen[0]))
+        _Term(_topic(model, name, it, chosen[0]), it.meets.astype(float), (it, chosen[0]))
         for it in levels
         if it is not chosen[0]
     ]
@@ -102,17 +107,19 @@ def _against_reference(
 
 def _fitted(
     model: Regression, terms: Sequence[_Term], cell: Cell, planner: Planner
-) -> dict[str, Estimate]:
-    people, names = cell.people, ["intercept", *(term.name for term in terms)]
+) -> dict[Topic, Estimate]:
+    people = cell.people
+    topics = [Topic(model.name, part="intercept"), *(term.topic for term in terms)]
     y = cell.outcome[people]
     design = np.column_stack([np.ones(len(people)), *(term.values[people] for term in terms)])
     try:
         estimates = _FITS[model.family](y, design, planner.weights_of(model, people))
     except EstimationError as error:
-        raise EstimationError(f"{error} The terms are: {', '.join(names)}.") from None
-    fitted = dict(zip(names, estimates, strict=True))
-    for name, _, compared in terms:
+        names = ", ".join(topic.part_label for topic in topics)
+        raise EstimationError(f"{error} The terms are: {names}.") from None
+    fitted = dict(zip(topics, estimates, strict=True))
+    for topic, _, compared in terms:
         if compared:
             rarest = rarest_outcome(y, *(level.meets[people] for level in compared))
-            fitted[name] = replace(fitted[name], form=replace(fitted[name].form, rarest=rarest))
+            fitted[topic] = replace(fitted[topic], form=replace(fitted[topic].form, rarest=rarest))
     return fitted

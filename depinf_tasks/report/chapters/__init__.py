@@ -4,12 +4,19 @@ from collections.abc import Iterator
 
 from depinf_schemas.tables import UNREAD
 from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
-from depinf_tasks.headlines import NO_EVIDENCE, WARNINGS, differences_in, lacks_sites
-from depinf_tasks.report.chapters import contrasts, fieldwork, indicators, overview, unaids
+from depinf_tasks.report.chapters import (
+    contrasts,
+    fieldwork,
+    indicators,
+    over_time,
+    overview,
+    unaids,
+)
 from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
 from depinf_tasks.report.layout import Report
 from depinf_tasks.report.results import Results, listed
+from depinf_tasks.results.wording import NO_EVIDENCE, WARNINGS, differences_in
 
 _FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
 _FOR_OUTSIDERS = (
@@ -32,7 +39,7 @@ def describe(results: Results) -> Report:
         *indicators.sections(results),
         contrasts.comparisons(results),
         contrasts.models(results),
-        indicators.trends(results),
+        over_time.trends(results),
         contrasts.sensitivity(results),
         unaids.chapter(results),
         fieldwork.recruitment(results),
@@ -75,10 +82,9 @@ def _how_to_read(results: Results) -> Iterator[str]:
             "Participants recruit their friends, so their answers are not independent. These "
             "intervals allow for that, and are wider than ordinary ones."
         )
-    if any(row["p_association"] >= 0 for row in results.rows):
-        caveat = " Subgroups that pool different sites have no p." * any(
-            lacks_sites(row) and row["group"] != "all" for row in results.rows
-        )
+    if any(row.p_association >= 0 for row in results.rows):
+        are_uneven = any(row.sites_missing and row.topic.subgroup for row in results.rows)
+        caveat = " Subgroups that pool different sites have no p." if are_uneven else ""
         yield f"Beside subgroups, p tests whether they all have the same value.{caveat}"
     yield f"{NO_EVIDENCE} Wide intervals often miss a real one."
     yield "Tables give each site's latest wave, unless they are of trends."

@@ -18,7 +18,7 @@ _RATE = "Return rate"
 
 def recruitment(results: Results) -> Chapter:
     records = [record for record in results.release.manifest.site_waves if record.summary]
-    lines = [Line(results.place(dict(record)) | _counts(record)) for record in records]
+    lines = [Line(results.place(record.key) | _counts(record)) for record in records]
     *first, last = _COUNTS.values()
     intro = ""
     if any("seeds" in it.summary and "coupons_issued" not in it.summary for it in records):

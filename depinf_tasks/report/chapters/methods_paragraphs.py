@@ -26,7 +26,7 @@ _POOLING = {
 def methods(results: Results) -> list[str]:
     release, study = results.release, results.study
     paragraphs = [
-        [*_weights(results), *_degrees(study), *_estimators(results), *_derived(study)],
+        [*_weights(results), *_degrees(study), *_estimators(results), *_combined(results)],
         [*_intervals(release, study), *_tests(release)],
         [*_privacy(results), _software(release)],
     ]
@@ -71,7 +71,7 @@ def _intervals(release: Release, study: Study) -> Iterator[str]:
 def _weights(results: Results) -> Iterator[str]:
     titles: dict[str | None, list[str]] = {}
     for question in results.study.weighted:
-        titles.setdefault(question.weights, []).append(results.names.title(question))
+        titles.setdefault(question.weights, []).append(results.names.title(question.name))
     commonest_first = sorted(titles, key=lambda weights: -len(titles[weights]))
     for at, weights in enumerate(commonest_first):
         which = f"Those of {listed(titles[weights])}"
@@ -145,15 +145,26 @@ def _privacy(results: Results) -> Iterator[str]:
         )
 
 
-def _derived(study: Study) -> Iterator[str]:
+def _combined(results: Results) -> Iterator[str]:
+    study, scopes = results.study, {row.key.scope for row in results.rows}
+    kinds = {row.kind for row in results.rows if row.key.scope == "pooled"}
     if study.change:
         added = "variances" if study.change.independent else "standard errors"
         yield f"Change between waves adds their {added}."
-    if study.pooling:
-        yield (
-            f"Pooled rows weight the sites by {_POOLING[study.pooling.weights]}, and take them as "
-            "independent. A bias that the sites share does not average out."
-        )
+    if "trend" in scopes:
+        yield f"A trend is the least-squares slope of the estimates, {results.step_of_a_trend}."
+    if not study.pooling:
+        return
+    yield (
+        f"Pooled rows weight the sites by {_POOLING[study.pooling.weights]}, and take them as "
+        "independent. A bias that the sites share does not average out."
+    )
+    if "ratio" in kinds and study.pooling.weights != "population":
+        yield "For a ratio of totals, each site's weight is multiplied by its mean denominator."
+    if "group_ratio" in kinds:
+        yield "A pooled ratio of two groups is that of their pooled figures, over the same sites."
+    if "pooled_change" in scopes:
+        yield "Pooled change uses the sites in every wave compared, at the last wave's weights."
 
 
 def _software(release: Release) -> str:

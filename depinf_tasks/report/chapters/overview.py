@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from depinf_schemas.questions import Multiplier
 from depinf_schemas.sizes import size_at
 from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
@@ -20,6 +21,7 @@ from depinf_tasks.report.layout import (
 from depinf_tasks.report.plots.cascade import Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot
 from depinf_tasks.report.results import Results
+from depinf_tasks.results.wording import NaiveRows
 
 _NAIVE = "If independent"
 _MOST_KEY_LINES = 30
@@ -30,16 +32,16 @@ _MOST_FOREST_PLOTS = 2
 def key_results(results: Results) -> Chapter:
     found = [(it, results.wholes(it)) for it in results.leading]
     are_many = sum(len(rows) for _, rows in found) > _MOST_KEY_LINES
-    lines, pictures = list[Line](), list[Picture]()
+    lines, pictures, naive = list[Line](), list[Picture](), NaiveRows(results.release.estimates)
     for at, (indicator, rows) in enumerate(found):
         title = title_of(indicator, rows, results)
         if among := results.names.denominator(indicator):
             title += f" (denominator: {among})"
-        pooled = [row for row in rows if row["site"] == POOLED]
+        pooled = [row for row in rows if row.site == POOLED]
         for row in pooled if are_many and at and pooled else rows:
-            cells = {INDICATOR: title, _NAIVE: cell.limits(row, "_naive")}
+            cells = {INDICATOR: title, _NAIVE: cell.limits(naive.beside(row))}
             lines.append(results.line(row, cells | crude_and_weighted(row, results)))
-        is_drawn = sum(cell.has_numbers(it) and it["unit"] == "percent" for it in rows) > 1
+        is_drawn = sum(it.has_numbers and it.unit == "percent" for it in rows) > 1
         if is_drawn and len(pictures) < _MOST_FOREST_PLOTS:
             caption = f"{title}, by site, with {results.level} intervals"
             pictures.append(Picture(caption, forest_plot(rows, results.names)))
@@ -55,9 +57,9 @@ def cascade(results: Results) -> Chapter:
     by_site: dict[str, list[Bar]] = {}
     lines: dict[str, list[Line]] = {}
     for step in results.steps:
-        overall = {row["site"]: row for row in results.of_all_in_the_cascade(step)}
+        overall = {row.site: row for row in results.of_all_in_the_cascade(step)}
         for row in results.wholes(step):
-            title, other = results.names.title(step), overall.get(row["site"])
+            title, other = results.names.title(step.name), overall.get(row.site)
             is_repeated = other is row and step is not results.steps[0]
             cells: dict[str, Value] = {"Step": title, "n/N": cell.fraction(row)}
             cells |= {
@@ -65,8 +67,8 @@ def cascade(results: Results) -> Chapter:
                 of_all: cell.with_limits(other),
             }
             line = results.line(row, cells, *filter(None, [other]))
-            lines.setdefault(row["site"], []).append(replace(line, bar=None))
-            by_site.setdefault(results.names.site(row["site"]), []).append(Bar(title, other))
+            lines.setdefault(row.site, []).append(replace(line, bar=None))
+            by_site.setdefault(results.names.site(row.site), []).append(Bar(title, other))
     among = results.names.denominator(results.steps[0])
     every_line = [line for of_site in lines.values() for line in of_site]
     table = Table("Care cascade", [SITE, WAVE, "Step"], ["n/N", own, of_all], every_line, among)
@@ -84,19 +86,16 @@ def cascade(results: Results) -> Chapter:
 def population_sizes(results: Results) -> Chapter:
     """By multipliers, and then how many people the key results stand for."""
     heading, sizes, numbers = f"Number of people ({results.interval})", [], []
-    for multiplier in results.study.multipliers:
-        for row in results.wholes(multiplier):
-            count = (
-                None
-                if row["site"] == POOLED
-                else size_at(multiplier.count, row["site"], row["wave"])
-            )
-            cells = {INDICATOR: results.names.title(multiplier), heading: cell.with_limits(row)}
+    for question in results.study.questions:
+        counts = question.count if isinstance(question, Multiplier) else None
+        for row in results.latest(question, "sizes"):
+            count = None if row.site == POOLED else size_at(counts, *row.key.place)
+            cells = {INDICATOR: results.names.indicator(row.topic), heading: cell.with_limits(row)}
             cells |= {"Known count": known(count, "count"), "n/N": cell.fraction(row)}
             sizes.append(results.line(row, cells))
     for indicator in (*results.leading, *results.steps):
         for row in filter(cell.people, results.wholes(indicator)):
-            cells = {INDICATOR: results.names.title(indicator), heading: cell.people(row)}
+            cells = {INDICATOR: results.names.title(indicator.name), heading: cell.people(row)}
             line = results.line(
                 row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
             )

@@ -1,14 +1,17 @@
-"""The main findings, in sentences."""
+"""The main findings, in sentences. Each one follows from a row, or says that there is none."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from depinf_schemas.questions import Indicator
+from depinf_schemas.keys import Topic
+from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
-from depinf_tasks.analysis.records import Row
-from depinf_tasks.headlines import lacks_sites, number, span
 from depinf_tasks.report.chapters.indicators import title_of
-from depinf_tasks.report.results import Results, estimate, has_numbers, listed
+from depinf_tasks.report.results import Results, estimate, listed
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.wording import number, span
+
+_TOO_WIDE = "too wide to tell a rise from a fall"
 
 
 def summary(results: Results) -> Iterator[str]:
@@ -19,101 +22,127 @@ def summary(results: Results) -> Iterator[str]:
         if among := results.names.denominator(indicator):
             title += f" (denominator: {among})"
         if found := _finding(title, rows, results):
-            sentences.append(f"{found} {_change(indicator, results)}".strip())
+            sentences.append(" ".join([found, *_over_time(indicator, results)]))
     sentences.append(_cascade(results))
     for multiplier in results.study.multipliers:
-        sentences.append(
-            _finding(results.names.title(multiplier), results.wholes(multiplier), results)
-        )
+        title = results.names.title(multiplier.name)
+        sentences.append(_finding(title, results.wholes(multiplier), results))
     return filter(None, sentences)
 
 
 def _sample(results: Results) -> str:
-    sizes = dict.fromkeys(results.sites, 0)
-    for record in results.release.manifest.site_waves:
-        if record.summary and results.latest_wave.get(record.site) == record.wave:
-            sizes[record.site] = record.summary["people"]
-    if not sum(sizes.values()):
+    counted = [
+        record
+        for record in results.release.manifest.site_waves
+        if record.summary and results.latest_wave.get(record.site) == record.wave
+    ]
+    if not counted:
         return "There are no estimates to show."
-    waves = {
-        str(results.place({"site": it, "wave": results.latest_wave[it]})["Wave"]) for it in sizes
-    }
-    when = f" in the latest wave ({listed(sorted(waves))})" if len(results.waves) > 1 else ""
-    where = f" at {len(sizes)} sites" if len(sizes) > 1 else ""
-    return f"{sum(sizes.values()):,} people took part{where}{when}."
+    waves = [wave for wave in results.waves if any(it.wave == wave for it in counted)]
+    whose = "each site's" if len(waves) > 1 else "the"
+    when = f" in {whose} latest wave ({listed(waves)})" if len(results.waves) > 1 else ""
+    where = f" at {len(counted)} sites" if len(counted) > 1 else ""
+    return f"{sum(it.summary['people'] for it in counted):,} people took part{where}{when}."
 
 
 def _quoted(row: Row, results: Results) -> str:
-    return (
-        f"{estimate(row)} ({results.interval} {span(row['ci_low'], row['ci_high'], row['unit'])})"
-    )
+    return f"{estimate(row)} ({results.interval} {span(row.ci_low, row.ci_high, row.unit)})"
 
 
-def _finding(title: str, rows: list[Row], results: Results) -> str:
-    known = list(filter(has_numbers, rows))
+def _finding(title: str, rows: Sequence[Row], results: Results) -> str:
+    known = [row for row in rows if row.has_numbers]
     if not known:
         return ""
-    sites = sorted(
-        (row for row in known if row["site"] != POOLED and math.isfinite(row["estimate"])),
-        key=lambda row: row["estimate"],
-    )
     parts = []
-    if known[0]["site"] == POOLED or len(known) == 1:
-        place = _place(known[0], results)
-        parts.append(
-            f"{_quoted(known[0], results)} {place if len(results.sites) > 1 else ''}".strip()
-        )
-    # A site that is shown as a range could lie outside the others.
-    if len(sites) > 1 and len(sites) == len(known) - len(parts):
-        low, high = (f"{estimate(it)} at {_site(it, results)}" for it in (sites[0], sites[-1]))
-        is_level = sites[0]["estimate"] == sites[-1]["estimate"]
-        parts.append(f"{estimate(sites[0])} at every site" if is_level else f"from {low} to {high}")
+    if known[0].site == POOLED or len(known) == 1:
+        parts.append(f"{_quoted(known[0], results)}{_place(known[0], results)}")
+    sites = [row for row in known if row.site != POOLED and math.isfinite(row.estimate)]
+    if len(sites) > 1:
+        ends = (pick(sites, key=lambda row: row.estimate) for pick in (min, max))
+        (low, first), (high, last) = ((estimate(it), results.names.site(it.site)) for it in ends)
+        # A site that is withheld, or shown as a range, could lie outside the others.
+        which = "" if len(sites) == len(results.sites) else " among the sites with a figure"
+        words = f"from {low} at {first} to {high} at {last}"
+        parts.append((f"{low} at each site" if str(low) == str(high) else words) + which)
     return f"{title}: {', '.join(parts)}." if parts else ""
 
 
 def _place(row: Row, results: Results) -> str:
-    if row["site"] != POOLED:
-        return f"at {_site(row, results)}"
-    return "across the sites that could be pooled" if lacks_sites(row) else "across the sites"
+    if len(results.sites) == 1:
+        return ""
+    if row.site != POOLED:
+        return f" at {results.names.site(row.site)}"
+    if row.key.is_over_time or row.sites_missing:
+        return f" {'across' if row.key.sites[1:] else 'at'} {results.sites_of(row)}"
+    return " across the sites"
 
 
-def _site(row: Row, results: Results) -> str:
-    return results.names.site(row["site"])
-
-
-def _change(indicator: Indicator, results: Results) -> str:
-    changes = [
+def _over_time(question: Question, results: Results) -> Iterator[str]:
+    if len(results.waves) < 2:
+        return
+    rows = [
         row
-        for row in results.of(indicator)
-        if (row["scope"], row["indicator"], row["group"]) == ("change", indicator.name, "all")
-        and row["wave"].endswith(f" to {results.latest_wave[row['site']]}")
-        and has_numbers(row)
+        for row in results.of(question)
+        if row.topic == Topic(question.name) and row.key.is_over_time and results.is_latest(row)
     ]
-    ways = {
-        "rose": [it for it in changes if it["ci_low"] > 0],
-        "fell": [it for it in changes if it["ci_high"] < 0],
-    }
-    clear = [
-        f"{way} at {listed(_site(row, results) for row in rows)}" if len(results.sites) > 1 else way
-        for way, rows in ways.items()
-        if rows
-    ]
-    if clear:
-        return f"Since the wave before, it {' and '.join(clear)}."
-    return "The data cannot show whether it has changed since the wave before." * bool(changes)
+    changes = [row for row in rows if row.key.scope != "trend"]
+    if not changes:
+        yield "Change since the wave before was not tested."
+    # These are the rows for all sites together, or for a study's only site.
+    main = [row for row in changes if not results.is_minor(row)]
+    yield from (_tested(row, results) for row in main)
+    if changes and len(results.sites) > 1:
+        yield from _at_each_site([row for row in changes if row.site != POOLED], results, main)
+    for row in rows:
+        if row.key.scope == "trend" and not results.is_minor(row):
+            yield _tested(row, results)
+
+
+def _tested(row: Row, results: Results) -> str:
+    """One change or trend: what it shows, that it is too wide to tell, or why it is absent."""
+    is_trend = row.key.scope == "trend"
+    what = f"The {'trend' if is_trend else 'change'} from {row.key.wave}"
+    if not row.has_numbers:
+        how = "is not shown" if row.status == "suppressed" else "was not tested"
+        return f"{what} {how}. {row.note}"
+    place, step = _place(row, results), f" {results.step_of_a_trend}" if is_trend else ""
+    ends = f"{results.interval} {span(row.ci_low, row.ci_high, row.unit).replace(' pp', '')}"
+    amount = number(row.estimate, row.unit).replace("pp", "percentage points")
+    if not (way := _way(row)):
+        return f"{what}{place} was {amount}{step} ({ends}). That interval is {_TOO_WIDE}."
+    return f"From {row.key.wave} it {way} by {amount.lstrip('+-')}{step}{place} ({ends})."
+
+
+def _way(row: Row) -> str:
+    return "rose" if row.ci_low > 0 else "fell" if row.ci_high < 0 else ""
+
+
+def _at_each_site(rows: Sequence[Row], results: Results, pooled: Sequence[Row]) -> Iterator[str]:
+    """Beside a pooled change, only the sites that show one by themselves are named."""
+    ways = {row.site: _way(row) for row in rows if row.has_numbers}
+
+    def at(way: str | None) -> list[str]:
+        return [results.names.site(site) for site in results.sites if ways.get(site) == way]
+
+    if clear := [f"{way} at {listed(at(way))}" for way in ("rose", "fell") if at(way)]:
+        yield f"Since each site's wave before, it {', and '.join(clear)}."
+    if any(row.has_numbers for row in pooled):
+        return
+    if at(""):
+        yield f"At {listed(at(''))}, change was tested, but the interval is {_TOO_WIDE}."
+    if at(None):
+        yield f"There is no test of change at {listed(at(None))}."
 
 
 def _cascade(results: Results) -> str:
     firsts = [(step, results.of_all_in_the_cascade(step)[:1]) for step in results.steps]
-    rows = [(step, row) for step, first in firsts for row in first if has_numbers(row)]
-    if not rows or any(results.is_minor(row) for _, row in rows):
+    rows = [(step, row) for step, first in firsts for row in first]
+    if not any(row.has_numbers for _, row in rows) or any(results.is_minor(it) for _, it in rows):
         return ""
     among = results.names.denominator(results.steps[0])
     steps = "; ".join(
-        f"{results.names.title(step)}, {row['range'] or number(row['estimate'], row['unit'])}"
-        for step, row in rows
+        f"{results.names.title(step.name)}, {str(estimate(row)).lower()}" for step, row in rows
     )
-    caution = " Some sites are missing from it." * any(lacks_sites(row) for _, row in rows)
-    return (
-        f"The care cascade, of all who enter it{f' ({among})' if among else ''}: {steps}.{caution}"
-    )
+    caution = " Some sites are missing from it." if any(it.sites_missing for _, it in rows) else ""
+    who = f" ({among})" if among else ""
+    return f"The care cascade, of all who enter it{who}: {steps}.{caution}"

@@ -3,16 +3,17 @@
 import re
 from collections.abc import Iterable
 
+from depinf_schemas.keys import Band
 from depinf_schemas.questions import Indicator
-from depinf_tasks.analysis.groups import band_names
-from depinf_tasks.analysis.records import Row
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.layout import INDICATOR, SITE, WAVE, Chapter, Line, Table, Value, known
 from depinf_tasks.report.results import Results
+from depinf_tasks.results.row import Row
 
 _SEX = r"sex|gender|sexe|sexo|genre|g[eéê]nero|пол|стать|jinsia"
 _AGE = r"age|[aâ]ge|edad|idade|возраст|вік|umri|age\w*"
 _CUT = 25
+_AGES: dict[Band | None, str] = {Band(below=_CUT): "Under 25", Band(at_least=_CUT): "25 or more"}
 _PARTS = ("numerator", "denominator", "estimate")
 
 
@@ -57,15 +58,15 @@ def _lines(
     """``groups`` gains those that the lines have."""
     by_site: dict[str, dict[str, Row]] = {}
     for row in results.latest(indicator):
-        is_own = (row["indicator"], row["kind"]) == (indicator.name, "proportion")
+        is_own = row.kind == "proportion" and not (row.topic.answer or row.topic.part)
         if is_own and (group := _group(row, sex, age, results)):
-            by_site.setdefault(row["site"], {})[group] = row
+            by_site.setdefault(row.site, {})[group] = row
             groups[group] = None
     lines = []
     for rows in by_site.values():
-        cells: dict[str, Value] = {INDICATOR: results.names.title(indicator)}
+        cells: dict[str, Value] = {INDICATOR: results.names.title(indicator.name)}
         for group, row in rows.items():
-            values = known(row["numerator"], "count"), known(row["n"], "count"), cell.estimate(row)
+            values = known(row.numerator, "count"), known(row.n, "count"), cell.estimate(row)
             cells |= {f"{group}, {part}": it for part, it in zip(_PARTS, values, strict=True)}
         first, *others = rows.values()
         lines.append(results.line(first, cells, *others))
@@ -73,12 +74,11 @@ def _lines(
 
 
 def _group(row: Row, sex: str | None, age: str | None, results: Results) -> str | None:
-    if row["group"] == "all":
+    if not row.topic.subgroup:
         return "All"
-    if age and row["group"] in (bands := band_names(age, [_CUT])):
-        return ("Under 25", "25 or more")[bands.index(row["group"])]
-    found = results.names.subgroup(row["indicator"], row["group"])
-    if not (sex and found and found.columns == (sex,)):
+    if row.topic.columns == (age,):
+        return _AGES.get(row.topic.subgroup[0].band)
+    if not sex or row.topic.columns != (sex,):
         return None
-    label = results.names.level(sex, found.levels[0])
+    label = results.names.level(row.topic.subgroup[0])
     return f"{results.names.column(sex)} {label}" if label.isdigit() or label == "All" else label

@@ -7,14 +7,14 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from depinf_schemas.tables import KEY
-from depinf_tasks import headlines as words
-from depinf_tasks.analysis.names import Names
-from depinf_tasks.analysis.records import rows_in
+from depinf_schemas.tables import LABELS, TOPIC
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.layout import Chapter, Line, Report, Table
 from depinf_tasks.report.plots.canvas import as_svg
 from depinf_tasks.report.plots.recruitment import RecruitmentPlots
+from depinf_tasks.results import wording as words
+from depinf_tasks.results.names import Names
+from depinf_tasks.results.table import records_in, topics_in
 
 # Past these, the page shows the most useful part and says where the rest is.
 _MOST_UNFOLDED_LINES = 400
@@ -91,14 +91,15 @@ def _bar(line: Line) -> str:
 
 def _for_the_team(release: Release) -> dict[str, Any]:
     names = Names(release.manifest.study_settings(), release.manifest.titles)
-    quoted = words.with_units(release.estimates[release.estimates["quoted"]])
-    revisions = release.revisions.merge(quoted[[*KEY, "unit"]])
+    quoted = release.estimates.loc[release.estimates["quoted"], [*LABELS, *TOPIC, "unit"]]
+    revisions = release.revisions.merge(quoted.drop_duplicates(LABELS))
+    largest = _largest_first(revisions).head(_MOST_REVISIONS)
     return {
         "manifest": release.manifest,
         "names": names,
         "recruitment": _recruitment(release, names),
         "findings": _findings(release.findings),
-        "revisions": rows_in(_largest_first(revisions).head(_MOST_REVISIONS)),
+        "revisions": list(zip(records_in(largest), topics_in(largest), strict=True)),
         "revision_count": len(release.revisions),
     }
 
@@ -112,7 +113,7 @@ def _recruitment(release: Release, names: Names) -> dict[str, list[dict[str, Any
     plots = RecruitmentPlots() if records else None
     for record in records:
         found = dict(release.diagnostics[record.key])
-        found["indicator"] = names.indicator(found.get("indicator", ""))
+        found["indicator"] = names.title(found.get("indicator", ""))
         strongest = sorted(found.get("homophily", {}).items(), key=lambda it: -abs(it[1]))
         by_site.setdefault(names.site(record.site), []).append(
             {
@@ -129,7 +130,9 @@ def _findings(findings: pd.DataFrame) -> dict[str, Any]:
     lines: list[dict[str, Any]] = []
     for _, alike in findings.groupby(["severity", "name", "column", "message"], sort=False):
         places = [f"{site} {wave}" for site, wave in zip(alike["site"], alike["wave"], strict=True)]
-        lines.append(rows_in(alike.head(1))[0] | {"count": alike["count"].sum(), "places": places})
+        lines.append(
+            records_in(alike.head(1))[0] | {"count": alike["count"].sum(), "places": places}
+        )
     lines.sort(key=lambda line: ["error", "warning", "note"].index(line["severity"]))
     return {"lines": lines[:_MOST_FINDINGS], "left_out": max(len(lines) - _MOST_FINDINGS, 0)}
 

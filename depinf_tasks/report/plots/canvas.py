@@ -67,10 +67,10 @@ def panels(
     return figure, axes
 
 
-def value_axis(axis: Axis, *, is_proportion: bool) -> None:
+def value_axis(axis: Axis, unit: str) -> None:
     axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    if is_proportion:
-        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
+    if sign := {"percent": "%", "points": " pp"}.get(unit):
+        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}{sign}"))
 
 
 def short(text: str, most: int = 24) -> str:

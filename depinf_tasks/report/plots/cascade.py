@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from depinf_tasks.analysis.records import Row
-from depinf_tasks.headlines import SOME_SITES, lacks_sites
 from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.wording import SOME_SITES
 
 _TARGET = 0.95
 _COLOURS = ("#1f4e79", "#2f7ab8", "#74b3e0", "#b5d8f0")
@@ -53,18 +53,18 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
     for at, (_, row) in enumerate(bars):
         panel.bar(at, 1, 0.7, color="#eef1f5")
         panel.hlines(_TARGET ** (at + 1), at - 0.35, at + 0.35, WARNED, "dashed", lw=1)
-        if row is None or math.isnan(row["ci_low"]):
-            words = (row and row["range"].replace(" ", "\n")) or "none\nshown"
+        if row is None or not row.has_numbers:
+            words = (row and row.range.replace(" ", "\n")) or "none\nshown"
             panel.text(at, 0.5, words, ha="center", va="center", size=size - 1)
             continue
         shade = min(at, len(_COLOURS) - 1)
-        panel.bar(at, row["estimate"], 0.7, color=_COLOURS[shade])
-        panel.vlines(at, row["ci_low"], row["ci_high"], "#111827", lw=1.2)
-        words = f"{round(row['estimate'], 3):.0%}"  # As from the tables, so that both copies agree.
+        panel.bar(at, row.estimate, 0.7, color=_COLOURS[shade])
+        panel.vlines(at, row.ci_low, row.ci_high, "#111827", lw=1.2)
+        words = f"{round(row.estimate, 3):.0%}"  # As from the tables, so that both copies agree.
         panel.text(at, 1.03, words, ha="center", va="bottom", size=size, weight="bold")
     panel.set(ylim=(0, 1.2), xlim=(-0.55, len(bars) - 0.45), yticks=[0, 0.5, 1])
     panel.spines["left"].set_bounds(0, 1)
     panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
     panel.tick_params(axis="x", length=0)
-    is_part = any(row and lacks_sites(row) for _, row in bars)
+    is_part = any(row and row.sites_missing for _, row in bars)
     panel.set_title(SOME_SITES if is_part else short(title))

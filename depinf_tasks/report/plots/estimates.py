@@ -9,10 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from depinf_schemas.keys import WhatIf
 from depinf_schemas.tables import POOLED
-from depinf_tasks.analysis.names import Names
-from depinf_tasks.analysis.records import Row
-from depinf_tasks.headlines import SOME_SITES, WAYS, lacks_sites
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.report.plots.canvas import (
     INK,
@@ -22,6 +20,9 @@ from depinf_tasks.report.plots.canvas import (
     short,
     value_axis,
 )
+from depinf_tasks.results.names import Names
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.wording import SOME_SITES, WAYS
 
 _MOST_LINES = 6
 _FAR = 50
@@ -32,44 +33,51 @@ def _key(site: object, names: Names) -> str:
     return f" {short(names.site(str(site)), 20)}"
 
 
-def _is_proportion(rows: pd.DataFrame) -> bool:
-    return bool((rows["kind"] == "proportion").all())
+def _unit(rows: Sequence[Row]) -> str:
+    return max(rows, key=lambda row: row.has_numbers).unit
 
 
-def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
+def _drawable(rows: Sequence[Row]) -> pd.DataFrame:
     """Bring an end that is open, or as good as open, to just beyond all the others."""
-    numbers = rows[["estimate", "ci_low", "ci_high"]].to_numpy(copy=True)
-    for _, at in rows.groupby("kind").indices.items():
-        alike = numbers[at]
-        most = _FAR if rows["kind"].iloc[at[0]] == "group_ratio" else np.inf
-        usual = alike[np.abs(alike) < most]
-        numbers[at] = alike.clip(*(1.2 * np.array([usual.min(initial=0), usual.max(initial=1)])))
-    estimate = np.where(numbers[:, 0] == rows["estimate"], numbers[:, 0], np.nan)
-    return rows.assign(estimate=estimate, ci_low=numbers[:, 1], ci_high=numbers[:, 2])
+    numbers = np.array([row.span for row in rows], np.float64)
+    usual = numbers[np.abs(numbers) < (_FAR if _unit(rows) == "ratio" else np.inf)]
+    ends = usual.min(initial=0), usual.max(initial=0) or 1
+    estimate, low, high = numbers.clip(*(1.2 * np.array(ends))).T
+    return pd.DataFrame(
+        {
+            "site": [row.site for row in rows],
+            "is_part": [bool(row.sites_missing) for row in rows],
+            "estimate": np.where(estimate == numbers[:, 0], estimate, np.nan),
+            "ci_low": low,
+            "ci_high": high,
+        }
+    )
 
 
 def forest_plot(sites: Sequence[Row], names: Names) -> Figure:
-    """One estimate at each site's latest wave."""
-    rows = _drawable(pd.DataFrame(sites))
+    """One estimate, change or trend at each site."""
+    rows = _drawable(sites)
     height = len(rows) * (0.26 if len(rows) < 15 else 0.17) + 0.1
     figure, [panel] = panels(1, height, left=1.7, bottom=0.3)
     y, is_pooled = np.arange(len(rows)), (rows["site"] == POOLED).to_numpy()
     panel.hlines(y, rows["ci_low"], rows["ci_high"], colors=INK, lw=1.6)
     panel.plot(rows["estimate"][~is_pooled], y[~is_pooled], "o", ms=5, color=INK)
     panel.plot(rows["estimate"][is_pooled], y[is_pooled], "D", ms=6, color="#111827")
-    labels = [SOME_SITES if lacks_sites(row) else short(names.site(row["site"])) for row in sites]
+    labels = [SOME_SITES if row.sites_missing else short(names.site(row.site)) for row in sites]
     panel.set_yticks(y, labels)
     panel.set_ylim(len(rows) - 0.4, -0.6)
-    if _is_proportion(rows):
+    if (no_effect := sites[0].no_effect) is not None:
+        panel.axvline(no_effect, color="#111827", lw=0.8)
+    elif _unit(sites) == "percent":
         panel.set_xlim(left=0)
     panel.tick_params(axis="y", length=0)
     panel.grid(axis="x", color="#e5e7eb", lw=0.6)
     panel.set_axisbelow(True)
-    value_axis(panel.xaxis, is_proportion=_is_proportion(rows))
+    value_axis(panel.xaxis, _unit(sites))
     return figure
 
 
-def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", names: Names) -> None:
+def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> None:
     """A line a site, with intervals. Among many sites, only the pooled line has them."""
     sites = dict(
         list(_drawable(rows).assign(x=x).dropna(subset="estimate").groupby("site", sort=False))
@@ -84,39 +92,42 @@ def _lines(panel: Axes, rows: pd.DataFrame, x: "pd.Series[float]", names: Names)
         moved = line["x"] + 0.04 * (at - (len(detailed) - 1) / 2)
         panel.vlines(moved, line["ci_low"], line["ci_high"], colors=colour, lw=1.2)
         # A line to a wave that lacks some sites would show their absence as a trend.
-        is_part = line["flags"].str.contains("missing_sites")
+        is_part = line["is_part"]
         mark = partial(panel.plot, moved, color=colour, marker="o", ms=4)
         if not is_part.all():
             mark(line["estimate"].mask(is_part), lw=1, label=_key(site, names))
         if is_part.any():
             mark(line["estimate"].where(is_part), ls="", mfc="white", label=f" {SOME_SITES}")
-    value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
+    value_axis(panel.yaxis, _unit(rows))
     if sites:
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def trend_plot(waves_and_sites: Sequence[Row], names: Names) -> Figure:
-    rows = pd.DataFrame(waves_and_sites)
-    waves = sorted(set(rows["wave"]), key=natural_key)
+def trend_plot(rows: Sequence[Row], names: Names) -> Figure:
+    """One estimate at each site and wave."""
+    waves = sorted({row.key.wave for row in rows}, key=natural_key)
     figure, [panel] = panels(1, 1.9, right=1.8, bottom=0.3)
-    _lines(panel, rows, rows["wave"].map({wave: at for at, wave in enumerate(waves)}), names)
+    _lines(panel, rows, [waves.index(row.key.wave) for row in rows], names)
     step = len(waves) // 7 + 1
     panel.set_xticks(range(0, len(waves), step), [short(wave, 12) for wave in waves[::step]])
     panel.set_xlim(-0.3, len(waves) - 0.7)
-    if _is_proportion(rows):
+    if _unit(rows) == "percent":
         panel.set_ylim(bottom=0)
     return figure
 
 
-def sensitivity_plot(rows: pd.DataFrame, names: Names) -> Figure:
-    """The interval's ends as degrees rise or weights go wrong, from the rows of ``what_ifs``."""
-    used = [way for way in WAYS if (rows["way"] == way).any()]
-    colours = dict(zip(dict.fromkeys(rows["site"]), cycle(PALETTE))) | {POOLED: "#111827"}
+def sensitivity_plot(rows: Sequence[Row], names: Names) -> Figure:
+    """The interval's ends as degrees rise or weights go wrong, from rows of ``WhatIfs``."""
+    methods = {row.key.what_if.way: row.key.method for row in rows if row.key.what_if}
+    used = [way for way in WAYS if way in methods]
+    colours = dict(zip(dict.fromkeys(it.site for it in rows), cycle(PALETTE))) | {POOLED: "#111827"}
     figure, axes = panels(len(used), 1.9, gap=0.6, right=1.5, bottom=0.55)
     for panel, way in zip(axes, used, strict=True):
-        base = rows.loc[rows["way"] == way, "base"].iloc[0]
-        curves = _drawable(rows[(rows["base"] == base) & rows["way"].isin(["", way])])
-        curves = curves.fillna({"amount": float(way != "+")}).sort_values("amount", kind="stable")
+        unchanged = WhatIf(way, 0.0 if way == "add" else 1.0)
+        varied = [(it, it.key.what_if or unchanged) for it in rows if it.key.method == methods[way]]
+        drawn = [(row, what_if.amount) for row, what_if in varied if what_if.way == way]
+        curves = _drawable([row for row, _ in drawn]).assign(amount=[it for _, it in drawn])
+        curves = curves.sort_values("amount", kind="stable")
         for site, curve in curves.groupby("site", sort=False):
             is_named = len(colours) <= _MOST_LINES + 1 or site == POOLED
             colour = colours[str(site)] if is_named else PALE
@@ -126,7 +137,7 @@ def sensitivity_plot(rows: pd.DataFrame, names: Names) -> Figure:
             if is_named:
                 low.set_label(_key(site, names))
         panel.set_xlabel(WAYS[way])
-        value_axis(panel.yaxis, is_proportion=_is_proportion(rows))
+        value_axis(panel.yaxis, _unit(rows))
     if axes[-1].get_legend_handles_labels()[0]:
         axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

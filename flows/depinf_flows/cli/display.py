@@ -8,23 +8,26 @@ from typing import Any
 import pandas as pd
 
 from depinf_schemas.findings import ABOUT_ROWS
-from depinf_schemas.tables import NO_EFFECT
-from depinf_tasks.analysis.questions.regressions import CRUDE
-from depinf_tasks.headlines import (
+from depinf_schemas.keys import OVER_TIME
+from depinf_schemas.tables import POOLED
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.wording import (
     NO_EVIDENCE,
     WARNINGS,
     WAYS,
+    NaiveRows,
+    WhatIfs,
     breakdown,
     number,
     p_text,
     quoted_rows,
     span,
     warnings_in,
-    what_ifs,
 )
 from depinf_tasks.text import first_few, on_one_line
 
 _MOST_ROWS = 40
+_LEFT_TO_THE_REPORT = ("quartile", "difference", "group_ratio")
 _MOST_FINDINGS = 6
 
 
@@ -48,22 +51,27 @@ def as_text(rows: pd.DataFrame) -> str:
 
 def summary(estimates: pd.DataFrame, findings: pd.DataFrame) -> str:
     """A run's whole-sample estimates, with the interval to quote and what their flags mean."""
-    is_whole = (estimates["group"] == "all") | (estimates["kind"] == "effect")
-    is_aside = (estimates["kind"] == "quartile") | estimates["indicator"].str.endswith(CRUDE)
-    rows = quoted_rows(estimates[is_whole & ~is_aside & (estimates["scope"] != "change")])
-    notes, total = [], len(rows)
-    if total > _MOST_ROWS:
-        rows = rows[rows["wave"] == rows.groupby("site")["wave"].transform("last")]
-        order = pd.factorize(rows["indicator"])[0].argsort(kind="stable")
-        rows = rows.iloc[order[:_MOST_ROWS]]
+    is_whole = (estimates["subgroup"] == "") & ~estimates["kind"].isin(_LEFT_TO_THE_REPORT)
+    # Among several sites, only change across them all is shown.
+    is_main = (estimates["site"] == POOLED) | (estimates["site"].nunique() == 1)
+    is_main_change = is_main & (estimates["part"] == "") & (estimates["answer"] == "")
+    is_shown = is_whole & (estimates["part"] != "crude term")
+    shown = estimates[is_shown & (is_main_change | ~estimates["scope"].isin(OVER_TIME))]
+    rows, notes = quoted_rows(shown), list[str]()
+    if (total := len(rows)) > _MOST_ROWS:
+        latest = {row.site: row.key.wave for row in rows if not row.key.is_over_time}
+        order = {label: at for at, label in enumerate(shown["indicator"].unique())}
+        rows = [row for row in rows if row.key.waves[-1] == latest.get(row.site)]
+        rows = sorted(rows, key=lambda row: order[row.topic.indicator])[:_MOST_ROWS]
         notes.append(f"Showing {len(rows)} of {total} estimates, from each site's latest wave.")
     broken = estimates[estimates["quoted"] & (estimates["status"] == "failed")]
     notes += [
-        *in_words(rows["flags"]),
+        *in_words(flag for row in rows for flag in row.flags),
         *dict.fromkeys(broken["indicator"] + " failed: " + broken["note"]),
         *_findings_about_rows(findings),
     ]
-    return "\n".join([_quoted_table(rows, ("site", "wave", "indicator")), "", *notes]).rstrip()
+    table = _quoted_table(rows, NaiveRows(shown), ("site", "wave", "indicator"))
+    return "\n".join([table, "", *notes]).rstrip()
 
 
 def _findings_about_rows(findings: pd.DataFrame) -> list[str]:
@@ -79,15 +87,16 @@ def _findings_about_rows(findings: pd.DataFrame) -> list[str]:
 
 def answer(estimates: pd.DataFrame) -> str:
     """One line an estimate, and then what was asked of its sensitivity."""
-    rows, varied = quoted_rows(estimates), what_ifs(estimates)
-    methods = " and ".join(dict.fromkeys(rows["method"]))
-    target = "population" if (rows["target"] == "population").any() else "people sampled"
-    heading = f"{rows['level'].iloc[0] * 100:g}% {methods} intervals, for the {target}."
+    rows, varied = quoted_rows(estimates), WhatIfs(estimates)
+    methods = " and ".join(dict.fromkeys(row.key.method for row in rows))
+    target = "population" if any(row.target == "population" for row in rows) else "people sampled"
+    heading = f"{rows[0].level * 100:g}% {methods} intervals, for the {target}."
     if "model" in methods:
         heading += f"\n{WARNINGS['assumes_no_bias']}"
-    tables = _quoted_table(rows, ("indicator", "group")), _what_ifs(varied), _breakdowns(varied)
-    words = in_words(rows["flags"].str.replace("assumes_no_bias", ""))
-    if rows["kind"].isin(NO_EFFECT).any():
+    quoted = _quoted_table(rows, NaiveRows(estimates), ("indicator", "group"))
+    tables = quoted, _what_ifs(varied), _breakdowns(rows, varied)
+    words = in_words(flag for row in rows for flag in row.flags if flag != "assumes_no_bias")
+    if any(row.no_effect is not None for row in rows):
         words.append(NO_EVIDENCE)
     return "\n\n".join(filter(None, [heading, *tables, "\n".join(words)]))
 
@@ -101,22 +110,36 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(on_one_line(text), width, subsequent_indent="  ")
 
 
-def _quoted_table(rows: pd.DataFrame, labels: Sequence[str]) -> str:
+def _labels(row: Row, names: Sequence[str] = ("indicator", "group")) -> dict[str, str]:
+    what = {"change": "change, ", "pooled_change": "change, ", "trend": "trend, "}
+    labels = {
+        "site": row.site,
+        "wave": what.get(row.key.scope, "") + row.key.wave,
+        "indicator": row.topic.indicator,
+        "group": row.topic.group,
+    }
+    return {name: labels[name] for name in names}
+
+
+def _interval(row: Row | None) -> str:
+    return span(row.ci_low, row.ci_high, row.unit) if row else ""
+
+
+def _quoted_table(rows: Sequence[Row], naive: NaiveRows, labels: Sequence[str]) -> str:
     lines = [
         {
-            **{name: row[name] for name in (*labels, "n")},
-            "estimate": number(row["estimate"], row["unit"]),
-            "interval to quote": span(row["ci_low"], row["ci_high"], row["unit"]),
-            "naive interval": span(row["ci_low_naive"], row["ci_high_naive"], row["unit"]),
-            "p": p_text(row["p_value"]),
+            **_labels(row, labels),
+            "n": row.n,
+            "estimate": number(row.estimate, row.unit),
+            "interval to quote": _interval(row),
+            "naive interval": _interval(naive.beside(row)),
+            "p": p_text(row.p_value),
             "people": _people(row),
             "warnings": ", ".join(
-                flag.replace("_", " ")
-                for flag in warnings_in([row["flags"]])
-                if flag != "shared_bias"
+                flag.replace("_", " ") for flag in warnings_in(row.flags) if flag != "shared_bias"
             ),
         }
-        for row in rows.to_dict("records")
+        for row in rows
     ]
     if not lines:
         return ""
@@ -124,26 +147,30 @@ def _quoted_table(rows: pd.DataFrame, labels: Sequence[str]) -> str:
     return as_text(table.drop(columns=[it for it in ("p", "people") if not table[it].any()]))
 
 
-def _people(row: dict[Any, Any]) -> str:
-    ends = span(row["people_low"], row["people_high"], "people")
-    return f"{number(row['people'], 'people')} ({ends})" if ends else ""
+def _people(row: Row) -> str:
+    ends = span(row.people_low, row.people_high, "people")
+    return f"{number(row.people, 'people')} ({ends})" if ends else ""
 
 
-def _what_ifs(varied: pd.DataFrame) -> str:
+def _what_ifs(varied: WhatIfs) -> str:
     lines = [
-        {
-            **{name: row[name] for name in ("indicator", "group")},
-            "what if": f"{WAYS[row['way']].lower()} {row['amount']:g}",
-            "interval": f"{span(row['ci_low'], row['ci_high'], row['unit'])} ({row['base']})",
+        _labels(row)
+        | {
+            "what if": f"{WAYS[what_if.way].lower()} {what_if.amount:g}",
+            "interval": f"{_interval(row)} ({row.key.method})",
         }
-        for row in varied[varied["way"] != ""].to_dict("records")
+        for row in varied.rows
+        if (what_if := row.key.what_if)
     ]
     return as_text(pd.DataFrame(lines)) if lines else ""
 
 
-def _breakdowns(varied: pd.DataFrame) -> str:
-    columns = {"breakdown_factor": "degrees times", "breakdown_bias": "weights wrong by"}
-    rows = varied.groupby(["indicator", "group"], sort=False)[list(columns)].first()
-    rows = rows.dropna(how="all").map(breakdown).rename(columns=columns).reset_index()
+def _breakdowns(rows: Sequence[Row], varied: WhatIfs) -> str:
+    lines = [
+        _labels(row)
+        | {"degrees times": breakdown(found.degrees), "weights wrong by": breakdown(found.weights)}
+        for row in rows
+        if (found := varied.breakdown_of(row))
+    ]
     heading = "What it takes for the interval to reach the threshold, or no effect:"
-    return f"{heading}\n{as_text(rows)}" if len(rows) else ""
+    return f"{heading}\n{as_text(pd.DataFrame(lines))}" if lines else ""

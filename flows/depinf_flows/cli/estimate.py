@@ -19,11 +19,12 @@ from depinf_schemas.findings import describe
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
-from depinf_tasks.headlines import own_note
-from depinf_tasks.pipeline.one_table import surveys_in
-from depinf_tasks.pipeline.site_wave import planned, result_rows
+from depinf_tasks.pipeline.one_table import finished_rows, surveys_in
+from depinf_tasks.pipeline.site_wave import planned
+from depinf_tasks.results.wording import own_note
 from depinf_tasks.text import as_csv
 
+_ABOUT_PLACES = ["site", "wave", "scope", "sites", "sites_missing", "waves"]
 _UNUSABLE = "The options cannot be used"
 # The flags that belong to one kind of question, by the study file's name for that kind.
 _OWN_FLAGS = {
@@ -41,7 +42,7 @@ def main(args: Namespace) -> None:
     plan = planned(survey, settings)
     counts = ", ".join(f"{name} {count}" for name, count in survey.summary().items())
     print(f"{args.file}: {counts}\n{describe(plan.findings)}".rstrip(), file=sys.stderr)
-    rows = result_rows(plan)
+    rows = finished_rows([plan], settings)
     if rows.empty:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
     quoted = rows[rows["quoted"]]
@@ -53,12 +54,12 @@ def main(args: Namespace) -> None:
         raise EstimationError("\n".join(notes))
     if settings.quote == "model" and not survey.forest:
         notes["The model interval needs --recruiter or --coupon, so conservative is quoted."] = None
-    for line in (*notes, *([] if is_short else in_words(rows["flags"]))):
+    for line in (*notes, *([] if is_short else in_words(";".join(rows["flags"]).split(";")))):
         print(line, file=sys.stderr)
     if is_short:
         print(answer(rows))
     else:
-        _write(rows.drop(columns=["study", "site", "wave", "run_id", "scope"]), args.format)
+        _write(rows.drop(columns=_ABOUT_PLACES), args.format)
 
 
 def _write(rows: pd.DataFrame, form: str) -> None:

@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from depinf_schemas.findings import KINDS
-from depinf_schemas.tables import ESTIMATE
-from depinf_tasks.analysis.records import CAVEATS, Row
+from depinf_schemas.keys import Key, Way
+from depinf_tasks.results.row import CAVEATS, Row
+from depinf_tasks.results.table import has_flag, rows_in
 
 WARNINGS = {
     "stale": "These are the last good results: the file has since turned bad or vanished.",
@@ -51,6 +53,18 @@ WARNINGS = {
     "dominant_weights": "A few people carry much of the weight.",
     "below_naive": "The formula fell below the naive variance, so the naive one is used.",
     "missing_sites": "Some sites are not in this average.",
+    "levels_differ": (
+        "Some sites or waves do not have this level, but have another that is missing here. If "
+        "those are two spellings of one answer, this figure is wrong. Give them one spelling."
+    ),
+    "kinds_differ": (
+        "Here everyone answered 0 or 1, but elsewhere some gave other numbers. So this is shown as "
+        "a mean, and not as a percentage."
+    ),
+    "earlier_shares": (
+        "An earlier version counted people with a blank as outside this denominator. So its number "
+        "of people, and its weight in a pool by people, may be too low. Compute it again."
+    ),
     "standardised": (
         "Sites count by their whole populations, not by their people in this row's denominator, so "
         'this is not the share among all such people. Pool with weights = "people" for that.'
@@ -90,6 +104,9 @@ FOOTNOTES = {
     "dominant_hubs": "A few people know very many",
     "dominant_weights": "A few people carry much of the weight",
     "missing_sites": "Some sites are missing",
+    "levels_differ": "Sites may spell this level differently",
+    "kinds_differ": "A mean of answers that are all 0 or 1 here",
+    "earlier_shares": "An earlier version counted blanks as outside the denominator",
     "rounded": "Rounded by an earlier version",
     "bracketed": "In brackets: on 25 to 49 people",
     "includes_others": "Rare levels are merged",
@@ -101,51 +118,62 @@ NO_EVIDENCE = (
     "An interval that holds zero, or 1 for a ratio, is no evidence of no change or no difference."
 )
 SOME_SITES = "Some sites pooled"
-WAYS = {"*": "Degrees multiplied by", "+": "Degrees raised by", "~": "Weights wrong by a ratio of"}
+WAYS: dict[Way, str] = {
+    "multiply": "Degrees multiplied by",
+    "add": "Degrees raised by",
+    "bias": "Weights wrong by a ratio of",
+}
 
 _HUGE = 1e6
 _LARGEST_LOGARITHM = 700
 
 
-def with_units(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Add how each row is shown: as ``percent``, ``points``, ``ratio``, ``people`` or ``plain``."""
-    kind, is_change = estimates["kind"], estimates["scope"] == "change"
-    of_shares = estimates["indicator"].isin(estimates["indicator"][kind == "proportion"].unique())
-    conditions = {
-        "points": of_shares & ((kind == "difference") | (is_change & (kind == "proportion"))),
-        "percent": kind == "proportion",
-        "ratio": (kind == "group_ratio") & ~is_change,
-        "people": kind == "size",
-    }
-    return estimates.assign(unit=np.select(list(conditions.values()), list(conditions), "plain"))
+def quoted_rows(estimates: pd.DataFrame) -> list[Row]:
+    """One row an estimate."""
+    return rows_in(estimates[estimates["quoted"]])
 
 
-def quoted_rows(estimates: pd.DataFrame) -> pd.DataFrame:
-    """One row an estimate, with its unit, and the naive interval's ends beside its own."""
-    # With no cases, the naive row's interval is not a naive one.
-    is_naive = (estimates["method"] == "naive") & ~estimates["flags"].str.contains("zero_or_one")
-    naive = estimates.loc[is_naive, [*ESTIMATE, "ci_low", "ci_high"]]
-    quoted = with_units(estimates[estimates["quoted"]])
-    if "range" not in quoted:  # Only outsiders' rows have one.
-        quoted["range"] = ""
-    return quoted.merge(naive, "left", ESTIMATE, suffixes=("", "_naive"))
+class NaiveRows:
+    """For comparison with a quoted row, the one that takes people as independent."""
+
+    def __init__(self, estimates: pd.DataFrame) -> None:
+        # With no cases, the naive row's interval is not a naive one.
+        is_naive = (estimates["method"] == "naive") & ~has_flag(estimates, "zero_or_one")
+        self._rows = {row.key: row for row in rows_in(estimates[is_naive])}
+
+    def beside(self, row: Row) -> Row | None:
+        return self._rows.get(row.key._replace(method="naive"))
 
 
-def what_ifs(estimates: pd.DataFrame) -> pd.DataFrame:
-    """The rows that show the quoted intervals' sensitivity, with their ``way`` and ``amount``.
+class Breakdown(NamedTuple):
+    """How wrong degrees, or weights, must be to overturn a conclusion."""
 
-    The way is ``+`` or ``*`` for degrees, ``~`` for weights, and blank for the row that they vary.
-    """
-    parts = estimates["method"].str.extract(r"^(?P<base>\w+)(?P<way>[+*~]?)(?P<amount>.*)$")
-    rows = with_units(estimates).join(parts).assign(amount=pd.to_numeric(parts["amount"]))
-    for_degrees = "conservative" if (rows["base"] == "conservative").any() else "general"
-    for_weights = "model" if (rows["quoted"] & (rows["base"] == "model")).any() else "conservative"
-    is_of_degrees = (rows["base"] == for_degrees) & (rows["way"] != "~")
-    is_of_weights = (rows["base"] == for_weights) & rows["way"].isin(["", "~"])
-    return rows.assign(
-        breakdown_factor=rows["breakdown_factor"].where(is_of_degrees),
-        breakdown_bias=rows["breakdown_bias"].where(is_of_weights),
-    )[is_of_degrees | is_of_weights]
+    degrees: float = math.nan
+    weights: float = math.nan
+
+
+class WhatIfs:
+    """The rows that show the quoted intervals' sensitivity, and the rows that they vary."""
+
+    def __init__(self, estimates: pd.DataFrame) -> None:
+        method, way = estimates["base_method"], estimates["what_if"]
+        is_model = (estimates["quoted"] & (method == "model")).any()
+        for_degrees = "conservative" if (method == "conservative").any() else "general"
+        for_weights = "model" if is_model else "conservative"
+        is_of_degrees = (method == for_degrees) & (way != "bias")
+        is_of_weights = (method == for_weights) & way.isin(["", "bias"])
+        self.rows = rows_in(estimates[is_of_degrees | is_of_weights])
+        self._breakdowns: defaultdict[Key, Breakdown] = defaultdict(Breakdown)
+        for row in (row for row in self.rows if not row.key.what_if):
+            found = self._breakdowns[key := row.key._replace(method="", sites=())]
+            self._breakdowns[key] = Breakdown(
+                row.breakdown_factor if row.key.method == for_degrees else found.degrees,
+                row.breakdown_bias if row.key.method == for_weights else found.weights,
+            )
+
+    def breakdown_of(self, row: Row) -> Breakdown | None:
+        found = self._breakdowns[row.key._replace(method="", sites=())]
+        return None if all(map(math.isnan, found)) else found
 
 
 def breakdown(factor: float) -> str:
@@ -155,8 +183,8 @@ def breakdown(factor: float) -> str:
 
 
 def warnings_in(flags: Iterable[str]) -> list[str]:
-    """The flags, from any number of rows, that need words; gravest first."""
-    raised = {flag for each in flags for flag in each.split(";")}
+    """Those of the flags that need words; gravest first."""
+    raised = set(flags)
     return [flag for flag in WARNINGS if flag in raised]
 
 
@@ -166,11 +194,6 @@ def differences_in(findings: pd.DataFrame) -> dict[str, str]:
     found = findings[(findings["name"] == "site_differs") & (findings["severity"] != "note")]
     details = found["message"].str.removeprefix(problem).str.removesuffix(fix).str.strip()
     return {str(site): " ".join(its.unique()) for site, its in details.groupby(found["site"])}
-
-
-def lacks_sites(row: Row) -> bool:
-    """A sentence or a figure must say so itself, since it may be quoted without the footnote."""
-    return "missing_sites" in row["flags"].split(";")
 
 
 def own_note(note: str) -> str:

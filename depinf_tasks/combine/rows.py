@@ -1,0 +1,204 @@
+"""The result rows for change between waves, trends, and all sites together."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from depinf_schemas.errors import EstimationError
+from depinf_schemas.findings import ACROSS_SITES
+from depinf_schemas.keys import Key, Place, Scope, Topic
+from depinf_schemas.kinds import KINDS, unit_of_difference
+from depinf_schemas.sizes import sites_in
+from depinf_schemas.study import Study
+from depinf_schemas.tables import OTHER, POOLED, UNREAD
+from depinf_tasks.combine import figures
+from depinf_tasks.combine.agreement import SET_APART, batches_of
+from depinf_tasks.combine.answers import add_absent_answers
+from depinf_tasks.combine.figures import Figure
+from depinf_tasks.combine.pooling import Pool
+from depinf_tasks.combine.series import Series, all_series
+from depinf_tasks.combine.spelling import Spellings
+from depinf_tasks.intervals.over_time import trend_contrast
+from depinf_tasks.intervals.sensitivity import MOST_BIAS, biased_methods, smallest_factor
+from depinf_tasks.ordering import natural_key
+from depinf_tasks.results.headcounts import pooled_people
+from depinf_tasks.results.p_values import with_p_values
+from depinf_tasks.results.row import Row, not_included
+from depinf_tasks.results.table import has_flag, rows_in, table_of, with_quoted
+
+Waves = tuple[str, ...]
+
+_FEWEST_WAVES_OF_A_TREND = 3
+_NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9]{1,15})?")
+
+
+def combined_rows(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> pd.DataFrame:
+    """``places`` includes the site-waves that failed, so that a pooled row can name them."""
+    by_question: defaultdict[str, list[Row]] = defaultdict(list)
+    if study.change or study.pooling:
+        for row in rows_in(rows[~has_flag(rows, *SET_APART)]):
+            by_question[row.topic.question].append(row)
+    combiner, found = _Combiner(places, study), list[Row]()
+    for batch in batches_of(study):
+        found += combiner.rows([row for question in batch for row in by_question[question.name]])
+    table = with_quoted(table_of(with_p_values(found, study)), study.quote)
+    return in_published_order(table, study)
+
+
+def in_published_order(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """By scope, and then in the order of the study's questions."""
+    questions = pd.Index([question.name for question in study.questions])
+    scopes = pd.Index(get_args(Scope))
+    keys = (
+        questions.get_indexer(pd.Index(rows["question"])),
+        scopes.get_indexer(pd.Index(rows["scope"])),
+    )
+    return rows.iloc[np.lexsort(keys)].reset_index(drop=True)
+
+
+def are_numbers(waves: Sequence[str]) -> bool:
+    """Whether a trend is per unit of the waves' names, such as years, and not per wave."""
+    return all(map(_NUMBER.fullmatch, waves)) and len(set(map(float, waves))) == len(waves)
+
+
+def waves_among(places: Sequence[Place]) -> list[str]:
+    return sorted({wave for _, wave in places} - {UNREAD}, key=natural_key)
+
+
+class _Combiner:
+    def __init__(self, places: Sequence[Place], study: Study) -> None:
+        self._study, self._waves = study, waves_among(places)
+        self._sites = sorted({site for site, _ in places} - {UNREAD}, key=natural_key)
+        is_numeric = are_numbers(self._waves)
+        self._times = {it: float(it if is_numeric else at) for at, it in enumerate(self._waves)}
+        self._asked = {question.name: question.sensitivity for question in study.questions}
+
+    def rows(self, rows: Sequence[Row]) -> Iterator[Row]:
+        spellings = Spellings({(row.topic, row.key.place) for row in rows}, self._study)
+        found = all_series(rows, spellings, self._study)
+        add_absent_answers(found, spellings, self._study)
+        # All methods compare the same waves. A method that lacks one of them gets no row.
+        known: defaultdict[Topic, set[Place]] = defaultdict(set)
+        comparable: defaultdict[Topic, set[Place]] = defaultdict(set)
+        for identity, series in found.items():
+            known[identity.topic].update(at for at, row in series.rows.items() if row.has_numbers)
+            comparable[identity.topic].update(filter(series.can_compare, series.rows))
+        for identity, series in found.items():
+            if series.rows and self._study.change:
+                yield from self._at_each_site(series, comparable[identity.topic])
+            if series.rows and self._study.pooling:
+                pool = Pool(identity, found, spellings, self._study)
+                yield from self._pooled(pool, {wave for _, wave in known[identity.topic]})
+
+    def _over_time(self, waves: Sequence[str], series: Series) -> Iterator[Waves]:
+        """The waves of each change, and of the trend."""
+        if change := self._study.change:
+            yield from pairwise(waves)
+            is_long = len(waves) >= _FEWEST_WAVES_OF_A_TREND
+            if is_long and change.independent and KINDS[series.example.kind].has_trend:
+                yield tuple(waves)
+
+    def _joined(self, waves: Waves, parts: Sequence[Figure]) -> Figure:
+        times = [self._times[wave] for wave in waves] if len(waves) > 2 else (0, 1)
+        is_independent = bool(self._study.change and self._study.change.independent)
+        return figures.over_time(parts, trend_contrast(times), independent=is_independent)
+
+    def _at_each_site(self, series: Series, comparable: set[Place]) -> Iterator[Row]:
+        def figure(places: list[Place], waves: Waves) -> Figure:
+            figures.require_same_references(series, places)
+            return self._joined(waves, [figures.site_figure(series, at) for at in places])
+
+        for site in self._sites:
+            own = [wave for wave in self._waves if (site, wave) in comparable]
+            for waves in self._over_time(own, series):
+                places = [(site, wave) for wave in waves]
+                if all(map(series.can_compare, places)):
+                    parts = [series.rows[place] for place in places]
+                    scope: Scope = "change" if len(waves) == 2 else "trend"
+                    about = _about(
+                        parts[-1], parts[-1].key._replace(waves=waves, scope=scope), parts
+                    )
+                    yield from self._rows(about, partial(figure, places, waves))
+
+    def _pooled(self, pool: Pool, known: set[str]) -> Iterator[Row]:
+        series, (topic, method, what_if) = pool.series, pool.identity
+        if pool.rule == "never":
+            return
+        own = {wave for _, wave in series.rows}
+        every_wave = [wave for wave in self._waves if wave in known]
+        spans = [(wave,) for wave in every_wave], self._over_time(every_wave, series)
+        for waves in (*spans[0], *(spans[1] if topic.answer != OTHER else ())):
+            if not own.issuperset(waves):
+                continue
+            weights = pool.weights(self._sites, waves)
+            places = [(site, wave) for site in weights for wave in waves]
+            parts = [series.rows[place] for place in places if place in series.rows]
+            expected = {*self._sites, *sites_in(self._study.population, waves[-1])}
+            missing = tuple(sorted(expected - weights.keys(), key=natural_key))
+            scopes: dict[int, Scope] = {1: "pooled", 2: "pooled_change"}
+            scope = scopes.get(len(waves), "trend")
+            key = Key(topic, POOLED, waves, method, what_if, scope, tuple(weights))
+            raised = {
+                "standardised": len(weights) > 1 and pool.is_standardised(parts),
+                "missing_sites": bool(missing),
+            }
+            about = _about(series.example, key, parts)._replace(
+                flags=tuple(filter(raised.get, raised)),
+                note=not_included(missing),
+                sites_missing=missing,
+            )
+            if scope == "pooled" and parts:
+                people, low, high = pooled_people(parts, self._study)
+                about = about._replace(people=people, people_low=low, people_high=high)
+            figure = partial(pool.figure, weights, waves, partial(self._joined, waves))
+            yield from self._rows(about, figure)
+
+    def _rows(self, about: Row, make: Callable[[], Figure]) -> Iterator[Row]:
+        """The row, and its repeats under biased weights."""
+        try:
+            figure = make()
+            self._require_agreement(figure)
+        except EstimationError as error:
+            yield about.absent("failed", str(error))
+            return
+        row, asked = (
+            about.with_interval(figure.interval, *about.flags),
+            self._asked[about.topic.question],
+        )
+        if not asked or row.key.what_if or row.key.method not in biased_methods(self._study.quote):
+            yield row
+            return
+        threshold = 0.0 if row.key.is_over_time else asked.threshold
+        if row.kind == "proportion" and threshold is not None:
+            factor = smallest_factor(lambda it: figure.under_bias(it).holds(threshold), MOST_BIAS)
+            yield row._replace(breakdown_bias=factor)
+        else:
+            yield row
+        uncounted = row._replace(people=math.nan, people_low=math.nan, people_high=math.nan)
+        for what_if in (it for it in asked.what_ifs if it.way == "bias"):
+            _, low, high = figure.under_bias(what_if.amount)
+            yield uncounted._replace(
+                key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high
+            )
+
+    def _require_agreement(self, figure: Figure) -> None:
+        for name in ACROSS_SITES:
+            if name in figure.interval.flags and name in self._study.findings.fatal:
+                raise EstimationError(f"It rests on the finding {name}, which is listed as fatal.")
+
+
+def _about(example: Row, key: Key, parts: Sequence[Row]) -> Row:
+    """The row, as yet with no figures."""
+    unit = unit_of_difference(example.unit) if key.is_over_time else example.unit
+    blanks = [part.missing for part in parts if part.missing is not None]
+    missing = sum(blanks) if len(blanks) == len(parts) else None
+    return Row(
+        key, example.kind, unit, example.target, example.level, example.definition, missing=missing
+    )

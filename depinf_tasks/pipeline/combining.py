@@ -1,0 +1,51 @@
+"""A release's change and pooled rows, worked out again only for questions whose rows have moved."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from depinf_schemas.analysis import QUESTIONS
+from depinf_schemas.base import fingerprint
+from depinf_schemas.keys import Place
+from depinf_schemas.study import Study
+from depinf_tasks.combine.agreement import batches_of
+from depinf_tasks.combine.rows import combined_rows, in_published_order
+from depinf_tasks.publish import Release
+from depinf_tasks.results.checks import checked
+from depinf_tasks.version import product_version
+
+# These reach combined rows only through their own question, or its rows. All other settings count.
+_NOT_SHARED = (*QUESTIONS, "labels", "bands")
+# These columns are filled in after combining.
+_EXCLUDED_FROM_HASH = ["study", "run_id", "label"]
+
+
+def change_and_pooled_rows(
+    rows: pd.DataFrame, places: Sequence[Place], study: Study, previous: Release | None
+) -> pd.DataFrame:
+    if not (study.change or study.pooling):
+        return rows[:0]
+    same, kept = set[str](), []
+    if previous and previous.manifest.versions.get("prefect-depinf") == product_version():
+        manifest, before = previous.manifest, previous.estimates
+        is_of_a_site = before["scope"] == "site_wave"
+        earlier_places = [record.key for record in manifest.site_waves]
+        old = _inputs(before[is_of_a_site], earlier_places, manifest.study_settings())
+        new = _inputs(rows, places, study)
+        same = {name for name in new if new[name] == old.get(name)}
+        kept = [before[~is_of_a_site & before["question"].isin(same)]]
+    fresh = checked(combined_rows(rows[~rows["question"].isin(same)], places, study), study.cascade)
+    return in_published_order(pd.concat([*kept, fresh]), study)
+
+
+def _inputs(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> dict[str, object]:
+    """By question, all that its combined rows are a function of."""
+    settings = [pair for pair in study.result_settings().items() if pair[0] not in _NOT_SHARED]
+    shared = fingerprint(sorted(settings), list(places))
+    hashes = pd.util.hash_pandas_object(rows.drop(columns=_EXCLUDED_FROM_HASH), index=False)
+    contents = {name: its.to_numpy().tobytes() for name, its in hashes.groupby(rows["question"])}
+    return {
+        question.name: (shared, batch, [contents.get(each.name) for each in batch])
+        for batch in batches_of(study)
+        for question in batch
+    }

@@ -1,0 +1,84 @@
+"""Each figure over the waves, with its change from wave to wave and its trend."""
+
+from collections.abc import Iterator
+
+from depinf_schemas.questions import Question
+from depinf_schemas.tables import POOLED
+from depinf_tasks.report import results as cell
+from depinf_tasks.report.chapters.indicators import in_order, main_rows, title_of
+from depinf_tasks.report.layout import ANSWER, SITE, WAVE, Chapter, Line, Picture, Table, known
+from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
+from depinf_tasks.report.results import Results
+from depinf_tasks.results.row import Row
+
+_MOST_FOREST_PLOTS = 2
+
+
+def trends(results: Results) -> Chapter:
+    tables, pictures = list[Table](), list[Picture]()
+    for question in results.study.questions if len(results.waves) > 1 else ():
+        rows = [row for row in main_rows(results.of(question)) if row.topic.is_of_everyone]
+        at_waves = [row for row in rows if not row.key.is_over_time]
+        is_shown = any(row.has_numbers or row.range for row in at_waves)
+        if len({row.key.wave for row in at_waves}) < 2 or not is_shown:
+            continue
+        title = title_of(question, at_waves, results)
+        tables.append(_over_the_waves(question, title, rows, results))
+        if question in results.leading and any(row.has_numbers for row in at_waves):
+            caption = f"{title}, over the waves, with {results.level} intervals"
+            pictures.append(Picture(caption, trend_plot(at_waves, results.names)))
+        if question in results.leading[:_MOST_FOREST_PLOTS]:
+            pictures += _forest_plots(title, rows, results)
+    return Chapter("Trends", tables, " ".join(_intro(results)), pictures)
+
+
+def _intro(results: Results) -> Iterator[str]:
+    change = results.study.change
+    if not change:
+        yield "Change was not tested, since the study has no [change] table."
+        return
+    yield "Change is since the wave before; pp is percentage points."
+    if POOLED in results.latest_wave:
+        yield (
+            "For all sites together, it is the average of the changes at the sites that are in "
+            "both waves. So it can differ from the difference of the two estimates beside it."
+        )
+    if len(results.waves) > 2 and change.independent:
+        yield f"A trend is the average change {results.step_of_a_trend} over all of the waves."
+    elif len(results.waves) > 2:
+        yield "No trend was tested, since the study does not say that its waves are independent."
+
+
+def _over_the_waves(question: Question, title: str, rows: list[Row], results: Results) -> Table:
+    """A change stands beside its later wave, and a trend on a line of its own below them."""
+    changes = {(row.key.place, row.topic): row for row in rows if len(row.key.waves) == 2}
+    is_pooled = any(row.site == POOLED for row in rows)
+    estimate, change = f"Estimate ({results.interval})", f"Change ({results.interval})"
+    lines = list[Line]()
+    for row in in_order(question, [row for row in rows if len(row.key.waves) != 2]):
+        is_trend = row.key.scope == "trend"
+        tested = row if is_trend else changes.get((row.key.place, row.topic))
+        cells = {ANSWER: results.names.answer(row.topic), change: cell.with_limits(tested)}
+        cells["p"] = known(tested.p_value, "p") if tested else ""
+        if is_trend:
+            cells[WAVE] = f"Trend {results.step_of_a_trend}, {row.key.wave}"
+        else:
+            cells |= {"n/N": cell.fraction(row), estimate: cell.with_limits(row)}
+        is_detail = is_pooled and row.site != POOLED and question not in results.leading
+        # The change's marks would be taken for the estimate's, so only its note is shown.
+        beside = [tested._replace(flags=())] if tested and not is_trend else []
+        lines.append(results.line(row, cells, *beside, is_detail=is_detail))
+    about = results.names.denominator(question)
+    return Table(title, [SITE, ANSWER, WAVE], ["n/N", estimate, change, "p"], lines, about)
+
+
+def _forest_plots(title: str, rows: list[Row], results: Results) -> Iterator[Picture]:
+    known_rows = [
+        it for it in rows if it.key.is_over_time and it.has_numbers and results.is_latest(it)
+    ]
+    captions = {False: "change since the wave before", True: f"trend {results.step_of_a_trend}"}
+    for is_trend, what in captions.items():
+        drawn = [row for row in known_rows if (row.key.scope == "trend") == is_trend]
+        if len(drawn) > 1:
+            caption = f"{title}: {what}, by site, with {results.level} intervals"
+            yield Picture(caption, forest_plot(drawn, results.names))

@@ -1,0 +1,109 @@
+"""What tables and reports call a row's question, levels and site."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import pandas as pd
+
+from depinf_schemas.analysis import Analysis
+from depinf_schemas.keys import CONTRASTS, CRUDE, TERMS, Band, Level, Topic
+from depinf_schemas.questions import Question, Range
+from depinf_schemas.tables import OTHER, POOLED
+from depinf_tasks.ingest.words import is_named
+from depinf_tasks.results.table import topics_in
+from depinf_tasks.text import squeezed
+
+_PLAIN = {"true": "Yes", "false": "No", OTHER: "Other"}
+
+
+class Names:
+    """``titles`` are the files' own labels for columns. The study's outrank them."""
+
+    def __init__(self, analysis: Analysis, titles: Mapping[str, str] | None = None) -> None:
+        self._questions = {question.name: question for question in analysis.questions}
+        self._labels = analysis.labels
+        self._columns = dict(titles or {}) | analysis.labels.columns
+        self.level, self.indicator = cache(self._level), cache(self._indicator)
+        self.title = cache(self._title)
+
+    def site(self, name: str) -> str:
+        return self._labels.sites.get(name) or ("All sites" if name == POOLED else name)
+
+    def column(self, name: str) -> str:
+        return self._columns.get(name, name)
+
+    def denominator(self, question: Question) -> str:
+        """Its ``where``, in words."""
+        return ", ".join(self._condition(column, it) for column, it in question.where.items())
+
+    def answer(self, topic: Topic) -> str:
+        question = self._questions.get(topic.question)
+        return topic.answer and self.level(
+            Level(question.outcome if question else "", topic.answer)
+        )
+
+    def group(self, topic: Topic) -> str:
+        """The subgroup, or the two groups of a contrast."""
+        if topic.part in CONTRASTS:
+            word = "over" if topic.part == "ratio" else "minus"
+            return f"{self._with_column(topic.versus[0])} {word} {self.level(topic.versus[1])}"
+        return ", ".join(map(self._with_column, topic.subgroup)) or "All"
+
+    def _with_column(self, level: Level) -> str:
+        """A row that an earlier version stored may not say which column its level is of."""
+        return f"{self.column(level.column)}: {self.level(level)}" if level.column else level.name
+
+    def part(self, topic: Topic) -> str:
+        """Which of its question's answers, quartiles or terms the row is of, if any."""
+        if topic.part not in TERMS:
+            return self.answer(topic) or ("" if topic.part in CONTRASTS else topic.part)
+        words = self.column(topic.covariate)
+        if topic.versus:
+            words += ", " + " vs ".join(map(self.level, topic.versus))
+        return words + CRUDE if topic.part == "crude term" else words
+
+    def _title(self, name: str) -> str:
+        """A column's label will do for a question, unless another asks about that column too."""
+        if not (question := self._questions.get(name)):
+            return name
+        is_alone = not any(
+            type(other) is type(question) and other.outcome == question.outcome
+            for other in self._questions.values()
+            if other is not question
+        )
+        is_its_own = is_alone or name == question.outcome
+        return question.label or (is_its_own and self._columns.get(question.outcome)) or name
+
+    def _indicator(self, topic: Topic) -> str:
+        title, part = self.title(topic.question), self.part(topic)
+        if topic.part == "unconditional":
+            return f"{title} ({part})"
+        return f"{title}: {part}" if part else title
+
+    def _condition(self, column: str, wanted: Range | tuple[str, ...]) -> str:
+        if isinstance(wanted, Range):
+            return f"{self.column(column)} {_in_words(wanted).lower()}"
+        levels = " or ".join(self.level(Level(column, name)) for name in wanted)
+        if levels.casefold() in ("yes", "positive", "negative"):
+            return f"{self.column(column)} {levels.lower()}".removesuffix(" yes")
+        return f"{self.column(column)}: {levels}"
+
+    def _level(self, level: Level) -> str:
+        given = self._labels.levels.get(level.column, {})
+        exact = (label for name, label in given.items() if squeezed(name) == squeezed(level.name))
+        alike = (label for name, label in given.items() if is_named(level.name, name))
+        usual = _PLAIN.get(level.name, level.name)
+        if level.band and level.band != Band():
+            usual = _in_words(level.band)
+        return next(exact, None) or next(alike, usual)
+
+
+def _in_words(wanted: Range | Band) -> str:
+    low, high = (None if it is None else f"{it:,.15g}" for it in (wanted.at_least, wanted.below))
+    if low and high:
+        return f"{low} to under {high}"
+    return f"{low} or more" if low else f"Under {high}" if high else "any"
+
+
+def with_labels(rows: pd.DataFrame, names: Names) -> pd.DataFrame:
+    return rows.assign(label=pd.array(list(map(names.indicator, topics_in(rows))), "str"))

@@ -1,0 +1,153 @@
+"""Generated studies whose sites differ in size, levels, blanks, questions and waves."""
+
+import os
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+
+from depinf_schemas.study import Study
+from depinf_tasks.pipeline.merge import merged
+from tests.support.studies import solved
+
+SITES = ["north", "a, b", "x to y", "Île 2", "all"]
+LABELS = ["sex work (other)", "a vs b: c", "x=1 & y", "unconditional", "all", "p / q", "é - ü"]
+WAVES = [["2019", "2021", "2022", "2026"], ["w2", "w2 to w3", "w3", "w10"]]
+ANSWERS = ["hiv", "aware", "treated", "sex", "job", "age", "partners", "acts", "used"]
+CASCADE = ["hiv", "aware", "treated"]
+
+
+def examples(count):
+    """FIGURES_EXAMPLES=2000 makes a long run of fresh examples. Shrinking one takes too long."""
+    asked = os.environ.get("FIGURES_EXAMPLES")
+    return settings(
+        max_examples=int(asked or count),
+        derandomize=not asked,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+@dataclass(frozen=True)
+class Generated:
+    seed: int
+    settings: dict
+    waves: list
+    people: list
+
+    def _repr_pretty_(self, printer, _):
+        printer.text(f"the study of seed {self.seed}")
+
+    def study(self, folder, **changes):
+        pd.DataFrame(self.people, dtype=object).to_csv(folder / "people.csv", index=False)
+        where = {"input": str(folder / "people.csv"), "output": str(folder / "results")}
+        return Study.model_validate(self.settings | where | changes)
+
+    def release(self, previous=None, **changes):
+        with tempfile.TemporaryDirectory() as folder:
+            study = self.study(Path(folder), **changes)
+            return merged(solved(study), study, previous, "", force=False)
+
+
+def _questions(first, second):
+    def compared(*contrasts):
+        return [{"column": "sex", "groups": [first, second], "contrast": it} for it in contrasts]
+
+    both, by_sex = compared("ratio", "difference"), {"by": [["sex"]]}
+    indicators = {
+        "hiv": {"by": [["sex"], ["age"], ["sex", "age"]], "compare": both},
+        "aware": {"where": {"hiv": 1}} | by_sex,
+        "treated": {"where": {"hiv": 1, "aware": 1}} | by_sex,
+        "job": {"kind": "levels", "compare": both} | by_sex,
+        "partners": {"compare": both},
+        "rate": {"outcome": "hiv", "denominator": "acts", "by": [["job"]], "compare": both},
+        "age": {"kind": "median", "compare": both},
+    }
+    model = {"outcome": "age", "covariates": ["sex"], "reference": {"sex": first}}
+    effect = {"exposure": "arm", "levels": [1, 0], "probabilities": ["chance", "other_chance"]}
+    return [
+        *(("indicators", {"name": name, "outcome": name} | it) for name, it in indicators.items()),
+        ("regressions", {"name": "hiv:model"} | model),
+        ("effects", {"name": "effect", "outcome": "age"} | effect),
+        ("multipliers", {"name": "size", "outcome": "used", "count": 300}),
+    ]
+
+
+def _site_wave(rng, site, wave, sexes, jobs):
+    n = int(rng.choice([12, 25, 40, 70]) + rng.integers(8))
+
+    def yes():
+        return (rng.random(n) < rng.choice([0, 0.1, 0.5, 0.5, 0.8, 0.8, 1])) * 1
+
+    def one_of(levels):
+        own = [it for it in levels if rng.random() < 0.85] or levels
+        chosen = rng.choice(own, n, p=rng.dirichlet([4] * len(own)))
+        return np.char.upper(chosen) if rng.random() < 0.2 else chosen
+
+    chance = rng.uniform(0.2, 0.8, n).round(2)
+    columns = {name: yes() for name in (*CASCADE, "used")} | {
+        "id": np.arange(n) + 1,
+        "degree": rng.integers(1, 9, n),
+        "w": rng.uniform(0.5, 4, n).round(2),
+        "sex": one_of(sexes),
+        "job": one_of(jobs),
+        "age": rng.integers(18, 50, n),
+        "partners": rng.integers(0, rng.choice([2, 9]), n),
+        "acts": rng.integers(0, rng.choice([3, 40]), n),
+        "arm": (rng.random(n) < chance) * 1,
+        "chance": chance,
+        "other_chance": 1 - chance,
+    }
+    people = pd.DataFrame(columns).astype(object).assign(site=site, wave=wave)
+    for name in ANSWERS:
+        blank = rng.choice([0, 0.05, 0.25, 0.5, 1], p=[0.4, 0.3, 0.2, 0.06, 0.04])
+        people.loc[rng.random(n) < blank, name] = None
+    if rng.random() < 0.7:  # The questionnaire skips the steps that do not apply.
+        people.loc[people["hiv"] != 1, "aware"] = None
+        people.loc[people["aware"] != 1, "treated"] = None
+    return people.to_dict("records")
+
+
+def generate(seed, pooling, weights):
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(LABELS).tolist()
+    sexes, jobs = labels[: rng.integers(2, 4)], labels[3 : rng.integers(5, 8)]
+    sites = rng.permutation(SITES)[: rng.integers(2, 5)].tolist()
+    waves = WAVES[rng.integers(2)][: rng.integers(1, 5)]
+    places = [(site, wave) for site in sites for wave in waves if rng.random() < 0.85]
+    places = places or [(sites[0], waves[0])]
+    study = {"indicators": [], "regressions": [], "effects": [], "multipliers": []}
+    has_cascade = rng.random() < 0.5
+    for key, question in _questions(*sexes[:2]):
+        is_step = question["name"] in CASCADE
+        if question["name"] == "hiv" or (has_cascade if is_step else rng.random() < 0.45):
+            study[key].append(question)
+    study |= {
+        "name": "generated",
+        "columns": {name: name for name in ("id", "degree", "site", "wave")},
+        "methods": [["robust", "naive"], ["conservative"]][rng.integers(2)],
+        "solver": {"time_limit": None},
+        "min_group_size": 0,
+        "bands": {"age": [30]},
+        "defaults": {"weights": weights},
+        "cascade": CASCADE if has_cascade else [],
+        "population": {site: int(rng.integers(500, 9000)) for site in sites},
+        "pooling": {"weights": pooling},
+        "change": {"independent": bool(rng.random() < 0.7)},
+    }
+    if "conservative" in study["methods"] and rng.random() < 0.5:
+        study["defaults"]["sensitivity"] = {"bias": [1.5]}
+    people = [person for place in places for person in _site_wave(rng, *place, sexes, jobs)]
+    return Generated(seed, study, [it for it in waves if it in {w for _, w in places}], people)
+
+
+studies = st.builds(
+    generate,
+    st.integers(0, 2**32),
+    st.sampled_from(["people", "n", "population"]),
+    st.sampled_from(["rds2", False, "w"]),
+)
