@@ -21,8 +21,10 @@ def main():
         for copy, rows in (("the team's", team), ("the export", shared)):
             fates.append(losses(whole, rows).assign(copy=copy))
             for site, own in people.groupby("site"):
-                groups, found = pinned(own, rows[rows["site"] == site])
-                attacks.append({"copy": copy, "groups": groups, "pinned": len(found)})
+                shown = rows[rows["site"] == site]
+                groups, found = pinned(own, shown, knows_who_was_tested=False)
+                counts = {"pinned": len(found), "informed": len(pinned(own, shown)[1])}
+                attacks.append({"copy": copy, "groups": groups} | counts)
     attacked = pd.DataFrame(attacks).groupby("copy").sum()
     lines = [
         {
@@ -32,6 +34,7 @@ def main():
             "ranges": f"{rows['is_range'].mean():.1%}",
             "small groups attacked": f"{attacked.at[copy, 'groups']:,}",
             "pinned down": str(attacked.at[copy, "pinned"]),
+            "if the reader knows who was tested": str(attacked.at[copy, "informed"]),
         }
         for copy, rows in pd.concat(fates).groupby("copy", sort=False)
     ]

@@ -111,9 +111,9 @@ def comparison(people, draw, rng, *, rates, part, is_ratio=False):
     return _contrast_in(people, y, first, is_ratio), lambda: _compared(y, first, is_ratio, draw())
 
 
-def rate(people, draw, rng):
+def rate(people, draw, rng, *, chance=None):
     years = rng.gamma(2, 0.5, len(people.risk))
-    event = cases(people, 0.02 * years, rng)
+    event = cases(people, chance or 0.02 * years, rng)
 
     def one():
         survey = draw()
@@ -224,6 +224,7 @@ KINDS = {
     ),
     "difference of heaped medians": ("difference", medians_compared),
     "rate of 2 in 100 years": ("rate", rate),
+    "rate that 97% have": ("rate", partial(rate, chance=0.97)),
     "40% less 20%, in halves": ("difference", partial(comparison, rates=(0.4, 0.2), part=0.5)),
     "5% on 60, less 10%": ("difference", partial(comparison, rates=(0.05, 0.1), part=0.15)),
     "5% on 60, over 10%": (

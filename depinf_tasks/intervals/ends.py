@@ -80,14 +80,28 @@ def _single(fit: Fit, shape: Shape, variance: float) -> Span:
     if fit.estimate.is_proportion:
         return _proportion(fit, shape, value, variance)
     if form.exposure:
-        share = _proportion(fit, shape, min(value * form.exposure, 1), variance * form.exposure**2)
-        return Span(value, share.low / form.exposure, share.high / form.exposure)
+        return _rate(fit, shape, variance, form.exposure)
     if fit.is_open or (form.is_ratio and fit.sides and _may_be_zero(fit.sides[1], variance, fit)):
         return Span(value, -math.inf, math.inf)
     # Centring on the estimate takes a person's worth from each square, and from each tie's product.
     kept = max(1 - (1 + 2 * len(fit.design.ties) / fit.n) / fit.n, 0.5)
     variance = max(variance, form.typical_variance) / kept
     return shapes.skewed(value, variance, fit.influence, fit.level, is_positive=form.is_positive)
+
+
+def _rate(fit: Fit, shape: Shape, variance: float, exposure: float) -> Span:
+    """The interval of the share who have the outcome, over the denominator's mean."""
+    value = fit.estimate.value
+    # When everyone has it, rounding error must not decide whether the share is 1.
+    cases = 1.0 if value * exposure > 1 - 1e-12 else value * exposure
+    share = _proportion(fit, shape, cases, variance * exposure**2)
+    span = Span(value, share.low / exposure, share.high / exposure).including(value, value)
+    if cases < 0.5 + 1e-12 or not variance:
+        return span
+    # A share stops at 100%, but the rate is higher still if the denominator's mean is too high.
+    return span.including(
+        *shapes.skewed(value, variance, fit.influence, fit.level, is_positive=True)[1:]
+    )
 
 
 def _may_be_zero(divisor: Fit, variance: float, ratio: Fit) -> bool:

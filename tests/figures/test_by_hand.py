@@ -75,6 +75,14 @@ def test_a_rate_is_pooled_by_its_denominators_unless_it_is_standardised(
     assert ("standardised" in row.flags) == (weights == "population")
 
 
+def test_a_rate_that_everyone_has_is_as_uncertain_as_its_denominator():
+    everyone = people(90, tested=[1], years=[0.1, 0.7, 3.1])
+    asked = [{"outcome": "tested", "denominator": "years"}]
+    rows = estimate_table(everyone, degree={"max": 2}, indicators=asked).set_index("method")
+    assert 0 < rows.at["conservative", "ci_low"] < 0.8 / 1.3
+    assert rows.at["conservative", "ci_high"] > rows.at["general", "ci_high"] > 1 / 1.3
+
+
 def test_a_site_where_nobody_passes_a_step_stays_in_the_pooled_cascade(tmp_path):
     sites = {
         "a": people(100, hiv=[1], aware={1: 80, 0: 20}, treated={1: 70, 0: 30}),

@@ -123,13 +123,14 @@ def _sets_that_count_hiv(rows, traits):
                 yield np.all([base, *map(level, levels)], axis=0)
 
 
-def pinned(people, rows):
+def pinned(people, rows, *, knows_who_was_tested=True):
     """Attack one site by integer programming. Returns the small groups, and those pinned down.
 
     The reader knows everyone's traits, and is told the exact number of positives behind every row
-    that has numbers, and even who has a test result. A group is pinned down if only one number of
-    cases fits, and it is not zero.
+    that has numbers. A group is pinned down if only one number of cases fits, and it is not zero.
     """
+    if not knows_who_was_tested:
+        people = people.assign(hiv=people["hiv"].fillna(0))
     own, after = (it[people["hiv"].notna()] for it in as_merged(people))
     profile, cases = own.groupby(TRAITS, dropna=False).ngroup(), people["hiv"].dropna()
     first = ~profile.duplicated().to_numpy()

@@ -44,7 +44,7 @@ def _intro(results: Results) -> Iterator[str]:
             "both waves. So it can differ from the difference of the two estimates beside it."
         )
     if len(results.waves) > 2 and change.independent:
-        yield f"A trend is the average change {results.step_of_a_trend} over all of the waves."
+        yield f"A trend is the average change {results.step_of_a_trend} over the waves above it."
     elif len(results.waves) > 2:
         yield "No trend was tested, since the study does not say that its waves are independent."
 
@@ -61,15 +61,20 @@ def _over_the_waves(question: Question, title: str, rows: list[Row], results: Re
         cells = {ANSWER: results.names.answer(row.topic), change: cell.with_limits(tested)}
         cells["p"] = known(tested.p_value, "p") if tested else ""
         if is_trend:
-            cells[WAVE] = f"Trend {results.step_of_a_trend}, {row.key.wave}"
+            cells[WAVE] = "Trend"
         else:
             cells |= {"n/N": cell.fraction(row), estimate: cell.with_limits(row)}
         is_detail = is_pooled and row.site != POOLED and question not in results.leading
-        # The change's marks would be taken for the estimate's, so only its note is shown.
-        beside = [tested._replace(flags=())] if tested and not is_trend else []
+        beside = [_without_own_marks(tested)] if tested and not is_trend else []
         lines.append(results.line(row, cells, *beside, is_detail=is_detail))
     about = results.names.denominator(question)
     return Table(title, [SITE, ANSWER, WAVE], ["n/N", estimate, change, "p"], lines, about)
+
+
+def _without_own_marks(change: Row) -> Row:
+    """On a line that it shares with an estimate, these would be taken for the estimate's."""
+    own = ("imprecise", "few_events", "zero_or_one", "missing_sites")
+    return change._replace(flags=tuple(flag for flag in change.flags if flag not in own))
 
 
 def _forest_plots(title: str, rows: list[Row], results: Results) -> Iterator[Picture]:
