@@ -20,7 +20,10 @@ def quantile(x: ArrayLike, probability: float = 0.5, weights: ArrayLike | None =
     if not 0 < probability < 1:
         raise ValueError(f"probability must be between 0 and 1, such as 0.5; got {probability}.")
     values = finite_vector(x, "x")
-    w, order = relative_weights(weights, len(values)), np.argsort(values)
+    w = relative_weights(weights, len(values))
+    # A limit is open at the first and last person. Among equals, those are the heaviest, so that
+    # the order of the rows does not matter.
+    order = np.lexsort((np.where(values == values.max(), w, -w), values))
     ordered, cumulative = values[order], np.cumsum(w[order]) / len(w)
     value = float(ordered[np.searchsorted(cumulative[:-1], probability - 1e-12)])
     share = mean(values <= value if value < ordered[-1] else values < value, w)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from depinf_tasks import estimands, estimate_table, influence_interval, pooled_interval
@@ -81,6 +82,17 @@ def test_a_rate_that_everyone_has_is_as_uncertain_as_its_denominator():
     rows = estimate_table(everyone, degree={"max": 2}, indicators=asked).set_index("method")
     assert 0 < rows.at["conservative", "ci_low"] < 0.8 / 1.3
     assert rows.at["conservative", "ci_high"] > rows.at["general", "ci_high"] > 1 / 1.3
+
+
+def test_a_quartiles_limits_do_not_depend_on_the_order_of_people_with_one_value():
+    ages, weights = np.r_[18, 18, 20:60], np.r_[0.1, 6, np.ones(40)]
+    lows = {
+        influence_interval(
+            estimands.quantile(ages[at], 0.25, weights[at]), 1, method="robust"
+        ).ci_low
+        for at in (slice(None), slice(None, None, -1))
+    }
+    assert lows == {0}
 
 
 def test_a_site_where_nobody_passes_a_step_stays_in_the_pooled_cascade(tmp_path):
