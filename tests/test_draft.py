@@ -94,3 +94,29 @@ def test_sites_missing_codes_and_nested_degrees_are_drafted(drafted, tmp_path):
         ("North", 87),
         ("South", 87),
     ]
+
+
+def test_a_redcap_export_with_repeating_forms_is_drafted_to_pass_check(drafted, tmp_path):
+    ids = range(1, N + 1)
+    first = pd.DataFrame({"record_id": ids, "redcap_repeat_instrument": "", "by": by_id(ids)["q2"]})
+    visits = pd.DataFrame({"record_id": [*ids, *ids], "redcap_repeat_instrument": "visit"})
+    visits = visits.assign(tested=np.arange(2 * N) // N, visit_complete=2)
+    study, _ = drafted(
+        pd.concat([visits, first.join(answers())]).sort_values("record_id", kind="stable")
+    )
+    assert study["columns"] == {"id": "record_id", "recruiter": "by", "degree": "degree"}
+    assert {it["outcome"] for it in study["indicators"]} == {"hiv", "sex", "age", "cd4"}
+    assert depinf("check", tmp_path / "study.toml").status == 0
+
+
+def test_the_degree_is_found_among_its_missing_codes_and_types_are_drafted(drafted, tmp_path):
+    people = answers().assign(**by_id(range(1, N + 1)), consent=[1, 2] * 45, vl=["<40", "900"] * 45)
+    people = people.assign(know_men=np.where(np.arange(N) % 3, 999, 2))
+    people.loc[:9, "degree"] = 999
+    study, text = drafted(people.assign(seen="2024-03-01"))
+    assert (study["columns"]["degree"], study["missing_codes"]) == ("degree", {"degree": [999]})
+    assert study["types"].items() >= {"age": "number", "sex": "text"}.items()
+    assert '# "consent" = { "meaning of 1" = 1, "meaning of 2" = 2 }' in text
+    assert ('"vl" = "laboratory"' in text, '"seen" = "date"' in text) == (True, True)
+    checked = depinf("check", tmp_path / "study.toml")
+    assert (checked.status, "unmatched_setting" in checked.out) == (0, False)

@@ -15,6 +15,7 @@ from depinf_schemas.errors import EstimationError
 from depinf_schemas.findings import ACROSS_SITES
 from depinf_schemas.keys import Key, Place, Scope, Topic
 from depinf_schemas.kinds import KINDS, unit_of_difference
+from depinf_schemas.names import place_key
 from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER, POOLED, UNREAD
@@ -140,7 +141,8 @@ class _Combiner:
             weights = pool.weights(self._sites, waves)
             places = [(site, wave) for site in weights for wave in waves]
             parts = [series.rows[place] for place in places if place in series.rows]
-            expected = {*self._sites, *sites_in(self._study.population, waves[-1])}
+            named = (*sites_in(self._study.population, waves[-1]), *self._sites)
+            expected = set({place_key(it): it for it in named}.values())
             missing = tuple(sorted(expected - weights.keys(), key=natural_key))
             scopes: dict[int, Scope] = {1: "pooled", 2: "pooled_change"}
             scope = scopes.get(len(waves), "trend")

@@ -7,10 +7,10 @@ from itertools import compress
 import numpy as np
 
 from depinf_schemas.keys import Level
+from depinf_schemas.names import column_key
 from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.estimands.core import is_binary
-from depinf_tasks.ingest.headers import folded
 
 
 class Answers:
@@ -24,15 +24,15 @@ class Answers:
             for cell in wholes
             if not cell.level and is_binary(cell.outcome[~np.isnan(cell.outcome)])
         ]
-        self._grouping = set(map(folded, analysis.grouping_columns()))
-        outcomes = {folded(cell.question.outcome) for cell in yes_or_no}
+        self._grouping = set(map(column_key, analysis.grouping_columns()))
+        outcomes = {column_key(cell.question.outcome) for cell in yes_or_no}
         self._private = outcomes - self._grouping
         self._asked_after = _skip_patterns(list(wholes), yes_or_no, planner)
         self._sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)
         # A table of genders does not make gender an answer. A prevalence of HIV stays one, though
         # some other question is by HIV status.
         traits = self._grouping - outcomes
-        measured = (cell for cell in wholes if folded(cell.question.outcome) not in traits)
+        measured = (cell for cell in wholes if column_key(cell.question.outcome) not in traits)
         self._measured = {answer for cell in measured for answer in self.measured_by(cell)}
         self._cases = {
             cell.question.name: Condition(
@@ -58,14 +58,14 @@ class Answers:
         return cell.level or self._cases.get(cell.question.name)
 
     def _is_visible(self, column: str, seen: tuple[str, ...] = ()) -> bool:
-        name = folded(column)
+        name = column_key(column)
         if name in self._private or name in self._grouping:
             return name in self._grouping
         read = self._made_from.get(name, ()) if name not in seen else ()
         return not read or any(self._is_visible(other, (*seen, name)) for other in read)
 
     def _sources_of(self, column: str) -> frozenset[str]:
-        found, waiting = set[str](), [folded(column)]
+        found, waiting = set[str](), [column_key(column)]
         while waiting:
             if (name := waiting.pop()) not in found:
                 found.add(name)
@@ -96,7 +96,7 @@ def _skip_patterns(
         )
         exceptions = np.minimum(asked[0] + skipped[1], asked[1] + skipped[0])
         is_match = 2 * exceptions < np.minimum(asked.sum(axis=0), skipped.sum(axis=0))
-        found[folded(cell.question.outcome)] = [
-            folded(it.question.outcome) for it in compress(yes_or_no, is_match)
+        found[column_key(cell.question.outcome)] = [
+            column_key(it.question.outcome) for it in compress(yes_or_no, is_match)
         ]
     return found

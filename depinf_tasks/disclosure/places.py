@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from depinf_schemas.findings import finding
+from depinf_schemas.names import is_same_place
 from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Estimation
 from depinf_tasks.ingest import Table
@@ -16,8 +17,12 @@ def is_nameable(site: str, wave: str, people: int, settings: Estimation) -> bool
     """Whether a site-wave's names may be shown. Those in a path are not from a cell."""
     sites = {*sites_in(settings.population), *(each.site for each in settings.overrides)}
     waves = {each.wave for each in settings.overrides}
-    are_named = (not settings.columns.site or site in sites) and (
-        not settings.columns.wave or wave in waves
+    are_named = all(
+        not column or any(is_same_place(name, it) for it in named)
+        for column, name, named in (
+            (settings.columns.site, site, sites),
+            (settings.columns.wave, wave, waves),
+        )
     )
     return people >= settings.min_group_size or are_named
 

@@ -1,6 +1,7 @@
 """Guess the degree, what to estimate, for which subgroups, and which codes mean missing."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from depinf_tasks.draft.roles import is_called
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.numbers import like_missing_codes
 from depinf_tasks.ingest.source import Column
+from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Decoder
 
 _DEGREE = r".*(degree|net(work)?size|knows?$).*|deg|network|know.*"
@@ -17,9 +19,12 @@ _GROUPS = r"sexe?|sexo|gender.*|age(group|grp|cat|band).*"
 _MOST_INDICATORS = 12
 
 
+def typed(column: Column, missing: list[int] | None = None) -> Typed:
+    return Typed(replace(column, missing_codes=tuple(map(str, missing or ()))))
+
+
 def _decoder(column: Column, missing: list[int] | None = None) -> Decoder:
-    codes = tuple(map(str, missing or ()))
-    return Decoder("", column, Collector(np.arange(len(column.text))), missing_codes=codes)
+    return Decoder("", typed(column, missing), Collector(np.arange(len(column.text))))
 
 
 def _read(column: Column, role: Role, missing: list[int] | None = None) -> pd.Series | None:
@@ -32,7 +37,7 @@ def _read(column: Column, role: Role, missing: list[int] | None = None) -> pd.Se
 def guess_degrees(columns: Mapping[str, Column]) -> list[str]:
     """The columns that could be it, with the largest reports, and so the safest bound, first."""
     reports = {
-        name: _decoder(column).degrees(None)
+        name: _decoder(column, guess_missing_codes(column)).degrees(None)
         for name, column in columns.items()
         if is_called(_DEGREE, name)
     }
@@ -42,7 +47,7 @@ def guess_degrees(columns: Mapping[str, Column]) -> list[str]:
 
 def guess_missing_codes(column: Column) -> list[int]:
     """Usual codes that are out of place. 77 to 99 may be ages, unless the rest are a few codes."""
-    values = np.unique(_decoder(column).results().low)
+    values = np.unique(typed(column).results.low)
     suspects = values[like_missing_codes(values)]
     are_codes = len(values) - len(suspects) <= 10
     return [int(code) for code in suspects if are_codes or not 0 < code < 100]

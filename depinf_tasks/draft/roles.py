@@ -8,18 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from depinf_schemas.names import column_key
 from depinf_schemas.reading import Columns
 from depinf_tasks.arrays import IntArray
 from depinf_tasks.graph.lineage import recruiters_by_lineage
 from depinf_tasks.graph.ties import recruiters_by_coupon, recruiters_by_id
 from depinf_tasks.ingest.codes import lookup, parse_codes
 from depinf_tasks.ingest.collector import Collector
-from depinf_tasks.ingest.headers import folded
 from depinf_tasks.ingest.labelled import as_identifiers
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, is_among
 from depinf_tasks.ingest.words import SEED_MARKERS
-from depinf_tasks.prepare.folding import first_of_each, has_events
 
 ID = r".*id|subject|(study|participant|respondent|person|record|unique)?(code|number|no)"
 RECRUITER = r"rid|.*(recruiter|referrer|recruitedby|referredby|parent).*"
@@ -46,14 +45,11 @@ class _Reading(NamedTuple):
 
 
 def is_called(pattern: str, name: str) -> bool:
-    return bool(re.fullmatch(pattern, folded(name)))
+    return bool(re.fullmatch(pattern, column_key(name)))
 
 
 def guess_roles(columns: Mapping[str, Column]) -> Columns:
     codes = {name: parse_codes(as_identifiers(it)[0])[0] for name, it in columns.items()}
-    if has_events(columns):  # REDCap puts the record's id first, and fills in its first row.
-        first = first_of_each(next(iter(codes.values())))
-        codes = {name: it.take(np.unique(first)) for name, it in codes.items()}
     splitting = {
         role: name
         for role, pattern in (("site", _SITE), ("wave", _WAVE))

@@ -1,6 +1,5 @@
-"""The draft's text. It names columns, and quotes no cell but a usual code for missing."""
+"""The draft's text. It quotes no cell but a code of one digit, or a usual code for missing."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,10 +8,13 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Columns, FileOptions
 from depinf_tasks.draft import questions
 from depinf_tasks.draft.roles import COUPON, RECRUITER, guess_roles, is_called
+from depinf_tasks.draft.toml import as_toml
+from depinf_tasks.draft.types import type_lines
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index
 from depinf_tasks.ingest.source import Column
+from depinf_tasks.prepare.folding import has_events, one_row_a_record
 
 _DESIGN = (
     r"wave|seed|depth|site|round|weights?|date|lat(itude)?|lon(gitude)?|(device|seed|[spu])?id"
@@ -28,33 +30,36 @@ def draft_study(path: Path, location: str, options: FileOptions) -> str:
         usable = [
             at
             for at, name in enumerate(source.header)
-            if not is_row_index(name) and source.header.count(name) == 1
+            if not is_row_index(name) and source.header.count(name) == 1 and at not in source.nested
         ]
         # The names go into the draft, and a first row of answers must not.
         if sum(not re.search(r"[^\W\d_]", source.header[at]) for at in usable) * 2 >= len(usable):
             raise InputError("Its first row does not look like column names. Add a header.")
         sheet = source.load(usable)
         columns = {source.header[at]: sheet.columns[at] for at in usable}
+        record = next(iter(columns)) if has_events(columns) else None
+        columns = one_row_a_record(columns) if record else columns
         roles = source.columns or guess_roles(columns)
+        roles = roles.model_copy(update={"id": roles.id or record})
         others = {
             name: column
             for name, column in columns.items()
             if name not in (*roles.codes, roles.site, roles.wave, roles.degree)
             and not is_called(f"{_DESIGN}|{RECRUITER}|{COUPON}", name)
+            and not (record and name.endswith("_complete"))
         }
         degrees = [roles.degree] if roles.degree else questions.guess_degrees(others)
         roles = roles.model_copy(update={"degree": next(iter(degrees), None)})
         answers = {name: column for name, column in others.items() if name not in degrees}
+        codes = {
+            it: questions.guess_missing_codes(columns[it]) for it in degrees[:1] if it in others
+        }
         lines = [
             *_heading(path.stem, location, options),
             *_network(roles, degrees[1:], len(sheet.rows)),
-            *_questions(answers, is_weighted=bool(degrees) and _has_recruitment(roles)),
+            *_questions(answers, codes, is_weighted=bool(degrees) and _has_recruitment(roles)),
         ]
     return "\n".join(lines) + "\n"
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _has_recruitment(roles: Columns) -> bool:
@@ -63,20 +68,20 @@ def _has_recruitment(roles: Columns) -> bool:
 
 def _heading(name: str, location: str, options: FileOptions) -> Iterator[str]:
     yield "# A draft: every column below is a guess. `depinf check` shows what they lead to."
-    yield f"name = {_toml(name)}"
+    yield f"name = {as_toml(name)}"
     yield '# For a recurring study, use a pattern such as "inbox/{site}/{wave}.csv".'
-    yield f"input = {_toml(location)}"
+    yield f"input = {as_toml(location)}"
     yield 'output = "results"'
     if options.sheet:
-        yield f"\n[file]\nsheet = {_toml(options.sheet)}"
+        yield f"\n[file]\nsheet = {as_toml(options.sheet)}"
 
 
 def _network(roles: Columns, other_degrees: list[str], rows: int) -> Iterator[str]:
     yield "\n[columns]"
     for role, column in roles.model_dump(exclude_defaults=True).items():
-        yield f"{role} = {_toml(column)}"
+        yield f"{role} = {as_toml(column)}"
         if role == "degree" and other_degrees:
-            yield f"# That has the largest reports. It could also be {_toml(other_degrees)}."
+            yield f"# That has the largest reports. It could also be {as_toml(other_degrees)}."
             yield "# Use the one that counts whom a person could recruit, or add parts in [derive]."
     if not _has_recruitment(roles):
         yield "# No recruitment was found. Name recruiter, lineage, or coupon and issued."
@@ -88,18 +93,24 @@ def _network(roles: Columns, other_degrees: list[str], rows: int) -> Iterator[st
         yield f"max = {max(rows - 1, 0)}"
 
 
-def _questions(columns: Mapping[str, Column], *, is_weighted: bool) -> Iterator[str]:
+def _questions(
+    columns: Mapping[str, Column], of_the_degree: Mapping[str, list[int]], *, is_weighted: bool
+) -> Iterator[str]:
     missing = {name: questions.guess_missing_codes(column) for name, column in columns.items()}
     indicators = questions.guess_indicators(columns, missing)
     subgroups = questions.guess_subgroups(columns)
     if not indicators:
         raise InputError("No column looks like an outcome. Write the study file by hand.")
     yield "\n[missing_codes]  # such as age = [998, 999]; remove any that are real answers"
-    for name in dict.fromkeys([*indicators, *subgroups]):
-        if missing[name]:
-            yield f"{_toml(name)} = {missing[name]}"
+    in_use = dict.fromkeys([*indicators, *subgroups])
+    for name, codes in [*of_the_degree.items(), *((it, missing[it]) for it in in_use)]:
+        if codes:
+            yield f"{as_toml(name)} = {codes}"
+    yield from type_lines(
+        {name: questions.typed(it, missing[name]) for name, it in columns.items()}, in_use
+    )
     for column, kind in indicators.items():
-        yield f"\n[[indicators]]\nname = {_toml(column)}\noutcome = {_toml(column)}"
+        yield f"\n[[indicators]]\nname = {as_toml(column)}\noutcome = {as_toml(column)}"
         if kind == "levels":
             yield 'kind = "levels"  # or, for one proportion, positive = "the code that counts"'
         elif kind:
@@ -107,5 +118,5 @@ def _questions(columns: Mapping[str, Column], *, is_weighted: bool) -> Iterator[
         if is_weighted:
             yield 'weights = "rds2"'
         if by := [name for name in subgroups if name != column]:
-            yield f"by = {_toml(by)}"
+            yield f"by = {as_toml(by)}"
     yield '\n# [schedule]\n# cron = "0 6 * * *"'

@@ -56,7 +56,7 @@ class Survey:
     coupons: Mapping[str, int]
     """How many were issued and returned, if the file lists them."""
     made_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """By derived column, the columns that its expression reads. All these names are folded."""
+    """By derived column, the columns that its expression reads. All go by ``column_key``."""
     counted_as: Mapping[ColumnUse, IntArray] = field(default_factory=dict)
     """Where rare levels have been merged: for each person, the row whose level they take."""
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.labelled import unmasked
-from depinf_tasks.ingest.source import TEXT, Column, Points
+from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, is_among, spelled, spellings
-from depinf_tasks.ingest.words import BLANKS, DONT_KNOW, NO, YES
+from depinf_tasks.ingest.words import ANSWER_OR_BLANK, BLANKS, DONT_KNOW, NO, YES
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,7 +29,7 @@ class Cells:
     column: Column
 
     @classmethod
-    def of(cls, column: Column, missing_codes: Collection[str] = ()) -> Self:
+    def of(cls, column: Column) -> Self:
         column = unmasked(column)
         encoded = column.text.dictionary_encode()
         text = encoded.dictionary
@@ -38,30 +38,23 @@ class Cells:
             codes, labels = spellings(column.labels), spellings(column.labels.values())
             names = dict(zip(codes, labels, strict=True))
             label = pa.array([names.get(word) or word for word in code.to_pylist()], TEXT)
-        declared = spellings(missing_codes)
+        declared = spellings(column.missing_codes)
         # A dash usually stands for a blank, but beside a plus it is a negative test.
         blanks = set(BLANKS) - ({"-"} if is_among(code, ["+"]).any() else set())
         missing = is_among(code, [*blanks, *declared]) | is_among(label, declared)
         return cls(encoded.indices.to_numpy().astype(np.int64), text, code, label, missing, column)
 
-    @property
-    def points(self) -> Points:
-        return self.column.points
-
     @cached_property
     def dont_know(self) -> BoolArray:
         # The pattern takes a millisecond to compile, which adds up over hundreds of columns.
-        if (self.missing | is_among(self.label, YES + NO)).all():
+        if self.column.declared == "id" or (self.missing | is_among(self.label, YES + NO)).all():
             return np.zeros(len(self.label), bool)
-        unanswered, none = (
-            fits(self.label, DONT_KNOW) | self.missing,
-            is_among(self.label, ["none"]),
-        )
-        # "None" is an answer beside "daily" and "weekly", and Python's blank beside 1 and 0.
-        if none.any():
+        unanswered = fits(self.label, DONT_KNOW) | self.missing
+        either = is_among(self.label, ANSWER_OR_BLANK)
+        if either.any() and self.column.declared not in ("text", "choices"):
             other_words = fits(self.label, r"^\pL") & ~is_among(self.label, YES + NO)
-            if not (other_words & ~unanswered & ~none).any():
-                unanswered |= none
+            if not (other_words & ~unanswered & ~either).any():
+                unanswered |= either
         return unanswered & ~self.missing
 
     def equal_to(self, wanted: Collection[str]) -> BoolArray:

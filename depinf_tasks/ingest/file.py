@@ -51,25 +51,25 @@ class File:
 
     def columns(self, names: Iterable[str], reading: Reading) -> dict[str, Column]:
         """Those that it has, by the study's names."""
-        found = {name: positions_of(reading.rename.get(name, name), self.header) for name in names}
+        found = {name: positions_of(reading.name_in_files(name), self.header) for name in names}
         return {name: self.sheet.columns[at[0]] for name, at in found.items() if len(at) == 1}
 
     @cached_property
     def everything(self) -> dict[int, Column]:
         named = [at for at, cell in enumerate(self.header) if not is_row_index(cell)]
         with naming(self.name):
-            return self._source.load(named).columns
+            return self._source.load([at for at in named if at not in self._source.nested]).columns
 
 
 def absent(
     names: Iterable[str], wanted: Iterable[str], files: Iterable[File], reading: Reading
 ) -> list[Finding]:
     """Why each of ``names`` was found in none of the files."""
-    headers, others = [file.header for file in files], [reading.rename.get(it, it) for it in wanted]
+    headers, others = [file.header for file in files], list(map(reading.name_in_files, wanted))
     every = list(dict.fromkeys(name for header in headers for name in header))
     return [
         finding("ambiguous_column", called)
         if any(len(positions_of(called, header)) > 1 for header in headers)
         else finding("missing_column", called, detail=suggestion(called, every, others))
-        for called in (reading.rename.get(name, name) for name in names)
+        for called in map(reading.name_in_files, names)
     ]

@@ -1,25 +1,21 @@
 """Match the study's column names to a file's, whatever their case and spacing."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 
 from depinf_schemas.errors import did_you_mean
-
-
-def folded(name: str) -> str:
-    return re.sub(r"[\s_.\-\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+from depinf_schemas.names import column_key
 
 
 def positions_of(name: str, header: Sequence[str]) -> list[int]:
     """The columns called exactly ``name`` or, if there are none, nearly so."""
     exact = [position for position, cell in enumerate(header) if cell == name]
-    key = folded(name)
-    return exact or [position for position, cell in enumerate(header) if key == folded(cell)]
+    key = column_key(name)
+    return exact or [position for position, cell in enumerate(header) if key == column_key(cell)]
 
 
 def matches(wanted: Collection[str], row: Sequence[str]) -> int:
-    return len(set(map(folded, wanted)) & set(map(folded, row)))
+    return len(set(map(column_key, wanted)) & set(map(column_key, row)))
 
 
 def is_row_index(name: str) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import fsspec
 
 from depinf_schemas.errors import StudyError
+from depinf_schemas.keys import Place
 from depinf_schemas.study import Study
 from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ordering import natural_key
@@ -44,6 +45,8 @@ class InputFile:
     joins: tuple[str, ...] = ()
     """Blank for a join that is a query."""
     frame: Frame = field(default=None, repr=False, compare=False)
+    places: frozenset[Place] = field(default=frozenset(), repr=False, compare=False)
+    """The sites and waves that the paths of all the study's files name."""
 
     @property
     def urls(self) -> list[str]:

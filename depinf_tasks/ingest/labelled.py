@@ -24,7 +24,8 @@ _NEGATIONS = {"not", "never", "none", "pas", "sin", "sem", "не", "uninfected",
 def relabelled(column: Column, labels: Mapping[str, str]) -> Column:
     """The column with these labels in place of their codes."""
     at = pc.index_in(column.text, pa.array(list(labels), TEXT))
-    return Column(pc.coalesce(pa.array(list(labels.values()), TEXT).take(at), column.text))
+    text = pc.coalesce(pa.array(list(labels.values()), TEXT).take(at), column.text)
+    return replace(column, text=text, labels={}, points="likely")
 
 
 def unmasked(column: Column) -> Column:

@@ -10,6 +10,7 @@ from depinf_tasks.ingest.spelling import fits
 
 _SPACES = "[ \xa0\u2009\u202f'\u2019]"
 _LONG_CODES = (777, 888, 996, 997, 998, 999, 7777, 8888, 9997, 9998, 9999, 99998, 99999, 999999)
+_SURVEY_SOLUTIONS_BLANK = -999_999_999
 _SHORT_CODES = (77, 88, 97, 98, 99)
 _NEGATIVE_CODES = (-1, -7, -8, -9, *(-code for code in _SHORT_CODES + _LONG_CODES))
 
@@ -53,10 +54,11 @@ def parse_numbers(
 def like_missing_codes(values: FloatArray) -> BoolArray:
     """Which of a column's distinct values are usual codes for missing, and out of place in it."""
     is_code = np.isin(values, (7, 8, 9, *_SHORT_CODES, *_LONG_CODES, *_NEGATIVE_CODES))
-    others = values[~is_code & ~np.isnan(values)]
+    suspect: BoolArray = values == _SURVEY_SOLUTIONS_BLANK
+    others = values[~is_code & ~suspect & ~np.isnan(values)]
     if not len(others):
-        return np.isin(values, _LONG_CODES)
-    suspect: BoolArray = np.isin(values, _NEGATIVE_CODES) & (others.min() >= 0)
+        return suspect | np.isin(values, _LONG_CODES)
+    suspect |= np.isin(values, _NEGATIVE_CODES) & (others.min() >= 0)
     suspect |= np.isin(values, (7, 8, 9)) & np.isin(others, (0, 1, 2)).all()
     suspect |= np.isin(values, _SHORT_CODES) & (values > others.max())
     suspect |= np.isin(values, _LONG_CODES) & (values > min(others.max(), 10 * np.median(others)))

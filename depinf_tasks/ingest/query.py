@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from types import NoneType
 
@@ -80,5 +80,6 @@ def _written(value: object) -> str:
         plain = "" if value.is_nan() else f"{value:f}"
         return plain.rstrip("0").rstrip(".") if "." in plain else plain
     if isinstance(value, datetime):
-        return value.replace(tzinfo=None).isoformat(" ")
+        # A database gives such a time in the session's zone, which says nothing of the survey's.
+        return (value.astimezone(UTC) if value.tzinfo else value).isoformat(" ")
     return bytes(value).hex() if isinstance(value, bytes | memoryview) else str(value)

@@ -9,16 +9,17 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from depinf_schemas.column_types import DetectionLimits, PlainType
 from depinf_schemas.findings import Finding
-from depinf_schemas.reading import Columns
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_schemas.reading import Columns, FileOptions
+from depinf_tasks.arrays import IntArray
 from depinf_tasks.ingest.limits import check_size
 
 TEXT = pa.large_string()
+DAY = 86_400
 _PADDING = " \t\r\n\xa0\u2009\u200b\u202f\u3000\ufeff"
 
 # Whether the point in 1.234 marks decimals.
@@ -30,10 +31,8 @@ class Clock(NamedTuple):
 
     origin: date
     ticks_a_day: int
-
-    def days(self, ticks: FloatArray) -> FloatArray:
-        """Since 1970."""
-        return np.floor(ticks / self.ticks_a_day) + (self.origin - date(1970, 1, 1)).days
+    has_time: bool = True
+    is_utc: bool = False
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +47,11 @@ class Column:
     """Their label for the column itself."""
     clock: Clock | None = None
     """How to read its numbers as dates, if the file says that they are."""
+    options: FileOptions = field(default_factory=FileOptions)
+    """What the study says of the file that it comes from."""
+    declared: PlainType | Literal["codes", "id"] | None = None
+    missing_codes: tuple[str, ...] = ()
+    limits: DetectionLimits | None = None
     is_derived: bool = False
     origin: str = ""
     """For a joined column, a sentence that names its file, whose row numbers ``rows`` has."""
@@ -76,6 +80,8 @@ class Source:
     load: Callable[[Sequence[int]], Sheet]
     columns: Columns | None = None
     """The columns' roles, if the format fixes them."""
+    nested: frozenset[int] = frozenset()
+    """The positions of columns that hold lists or records, and cannot be loaded."""
 
 
 def column_of(values: pa.Array | pa.ChunkedArray, *, is_derived: bool = False) -> Column:

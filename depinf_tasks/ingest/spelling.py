@@ -37,6 +37,14 @@ def tidied(word: str) -> str:
     return re.sub(_WHOLE_WITH_ZEROS, r"\1", " ".join(unicodedata.normalize("NFC", word).split()))
 
 
+def all_tidied(text: pa.Array) -> pa.Array:
+    if pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        return without_zero_decimals(
+            pc.utf8_trim_whitespace(pc.replace_substring_regex(text, r"\s+", " "))
+        )
+    return pa.array(list(map(tidied, text.to_pylist())), TEXT)
+
+
 def spelled(text: pa.Array) -> pa.Array:
     """In lower case, without zero decimals, and with no accents on yes, no and don't know.
 

@@ -1,4 +1,4 @@
-"""One site-wave's people, decoded and checked against the Pandera model."""
+"""One site-wave's people, decoded and checked."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,27 +9,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pandera.errors import SchemaErrors
 
 from depinf_schemas.findings import Finding
 from depinf_schemas.reading import Reading
-from depinf_schemas.tables import People
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.ingest.codes import parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.labelled import as_identifiers
 from depinf_tasks.ingest.source import TEXT, Column
-from depinf_tasks.ingest.spelling import mask
+from depinf_tasks.ingest.summary import ColumnSummary
+from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Decoder
 
 Values = Mapping[ColumnUse, FloatArray | pd.Categorical]
-
-_FINDING_OF_FAILURE = {
-    "id": "duplicate_id",
-    "weight": "bad_weight",
-    "probability": "bad_probability",
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,7 +60,9 @@ class Table:
     titles: Mapping[str, str] = field(default_factory=dict)
     """The file's own labels for the columns that are analysed."""
     derived: Mapping[str, pa.Array] = field(default_factory=dict)
-    """Every derived column, if they were asked for."""
+    """Every derived column, if the table was read in detail."""
+    summaries: tuple[ColumnSummary, ...] = ()
+    """How each of the files' columns was read, likewise."""
 
     def codes_of_everyone(self) -> dict[str, pa.Array]:
         """The table's people first, and then those who were excluded."""
@@ -132,51 +127,16 @@ def decode_codes(
     codes, names = {}, [name for name in reading.columns.codes if name in columns]
     texts = [identifiers(columns[name], name, collector) for name in names]
     for name, text in zip(names, without_grouping(texts), strict=True):
-        codes[name], lost = parse_codes(text, reading.missing_codes.get(name, ()))
+        codes[name], lost = parse_codes(text, reading.own_missing_codes(name))
         collector.of(columns[name]).add("digits_lost", name, lost)
     return codes
 
 
 def decode_values(
-    columns: Mapping[str, Column], reading: Reading, uses: Sequence[ColumnUse], collector: Collector
+    columns: Mapping[str, Typed], reading: Reading, uses: Sequence[ColumnUse], collector: Collector
 ) -> tuple[FloatArray | None, Values]:
     """Return the degrees and the analysis columns, as far as the file has them."""
-
-    def decoder(name: str) -> Decoder:
-        missing = (*reading.missing_codes.get("*", ()), *reading.missing_codes.get(name, ()))
-        return Decoder.of(name, columns[name], collector, reading, missing)
-
-    name = reading.columns.degree
-    degree = decoder(name).degrees(reading.degree.max) if name and name in columns else None
-    return degree, {use: decoder(use.column).decode(use) for use in uses if use.column in columns}
-
-
-def validate(
-    ids: tuple[str, pa.Array] | None,
-    degree: FloatArray | None,
-    values: Values,
-    collector: Collector,
-) -> None:
-    """Report what the ``People`` model refuses. Its own messages quote cells, so none is kept."""
-    people: dict[str, object] = {
-        f"{use.role if use.role in _FINDING_OF_FAILURE else 'number'}:{use.column}": column
-        for use, column in values.items()
-        if isinstance(column, np.ndarray)
-    }
-    if degree is not None:
-        people["degree"] = degree
-    if ids:
-        blank = mask(pc.equal(ids[1], ""))
-        collector.add("blank_id", ids[0], blank)
-        # The model sees a number for each id, so that no id can end up in an exception.
-        number = ids[1].dictionary_encode().indices.to_numpy()
-        people["id"] = np.where(blank, -1 - np.arange(len(blank)), number)
-    try:
-        People.validate(pd.DataFrame(people), lazy=True, inplace=True)
-    except SchemaErrors as errors:
-        for error in errors.schema_errors:
-            role, _, column = str(error.schema.name).partition(":")
-            failed = np.zeros(len(collector.rows), bool)
-            failed[error.failure_cases["index"].to_numpy(dtype=np.int64)] = True
-            name = column or (ids[0] if ids else "")
-            collector.add(_FINDING_OF_FAILURE[role.lstrip("^")], name, failed)
+    decoders = {name: Decoder.of(name, typed, collector) for name, typed in columns.items()}
+    name = reading.columns.degree or ""
+    degree = decoders[name].degrees(reading.degree.max) if name in decoders else None
+    return degree, {use: decoders[use.column].decode(use) for use in uses if use.column in decoders}

@@ -1,7 +1,7 @@
 """Turn a column's cells into outcomes, numbers, groups or degrees."""
 
+import difflib
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -9,16 +9,16 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from depinf_schemas.findings import finding
-from depinf_schemas.reading import Reading
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.ingest.advice import choices_advice, codes_advice
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.collector import Collector
-from depinf_tasks.ingest.labelled import NUMBER, as_numbers, relabelled, reverses_yes_and_no
-from depinf_tasks.ingest.laboratory import Bounds, parse_results
+from depinf_tasks.ingest.labelled import reverses_yes_and_no
+from depinf_tasks.ingest.laboratory import BETWEEN
 from depinf_tasks.ingest.numbers import like_missing_codes, parse_numbers
-from depinf_tasks.ingest.source import Column
-from depinf_tasks.ingest.spelling import fits, is_among, mask, spellings, tidied
+from depinf_tasks.ingest.spelling import fits, is_among, spellings, tidied
+from depinf_tasks.ingest.typed import DATES, Typed
 from depinf_tasks.ingest.words import NO, YES
 from depinf_tasks.ordering import natural_key
 
@@ -32,30 +32,19 @@ _OPEN_ENDED = r"^(\d+ *(\+|or more|and over|plus)|(>|>=|≥|over|more than|at le
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Decoder:
-    """Reads one column, and notes what is wrong with it."""
+    """Reads one column for the roles that a study gives it, and notes what is wrong with it."""
 
     name: str
-    column: Column
+    typed: Typed
     collector: Collector
-    decimal: str | None = None
-    missing_codes: tuple[str, ...] = ()
 
     @classmethod
-    def of(
-        cls,
-        name: str,
-        column: Column,
-        collector: Collector,
-        reading: Reading,
-        missing: tuple[str, ...],
-    ) -> Self:
-        """Missing codes are the files'. A derived sum that comes to 99 is 99."""
-        codes = () if column.is_derived else missing
-        return cls(name, column, collector.of(column), reading.file.decimal, codes)
+    def of(cls, name: str, typed: Typed, collector: Collector) -> Self:
+        return cls(name, typed, collector.of(typed.column))
 
-    @cached_property
+    @property
     def cells(self) -> Cells:
-        return Cells.of(self.column, self.missing_codes)
+        return self.typed.cells
 
     def decode(self, use: ColumnUse) -> "FloatArray | Groups":
         """One value a row; missing ones are NaN."""
@@ -64,58 +53,78 @@ class Decoder:
             self.collector.findings.append(
                 replace(finding("missing_value", self.name), count=missing)
             )
-        if use.role == "category" or (use.role == "covariate" and self._is_text()):
+        self.note_misspelt_missing_codes()
+        if use.role == "category" or (use.role == "covariate" and self._is_categorical()):
             return self._groups()
         if use.codes:
             return self._by_row(self._matches(use))
+        binary, amounts = self.typed.yes_or_no, replace(self, typed=self.typed.amounts)
+        if binary is None:
+            self._require_amounts(use)
         if use.bounds:
-            return self.counted()._within(*use.bounds)
-        binary = self.yes_or_no() if use.role in ("outcome", "number", "covariate") else None
-        if binary is not None:
+            return amounts._within(*use.bounds)
+        if binary is not None and use.role in ("outcome", "number", "covariate"):
             if use.role == "outcome" and self._is_reversed():
                 self.collector.add_for_column("reversed_labels", self.name)
             return self._by_row(binary)
-        counted = self.counted()
-        return counted._by_row(counted._outcomes() if use.role == "outcome" else counted._numbers())
+        return amounts._by_row(amounts._outcomes() if use.role == "outcome" else amounts._numbers())
 
     def degrees(self, most: int | None) -> FloatArray:
         """Whole upper bounds, with NaN for a missing or negative report."""
-        return self.counted(f"{_RANGE}|{_OPEN_ENDED}")._degrees(most)
-
-    def counted(self, ranges: str | None = None) -> Self:
-        """A reader of the amounts that labels state, in place of the codes beneath them."""
-        if not self.column.labels:
-            return self
-        cells = self.cells
-        blanked = relabelled(
-            cells.column, dict.fromkeys(cells.text.filter(cells.missing).to_pylist(), "")
+        return replace(self, typed=self.typed.with_amounts(f"{_RANGE}|{_OPEN_ENDED}"))._degrees(
+            most
         )
-        column = as_numbers(replace(cells.column, text=blanked.text), ranges=ranges)
-        return replace(self, column=column)
 
-    def holds_mostly(self, chosen: BoolArray) -> bool:
-        """Whether at least half of those who answered gave one of these spellings."""
-        counts = np.bincount(self.cells.index, minlength=len(chosen)) * self.answered()
-        return bool(2 * counts[chosen].sum() >= counts.sum())
+    def note(self, name: str, chosen: BoolArray, detail: str = "") -> None:
+        if chosen.any():
+            self.collector.add(name, self.name, chosen[self.cells.index], detail)
 
-    def results(self) -> Bounds:
-        """What each answer can be, where some may be a laboratory's, such as <40."""
-        cells, answered = self.cells, self.answered()
-        words = pc.if_else(answered, pc.utf8_lower(cells.text), None)
-        return parse_results(words, cells.points, self.decimal)
+    def equal_to(self, words: tuple[str, ...]) -> BoolArray:
+        found, in_doubt = self.typed.equal_to(words)
+        self.note("type_in_doubt", in_doubt, choices_advice(self.name))
+        return found
 
-    def checked(self, results: Bounds) -> tuple[FloatArray, FloatArray]:
-        low, high, ambiguous = results
-        self.note("not_a_number", np.isnan(low) & ~ambiguous & self.answered())
-        self.note("ambiguous_number", ambiguous)
-        self.note("possible_missing_code", like_missing_codes(np.where(low < high, np.nan, low)))
-        return low, high
+    def note_absent(self, words: tuple[str, ...], found: BoolArray) -> None:
+        """Of the words that an expression looks for, and finds in the spellings ``found``."""
+        detail = self._misspelt(words)
+        if detail or (not found.any() and self.typed.answered.sum() > 1):
+            self.collector.add_for_column("value_not_found", self.name, detail)
+
+    def note_misspelt_missing_codes(self) -> None:
+        """A code that nobody gave is usual, unless somebody gave one much like it."""
+        words = tuple(
+            it for it in self.typed.column.missing_codes if not it.lstrip("-").isdecimal()
+        )
+        if words and self._misspelt(words):
+            detail = "One of its missing codes is spelled almost as some cells are. Check it."
+            self.collector.add_for_column("unmatched_setting", self.name, detail)
+
+    def note_unread_results(self, chosen: BoolArray) -> None:
+        """A result that cannot be read is often a low one, so it must not be called missing."""
+        is_laboratory = self.typed.type == "laboratory"
+        self.note("not_a_result" if is_laboratory else "not_a_number", chosen)
+
+    def note_suspect_codes(self, values: FloatArray) -> None:
+        self.note("possible_missing_code", like_missing_codes(values))
+
+    def _require_amounts(self, use: ColumnUse) -> None:
+        declared = self.typed.column.declared
+        if declared in ("text", "choices", *DATES):
+            detail = f'It is declared as "{declared}", and used as a number. Change one of the two.'
+            self.collector.add_for_column("type_in_doubt", self.name, detail)
+        elif declared == "codes" and use.role == "outcome":
+            self.collector.add_for_column("coded_outcome", self.name)
 
     def _within(self, at_least: float, below: float) -> FloatArray:
-        binary = self.yes_or_no()
-        low, high = self.checked(self.results()) if binary is None else (binary, binary)
+        results, binary = self.typed.results, self.typed.yes_or_no
+        low, high = (results.low, results.high) if binary is None else (binary, binary)
+        self.note_unread_results(np.isnan(low) & ~results.ambiguous & self.typed.answered)
+        self.note("ambiguous_number", results.ambiguous)
+        self.note_suspect_codes(np.where(low < high, np.nan, low))
         inside, outside = (low >= at_least) & (high < below), (high < at_least) | (low >= below)
-        self.note("censored_in_doubt", (low < high) & ~inside & ~outside)
+        in_doubt = (low < high) & ~inside & ~outside
+        self.note("limit_needed", in_doubt & results.lacks_limit)
+        self.note("censored_in_doubt", in_doubt & ~results.lacks_limit)
         return self._by_row(np.where(inside | outside, inside, np.nan))
 
     def _by_row(self, values: FloatArray) -> FloatArray:
@@ -123,18 +132,22 @@ class Decoder:
         return values[self.cells.index]
 
     def _is_reversed(self) -> bool:
-        are_plain = is_among(self.cells.label, YES + NO)[self.answered()].all()
+        are_plain = is_among(self.cells.label, YES + NO)[self.typed.answered].all()
         return not are_plain and reverses_yes_and_no(self.cells.column.labels)
 
     def _degrees(self, most: int | None) -> FloatArray:
-        cells = self.cells
-        open_ended = fits(cells.code, _OPEN_ENDED) & self.answered()
+        cells, answered = self.cells, self.typed.answered
+        open_ended = fits(cells.code, _OPEN_ENDED) & answered
         lower, upper = (
             parse_numbers(pc.replace_substring_regex(cells.code, pattern, r"\1"), "likely", None)[0]
             for pattern in (r"^(\d+).*", _RANGE)
         )
-        ranged = fits(cells.code, _RANGE) & ~(lower > upper) & self.answered()
-        values = self._numbers(excused=open_ended | ranged, never_negative=True)
+        ranged = fits(cells.code, _RANGE) & ~(lower > upper) & answered
+        values, ambiguous = self.typed.numbers
+        self.note("not_a_number", np.isnan(values) & ~ambiguous & answered & ~open_ended & ~ranged)
+        self.note("ambiguous_number", ambiguous)
+        values = np.where(values < 0, np.nan, values)
+        self.note_suspect_codes(values)
         values[ranged] = upper[ranged]
         if most is None:
             self.note("degree_open_ended", open_ended)
@@ -145,64 +158,39 @@ class Decoder:
         self.note("dont_know", cells.dont_know)
         return np.ceil(values)[cells.index]
 
-    def note(self, name: str, chosen: BoolArray) -> None:
-        if chosen.any():
-            self.collector.add(name, self.name, chosen[self.cells.index])
+    def _is_categorical(self) -> bool:
+        """A few words among numbers are mistakes, and leave a covariate a number."""
+        return self.typed.yes_or_no is None and self.typed.type not in ("number", "laboratory")
 
-    def answered(self) -> BoolArray:
-        return ~self.cells.missing & ~self.cells.dont_know
-
-    def _parsed(self) -> tuple[FloatArray, BoolArray]:
-        values, ambiguous = parse_numbers(self.cells.text, self.cells.points, self.decimal)
-        answered = self.answered()
-        return np.where(answered, values, np.nan), ambiguous & answered
-
-    def _is_text(self) -> bool:
-        """Whether the answers are labelled, or mostly words. A few among numbers are mistakes."""
-        values, ambiguous = self._parsed()
-        words = (np.isnan(values) & ~ambiguous & self.answered())[self.cells.index].sum()
-        numbers = np.isfinite(values)[self.cells.index].sum()
-        has_label = mask(pc.not_equal(self.cells.label, self.cells.code))
-        has_label &= ~fits(self.cells.label, f"^{NUMBER}$")
-        is_labelled = has_label[self.answered()].all()
-        return self.yes_or_no() is None and bool(words > numbers or is_labelled)
-
-    def _numbers(
-        self, excused: BoolArray | None = None, never_negative: bool = False
-    ) -> FloatArray:
-        values, ambiguous = self._parsed()
-        unread = np.isnan(values) & ~ambiguous & self.answered()
-        self.note("not_a_number", unread if excused is None else unread & ~excused)
+    def _numbers(self) -> FloatArray:
+        values, ambiguous = self.typed.numbers
+        is_unread = np.isnan(values) & ~ambiguous & self.typed.answered
+        if is_unread.any() and self.typed.type == "laboratory":
+            results = self.typed.results
+            values, ambiguous = results.low, results.ambiguous
+            # "Not detected" counts as 0 against a threshold, but would pull a mean down.
+            self.note("censored_number", (values < results.high) | (is_unread & (values == 0)))
+            is_unread = np.isnan(values) & ~ambiguous & self.typed.answered
+        self.note_unread_results(is_unread)
         self.note("ambiguous_number", ambiguous)
-        if never_negative:
-            values[values < 0] = np.nan
-        self.note("possible_missing_code", like_missing_codes(values))
+        self.note_suspect_codes(values)
         return values
 
-    def yes_or_no(self) -> FloatArray | None:
-        """1 and 0, if every answer is a yes or a no. Labels outrank the codes beneath them."""
-        answered = self.answered()
-        are_amounts = fits(self.cells.label, f"^{NUMBER}$")[answered].all()
-        for words in (self.cells.label,) if are_amounts else (self.cells.label, self.cells.code):
-            yes, no = is_among(words, YES), is_among(words, NO)
-            if (yes | no)[answered].all():
-                return np.where(answered, yes, np.nan)
-        return None
-
     def _outcomes(self) -> FloatArray:
-        if (binary := self.yes_or_no()) is not None:
+        if (binary := self.typed.yes_or_no) is not None:
             return binary
-        cells, answered = self.cells, self.answered()
-        values, ambiguous = self._parsed()
+        cells, answered, (values, ambiguous) = self.cells, self.typed.answered, self.typed.numbers
         is_binary = is_among(cells.code, YES + NO) | np.isin(values, (0, 1))
         words = np.isnan(values) & ~ambiguous & answered
-        if self._is_text() and words.any():
+        if words.any() and self._is_categorical():
             self.note("unknown_outcome_code", answered & ~is_binary)
             return values
         if (words & is_binary).any():
             self.note("stray_outcome", answered & ~is_binary)
             return values
         values = self._numbers()
+        if self.typed.column.declared in ("number", "laboratory"):
+            return values
         ordinary = np.unique(values[np.isfinite(values) & ~like_missing_codes(values)])
         are_codes = len(ordinary) <= 4 and np.isin(ordinary, np.arange(-1, 10)).all()
         stray = np.isfinite(values) & ~is_binary
@@ -210,36 +198,54 @@ class Decoder:
         if lone_stray or (len(ordinary) and np.isin(ordinary, (0, 1)).all()):
             self.note("stray_outcome", stray)
         elif are_codes and (len(ordinary) == 2 or ordinary.tolist() == [2]):
-            self.collector.add_for_column("coded_outcome", self.name)
+            self.collector.add_for_column("coded_outcome", self.name, codes_advice(self.name))
         elif are_codes and len(ordinary) > 2:
             self.collector.add_for_column("few_values", self.name)
         return values
 
     def _matches(self, use: ColumnUse) -> FloatArray:
-        cells = self.cells
-        found = cells.equal_to(use.codes) & ~cells.missing
-        others = self.answered() & ~found
+        cells, found = self.cells, self.equal_to(use.codes)
+        others = self.typed.answered & ~found
         yes, no = is_among(cells.label, YES), is_among(cells.label, NO)
-        words = others & ~yes & ~no
-        kinds = len(set(cells.label.filter(words).to_pylist()))
-        kinds += int((others & yes).any()) + int((others & no).any())
+        words = set(cells.label.filter(others & ~yes & ~no).to_pylist())
+        kinds = len(words) + int((others & yes).any()) + int((others & no).any())
+        is_one_answer = use.role == "outcome" and self.typed.column.declared != "choices"
         if not found.any() and kinds:
-            is_wrong = kinds > 1 and use.role == "outcome"
-            name = "positive_not_found" if is_wrong else "value_not_found"
-            self.collector.add_for_column(name, self.name)
-        elif kinds > 1 and use.role == "outcome":
+            name = "positive_not_found" if kinds > 1 and is_one_answer else "value_not_found"
+            self.collector.add_for_column(name, self.name, self._misspelt(use.codes))
+        elif detail := self._misspelt(use.codes):
+            self.collector.add_for_column("value_not_found", self.name, detail)
+        elif kinds > 1 and is_one_answer and self.typed.column.declared != "codes":
             self.collector.add_for_column("several_negative_codes", self.name)
-        self.note("possible_missing_code", like_missing_codes(self._parsed()[0]) & others)
+        self.note("possible_missing_code", like_missing_codes(self.typed.numbers[0]) & others)
         return np.where(found | others, found, np.nan)
+
+    def _misspelt(self, codes: tuple[str, ...]) -> str:
+        """Neither word is quoted, since one is somebody's answer and the other may be an id."""
+        if len(self.cells.text) > MOST_LEVELS or self.typed.column.declared == "id":
+            return ""
+        others = (
+            self.typed.answered & ~self.typed.equal_to(codes)[0] & fits(self.cells.label, r"\pL")
+        )
+        words = self.cells.label.filter(others).to_pylist()
+        for at, word in enumerate(spellings(codes), 1):
+            is_near = difflib.get_close_matches(word, words, cutoff=0.8)
+            if is_near and not (self.cells.equal_to([word]) | self.typed.equal_to([word])[0]).any():
+                which = f"Value {at} of {len(codes)}" if len(codes) > 1 else "It"
+                return f"{which} is spelled almost as some cells are. See `depinf check`."
+        return ""
 
     def _groups(self) -> Groups:
         index = self.cells.index
         if len(self.cells.text) <= 20 * MOST_LEVELS:
-            groups = as_groups(self.cells, self.cells.missing)
+            is_range = fits(self.cells.text, BETWEEN) & self.typed.column.is_derived
+            self.note("censored_in_doubt", is_range)
+            groups = as_groups(self.cells, self.cells.missing | is_range)
             sizes = np.bincount(groups.codes[groups.codes >= 0])
             mostly_alone = len(index) >= 20 and np.count_nonzero(sizes == 1) > sizes.sum() / 2
             if len(sizes) <= MOST_LEVELS and not mostly_alone:
-                self.note("possible_missing_code", like_missing_codes(self._parsed()[0]))
+                if self.typed.column.declared not in ("text", "codes"):
+                    self.note_suspect_codes(self.typed.numbers[0])
                 return groups
         self.collector.add_for_column("too_many_levels", self.name)
         return pd.Categorical([None] * len(index))

@@ -40,10 +40,10 @@ NO = _words(
 
 # A cell may go on after one of these, as in "refused to answer".
 _OPENINGS = _words(
-    "don.?t know, do not know, dk, dnk, unknown, unk, not known, not sure, unsure, refused?",
+    "don.?t.?know, do not know, dk, dnk, unknown, unk, not known, not sure, unsure, refused?",
     "declined?, prefer not, no answer, no response, not answered, not tested, not done",
     "not applicable, indeterminate, inconclusive, missing",
-    "(je )?ne sai[st] pas, nsp, refus, inconnue?, (pas de|sans|non) réponse, indéterminée?",
+    "(je )?ne sai[st] pas, refus, inconnue?, (pas de|sans|non) réponse, indéterminée?",
     "ns ?/ ?n[cr], no responde, no contesta, (se )?rehúsa, se niega, desconocid[oa]",
     "prefier[oe] no, indeterminad[oa]",
     "não respondeu, não quis responder, recusou, recusa, desconhecid[oa], ignorado",
@@ -54,6 +54,10 @@ _OPENINGS = _words(
 # These also open real answers: "no sabe leer" is a level of literacy.
 _WHOLE = _words("no sé, no sabe, não sei, não sabe, [?]+")
 DONT_KNOW = rf"^({'|'.join(_OPENINGS)})($|[^\pL\d_])|^({'|'.join(_WHOLE)}) ?($|[/,(])"
+
+# Beside other words these are answers: NSP is a needle and syringe programme. Beside numbers, or
+# yes and no, they are Python's blank and the French for don't know.
+ANSWER_OR_BLANK = ("none", "nsp")
 
 SEED_MARKERS = ("", "0", "-1", "seed", "none")
 

@@ -59,7 +59,7 @@ def _indicator(study: Study, name: str | None) -> Indicator | None:
 
 def _tables(study: Study, selection: Selection, credentials: Credentials) -> Iterator[Table]:
     for file in selected_inputs(study, selection, credentials):
-        parts = read_file(file, study, credentials, keep_derived=True)
+        parts = read_file(file, study, credentials, in_detail=True)
         yield from (part.table for part in parts if selection.covers(*part.record.key))
 
 

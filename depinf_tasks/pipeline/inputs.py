@@ -1,15 +1,16 @@
 """What a run is to read: files, a query, data frames, or other sites' results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from depinf_schemas.errors import InputError, StudyError, did_you_mean
+from depinf_schemas.names import is_same_place
 from depinf_schemas.study import Study
 from depinf_schemas.tables import UNREAD
 from depinf_tasks.centre.delivery import find_deliveries
 from depinf_tasks.ingest.formats.frame import Frame, as_frame
 from depinf_tasks.ingest.inbox import InputFile, find_inputs, with_companions
-from depinf_tasks.prepare.derive import require_usable_expressions
+from depinf_tasks.prepare.unmatched import require_usable_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
 
@@ -23,7 +24,7 @@ class Selection:
 
     def covers(self, site: str | None, wave: str | None) -> bool:
         return all(
-            name in (None, UNREAD) or not chosen or name in chosen
+            name in (None, UNREAD) or not chosen or any(is_same_place(it, name) for it in chosen)
             for name, chosen in ((site, self.sites), (wave, self.waves))
         )
 
@@ -42,7 +43,7 @@ def selected_inputs(
     if study.combine:
         files = find_deliveries(study, credentials)
     else:
-        require_usable_expressions(study)
+        require_usable_settings(study)
         files = list(frames) or find_inputs(study, credentials)
     if not files:
         wanted = f"folder matches {' or '.join(study.combine)}" if study.combine else None
@@ -54,9 +55,12 @@ def selected_inputs(
         published = previous.manifest.site_waves if previous else []
         names = {getattr(each, part) for each in (*files, *published)}
         for name in chosen if None not in names else ():
-            if name not in names:
+            if not any(is_same_place(name, it) for it in names):
                 raise StudyError(f"No file is of {part} '{name}'.{did_you_mean(name, names)}")
-    return [file for file in files if selection.covers(file.site, file.wave)]
+    places = frozenset((file.site or "", file.wave or "") for file in files)
+    return [
+        replace(file, places=places) for file in files if selection.covers(file.site, file.wave)
+    ]
 
 
 def frames_in(data: Frame | Mapping[tuple[str, str], Frame], study: Study) -> list[InputFile]:

@@ -16,6 +16,7 @@ from depinf_schemas.tables import (
     ESTIMATE,
     KEY,
     LABELS,
+    OF_THE_STUDY,
     TOPIC,
     Estimates,
     Findings,
@@ -25,7 +26,7 @@ from depinf_schemas.tables import (
 from depinf_tasks.combine.agreement import disagreements, with_one_kind_a_question
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.disclosure.row_numbers import cleared_findings, without_rows
-from depinf_tasks.ingest.collector import judged
+from depinf_tasks.ingest.collector import judged, settled
 from depinf_tasks.ordering import natural_key
 from depinf_tasks.pipeline.combining import change_and_pooled_rows
 from depinf_tasks.pipeline.entries import (
@@ -37,11 +38,12 @@ from depinf_tasks.pipeline.entries import (
 )
 from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn, now
 from depinf_tasks.pipeline.plan import beside_published
+from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.results.checks import checked
 from depinf_tasks.results.headcounts import with_people
 from depinf_tasks.results.names import Names, with_labels
-from depinf_tasks.results.table import flagged, with_quoted
+from depinf_tasks.results.table import flagged, topics_in, with_quoted
 
 _LIBRARIES = (
     "prefect-depinf",
@@ -118,9 +120,12 @@ def _rows_of_sites(entries: Sequence[Entry], study: Study) -> pd.DataFrame:
 def _findings(entries: Sequence[Entry], rows: pd.DataFrame, study: Study) -> pd.DataFrame:
     """Each site-wave's own, and then those that compare site-waves, which are found afresh."""
     own = _stacked(Findings, [entry.findings for entry in entries])
+    places, topics = [entry.record.key for entry in entries], set(topics_in(rows[rows["quoted"]]))
+    idle = settled(unmatched_settings(study, places, topics), study.findings, "The study")
+    unmatched = [((OF_THE_STUDY, ""), found) for found in idle]
     across = [
         asdict(judged(found, study.findings)) | {"site": site, "wave": wave, "rows": ""}
-        for (site, wave), found in disagreements(rows, study)
+        for (site, wave), found in (*unmatched, *disagreements(rows, study))
     ]
     return _stacked(Findings, [own[~own["name"].isin(ACROSS_SITES)], as_table(Findings, across)])
 

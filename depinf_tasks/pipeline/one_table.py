@@ -20,9 +20,11 @@ from depinf_tasks.ingest.formats.frame import Frame, as_frame, open_frame
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.pipeline.site_wave import Planned, planned, result_rows
 from depinf_tasks.prepare import read_tables
+from depinf_tasks.prepare.unmatched import require_usable_settings, unmatched_settings
 from depinf_tasks.results.checks import checked
 from depinf_tasks.results.headcounts import with_people
 from depinf_tasks.results.names import Names, with_labels
+from depinf_tasks.results.table import topics_in
 from depinf_tasks.storage import FROM_ENVIRONMENT
 
 PathLike = str | os.PathLike[str]
@@ -31,6 +33,7 @@ PathLike = str | os.PathLike[str]
 def surveys_in(
     data: PathLike | Frame, settings: Estimation, edges: PathLike | None
 ) -> list[Survey]:
+    require_usable_settings(settings)
     source = Path(data) if isinstance(data, str | os.PathLike) else open_frame(as_frame(data))
     listed, joins = None if edges is None else Path(edges), list(map(_opened, settings.joins))
     tables = read_tables(source, settings, settings.column_uses(), edges=listed, joins=joins)
@@ -65,10 +68,13 @@ def estimate_table(
     given = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
     plans = [planned(survey, given) for survey in surveys_in(data, given, edges)]
     rows = finished_rows(plans, given)
-    across = settled(
-        (found for _, found in disagreements(rows, given)), given.findings, "The table"
-    )
-    rows.attrs["findings"] = [*(found for plan in plans for found in plan.findings), *across]
+    places = [(plan.planner.survey.site, plan.planner.survey.wave) for plan in plans]
+    across = [
+        *unmatched_settings(given, places, topics_in(rows)),
+        *(it for _, it in disagreements(rows, given)),
+    ]
+    own = [found for plan in plans for found in plan.findings]
+    rows.attrs["findings"] = [*own, *settled(across, given.findings, "The table")]
     return rows
 
 

@@ -27,6 +27,7 @@ from depinf_tasks.pipeline.outcomes import (
     Withdrawn,
     failed,
 )
+from depinf_tasks.pipeline.spelling import PlaceNames
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.publish import Release
 from depinf_tasks.results.table import flagged
@@ -42,6 +43,8 @@ class Plan:
         self._study, self.selection, self.has_passed_over = study, selection, False
         self._force, self._previous = force, previous
         records = previous.manifest.site_waves if previous else []
+        self._earlier_keys = [record.key for record in records]
+        self._spelled = PlaceNames(self._earlier_keys).of
         self._published = {
             r.key: r for r in records if selection.covers(*r.key) and is_shown(r, study)
         }
@@ -60,7 +63,7 @@ class Plan:
             return file.name.removesuffix(".parquet"), UNREAD
         columns = self._study.columns
         site = file.site or (UNREAD if columns.site else DEFAULT_SITE)
-        return site, file.wave or (UNREAD if columns.wave else DEFAULT_WAVE)
+        return self._spelled((site, file.wave or (UNREAD if columns.wave else DEFAULT_WAVE)))
 
     def same_file(self, file: InputFile, credentials: Credentials) -> Unchanged | None:
         """Spare reading a file of one site-wave whose bytes are those that gave its rows."""
@@ -77,12 +80,13 @@ class Plan:
         return None
 
     def same_content(self, record: SiteWaveRecord) -> Unchanged | None:
-        earlier = self._reusable.get(record.key)
+        earlier = self._reusable.get(self._spelled(record.key))
         is_same = earlier and earlier.content_sha256 == record.content_sha256
         return Unchanged(record.key, record.source) if is_same else None
 
     def earlier(self, key: Key) -> Earlier | None:
         """The rows of a site-wave that has changed. Most of its questions may not have."""
+        key = self._spelled(key)
         record = self._published.get(key)
         if self._force or not (self._previous and record and record.digests):
             return None
@@ -104,12 +108,12 @@ class Plan:
             )
             return [*self.file_failed(file, older)]
         sent = [it for it in received.outcomes if self.selection.covers(*it.key)]
-        keys = {it.key for it in sent}
+        keys = {self._spelled(it.key) for it in sent}
         withdrawn = [Withdrawn(it.key, file.name) for it in held if it.key not in keys]
         return [*map(self._unless_known, sent), *withdrawn]
 
     def _unless_known(self, sent: Solved | Failed) -> Outcome:
-        known = self._reusable.get(sent.key)
+        known = self._reusable.get(self._spelled(sent.key))
         if isinstance(sent, Failed) or not known or sent.record.state == "stale":
             return sent
         is_same = (known.input_sha256, known.source) == (sent.record.input_sha256, sent.source)
@@ -122,7 +126,7 @@ class Plan:
 
     def pass_over(self, key: Key) -> None:
         """Leave a site-wave as it is published, if it is."""
-        self._published.pop(key, None)
+        self._published.pop(self._spelled(key), None)
         self.has_passed_over = True
 
     def why_nothing_was_done(self) -> str:
@@ -144,14 +148,16 @@ class Plan:
         If the input ``is_partial``, as data frames are, what it lacks has not vanished.
         """
         claims: defaultdict[Key, list[Outcome]] = defaultdict(list)
+        names = PlaceNames(self._earlier_keys, (it.key for it in outcomes))
         for outcome in sorted(outcomes, key=lambda it: [*map(natural_key, (it.source, *it.key))]):
-            claims[outcome.key].append(outcome)
+            claims[names.of(outcome.key)].append(names.respelled(outcome))
         vanished: list[Outcome] = [
             Withdrawn(key, record.source)
-            if prune
+            if prune or names.of(key) in claims
             else Failed(key, record.source, f"It is gone from {record.source}.", has_vanished=True)
             for key, record in self._published.items()
-            if key not in claims and (prune or not is_partial or UNREAD in key)
+            if key not in claims
+            and (prune or not is_partial or UNREAD in key or names.of(key) in claims)
         ]
         found = [
             beside_published(_only(key, claimed), self._published.get(key), self._study)
@@ -160,7 +166,7 @@ class Plan:
         return [*found, *vanished]
 
     def findings_beside_published(self, key: Key, people: int) -> list[Finding]:
-        return _fewer_people(people, self._published.get(key))
+        return _fewer_people(people, self._published.get(self._spelled(key)))
 
 
 def _fewer_people(people: int, published: SiteWaveRecord | None) -> list[Finding]:

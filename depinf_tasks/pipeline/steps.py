@@ -61,7 +61,7 @@ def settings_hash(study: Study, key: Key) -> str:
 
 
 def read_file(
-    file: InputFile, study: Study, credentials: Credentials, *, keep_derived: bool = False
+    file: InputFile, study: Study, credentials: Credentials, *, in_detail: bool = False
 ) -> list[Ingested]:
     read_at = now()
     with steady_copy(file, credentials) as local:
@@ -79,7 +79,8 @@ def read_file(
                 for url, it in zip(local.joins, study.joins, strict=True)
             ],
             name=file.name,
-            keep_derived=keep_derived,
+            others=file.places,
+            in_detail=in_detail,
         )
     return [
         Ingested(

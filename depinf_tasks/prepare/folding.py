@@ -1,6 +1,6 @@
 """Several rows of one person, as one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +8,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from depinf_schemas.names import column_key
 from depinf_schemas.reading import Reading
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.codes import parse_codes
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.file import File
-from depinf_tasks.ingest.headers import folded
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.table import decode_codes
@@ -27,7 +27,7 @@ _TOTALS = f"(?i)^{TOTAL} ?:?$"
 
 
 def has_events(header: Iterable[str]) -> bool:
-    return not _EVENTS.isdisjoint(map(folded, header))
+    return not _EVENTS.isdisjoint(map(column_key, header))
 
 
 def blank_throughout(columns: Iterable[Column], rows: int) -> BoolArray:
@@ -54,6 +54,17 @@ def fold(column: Column, first: IntArray) -> tuple[IntArray, BoolArray]:
     conflicts = np.zeros(len(first), bool)
     conflicts[first[answered][answers[answered] != answers[chosen[first[answered]]]]] = True
     return chosen[first], conflicts[first]
+
+
+def one_row_a_record(columns: Mapping[str, Column]) -> dict[str, Column]:
+    """Of a REDCap export, whose first column is the id, the columns with one answer a person."""
+    first = first_of_each(parse_codes(next(iter(columns.values())).text)[0])
+    folds = {name: fold(column, first) for name, column in columns.items()}
+    return {
+        name: columns[name].take(chosen[np.unique(first)])
+        for name, (chosen, conflicts) in folds.items()
+        if not conflicts.any()
+    }
 
 
 def one_row_each(

@@ -9,30 +9,43 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.errors import InputError
+from depinf_schemas.keys import Place
+from depinf_schemas.names import place_key
 from depinf_schemas.reading import Join, Reading
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.codes import lookup, nearly_matching, parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector, naming
+from depinf_tasks.ingest.declared import declared, overlaid
 from depinf_tasks.ingest.file import File, absent
 from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.source import TEXT, Column, Source
-from depinf_tasks.ingest.spelling import is_among, spellings
+from depinf_tasks.ingest.spelling import spellings
 from depinf_tasks.ingest.table import identifiers
+from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.prepare.folding import first_of_each, fold
 from depinf_tasks.prepare.people import Mark, People
+
+_PARTS = ("site", "wave")
 
 
 class Joined:
     """One joined file, for each site-wave of one input in turn."""
 
     def __init__(
-        self, path: Path | Source, join: Join, wanted: Collection[str], words: Collection[str]
+        self,
+        path: Path | Source,
+        join: Join,
+        wanted: Collection[str],
+        words: Collection[str],
+        places: Collection[Place],
     ) -> None:
+        """``places`` are the sites and waves that the paths of the study's files name."""
+        self._places = places
         self._join, self._where = join, f"The rows are those of {join.name}."
         self._which = f"The file is {join.name}." if join.input else f"The join is by {join.name}."
         name = f"The joined file {join.name}" if join.input else f"The join by {join.name}"
-        self.file = File(path, name, join.file, [*wanted, *join.on.values()], words)
+        self.file = File(path, name, join.file, [*wanted, *join.on.values(), *_PARTS], words)
         self._taken = np.zeros(len(self.file.sheet.rows), bool)
 
     def onto(
@@ -43,12 +56,11 @@ class Joined:
         reading: Reading,
         collector: Collector,
     ) -> People:
-        """``site_wave`` is what the survey's own columns call these people's, if they do."""
         on, key = self._join.on, ", ".join(self._join.on)
         own, other = people.peek(on, reading), self._their_keys(reading)
         if len(own) < len(on):
             return people  # A finding will name the column.
-        chosen = self._rows_of(site_wave, reading)
+        chosen = self._rows_of(site_wave, reading, collector)
         theirs = Collector(self.file.sheet.rows[chosen], collector.findings, self._where)
         ours = Collector(people.rows, collector.findings)
         collector.findings += [
@@ -70,9 +82,12 @@ class Joined:
         columns = dict(people.columns)
         unkeyed = [name for name in names if name not in on]
         for name, whole in self.file.columns(unkeyed, reading).items():
-            column = replace(whole, rows=self.file.sheet.rows, origin=self._where).take(chosen)
+            options = overlaid(self._join.file, whole.options)
+            column = replace(whole, options=options, rows=self.file.sheet.rows, origin=self._where)
+            column = declared({name: column.take(chosen)}, reading)[name]
             column, conflicts = _matched(column, first, found)
             if name in columns:
+                self._require_written_alike(name, columns[name], column)
                 column, differs = _both(columns[name], column)
                 conflicts |= differs
             columns[name] = column
@@ -94,15 +109,35 @@ class Joined:
             )
         return {name: found[theirs] for name, theirs in on.items()}
 
-    def _rows_of(self, site_wave: tuple[str, str], reading: Reading) -> IntArray:
+    def _rows_of(self, site_wave: Place, reading: Reading, collector: Collector) -> IntArray:
         keep = np.ones(len(self.file.sheet.rows), bool)
-        for name, value in zip(
-            (reading.columns.site, reading.columns.wave), site_wave, strict=True
-        ):
-            for column in self.file.columns(filter(None, [name]), reading).values():
-                cells = Cells.of(column)
-                keep &= is_among(cells.label, spellings([value]))[cells.index]
+        for at, part in enumerate(_PARTS):
+            name, named = getattr(reading.columns, part), {it[at] for it in self._places} - {""}
+            if not name and (not named or f"{{{part}}}" in self._join.input + self._join.query):
+                continue
+            column = declared(self.file.columns([name or part], reading), reading).get(name or part)
+            # A column that the study does not name may hold something else, such as a laboratory.
+            if column and (name or _is_at(column, named).any()):
+                keep &= _is_at(column, [site_wave[at]])
+            elif not name and len(set(map(place_key, named))) > 1 and self._is_by_id(reading):
+                collector.add_for_column("join_shared", part, self._which)
         return np.flatnonzero(keep)
+
+    def _is_by_id(self, reading: Reading) -> bool:
+        """A further key, such as the clinic, may well tell the sites apart."""
+        return set(self._join.on) <= set(reading.columns.codes)
+
+    def _require_written_alike(self, name: str, first: Column, second: Column) -> None:
+        ways = [
+            (it.clock, it.options.decimal, it.options.dates, it.options.timezone)
+            for it in (first, second)
+        ]
+        if ways[0] != ways[1] and _read_otherwise(second, first):
+            with naming(self.file.name):
+                raise InputError(
+                    f"Another file has the column '{name}' too, and writes its numbers or dates in "
+                    "another way. Rename it in one of them, and put the two together with coalesce."
+                )
 
     def _take(self, rows: IntArray, reading: Reading) -> None:
         """Ids can start afresh at each site, and one person's result must not go to another."""
@@ -115,6 +150,20 @@ class Joined:
         self._taken[rows] = True
 
 
+def _is_at(column: Column, places: Collection[str]) -> BoolArray:
+    cells = Cells.of(column)
+    wanted = set(map(place_key, spellings(places)))
+    labels = cells.label.to_pylist()
+    return np.array([place_key(it) in wanted for it in labels], bool)[cells.index]
+
+
+def _read_otherwise(column: Column, like: Column) -> bool:
+    """Whether any cell would mean something else in the other file."""
+    own, other = Typed(column), Typed(replace(column, options=like.options, clock=like.clock))
+    pairs = (own.results.low, other.results.low), (own.times[0], other.times[0])
+    return not all(np.array_equal(one, two, equal_nan=True) for one, two in pairs)
+
+
 def _keys(
     pairs: Sequence[tuple[str, Column, Column]], reading: Reading, *collectors: Collector
 ) -> list[pa.Array]:
@@ -123,7 +172,7 @@ def _keys(
     for name, *columns in pairs:
         texts = [identifiers(it, name, to) for it, to in zip(columns, collectors, strict=True)]
         for side, text, collector in zip(sides, without_grouping(texts), collectors, strict=True):
-            codes, lost = parse_codes(text, reading.missing_codes.get(name, ()))
+            codes, lost = parse_codes(text, reading.own_missing_codes(name))
             collector.add("digits_lost", name, lost)
             side.append(pc.if_else(pc.equal(codes, ""), None, codes))
     gap = pa.scalar("\0", TEXT)

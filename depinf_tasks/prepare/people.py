@@ -10,7 +10,7 @@ from depinf_schemas.reading import Reading
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import Column
-from depinf_tasks.prepare.derive import Workspace
+from depinf_tasks.prepare.workspace import Workspace
 
 
 class Mark(NamedTuple):
@@ -50,4 +50,5 @@ class People:
 
     def peek(self, names: Collection[str], reading: Reading) -> dict[str, Column]:
         """Columns that an early step needs, derived or not. Their faults are reported later."""
-        return Workspace(self.columns, reading, Collector(self.rows)).columns(names)
+        found = Workspace(self.columns, reading, Collector(self.rows)).columns(names)
+        return {name: typed.column for name, typed in found.items()}

@@ -1,6 +1,8 @@
 """From a file, and those joined to it, to one table for each site and wave in it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +11,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.analysis import Analysis
+from depinf_schemas.findings import KINDS
+from depinf_schemas.keys import Place
 from depinf_schemas.reading import Reading
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.arrays import IntArray, split_by
-from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.collector import Collector, settled
+from depinf_tasks.ingest.declared import declared
 from depinf_tasks.ingest.edges import read_edges
 from depinf_tasks.ingest.file import File, absent
-from depinf_tasks.ingest.headers import folded
+from depinf_tasks.ingest.schema import validate
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.ingest.spelling import mask
-from depinf_tasks.ingest.table import Table, decode_codes, decode_values, validate
+from depinf_tasks.ingest.summary import summary_of, tally
+from depinf_tasks.ingest.table import Table, decode_codes, decode_values
+from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Groups, as_groups
-from depinf_tasks.prepare.derive import Workspace, inclusion, ingredients
+from depinf_tasks.prepare import needs
+from depinf_tasks.prepare.derive import inclusion, ingredients
 from depinf_tasks.prepare.folding import blank_throughout, one_row_each
 from depinf_tasks.prepare.joins import Joined
 from depinf_tasks.prepare.people import People
-from depinf_tasks.prepare.tally import tally
+from depinf_tasks.prepare.workspace import Workspace
 
 
 def read_tables(
@@ -39,19 +46,21 @@ def read_tables(
     edges: Path | None = None,
     joins: Sequence[Path | Source] = (),
     name: str | None = None,
-    keep_derived: bool = False,
+    others: Collection[Place] = (),
+    in_detail: bool = False,
 ) -> list[Table]:
     """Read the columns in use, and split them by the site and wave columns, if there are any.
 
     ``site`` and ``wave`` are what the file's path says, and ``name`` is what messages call it.
-    ``joins`` are the joined files or queries, if not the files that the settings name.
+    ``joins`` are the joined files or queries, if not the files that the settings name. ``others``
+    are what the paths of all the study's files say, with ``""`` where they say nothing.
     """
     name = name or (str(path) if isinstance(path, Path) else "The data frame")
-    for_file, wanted = reading.reading_for(site, wave), _every_name(reading, uses)
+    for_file, wanted = reading.reading_for(site, wave), needs.every_name(reading, uses)
     words = [code for use in uses for code in use.codes]
     file = File(path, name, for_file.file, wanted, words)
-    others = [
-        Joined(other, join, wanted, words)
+    joined = [
+        Joined(other, join, wanted, words, others)
         for other, join in zip(
             joins or [Path(it.input) for it in reading.joins], reading.joins, strict=True
         )
@@ -62,69 +71,83 @@ def read_tables(
         key = found[0] or site or DEFAULT_SITE, found[1] or wave or DEFAULT_WAVE
         settings = file.with_roles(reading.reading_for(*key))
         collector = Collector(file.sheet.rows, list(file.sheet.findings))
-        sources = _sources(settings, uses)
-        people = People(file.sheet.rows, file.columns(sources, settings)).take(positions)
-        people = one_row_each(people, positions, file, settings, collector)
-        for other in others:
-            people = other.onto(people, sources, found, settings, collector)
-        lacking = [it for it in sources if it not in people.columns]
-        collector.findings[:0] = absent(
-            lacking, sources, [file, *(it.file for it in others)], settings
-        )
-        people, excluded = _included(people, settings, collector)
-        collector.rows = people.rows
-        for mark in people.marks:
-            collector.add(*mark)
-        workspace = Workspace(people.columns, settings, collector)
-        columns = workspace.columns(_names(settings, uses), also=settings.derive)
-        codes = decode_codes(columns, settings, collector)
-        degree, values = decode_values(columns, settings, uses, collector)
-        ids = settings.columns.id
-        validate((ids, codes[ids]) if ids in codes else None, degree, values, collector)
-        tallies = (tally(it, workspace.derived[folded(it)]) for it in settings.derive)
-        analysed = [use.column for use in uses if use.column in columns]
-        table = Table(
-            *key,
+        people = _gathered(file, positions, joined, key, settings, uses, collector)
+        table = replace(
+            _decoded(key, people, settings, uses, collector, in_detail=in_detail),
             source=f"{name} ({', '.join(filter(None, found))})" if any(found) else name,
-            reading=settings,
-            rows=people.rows,
-            codes=codes,
-            degree=degree,
-            values=values,
             edges=edges_of(found) if edges_of else None,
-            findings=tuple(collector.findings),
             is_weighted_by_degree=isinstance(reading, Analysis) and reading.weights_by_degree,
-            excluded=excluded,
-            steps=(*people.steps, *tallies),
-            titles={it: columns[it].title for it in analysed if columns[it].title},
-            derived={it: workspace.derived[folded(it)] for it in settings.derive if keep_derived},
         )
         tables.append(table)
     return tables
 
 
-def _names(reading: Reading, uses: Sequence[ColumnUse]) -> list[str]:
-    """The study's names for the columns that have a role."""
-    columns = reading.columns
-    names = [*columns.codes, columns.degree, *(use.column for use in uses)]
-    return list(dict.fromkeys(name for name in names if name))
+def _gathered(
+    file: File,
+    positions: IntArray,
+    joined: Sequence[Joined],
+    place: Place,
+    reading: Reading,
+    uses: Sequence[ColumnUse],
+    collector: Collector,
+) -> People:
+    """One row a person, with the columns of every file."""
+    sources = needs.sources(reading, uses)
+    people = People(file.sheet.rows, file.columns(sources, reading)).take(positions)
+    people = replace(people, columns=declared(people.columns, reading))
+    people = one_row_each(people, positions, file, reading, collector)
+    for other in joined:
+        people = other.onto(people, sources, place, reading, collector)
+    lacking = [it for it in sources if it not in people.columns]
+    collector.findings[:0] = absent(lacking, sources, [file, *(it.file for it in joined)], reading)
+    return people
 
 
-def _sources(reading: Reading, uses: Sequence[ColumnUse]) -> list[str]:
-    """The study's names for the files' columns that it needs."""
-    keys, include = [name for join in reading.joins for name in join.on], inclusion(reading)
-    names = [*_names(reading, uses), *reading.derive, *keys, *(include.columns if include else ())]
-    return ingredients(names, reading)[0]
-
-
-def _every_name(reading: Reading, uses: Sequence[ColumnUse]) -> list[str]:
-    """Every name that a column in use could have in a file, under any override."""
-    names = [*_names(reading, uses), *filter(None, [reading.columns.site, reading.columns.wave])]
-    sites = {None, *(override.site for override in reading.overrides)}
-    waves = {None, *(override.wave for override in reading.overrides)}
-    for each in (reading.reading_for(site, wave) for site in sites for wave in waves):
-        names += [*_sources(each, uses), *each.rename.values()]
-    return list(dict.fromkeys(names))
+def _decoded(
+    place: Place,
+    everyone: People,
+    reading: Reading,
+    uses: Sequence[ColumnUse],
+    collector: Collector,
+    *,
+    in_detail: bool,
+) -> Table:
+    people, excluded = _included(everyone, reading, collector)
+    collector.rows = people.rows
+    for mark in people.marks:
+        collector.add(*mark)
+    workspace = Workspace(people.columns, reading, collector)
+    typed = workspace.columns(needs.with_a_role(reading, uses), also=reading.derive)
+    codes = decode_codes({name: it.column for name, it in typed.items()}, reading, collector)
+    degree, values = decode_values(typed, reading, uses, collector)
+    ids = reading.columns.id
+    validate((ids, codes[ids]) if ids in codes else None, workspace.typed, values, collector)
+    titles = {use.column: typed[use.column].column.title for use in uses if use.column in typed}
+    table = Table(
+        *place,
+        source="",
+        reading=reading,
+        rows=people.rows,
+        codes=codes,
+        degree=degree,
+        values=values,
+        edges=None,
+        findings=tuple(collector.findings),
+        excluded=excluded,
+        titles={name: title for name, title in titles.items() if title},
+    )
+    if not in_detail:
+        return table
+    derived = {name: workspace.derived(name) for name in reading.derive}
+    return replace(
+        table,
+        steps=(*people.steps, *starmap(tally, derived.items())),
+        derived=derived,
+        summaries=tuple(
+            summary_of(name, Typed(column), is_id=reading.is_identifier(name))
+            for name, column in everyone.columns.items()
+        ),
+    )
 
 
 def _site_waves(file: File, reading: Reading) -> Iterator[tuple[tuple[str, str], IntArray]]:
@@ -138,12 +161,12 @@ def _site_waves(file: File, reading: Reading) -> Iterator[tuple[tuple[str, str],
     own = file.columns(sources, reading)
     lacking = absent([it for it in sources if it not in own], sources, [file], reading)
     collector = Collector(file.sheet.rows, lacking)
-    columns = Workspace(own, reading, collector).columns(names)
+    columns = Workspace(declared(own, reading), reading, collector).columns(names)
     filled = ~blank_throughout(file.sheet.columns.values(), n)
     groups: list[Groups] = [pd.Categorical.from_codes(np.zeros(n, int), pd.Index([""]))] * 2
     for at, name in enumerate(splitting):
         if name in columns:
-            cells = Cells.of(columns[name])
+            cells = columns[name].cells
             groups[at] = as_groups(cells, mask(pc.equal(cells.text, "")))
             collector.add("blank_site_or_wave", name, (groups[at].codes < 0) & filled)
     settled(collector.findings, reading.findings, file.name)
@@ -160,16 +183,12 @@ def _included(
     if not (include := inclusion(reading)):
         return people, {}
     everyone = Collector(people.rows, collector.findings)
-    workspace = Workspace(people.columns, reading, everyone)
-    workspace.columns((), also=include.columns)
-    if (answer := workspace.value_of(include)) is None:
+    if (answer := Workspace(people.columns, reading, everyone).condition(include)) is None:
         return people, {}
-    if not (pa.types.is_boolean(answer.type) or set(answer.unique().to_pylist()) <= {0, 1, None}):
-        detail = "It must give yes or no, as eligible = 1 does."
-        everyone.add_for_column("expression_failed", "include", detail)
+    if any(KINDS[it.finding].severity == "error" for it in answer.doubts):
         return people, {}
-    everyone.add("inclusion_unknown", "include", mask(answer.is_null()))
-    is_in = mask(answer.cast(pa.bool_()))
+    everyone.add("inclusion_unknown", "include", ~answer.is_known)
+    is_in = answer.low == 1
     if not is_in.any():
         everyone.add_for_column("nobody_included", "include")
     rest = people.take(~is_in)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.keys import CONTRASTS, CRUDE, TERMS, Band, Level, Topic
+from depinf_schemas.names import for_column, for_place
 from depinf_schemas.questions import Question, Range
 from depinf_schemas.tables import OTHER, POOLED
 from depinf_tasks.ingest.words import is_named
@@ -22,15 +23,18 @@ class Names:
     def __init__(self, analysis: Analysis, titles: Mapping[str, str] | None = None) -> None:
         self._questions = {question.name: question for question in analysis.questions}
         self._labels = analysis.labels
-        self._columns = dict(titles or {}) | analysis.labels.columns
+        self._titles = titles or {}
         self.level, self.indicator = cache(self._level), cache(self._indicator)
-        self.title = cache(self._title)
+        self.title, self._label = cache(self._title), cache(self._label_of)
 
     def site(self, name: str) -> str:
-        return self._labels.sites.get(name) or ("All sites" if name == POOLED else name)
+        return for_place(self._labels.sites, name) or ("All sites" if name == POOLED else name)
 
     def column(self, name: str) -> str:
-        return self._columns.get(name, name)
+        return self._label(name) or name
+
+    def _label_of(self, column: str) -> str | None:
+        return for_column(self._labels.columns, column) or self._titles.get(column)
 
     def denominator(self, question: Question) -> str:
         """Its ``where``, in words."""
@@ -72,7 +76,7 @@ class Names:
             if other is not question
         )
         is_its_own = is_alone or name == question.outcome
-        return question.label or (is_its_own and self._columns.get(question.outcome)) or name
+        return question.label or (is_its_own and self._label(question.outcome)) or name
 
     def _indicator(self, topic: Topic) -> str:
         title, part = self.title(topic.question), self.part(topic)
@@ -89,7 +93,7 @@ class Names:
         return f"{self.column(column)}: {levels}"
 
     def _level(self, level: Level) -> str:
-        given = self._labels.levels.get(level.column, {})
+        given = for_column(self._labels.levels, level.column) or {}
         exact = (label for name, label in given.items() if squeezed(name) == squeezed(level.name))
         alike = (label for name, label in given.items() if is_named(level.name, name))
         usual = _PLAIN.get(level.name, level.name)

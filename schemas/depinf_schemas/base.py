@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import zoneinfo
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from depinf_schemas.errors import did_you_mean
 
@@ -19,6 +20,15 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _known_zone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = did_you_mean(name, zoneinfo.available_timezones())
+        raise ValueError(f"'{name}' is not a time zone.{hint}") from None
+    return name
+
+
 def fingerprint(*parts: object) -> str:
     """A short hash of plain data."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:12]
@@ -30,6 +40,7 @@ def table_or_value(given: Any) -> str:
 
 
 Name = Annotated[str, Field(min_length=1)]
+TimeZone = Annotated[Name, AfterValidator(_known_zone)]
 Names = Annotated[
     tuple[Name, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])
 ]

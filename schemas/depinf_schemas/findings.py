@@ -51,10 +51,32 @@ KINDS: dict[str, Kind] = {
     "site_differs": Kind(
         "warning", "The site's study differs from the centre's.",
         "Make the two study files agree, and run the site again."),
+    "unmatched_setting": Kind(
+        "warning", "A setting of the study matches nothing, so it has no effect.", ""),
     # Cells
     "not_a_number": Kind(
         "error", "The cell is not a finite number.",
         "Correct it, or declare it missing (--missing-codes, or [missing_codes])."),
+    "not_a_result": Kind(
+        "error", "The cell is neither a number nor a laboratory result of a known form.",
+        "If it is too low or too high to measure, write it as <40 or >10000000, or test for its "
+        "words under [derive], since leaving it out would bias the estimate. If the test failed, "
+        "add it to [missing_codes]."),
+    "limit_needed": Kind(
+        "error", "The result is beyond the assay's limit, and the answer depends on that limit.",
+        "Give it under [detection_limits], as in viral_load = { lower = 20, upper = 10000000 }."),
+    "censored_number": Kind(
+        "error", "The result is known only to lie beyond a limit, so it is no one number.",
+        "Compare it with a threshold (--below), or choose a number for it under [derive], as in "
+        "greatest(viral_load, 40). Leaving such results out would bias the estimate."),
+    "undeclared_code": Kind(
+        "error", "The cell holds a code that the study does not list for this column.",
+        "Correct it, or add the code under [types] or [missing_codes]."),
+    "type_in_doubt": Kind(
+        "error", "The column could be read in two ways here.", ""),
+    "time_zone_unknown": Kind(
+        "warning", "The times are stored in UTC, so their dates and hours may not be local ones.",
+        'Name the survey\'s zone under [file], as in timezone = "Africa/Nairobi", or "UTC".'),
     "ambiguous_number": Kind(
         "error", "A comma or point here could mark decimals or thousands.",
         "Name the decimal mark (--decimal, or under [file]), and use it throughout."),
@@ -121,6 +143,10 @@ KINDS: dict[str, Kind] = {
     "join_conflict": Kind(
         "error", "The person has different values in two rows, or in two files.",
         "Remove the wrong one. If the columns mean different things, rename one in its file."),
+    "join_shared": Kind(
+        "warning", "One joined file serves several sites or waves, and does not say whose each row "
+        "is. If ids start afresh at each, one person gets another's values.",
+        "Give it a column called site, or wave. If no id is used twice, accept this finding."),
     "join_unmatched": Kind(
         "error", "No row of a joined file matches anybody.", "Check the file, and on in the join."),
     "expression_failed": Kind(
@@ -220,7 +246,15 @@ KINDS: dict[str, Kind] = {
 # fmt: on
 
 # These explain a result, so a run repeats them beside its results.
-ABOUT_ROWS = ("isolates_people", "mostly_blank", "levels_differ", "kinds_differ")
+ABOUT_ROWS = (
+    "unmatched_setting",
+    "join_shared",
+    "time_zone_unknown",
+    "isolates_people",
+    "mostly_blank",
+    "levels_differ",
+    "kinds_differ",
+)
 # These compare the site-waves, so every run looks for them afresh.
 ACROSS_SITES = ("levels_differ", "kinds_differ")
 # Errors after which the data still have one clear reading, so that a study may accept them.

@@ -3,16 +3,19 @@
 import codecs
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from depinf_schemas import masking
-from depinf_schemas.base import Code, Codes, Name, Names, Settings
+from depinf_schemas.base import Code, Codes, Name, Names, Settings, TimeZone
+from depinf_schemas.column_types import ColumnType, DetectionLimits
 from depinf_schemas.databases import Connection
 from depinf_schemas.errors import did_you_mean
 from depinf_schemas.findings import ACCEPTABLE_ERRORS, KINDS
+from depinf_schemas.names import column_key, for_column, is_same_place
 
+T = TypeVar("T")
 Count = Annotated[int, Field(ge=0, le=10**15)]
 
 
@@ -83,6 +86,8 @@ class FileOptions(Settings):
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
     dates: Literal["day first", "month first"] | None = None
+    timezone: TimeZone | None = None
+    """Where the survey took place, for times that are stored in UTC or with an offset."""
 
     @field_validator("encoding")
     @classmethod
@@ -162,16 +167,39 @@ class Override(Settings):
     degree: Degree | None = None
     file: FileOptions | None = None
     missing_codes: dict[Name, Codes] = Field(default_factory=dict)
+    """These are added to the study's. An empty list removes the study's."""
+    types: dict[Name, ColumnType] = Field(default_factory=dict)
+    detection_limits: dict[Name, DetectionLimits] = Field(default_factory=dict)
     include: Name | None = None
     derive: dict[Name, Name] = Field(default_factory=dict)
     """These replace expressions of the same name. A new one goes before the first that uses it."""
+
+    def applies_to(self, site: str | None, wave: str | None) -> bool:
+        pairs = (self.site, site), (self.wave, wave)
+        return all(own is None or is_same_place(own, other) for own, other in pairs)
 
 
 def _mentions(text: str, name: str) -> bool:
     return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE))
 
 
+def _respelled(changes: dict[str, T], like: Iterable[str]) -> dict[str, T]:
+    """An override's table, with each column spelled as the study spells it."""
+    names = {column_key(name): name for name in like}
+    return {names.get(column_key(name), name): value for name, value in changes.items()}
+
+
+def _with_codes(
+    codes: dict[str, tuple[str, ...]], more: dict[str, tuple[str, ...]]
+) -> dict[str, tuple[str, ...]]:
+    return codes | {
+        name: added and tuple(dict.fromkeys((*codes.get(name, ()), *added)))
+        for name, added in _respelled(more, codes).items()
+    }
+
+
 def _merged(derive: dict[str, str], changes: dict[str, str]) -> dict[str, str]:
+    changes = _respelled(changes, derive)
     merged, order = derive | changes, list(derive)
     for name in reversed([name for name in changes if name not in derive]):
         users = (at for at, other in enumerate(order) if _mentions(merged[other], name))
@@ -189,6 +217,10 @@ class Reading(Settings):
     """From the study's name for a column to the files'."""
     missing_codes: dict[Name, Codes] = Field(default_factory=dict)
     """Values that mean missing, by column. "*" is every column but ids and coupons."""
+    types: dict[Name, ColumnType] = Field(default_factory=dict)
+    """What the files' columns hold. A table such as { yes = 1, no = 2 } labels their codes."""
+    detection_limits: dict[Name, DetectionLimits] = Field(default_factory=dict)
+    """By column, for laboratory results that do not state their limit."""
     joins: tuple[Join, ...] = ()
     include: Name | None = None
     """An SQL condition: who is in the survey at all."""
@@ -196,6 +228,47 @@ class Reading(Settings):
     """New columns, as SQL expressions. Each may use those before it."""
     findings: FindingPolicy = FindingPolicy()
     overrides: tuple[Override, ...] = ()
+
+    def name_in_files(self, column: str) -> str:
+        return for_column(self.rename, column) or column
+
+    def type_of(self, column: str) -> ColumnType | None:
+        return next(iter(self._said_of(column, self.types)), None)
+
+    def limits_of(self, column: str) -> DetectionLimits | None:
+        return next(iter(self._said_of(column, self.detection_limits)), None)
+
+    def own_missing_codes(self, column: str) -> tuple[str, ...]:
+        return tuple(code for codes in self._said_of(column, self.missing_codes) for code in codes)
+
+    def missing_codes_of(self, column: str) -> tuple[str, ...]:
+        shared = (
+            ()
+            if for_column(dict.fromkeys(self.columns.codes, True), column)
+            else self.missing_codes.get("*", ())
+        )
+        return (*shared, *self.own_missing_codes(column))
+
+    def _said_of(self, column: str, table: dict[str, T]) -> list[T]:
+        """Under the study's name for it, and under the files', unless that means another column."""
+        theirs = self.name_in_files(column)
+        names = [column] if for_column(self.rename, theirs) else dict.fromkeys([column, theirs])
+        return [it for name in names if (it := for_column(table, name)) is not None]
+
+    def declarations(self, columns: Iterable[str]) -> list[object]:
+        """The types, limits and time zone of the columns that these rest on."""
+        columns = list(columns)
+        text = " ".join(
+            [*columns, self.include or "", *(sql for _, sql in self.derivations(columns))]
+        )
+        text += " ".join(
+            ["", *(theirs for own, theirs in self.rename.items() if _mentions(text, own))]
+        )
+        limits = {name: it.model_dump() for name, it in self.detection_limits.items()}
+        tables = [
+            {k: v for k, v in it.items() if _mentions(text, k)} for it in (self.types, limits)
+        ]
+        return [it for it in (*tables, self.file.timezone) if it]
 
     def without_people(self) -> Self:
         """These settings as they may be hashed: without the ids that their expressions list."""
@@ -220,6 +293,9 @@ class Reading(Settings):
 
         overrides = tuple(it.model_copy(update=changes(it)) for it in self.overrides)
         return self.model_copy(update=changes(self) | {"overrides": overrides})
+
+    def is_identifier(self, column: str) -> bool:
+        return masking.comparable(column) in self._identifiers()
 
     def _identifiers(self) -> set[str]:
         """Ids, coupons and the keys of joins, and the columns that those are derived from."""
@@ -258,9 +334,12 @@ class Reading(Settings):
         values: dict[str, Any] = {name: getattr(self, name) for name in Reading.model_fields}
         values["overrides"] = ()
         for override in self.overrides:
-            if override.site in (None, site) and override.wave in (None, wave):
-                for name in ("rename", "missing_codes"):
-                    values[name] = values[name] | getattr(override, name)
+            if override.applies_to(site, wave):
+                for name in ("rename", "types", "detection_limits"):
+                    values[name] = values[name] | _respelled(getattr(override, name), values[name])
+                values["missing_codes"] = _with_codes(
+                    values["missing_codes"], override.missing_codes
+                )
                 for name in ("degree", "file"):
                     if given := getattr(override, name):
                         changes = given.model_dump(exclude_unset=True)

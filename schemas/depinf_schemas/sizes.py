@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Discriminator, Field, Tag
 
 from depinf_schemas.base import Code, table_or_value
+from depinf_schemas.names import for_place
 
 Size = Annotated[int, Field(gt=0, le=10**12)]
 _OfSite = Annotated[
@@ -22,8 +23,8 @@ def size_at(sizes: Sizes, site: str, wave: str | None) -> int | None:
     >>> size_at({"north": {"2024": 6000}, "south": 4000}, "south", "2024")
     4000
     """
-    of_site = sizes.get(site) if isinstance(sizes, dict) else sizes
-    return of_site.get(wave or "") if isinstance(of_site, dict) else of_site
+    of_site = for_place(sizes, site) if isinstance(sizes, dict) else sizes
+    return for_place(of_site, wave or "") if isinstance(of_site, dict) else of_site
 
 
 def sites_in(sizes: Sizes, wave: str | None = None) -> list[str]:

@@ -4,7 +4,6 @@ import codecs
 import os
 import re
 import tomllib
-import zoneinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -12,7 +11,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.base import Name, Names, Settings, fingerprint
+from depinf_schemas.base import Name, Names, Settings, TimeZone, fingerprint
 from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
 from depinf_schemas.questions import Multiplier, Regression, Weighted
@@ -20,6 +19,8 @@ from depinf_schemas.reading import Join, Reading
 from depinf_schemas.sizes import size_at
 
 CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
+
+_BACKSLASH = "A backslash has a meaning of its own in TOML. Write paths with forward slashes."
 
 S = TypeVar("S", bound=Settings)
 
@@ -49,17 +50,12 @@ class Schedule(Settings):
     cron: Name | None = None
     interval: Annotated[float, Field(ge=1, le=1e9)] | None = None
     """Seconds."""
-    timezone: Name = "UTC"
+    timezone: TimeZone = "UTC"
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if (self.cron is None) == (self.interval is None):
             raise ValueError("Give either cron or interval.")
-        try:
-            zoneinfo.ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError):
-            hint = did_you_mean(self.timezone, zoneinfo.available_timezones())
-            raise ValueError(f"'{self.timezone}' is not a time zone.{hint}") from None
         # Prefect judges the rest. It would take a sixth field for seconds, and fire every second.
         if self.cron and len(self.cron.split()) != (1 if self.cron.startswith("@") else 5):
             raise ValueError(f"cron takes five fields, from minute to weekday. {CRON_EXAMPLE}")
@@ -127,6 +123,7 @@ class Estimation(Reading, Analysis):
             is_ss = isinstance(question, Weighted) and question.weights == "ss"
             population = self.population_of(site, wave) if is_ss else None
             rest = [*reading.recipe(columns), *filter(None, map(self.bands.get, referred))]
+            rest += reading.declarations(columns)
             if isinstance(question, Multiplier):
                 rest.append(size_at(question.count, site, wave))
             found[question.name] = fingerprint(
@@ -177,6 +174,10 @@ class Study(Estimation):
     @field_validator("input", "edges", "output")
     @classmethod
     def _plain_location(cls, location: str | None) -> str | None:
+        if re.search(r"[\x00-\x1f]", location or ""):
+            raise ValueError(
+                f"The path has a line break or a tab, as \\n or \\t gives. {_BACKSLASH}"
+            )
         if location and re.search(r"://[^/]*:[^/]*@|://.*\?.*=", location):
             raise ValueError(
                 "The URL holds credentials or options. Put those in the environment, or in a "
@@ -293,22 +294,37 @@ def _explained(detail: ErrorDetails) -> str:
         message = "This is required. Add it."
     elif detail["type"] == "literal_error":
         message += "." + did_you_mean(str(detail["input"]), re.findall(r"'(.*?)'", message))
+    elif place and (
+        slipped := set(re.findall(r"Unknown key '(\w+)'", message)) & Study.model_fields.keys()
+    ):
+        message += f" If {min(slipped)} is for the whole study, move it above every [heading]."
     elif detail["type"] == "model_type":
         message = "This should be a table of keys, under a [heading] or in { braces }."
     return f"{place.lstrip('.')}: {message}" if place else message
+
+
+def _toml_advice(text: str, problem: str) -> str:
+    place = re.search(r"line (\d+), column (\d+)", problem)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if place and re.match(r"(?i)true|false", line[int(place[2]) - 1 :]):
+        return "Write true and false without a capital letter."
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return 'That line has curly quotes, as a word processor writes. Make them straight: ".'
+    if "\\" in line:
+        return _BACKSLASH
+    return "Text needs straight quotes round it, and each key may be given once."
 
 
 def parse_study(content: bytes, source: str) -> Study:
     """Read a study from TOML, leaving its paths as they are written."""
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        given = tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        given = tomllib.loads(text := content.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except UnicodeDecodeError:
         raise StudyError(f"{source} is not a UTF-8 text file. Save it as UTF-8 TOML.") from None
     except tomllib.TOMLDecodeError as error:
         raise StudyError(
-            f"{source} is not valid TOML: {error}. Text needs straight quotes, and Windows paths "
-            "need forward slashes."
+            f"{source} is not valid TOML: {error}. {_toml_advice(text, str(error))}"
         ) from None
     return validated(Study, given, f"{source} cannot be used")
 

@@ -25,6 +25,8 @@ DEFAULT_SITE, DEFAULT_WAVE = "main", "1"
 POOLED = "(pooled)"
 # Stands for the site or wave of a file that would have named it in a column.
 UNREAD = "(unread)"
+# Stands for the site of a finding that is about the study file itself.
+OF_THE_STUDY = "(study)"
 # The level into which those that few people have are merged.
 OTHER = "(other)"
 DEGRADED = ("time_limit", "crashed", "check_failed")
@@ -34,7 +36,7 @@ STATUSES = ("exact", "resampled", "optimal", "within_gap", "relaxed", "gap_not_m
 
 
 class People(pa.DataFrameModel):
-    """One site-wave after its cells are decoded. Columns are named ``role:column``."""
+    """What each role demands of its decoded column. A study's [types] add to this."""
 
     id: int | None = pa.Field(unique=True, description="One number for each id.")
     degree: float | None = pa.Field(nullable=True, ge=0)

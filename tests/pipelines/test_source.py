@@ -60,6 +60,15 @@ def test_a_query_gives_the_rows_of_files_and_recomputes_only_what_changed(
     assert states == {"north": "current", "south": "stale"}
 
 
+@pytest.mark.parametrize("zone", ["Pacific/Kiritimati", "America/Los_Angeles"])
+def test_a_time_does_not_depend_on_the_sessions_zone(postgresql, monkeypatch, zone):
+    monkeypatch.setenv("PGTZ", zone)
+    assert cells(
+        """select '2024-03-01 00:30+03'::timestamptz as a, '2024-03-01 00:30'::timestamp as b,
+        current_setting('TimeZone') as zone"""
+    ) == {"a": ["2024-02-29 21:30:00+00:00"], "b": ["2024-03-01 00:30:00"], "zone": [zone]}
+
+
 def test_postgresqls_types_arrive_as_a_files_cells_would(postgresql):
     assert cells(
         """select 12.50::numeric(6, 2) as a, 100::numeric as b, 'NaN'::float as c, true as d,

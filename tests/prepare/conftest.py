@@ -20,10 +20,12 @@ def prepared(tmp_path):
         )
         return path
 
-    def prepared(cells, x=None, role="number", lab=None, on="id", **settings):
+    def prepared(cells, x=None, role="number", lab=None, on="id", its_file=None, **settings):
         use = role if isinstance(role, ColumnUse) else ColumnUse("x", role)
         settings["derive"] = settings.get("derive", {}) | ({"x": x} if x else {})
-        settings["joins"] = [{"input": str(saved(lab, "lab")), "on": on}] if lab else []
+        settings["joins"] = (
+            [{"input": str(saved(lab, "lab")), "on": on, "file": its_file or {}}] if lab else []
+        )
         reading = Reading.model_validate({"degree": {"max": 9}} | settings)
         try:
             surveys = list(map(assemble, read_tables(saved(cells, "survey"), reading, [use])))

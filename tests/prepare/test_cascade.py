@@ -10,7 +10,7 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.ingest.snapshot import input_hash
-from depinf_tasks.prepare.expression import FUNCTIONS
+from depinf_tasks.prepare.expressions.signatures import FUNCTIONS
 from tests.support.commands import depinf
 from tests.support.studies import solved
 from tests.support.surveys import survey

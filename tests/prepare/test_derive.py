@@ -9,7 +9,7 @@ import pytest
 from depinf_schemas.errors import StudyError
 from depinf_schemas.questions import Range
 from depinf_schemas.reading import Reading
-from depinf_tasks.prepare import engine
+from depinf_tasks.prepare.expressions import engine
 
 LOADS = [
     "<40",
@@ -98,7 +98,7 @@ def test_labelled_columns_are_tested_by_label_or_code(prepared, tmp_path):
     people = pd.DataFrame({"a": [1, 2, 2], "b": [2, 2, 1]})
     pyreadstat.write_dta(people, str(path := tmp_path / "a.dta"), variable_value_labels=labels)
     assert prepared(path, "a = 1 AND b = 'secondary' AND b >= 2") == ([0, 1, 0], {})
-    assert prepared(path, "a = 2") == (None, {"expression_failed": ()})
+    assert prepared(path, "a = 2") == (None, {"type_in_doubt": (1, 2, 3)})
 
 
 def test_a_censored_result_counts_where_the_answer_is_certain(prepared):
@@ -130,7 +130,7 @@ def test_another_answer_can_settle_what_a_result_leaves_open(prepared):
     assert prepared(cells, "says = 1 OR vl < 200") == ([1, None], {"censored_in_doubt": (3,)})
     assert prepared({"vl": ["<40", "50", "haemolysed"]}, "vl < 200") == (
         None,
-        {"not_a_number": (4,)},
+        {"not_a_result": (4,)},
     )
 
 
@@ -216,7 +216,7 @@ def test_the_engine_itself_can_reach_no_file_and_stops_in_time(tmp_path, monkeyp
     "sql", ["a::INTEGER", "a + 1", "strptime(a, '%Y')", "age(DATE '2020-01-01', DATE '2010-01-01')"]
 )
 def test_a_failure_quotes_no_cell(prepared, sql):
-    assert prepared({"a": ["Zanzibar", "Zanzibar"]}, sql) == (None, {"expression_failed": ()})
+    assert prepared({"a": ["Zanzibar", "Zanzibar"]}, sql)[0] is None
     assert "Zanzibar" not in str(prepared.error)
     assert prepared.error.__context__ is None
 

@@ -78,10 +78,10 @@ def test_the_excluded_leave_no_trace_but_the_shape_of_the_trees(prepared):
 
 
 @pytest.mark.parametrize(
-    ("sql", "name"), [("x > 5", "nobody_included"), ("x", "expression_failed")]
+    ("sql", "found"), [("x > 5", {"nobody_included": ()}), ("x", {"type_in_doubt": (2, 3)})]
 )
-def test_include_must_be_a_condition_that_somebody_meets(prepared, sql, name):
-    assert prepared({"x": [1, 2]}, include=sql) == (None, {name: ()})
+def test_include_must_be_a_condition_that_somebody_meets(prepared, sql, found):
+    assert prepared({"x": [1, 2]}, include=sql) == (None, found)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -121,3 +121,65 @@ def test_lineage_in_doubt_makes_no_tie(prepared):
     assert read("1", "1", "12") == ({"lineage_in_doubt": (2, 3)}, [], [-1, -1, 0])
     past_nine = read("1", "9", "10", "11", "111", "91")
     assert past_nine[:2] == ({"lineage_in_doubt": (4, 5)}, [[1, 5], [3, 4]])
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "cell", "sql", "expected"),
+    [
+        ({}, {"decimal": ","}, "1.500", "a", 1500),
+        ({"decimal": ","}, {"decimal": "."}, "1.500", "a", 1.5),
+        ({"dates": "month first"}, {"dates": "day first"}, "03/02/2024", "month(a)", 2),
+        ({"dates": "month first"}, {}, "03/02/2024", "month(a)", 3),
+    ],
+)
+def test_a_joined_file_is_read_by_its_own_options(prepared, ours, theirs, cell, sql, expected):
+    lab = {"id": ["a"], "a": [cell]}
+    assert prepared({"id": ["a"]}, sql, lab=lab, its_file=theirs, file=ours) == ([expected], {})
+
+
+def test_one_column_that_two_files_write_differently_is_refused(prepared):
+    survey, lab = {"id": ["a", "b"], "x": ["1.500", ""]}, {"id": ["b"], "x": ["1.500"]}
+    assert prepared(survey, lab=lab, its_file={"decimal": ","})[0] is None
+    assert "coalesce" in str(prepared.error)
+
+
+def test_a_retest_does_not_conflict_with_a_result_that_is_declared_missing(prepared):
+    lab = {"id": ["a", "a"], "x": ["Invalid", 7]}
+    assert prepared({"id": ["a"]}, lab=lab, missing_codes={"x": "Invalid"})[0] == [7]
+
+
+def test_a_derived_key_keeps_its_zeros(prepared):
+    survey, lab = (
+        {"clinic": ["01", "02"], "serial": ["007"] * 2},
+        {"key": ["02007", "01007"], "x": [2, 1]},
+    )
+    assert prepared(survey, lab=lab, on="key", derive={"key": "concat(clinic, serial)"}) == (
+        [1, 2],
+        {},
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda root, turns: f"S{root}" + f"-{''.join(turns)}" * bool(turns),
+        lambda root, turns: "-".join([f"S{root}", *turns]),
+        lambda root, turns: f"{root:02}{''.join(turns)}".ljust(9, "0"),
+        lambda root, turns: f"{root:02}{''.join(turns)}",
+        lambda root, turns: f"{root}{''.join(turns)}",
+    ],
+    ids=["dash after the seed", "dashes", "filled with zeros", "two digits", "seeds past 9"],
+)
+def test_no_style_of_lineage_makes_a_false_tie(prepared, write, seed):
+    rng, seeds = np.random.default_rng(seed), [4, 12, 24][seed]
+    places = [(root, ()) for root in range(1, seeds + 1)]
+    for root, turns in places:
+        places += [(root, (*turns, it)) for it in "123" if len(turns) < 4 and rng.random() < 0.45]
+    codes = [write(*place) for place in places]
+    true = {
+        (places.index((root, turns[:-1])), at) for at, (root, turns) in enumerate(places) if turns
+    }
+    _, findings = prepared({"code": codes, "x": [1] * len(codes)}, columns={"lineage": "code"})
+    found = set(map(tuple, prepared.survey.ties.tolist()))
+    assert found == true or (found < true and "lineage_in_doubt" in findings and seeds > 9)

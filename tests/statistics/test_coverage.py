@@ -9,6 +9,7 @@ import pytest
 from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import EFFECTS
 from benchmarks.coverage.kinds import KINDS
+from benchmarks.coverage.over_sites import OVER_SITES
 from benchmarks.coverage.settings import Setting, tables
 from benchmarks.coverage.summary import summary_tables
 from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
@@ -76,7 +77,7 @@ def test_the_model_interval_finds_what_the_bound_misses():
 
 
 @pytest.mark.parametrize(
-    "kind", [*KINDS, *TABULATED, *COMBINED, *SUCCESSIVE, *EFFECTS, *COMBINED_EFFECTS]
+    "kind", [*KINDS, *TABULATED, *COMBINED, *OVER_SITES, *SUCCESSIVE, *EFFECTS, *COMBINED_EFFECTS]
 )
 @pytest.mark.slow
 def test_every_kind_covers(kind):
@@ -114,9 +115,21 @@ def test_the_published_study_holds_every_setting_and_every_kind_of_estimate(stud
     [kinds] = Estimates.to_schema().columns["kind"].checks
     named = {"ratio": "rate", "group_ratio": "ratio"}
     families = {named.get(kind, kind) for kind in kinds.statistics["allowed_values"]}
-    assert families | {"change", "pooled", "cascade", "people", "test", "successive"} == set(
+    combined = {"change", "pooled", "pooled change", "pooled ratio", "trend"}
+    assert families | combined | {"cascade", "people", "test", "successive"} == set(
         quoted["family"]
     )
+
+
+def test_changes_and_ratios_over_sites_meet_their_targets(study):
+    ours = study[study["method"].isin(["conservative", "model"])]
+    assert ours.loc[ours["estimate"].str.contains("30% throughout"), "finds_effect"].max() <= 5
+    fall = ours[(ours["estimate"] == "6 sites, 30% to 22%") & (ours["clustering"] == "weak")]
+    power = fall.groupby("method")["finds_effect"].min()
+    assert power["conservative"] >= 45
+    assert power["model"] >= 85
+    assert ours.loc[ours["family"] == "pooled ratio", "coverage"].min() >= 95
+    assert ours.loc[ours["table"] == "ratios over sites", "estimate_bias"].abs().max() <= 3
 
 
 def test_the_page_gives_the_studys_own_figures(study):

@@ -33,7 +33,10 @@ def open_parquet(path: Path) -> Source:
         }
         return Sheet(np.arange(rows) + 1, columns)
 
-    return Source(header, load)
+    fields = enumerate(footers[0].schema.to_arrow_schema())
+    return Source(
+        header, load, nested=frozenset(at for at, it in fields if pa.types.is_nested(it.type))
+    )
 
 
 def _files_in(folder: Path) -> list[Path]:

@@ -1,35 +1,100 @@
-"""R's .rds and .RData files that hold a data frame, the RDS package's included."""
+"""R's .rds and .RData files that hold a data frame, the RDS package's included.
+
+Only the columns in use are converted, so nothing else in the file can get in the way.
+"""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import zoneinfo
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from depinf_schemas.errors import InputError, did_you_mean
+from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.formats.text import unpacked
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import Clock, Column, Sheet, Source, column_of
+from depinf_tasks.ingest.source import DAY, TEXT, Clock, Column, Sheet, Source, column_of
 
 R_SUFFIXES = (".rds", ".rdata", ".rda")
-_TICKS_A_DAY = {"Date": 1, "POSIXct": 86_400}
-_CLASSES = ("data.frame", "factor", "haven_labelled", "labelled", "integer64", *_TICKS_A_DAY)
+_EPOCH = date(1970, 1, 1)
+_DEEPEST_LIST = 3
 
 
-class _Object(NamedTuple):
-    values: Any
-    attributes: Mapping[str, Any]
+@dataclass(frozen=True, repr=False, eq=False)
+class _Object:
+    """One of rdata's parsed objects."""
+
+    parsed: Any
+    encoding: str
+
+    def _part(self, parsed: Any) -> "_Object":
+        return _Object(parsed.referenced_object or parsed, self.encoding)
+
+    @property
+    def type(self) -> str:
+        return str(self.parsed.info.type.name)
+
+    @cached_property
+    def attributes(self) -> dict[str, "_Object"]:
+        return dict(self._part(self.parsed.attributes).items()) if self.parsed.attributes else {}
+
+    def words(self, attribute: str) -> list[str]:
+        found = self.attributes.get(attribute)
+        return column_of(found.values()).text.to_pylist() if found and found.is_vector else []
 
     def is_a(self, name: str) -> bool:
-        return name in self.attributes["class"]
+        return name in self.words("class")
+
+    @property
+    def is_vector(self) -> bool:
+        is_matrix = any(size != "1" for size in self.words("dim")[1:])
+        return self.type in ("LGL", "INT", "REAL", "STR") and not is_matrix
+
+    def items(self) -> Iterator[tuple[str, "_Object"]]:
+        """Of a list or a workspace. What has no name goes by its position."""
+        if self.type == "VEC":
+            names = self.words("names") or [str(at + 1) for at in range(len(self.parsed.value))]
+            yield from zip(names, map(self._part, self.parsed.value), strict=True)
+        pair = self
+        while pair.type == "LIST" and pair.parsed.tag:
+            yield (
+                self._text(self._part(pair.parsed.tag).parsed.value) or "",
+                self._part(pair.parsed.value[0]),
+            )
+            pair = self._part(pair.parsed.value[1])
+
+    def values(self) -> pa.Array:
+        values = self.parsed.value
+        if self.type == "STR":
+            return pa.array(list(map(self._text, values)), TEXT)
+        plain = np.ma.getdata(values)
+        plain = plain.astype(plain.dtype.newbyteorder("="))
+        if self.is_a("integer64"):
+            return pa.array(whole := plain.view(np.int64), mask=whole == np.iinfo(np.int64).min)
+        return pa.array(plain, mask=np.ma.getmaskarray(values))
+
+    def _text(self, parsed: Any) -> str | None:
+        from rdata.conversion import convert_char
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # It would quote text that it cannot decode.
+            text = convert_char(parsed, default_encoding=self.encoding)
+        if isinstance(text, bytes):
+            raise InputError(
+                "Its text is not UTF-8. Name its encoding (--encoding, or under [file])."
+            )
+        return text
 
 
 def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
-    """``name`` chooses among the data frames of an .RData file."""
+    """``name`` chooses among the data frames of an .RData file or a list."""
     import rdata  # Only this format pays for the import.
 
     size = 0
@@ -37,11 +102,9 @@ def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
         while block := raw.read(1024**2):
             check_size(size=(size := size + len(block)))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About classes that add nothing to their values.
+        warnings.simplefilter("ignore")  # About a name that ends otherwise than is usual.
         parsed = rdata.parser.parse_file(path, extension=path.suffix.lower())
-        constructors: dict[str | bytes, Any] = dict.fromkeys(_CLASSES, _Object)
-        found = rdata.conversion.convert(parsed, constructors, default_encoding=encoding or "utf-8")
-    columns = list(_chosen(found, name).values.items())
+    columns = list(_chosen(_Object(parsed.object, encoding or "utf-8"), name).items())
 
     def load(positions: Sequence[int]) -> Sheet:
         loaded = {at: _column(*columns[at]) for at in positions}
@@ -49,49 +112,62 @@ def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
         check_size(rows=rows)
         return Sheet(np.arange(rows) + 1, loaded)
 
-    return Source([str(name) for name, _ in columns], load)
+    nested = frozenset(at for at, (_, it) in enumerate(columns) if not it.is_vector)
+    return Source([name for name, _ in columns], load, nested=nested)
 
 
-def _chosen(found: object, name: str | None) -> _Object:
-    objects = found if isinstance(found, dict) else {name or "": found}
-    frames = {
-        key: it for key, it in objects.items() if isinstance(it, _Object) and it.is_a("data.frame")
-    }
+def _frames(found: _Object, name: str, depth: int) -> Iterator[tuple[str, _Object]]:
+    if found.type == "VEC" and found.is_a("data.frame"):
+        yield name, found
+    elif depth < _DEEPEST_LIST and not found.words("class"):
+        for inner, item in found.items():
+            yield from _frames(item, f"{name}${inner}" if name else inner, depth + 1)
+
+
+def _chosen(found: _Object, name: str | None) -> _Object:
+    frames = dict(_frames(found, "", 0))
     if not frames:
         raise InputError("It holds no data frame. Save one with saveRDS.")
-    if name in frames or (name is None and len(frames) == 1):
-        return frames.get(name or "") or next(iter(frames.values()))
+    if name is None or "" in frames:
+        fitting = [it for it in frames if "$" not in it] or list(frames)
+    else:
+        fitting = [name] if name in frames else [it for it in frames if it.endswith(f"${name}")]
+    if len(fitting) == 1:
+        return frames[fitting[0]]
     raise InputError(
         f"Its data frames are: {', '.join(frames)}.{did_you_mean(name or '', frames)} Choose one "
         "(--sheet, or sheet under [file])."
     )
 
 
-def _column(name: str, vector: Any) -> Column:
-    if not isinstance(vector, _Object):
-        return column_of(_array(name, vector))
-    values, attributes = vector
-    if vector.is_a("factor"):
-        codes = np.ma.filled(values, 0)
-        return column_of(
-            _array(name, attributes["levels"]).take(pa.array(codes - 1, mask=codes < 1))
-        )
-    if vector.is_a("integer64"):
-        whole = np.ma.getdata(values).view(np.int64)
-        return column_of(pa.array(whole, mask=whole == np.iinfo(np.int64).min))
-    column = column_of(_array(name, values))
-    if ticks := next((it for kind, it in _TICKS_A_DAY.items() if vector.is_a(kind)), None):
-        return replace(column, clock=Clock(date(1970, 1, 1), ticks))
-    if (labels := attributes.get("labels")) is None:
-        return column
-    codes, words = column_of(_array(name, labels)).text.to_pylist(), labels[labels.dims[0]].values
-    return replace(
-        column, labels={it: str(word) for it, word in zip(codes, words, strict=True) if it}
-    )
-
-
-def _array(name: str, values: Any) -> pa.Array:
-    if isinstance(values, list | dict) or np.ndim(values) != 1:
+def _column(name: str, vector: _Object) -> Column:
+    if not vector.is_vector:
         raise InputError(f"Column '{name}' holds lists or a matrix. Give each its own column.")
-    plain, is_missing = np.asarray(np.ma.getdata(values)), np.ma.getmaskarray(values)
-    return pa.array(plain.astype(object) if plain.dtype.kind in "UT" else plain, mask=is_missing)
+    values, attributes = vector.values(), vector.attributes
+    if vector.is_a("factor"):
+        codes = values.fill_null(0).to_numpy()
+        return column_of(attributes["levels"].values().take(pa.array(codes - 1, mask=codes < 1)))
+    column = column_of(_without_declared_missing(values, attributes))
+    if vector.is_a("Date"):
+        return replace(column, clock=Clock(_EPOCH, 1, has_time=False))
+    if vector.is_a("POSIXct"):
+        # R calls a time UTC when it has been told nothing, so that zone is not taken as known.
+        zones = set(vector.words("tzone")) & zoneinfo.available_timezones() - {"UTC", "GMT"}
+        options = FileOptions(timezone=min(zones, default=None))
+        return replace(column, clock=Clock(_EPOCH, DAY, is_utc=True), options=options)
+    labels = attributes.get("labels")
+    pairs = zip(vector.words("labels"), labels.words("names") if labels else (), strict=False)
+    return replace(column, labels={code: label for code, label in pairs if code})
+
+
+def _without_declared_missing(values: pa.Array, attributes: dict[str, _Object]) -> pa.Array:
+    """haven keeps the missing values of SPSS as they are, and lists them."""
+    if (listed := attributes.get("na_values")) and listed.is_vector:
+        is_listed = pc.is_in(column_of(values).text, column_of(listed.values()).text)
+        values = pc.if_else(is_listed, None, values)
+    if (span := attributes.get("na_range")) and span.is_vector and values.type != TEXT:
+        low, high = span.values()
+        values = pc.if_else(
+            pc.and_(pc.greater_equal(values, low), pc.less_equal(values, high)), None, values
+        )
+    return values

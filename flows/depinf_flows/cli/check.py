@@ -1,21 +1,26 @@
 """``depinf check``: read and assemble every site-wave, and say what was found."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from depinf_flows.cli.before_prefect import credentials_for, quiet_prefect
+from depinf_flows.cli.column_types import described
 from depinf_flows.cli.display import as_text
 from depinf_flows.cron import in_words
 from depinf_flows.study_files import study_at
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import describe
+from depinf_schemas.keys import Place, Topic
 from depinf_schemas.study import Study
 from depinf_tasks.graph import assemble
 from depinf_tasks.ingest import Table
+from depinf_tasks.ingest.collector import settled
 from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.ingest.summary import ColumnSummary
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged, failed, failures
@@ -23,6 +28,7 @@ from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.pipeline.receiving import receive
 from depinf_tasks.pipeline.site_wave import Planned, planned
 from depinf_tasks.pipeline.steps import read_file
+from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.storage import Credentials
@@ -38,6 +44,9 @@ class _Found(NamedTuple):
     outcomes: list[Outcome]
     counts: list[dict[str, object]]
     notes: list[str]
+    places: list[Place]
+    columns: dict[Place, Sequence[ColumnSummary]]
+    topics: set[Topic]
 
 
 def main(args: Namespace) -> None:
@@ -46,8 +55,9 @@ def main(args: Namespace) -> None:
     credentials = credentials_for(study, *([study.sink.connection] if study.sink else []))
     previous = current_release(study.output, credentials)
     require_same_study(previous, study)
-    plan, found = Plan(study, previous, selection), _Found([], [], [])
-    for file in selected_inputs(study, selection, credentials):
+    plan, found = Plan(study, previous, selection), _Found([], [], [], [], {}, set())
+    files = selected_inputs(study, selection, credentials)
+    for file in files:
         try:
             (_check_site if study.combine else _check_file)(file, study, plan, credentials, found)
         except DepinfError as error:
@@ -55,7 +65,19 @@ def main(args: Namespace) -> None:
     if found.counts:
         table = pd.DataFrame(found.counts, columns=["site", "wave", *_COUNTS])
         print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *found.notes, sep="\n")
-    if problems := dict.fromkeys(each.reason for each in failures(plan.completed(found.outcomes))):
+    if found.columns:
+        print(f"\n{described(found.columns)}")
+    outcomes = plan.completed(found.outcomes)
+    places = [
+        *found.places,
+        *(it.key for it in outcomes),
+        *(it for file in files[:1] for it in file.places),
+    ]
+    is_whole = not (args.site or args.wave or study.combine or failures(outcomes))
+    idle = unmatched_settings(study, places, found.topics if is_whole else None)
+    if idle := list(settled(idle, study.findings, str(args.study))):
+        print(f"\n{args.study}:\n{describe(idle)}")
+    if problems := dict.fromkeys(each.reason for each in failures(outcomes)):
         raise InputError("\n".join(problems))
     if not found.counts:
         raise InputError("No file holds the chosen sites and waves.")
@@ -66,24 +88,30 @@ def main(args: Namespace) -> None:
         require_usable_sink(study.sink, study.name, credentials)
     if study.schedule:
         print(f"\nIt is scheduled {in_words(study.schedule)}")
-    print(f"\n{study.name} is ready to run.")
+    but = " Some of its settings have no effect; see above." * any(
+        it.severity == "warning" for it in idle
+    )
+    print(f"\n{study.name} is ready to run.{but}")
 
 
 def _check_file(
     file: InputFile, study: Study, plan: Plan, credentials: Credentials, found: _Found
 ) -> None:
-    parts = read_file(file, study, credentials)
+    parts = read_file(file, study, credentials, in_detail=True)
+    found.places.extend(part.record.key for part in parts)
     for part in (part for part in parts if plan.selection.covers(*part.record.key)):
+        found.columns[part.record.key] = part.table.summaries
         try:
             fewer = plan.findings_beside_published(part.record.key, len(part))
             survey = assemble(replace(part.table, findings=(*part.table.findings, *fewer)))
-            notes = _notes(part.table, planned(survey, study))
+            to_do = planned(survey, study)
         except DepinfError as error:
             found.outcomes.append(failed(part.record.key, file.name, error))
             continue
         found.outcomes.append(Unchanged(part.record.key, file.name))
         found.counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
-        found.notes.extend(notes)
+        found.notes.extend(_notes(part.table, to_do))
+        found.topics.update(cell.topic for cell in to_do.cells)
 
 
 def _check_site(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from depinf_schemas.findings import ABOUT_ROWS
 from depinf_schemas.keys import OVER_TIME
-from depinf_schemas.tables import POOLED
+from depinf_schemas.tables import OF_THE_STUDY, POOLED
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import (
     NO_EVIDENCE,
@@ -79,8 +79,9 @@ def _findings_about_rows(findings: pd.DataFrame) -> list[str]:
     found = findings[findings["name"].isin(ABOUT_ROWS) & (findings["severity"] != "note")]
     lines = []
     for (name, message), alike in found.groupby(["name", "message"], sort=False):
-        places = first_few(list(dict.fromkeys(alike["site"] + " " + alike["wave"])))
-        lines.append(_wrapped(f"{name} ({places}): {message}"))
+        places = first_few(list(dict.fromkeys((alike["site"] + " " + alike["wave"]).str.strip())))
+        where = "" if places == OF_THE_STUDY else f" ({places})"
+        lines.append(_wrapped(f"{name}{where}: {message}"))
     left_out = len(lines) - _MOST_FINDINGS
     return lines[:_MOST_FINDINGS] + ([f"The report lists {left_out} more."] if left_out > 0 else [])
 

@@ -21,6 +21,7 @@ from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
 from depinf_tasks.pipeline.one_table import finished_rows, surveys_in
 from depinf_tasks.pipeline.site_wave import planned
+from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.results.wording import own_note
 from depinf_tasks.text import as_csv
 
@@ -41,7 +42,10 @@ def main(args: Namespace) -> None:
     [survey] = surveys_in(args.file, settings, args.edges)
     plan = planned(survey, settings)
     counts = ", ".join(f"{name} {count}" for name, count in survey.summary().items())
-    print(f"{args.file}: {counts}\n{describe(plan.findings)}".rstrip(), file=sys.stderr)
+    unmatched = unmatched_settings(settings, [(survey.site, survey.wave)])
+    print(
+        f"{args.file}: {counts}\n{describe([*unmatched, *plan.findings])}".rstrip(), file=sys.stderr
+    )
     rows = finished_rows([plan], settings)
     if rows.empty:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")

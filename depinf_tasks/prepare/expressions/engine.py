@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -33,6 +34,14 @@ def connect() -> "duckdb.DuckDBPyConnection":
             "lock_configuration": True,
         }
     )
+
+
+_database = cache(connect)
+
+
+def cursor() -> "duckdb.DuckDBPyConnection":
+    """A connection of the caller's own, which is quick to make."""
+    return _database().cursor()
 
 
 def evaluate(

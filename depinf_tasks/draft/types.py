@@ -1,0 +1,52 @@
+"""The draft's [types]. Lines that need a decision, or name a column not in use, are comments."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+
+from depinf_tasks.draft.toml import as_toml
+from depinf_tasks.ingest.spelling import fits
+from depinf_tasks.ingest.typed import Typed
+
+_MOST_CODES = 12
+_MOST_UNUSED = 20
+_WORTH_A_MENTION = ("laboratory", "date", "datetime", "choices")
+
+
+def type_lines(columns: Mapping[str, Typed], in_use: Collection[str]) -> Iterator[str]:
+    yield '\n[types]  # "text", "number", "laboratory", "date", "datetime", "choices", or codes'
+    yield from (_line(name, columns[name]) for name in in_use)
+    unused = [
+        name for name, it in columns.items() if name not in in_use and it.type in _WORTH_A_MENTION
+    ]
+    yield from (f"# {as_toml(it)} = {as_toml(columns[it].type)}" for it in unused[:_MOST_UNUSED])
+
+
+def _line(name: str, typed: Typed) -> str:
+    key, cells = as_toml(name), typed.cells
+    labels, codes = cells.column.labels, sorted(set(cells.code.filter(typed.answered).to_pylist()))
+    if typed.is_labelled and len(labels) <= _MOST_CODES and all(labels.values()):
+        return f"{key} = {_table(labels)}"
+    if typed.type == "yes/no":
+        return f"# {key} holds yes and no, and needs no line."
+    if len(codes) <= 5 and fits(cells.code, r"^\d$")[typed.answered].all():
+        unknown = {code: f"meaning of {code}" for code in codes}
+        return f'# {key} = {_table(unknown)}  # or "number"'
+    is_plain = typed.type in ("text", "number", *_WORTH_A_MENTION) and not labels
+    is_padded = typed.type == "number" and fits(cells.text, r"^0\d+$").any()
+    return (
+        f"{key} = {as_toml(typed.type)}"
+        if is_plain and not is_padded
+        else f'# {key} = "text"  # or "number"'
+    )
+
+
+def _table(labels: Mapping[str, str]) -> str:
+    codes: defaultdict[str, list[object]] = defaultdict(list)
+    for code, label in labels.items():
+        codes[label].append(
+            int(code) if code.lstrip("-").isdecimal() and code == str(int(code)) else code
+        )
+    entries = (
+        f"{as_toml(label)} = {as_toml(own if own[1:] else own[0])}" for label, own in codes.items()
+    )
+    return f"{{ {', '.join(entries)} }}"

@@ -1,0 +1,31 @@
+"""The line to add to a study, where a column could be read in two ways."""
+
+import re
+
+
+def _under_types(name: str, value: str) -> str:
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else f'"{name}"'
+    return f"{key} = {value} under [types]"
+
+
+def codes_advice(name: str) -> str:
+    line = _under_types(name, "{ yes = 1, no = 2 }")
+    return f"If its codes mean yes and no, say which is which, as in {line}."
+
+
+def amounts_advice(name: str) -> str:
+    line = _under_types(name, '"number"')
+    return f"Test it for 'yes' or 'no'. To use the codes themselves, add {line}."
+
+
+def labels_advice(name: str) -> str:
+    line = _under_types(name, '"text"')
+    return f"It has codes and labels. For the codes, CAST it AS TEXT. For the labels, add {line}."
+
+
+def choices_advice(name: str) -> str:
+    line = _under_types(name, '"choices"')
+    return (
+        "Some answers look like a choice of several. To count everyone who chose a code, add "
+        f'{line}. To take each answer as it is written, make that "text".'
+    )

@@ -1,0 +1,32 @@
+"""One spelling for each site and wave, however the files' paths and cells write it."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import replace
+
+from depinf_schemas.names import place_key
+from depinf_tasks.pipeline.outcomes import Key, Outcome, Solved
+
+
+class PlaceNames:
+    """The first spelling that is given of a name stands for every other."""
+
+    def __init__(self, published: Iterable[Key], arrived: Iterable[Key] = ()) -> None:
+        composed = ([unicodedata.normalize("NFC", it) for it in key] for key in sorted(arrived))
+        self._names: dict[tuple[int, str], str] = {}
+        for key in (*published, *composed):
+            for at, name in enumerate(key):
+                self._names.setdefault((at, place_key(name)), name)
+
+    def of(self, key: Key) -> Key:
+        site, wave = (self._names.get((at, place_key(it)), it) for at, it in enumerate(key))
+        return site, wave
+
+    def respelled(self, outcome: Outcome) -> Outcome:
+        site, wave = key = self.of(outcome.key)
+        if key == outcome.key:
+            return outcome
+        if not isinstance(outcome, Solved):
+            return replace(outcome, key=key)
+        record = outcome.record.model_copy(update={"site": site, "wave": wave})
+        return replace(outcome, record=record, rows=outcome.rows.assign(site=site, wave=wave))

@@ -1,0 +1,114 @@
+"""One expression's result, and the columns and earlier results that it rests on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from itertools import product
+from math import prod
+
+import numpy as np
+import pyarrow.compute as pc
+
+from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.ingest.laboratory import FAR, just_over, just_under
+from depinf_tasks.ingest.spelling import mask
+from depinf_tasks.prepare.expressions.conversions import as_words
+from depinf_tasks.prepare.expressions.evaluate import evaluate
+from depinf_tasks.prepare.expressions.operands import FileColumn, Operand, choice, natural
+from depinf_tasks.prepare.expressions.tree import Expression
+from depinf_tasks.prepare.expressions.value import CENSORED, Value, any_of
+
+_MOST_TRIES = 200
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Step:
+    expression: Expression
+    inputs: Mapping[str, "FileColumn | Step"]
+    rows: int
+
+    @cached_property
+    def operand(self) -> Operand:
+        """What later expressions see, so that one in steps means what it would in one piece."""
+        found = evaluate(self.expression, {name: _operand(it) for name, it in self.inputs.items()})
+        in_doubt = natural(found).doubts.get(CENSORED)
+        return found if in_doubt is None else self._with_a_closer_look(found, in_doubt)
+
+    @cached_property
+    def value(self) -> Value:
+        return natural(self.operand)
+
+    @cached_property
+    def lineage(self) -> list["FileColumn | Step"]:
+        """All that it rests on, each once and after its own inputs."""
+        return list(
+            dict.fromkeys(
+                it
+                for own in self.inputs.values()
+                for it in (*(own.lineage if isinstance(own, Step) else ()), own)
+            )
+        )
+
+    @property
+    def laboratory_columns(self) -> list[FileColumn]:
+        return [
+            it
+            for it in self.lineage
+            if isinstance(it, FileColumn) and it.typed.type == "laboratory"
+        ]
+
+    def _with_a_closer_look(self, found: Operand, in_doubt: BoolArray) -> Operand:
+        """<400 is neither surely under 200 nor surely over, and yet it is surely one of the two.
+
+        So each range is cut at the expressions' numbers. A value that every piece gives is certain.
+        """
+        at = np.flatnonzero(np.broadcast_to(in_doubt, self.rows))
+        steps = [*(it for it in self.lineage if isinstance(it, Step)), self]
+        numbers = {number for step in steps for number in step.expression.numbers}
+        pieces = {it: _pieces(it, at, numbers) for it in self.laboratory_columns}
+        if not 1 < prod(map(len, pieces.values())) <= _MOST_TRIES:
+            return found
+        tries = [
+            self._supposing(dict(zip(pieces, chosen, strict=True)), at)
+            for chosen in product(*pieces.values())
+        ]
+        value, is_certain = _agreed(tries)
+        position = np.full(self.rows, len(at))
+        position[at[is_certain]] = np.flatnonzero(is_certain)
+        return choice([found, value.take(position)], (position < len(at)).astype(np.int64), {})
+
+    def _supposing(self, pieces: Mapping[FileColumn, tuple[float, float]], at: IntArray) -> Value:
+        found: dict[FileColumn | Step, Operand] = {}
+        for it in (*self.lineage, self):
+            if isinstance(it, FileColumn):
+                found[it] = FileColumn(it.decoder, at, pieces.get(it))
+            else:
+                found[it] = evaluate(
+                    it.expression, {name: found[own] for name, own in it.inputs.items()}
+                )
+        return natural(found[self]).for_each_of(len(at))
+
+
+def _operand(given: FileColumn | Step) -> Operand:
+    return given.operand if isinstance(given, Step) else given
+
+
+def _pieces(column: FileColumn, at: IntArray, numbers: set[float]) -> list[tuple[float, float]]:
+    low, high = (part[at] for part in column.read("number").for_each_of(len(column.index)).parts)
+    cuts = np.array(
+        sorted(it for it in numbers if ((low <= it) & (it <= high) & (low < high)).any())
+    )
+    between = zip([-FAR, *just_over(cuts)], [*just_under(cuts), FAR], strict=True)
+    return [*between, *((it, it) for it in cuts)]
+
+
+def _agreed(tries: Sequence[Value]) -> tuple[Value, BoolArray]:
+    """Where some piece gives a range, the range that holds them all is as certain as that is."""
+    first, words = tries[0], as_words(tries[0]).fill_null("")
+    is_sure = ~reduce(np.logical_or, (any_of(it.doubts) for it in tries))
+    is_same = np.all([mask(pc.equal(words, as_words(it).fill_null(""))) for it in tries], axis=0)
+    if first.kind != "number":
+        return replace(first, doubts={}), is_sure & is_same
+    low, high = np.min([it.low for it in tries], axis=0), np.max([it.high for it in tries], axis=0)
+    has_range = reduce(np.logical_or, (it.is_range for it in tries)) & ~np.isnan(low)
+    return Value("number", (low, high)), is_sure & (is_same | has_range)

@@ -1,0 +1,125 @@
+"""Settings that name a column, level, site or wave which the study does not have."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+
+from depinf_schemas.errors import StudyError, did_you_mean
+from depinf_schemas.findings import Finding, finding
+from depinf_schemas.keys import Place, Topic
+from depinf_schemas.names import column_key, place_key
+from depinf_schemas.reading import Override
+from depinf_schemas.sizes import Sizes
+from depinf_schemas.study import Estimation, Study
+from depinf_schemas.tables import OTHER, POOLED, UNREAD
+from depinf_tasks.ingest.words import is_named
+from depinf_tasks.prepare.derive import derivations, inclusion
+from depinf_tasks.prepare.needs import every_reading, sources, with_a_role
+
+_OF_FILES_COLUMNS = ("missing_codes", "types", "detection_limits", "rename")
+# Ignoring one of these would publish people who should be left out, or groups that are too small.
+_TOO_GRAVE_TO_IGNORE = ("include", "min_group_size")
+# An RDSAT file has these, though the study need not name them.
+_OF_RDSAT = ("id", "network_size", "own_coupon")
+_AT_THE_TOP = "It belongs at the top of the study file, above every [heading]."
+_NOT_YET = "If it has not arrived yet, there is nothing to do."
+
+
+def require_usable_settings(settings: Estimation) -> None:
+    """A mistake in the study is reported once, before any file is read."""
+    for key, name, _ in _unused_columns(settings):
+        if name in _TOO_GRAVE_TO_IGNORE:
+            raise StudyError(f"{name} stands under [{key}], where it has no effect. {_AT_THE_TOP}")
+
+
+def unmatched_settings(
+    settings: Estimation, places: Collection[Place], topics: Iterable[Topic] | None = None
+) -> list[Finding]:
+    """``places`` are all the site-waves that have come, and ``topics`` those of their rows."""
+    found = [
+        (name, f"{key} names '{name}', which is no column in use.{hint}")
+        for key, name, hint in _unused_columns(settings)
+        if key != "derive"
+    ]
+    found += _absent_places(settings, places)
+    found += () if topics is None else _absent_levels(settings, topics)
+    return [
+        finding("unmatched_setting", name, detail=detail) for name, detail in dict.fromkeys(found)
+    ]
+
+
+def _unused_columns(settings: Estimation) -> Iterator[tuple[str, str, str]]:
+    """Each table, the name in it, and a hint."""
+    uses, readings = settings.column_uses(), every_reading(settings)
+    read = {name for it in readings for name in sources(it, uses, with_places=True)}
+    read |= set(() if settings.columns.degree else _OF_RDSAT)
+    renamed = {it.name_in_files(name) for it in readings for name in read}
+    expressions = (each for it in readings for each in (*derivations(it).values(), inclusion(it)))
+    used = {name for it in readings for name in with_a_role(it, uses, with_places=True)}
+    used |= {name for it in expressions if it for name in it.columns}
+    parts: list[Estimation | Override] = [settings, *settings.overrides]
+    tables: list[tuple[str, Iterable[str], set[str]]] = [
+        *(
+            (key, getattr(it, key), read if key == "rename" else read | renamed)
+            for it in parts
+            for key in _OF_FILES_COLUMNS
+        ),
+        *(
+            ("derive", it.derive, used | {key for join in settings.joins for key in join.on})
+            for it in parts
+        ),
+        ("labels.columns", settings.labels.columns, used),
+        ("labels.levels", settings.labels.levels, used),
+    ]
+    for key, names, known in tables:
+        keys = {*map(column_key, known), *["*"] * (key == "missing_codes")}
+        for name in (it for it in names if column_key(it) not in keys):
+            yield key, name, _hint(name, known, used)
+
+
+def _hint(name: str, known: Collection[str], used: Collection[str]) -> str:
+    if column_key(name) in map(column_key, used):
+        return " That column is derived, and this setting is for those of the files."
+    return f" {_AT_THE_TOP}" if name in Study.model_fields else did_you_mean(name, known)
+
+
+def _absent_places(settings: Estimation, places: Collection[Place]) -> Iterator[tuple[str, str]]:
+    named: list[tuple[str, str | None, str | None]] = [
+        *(("An override", it.site, it.wave) for it in settings.overrides),
+        *(("population", *it) for it in _places_in(settings.population)),
+        *(
+            (f"The count of {each.name}", *it)
+            for each in settings.multipliers
+            for it in _places_in(each.count)
+        ),
+        *(("labels.sites", it, None) for it in settings.labels.sites if it != POOLED),
+    ]
+    for at, part in enumerate(("site", "wave")):
+        known = {place[at] for place in places} - {""}
+        for where, name in ((it[0], it[1 + at]) for it in named if UNREAD not in known):
+            if name is not None and place_key(name) not in map(place_key, known):
+                # Next year's wave is always spelled almost as this year's.
+                hint = "" if name.isdecimal() else _hint(name, known, ())
+                yield "", f"{where} names '{name}', and no {part} has that name.{hint} {_NOT_YET}"
+
+
+def _places_in(sizes: Sizes) -> Iterator[tuple[str, str | None]]:
+    for site, of_site in sizes.items() if isinstance(sizes, dict) else ():
+        yield from ((site, wave) for wave in (of_site if isinstance(of_site, dict) else [None]))
+
+
+def _absent_levels(settings: Estimation, topics: Iterable[Topic]) -> Iterator[tuple[str, str]]:
+    """Only levels that the rows or the study name are looked at, so no rare one is given away."""
+    known: defaultdict[str, set[str]] = defaultdict(set)
+    outcomes = {question.name: question.outcome for question in settings.questions}
+    for topic in topics:
+        known[column_key(outcomes.get(topic.question, ""))] |= {topic.answer} - {""}
+        for level in (*topic.subgroup, *topic.versus):
+            known[column_key(level.column)].add(level.name)
+    for use in settings.column_uses():
+        known[column_key(use.column)] |= set(use.codes)
+    for column, labels in settings.labels.levels.items():
+        levels = known[column_key(column)]
+        for name in labels if levels else ():
+            if name != OTHER and not any(is_named(it, name) for it in levels):
+                hint = did_you_mean(name, levels)
+                yield column, f"labels.levels names '{name}', and no row has that level.{hint}"
