@@ -160,7 +160,8 @@ class Decoder:
 
     def _is_categorical(self) -> bool:
         """A few words among numbers are mistakes, and leave a covariate a number."""
-        return self.typed.yes_or_no is None and self.typed.type not in ("number", "laboratory")
+        is_amount = self.typed.type in ("number", "laboratory") or self.typed.column.clock
+        return self.typed.yes_or_no is None and not is_amount
 
     def _numbers(self) -> FloatArray:
         values, ambiguous = self.typed.numbers

@@ -37,6 +37,10 @@ def test_a_declared_code_is_found_however_it_is_asked_for(prepared, sql):
     assert prepared(CODES, sql, types={"a": YES_IS_1}) == ([0, 0, 1, 1], {})
 
 
+def test_a_declared_code_is_no_amount_though_its_label_has_digits(prepared):
+    assert prepared(CODES, "a = 2", types={"a": {"18-24": 1, "25+": 2}}) == ([0, 0, 1, 1], {})
+
+
 def test_a_declared_type_holds_in_every_role(prepared):
     cells, types = {"x": [1, 2, "Yes", 9]}, {"x": YES_IS_1 | {"refused": 9}}
     assert prepared(cells, role="outcome", types=types)[0] == [1, 0, 1, None]

@@ -134,7 +134,8 @@ def _as_answer(column: Operand, given: Value) -> str | None:
                 f"In {column.decoder.name}, 1 is the code for no, and also the usual number for "
                 "yes. Test it for 'yes' or 'no'."
             )
-    return code if typed.type == "choices" or typed.column.declared == "text" else None
+    is_a_word = typed.type == "choices" or (typed.column.declared and typed.type in ("text", "codes"))
+    return code if is_a_word else None
 
 
 def _kind_to_compare(name: str, left: Operand, right: Operand) -> Kind:
