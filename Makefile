@@ -36,6 +36,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 schemas: .venv/.installed
 	$(BIN)/python -m depinf_schemas.export schemas

@@ -18,36 +18,52 @@ from depinf_tasks.storage import Credentials
 
 T = TypeVar("T")
 
+MYSQL = ("mysql", "mariadb")
+
+_EXTRAS = {"psycopg": "postgres", "pymysql": "mysql"}
 _SECONDS_TO_ANSWER = 60
 _TRY_IT = "Run it in a database client to see the database's own message."
-# Matched against PostgreSQL's code or SQLite's, then the message. A StorageError is tried again.
+# Matched against the database's code, then the message. A StorageError is tried again.
 _CAUSES: dict[str, tuple[type[DepinfError], str]] = {
-    r"^28|^ .*(authentication failed|no password|role .* does not exist|pg_hba)": (
+    r"^28|^MYSQL_(1045|1698|1130) "
+    r"|^ .*(authentication failed|no password|role .* does not exist|pg_hba)": (
         StudyError,
         "the user or password was refused. Correct the connection.",
     ),
-    r"^3D|^ .*database .* does not exist": (
+    r"^3D|^MYSQL_(1046|1049) |^ .*database .* does not exist": (
         StudyError,
         "there is no such database. Correct the connection.",
     ),
-    r"^42501|^SQLITE_(PERM|AUTH)": (StudyError, "permission was denied. Grant it to this user."),
-    r"^25006|^SQLITE_READONLY": (
+    r"^42501|^MYSQL_(1044|1142|1143|1227|1370) |^SQLITE_(PERM|AUTH)": (
+        StudyError,
+        "permission was denied. Grant it to this user.",
+    ),
+    r"^25006|^MYSQL_(1036|1290|1792) |^SQLITE_READONLY": (
         StudyError,
         "it cannot be written to here. A query must only read, and a sink must be writable.",
     ),
-    r"^42P01|^3F|^SQLITE_ERROR no such table": (
+    r"^42P01|^MYSQL_(1109|1146) |^3F|^SQLITE_ERROR no such table": (
         InputError,
         "a table or schema is not there. Check its name.",
     ),
-    r"^42703|^SQLITE_ERROR no such column": (InputError, "a column is not there. Check its name."),
-    r"^2[23]|^SQLITE_(MISMATCH|CONSTRAINT)": (
+    r"^42703|^MYSQL_1054 |^SQLITE_ERROR no such column": (
+        InputError,
+        "a column is not there. Check its name.",
+    ),
+    r"^2[23]|^MYSQL_(1048|1062|1264|1267|1292|1366|1406|1690) |^SQLITE_(MISMATCH|CONSTRAINT)": (
         InputError,
         f"a value does not fit a type, a cast or a constraint. {_TRY_IT}",
     ),
-    r"^42|^0A|^SQLITE_ERROR": (InputError, f"the SQL is not one valid statement. {_TRY_IT}"),
+    r"^42|^0A|^MYSQL_(1052|1055|1060|1064|1111|1149|1241|1242|1248|1305) |^SQLITE_ERROR": (
+        InputError,
+        f"the SQL is not one valid statement. {_TRY_IT}",
+    ),
     r"^SQLITE_(NOTADB|CORRUPT)": (InputError, "the file is no whole SQLite database. Restore it."),
-    r"^53|^SQLITE_(FULL|IOERR)": (StorageError, "the database is short of space or connections."),
-    r"^40|^55P03|^57014|^SQLITE_(BUSY|LOCKED)": (
+    r"^53|^MYSQL_(1021|1040|1114|1203|1226) |^SQLITE_(FULL|IOERR)": (
+        StorageError,
+        "the database is short of space or connections.",
+    ),
+    r"^40|^MYSQL_(1205|1213|1317|1969|3024) |^55P03|^57014|^SQLITE_(BUSY|LOCKED)": (
         StorageError,
         "it was locked, or the database timed it out.",
     ),
@@ -80,6 +96,8 @@ def _cause_of(error: Exception) -> tuple[type[DepinfError], str]:
     own = getattr(error, "orig", None) or error
     names = ("sqlstate", "pgcode", "sqlite_errorname")
     code = next(filter(None, (getattr(own, name, None) for name in names)), "")
+    if "mysql" in type(own).__module__.lower() and own.args and isinstance(own.args[0], int):
+        code = f"MYSQL_{own.args[0]}"
     for pattern, found in _CAUSES.items():
         if re.search(pattern, f"{code} {own}", re.DOTALL):
             return found
@@ -94,7 +112,11 @@ def _engine(connection: str, credentials: Credentials, may_create: bool) -> sa.E
     try:
         url = _with_a_driver(sa.make_url(text))
         backend = url.get_backend_name()
-        waits = {"postgresql": "connect_timeout", "sqlite": "timeout"}.get(backend)
+        waits = (
+            "connect_timeout"
+            if backend in ("postgresql", *MYSQL)
+            else {"sqlite": "timeout"}.get(backend)
+        )
         is_set = waits is None or waits in url.query or url.get_driver_name() == "pg8000"
         engine = sa.create_engine(
             url,
@@ -103,8 +125,8 @@ def _engine(connection: str, credentials: Credentials, may_create: bool) -> sa.E
             connect_args={} if is_set else {waits: _SECONDS_TO_ANSWER},
         )
     except ImportError as error:
-        is_postgres = "psycopg" in str(error)
-        needed = "this package's postgres extra" if is_postgres else f"the package {error.name}"
+        extra = next((it for driver, it in _EXTRAS.items() if driver in str(error)), None)
+        needed = f"this package's {extra} extra" if extra else f"the driver {error.name}"
         problem = f"needs {needed}. Install it."
     except (sa.exc.SQLAlchemyError, ValueError):
         problem = "is not a SQLAlchemy URL, such as postgresql://user:password@host/database."
@@ -128,6 +150,9 @@ def _url_named(connection: str, credentials: Credentials) -> str:
 def _with_a_driver(url: sa.URL) -> sa.URL:
     """One that is installed, and is not for asyncio, as one shared with Prefect often is."""
     backend = url.get_backend_name()
+    # SQLAlchemy's usual driver for these, MySQLdb, comes from no package of that name.
+    if backend in MYSQL and (url.get_dialect().is_async or url.get_driver_name() == "mysqldb"):
+        return url.set(drivername=f"{backend}+{'mysqldb' if find_spec('MySQLdb') else 'pymysql'}")
     if "+" in url.drivername and backend != "postgres" and not url.get_dialect().is_async:
         return url
     if backend in ("postgres", "postgresql"):

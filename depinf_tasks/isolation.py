@@ -8,7 +8,6 @@ This module imports the standard library alone, to keep a child's start short.
 
 import atexit
 import contextlib
-import ctypes
 import os
 import pickle
 import queue
@@ -24,7 +23,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from depinf_schemas.errors import DepinfError
-from depinf_tasks import startup
+from depinf_tasks import platforms, startup
 from depinf_tasks.deadlines import raise_if_called_off, slices
 
 T = TypeVar("T")
@@ -36,7 +35,6 @@ _START = (
     f"from {__name__} import _serve; _serve(int(sys.argv[1]), sys.argv[2])"
 )
 _SECONDS_TO_START = 300
-_SET_PARENT_DEATH_SIGNAL = 1
 
 
 class DeadlineError(TimeoutError):
@@ -82,6 +80,7 @@ class _Child:
         except OSError as error:
             started.set_exception(CrashError(f"A child process could not start: {error.strerror}."))
             return
+        platforms.end_with_this_process(process.pid)
         started.set_result(process)
         assert process.stdout
         with contextlib.suppress(Exception), process.stdout as pipe:
@@ -213,23 +212,9 @@ def _replies_to(function: Callable[..., Iterable[Any]], args: Any) -> Iterator[t
         yield "done", None
 
 
-def _die_with(parent: int) -> None:
-    """A thread cannot act while a solver holds the GIL, so where it can, the kernel does it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
-
-
 def _serve(parent: int, module: str) -> None:
     """Answer requests until the parent closes the pipe or dies."""
-    _die_with(parent)
+    platforms.end_with_the_parent(parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C the parent decides.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a library prints must not end up among the pickles.

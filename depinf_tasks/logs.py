@@ -3,11 +3,22 @@
 import logging
 
 from prefect import get_run_logger
+from prefect.context import TaskRunContext
 
 # The command line shows this logger and silences Prefect's own console.
 terminal = logging.getLogger("depinf")
 terminal.propagate = False
 terminal.addHandler(logging.NullHandler())
+
+
+def _is_worth_reading(record: logging.LogRecord) -> bool:
+    """Prefect logs the end of every task. For ours, the run's own account says more."""
+    context = TaskRunContext.get()
+    is_ours = context is not None and context.task.fn.__module__.startswith("depinf_")
+    return not (is_ours and record.getMessage().startswith("Finished in state Completed"))
+
+
+logging.getLogger("prefect.task_runs").addFilter(_is_worth_reading)
 
 
 def say(message: str, level: int = logging.INFO) -> None:

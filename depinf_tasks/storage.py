@@ -3,14 +3,17 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import partial
 from typing import Any
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from depinf_schemas.errors import DepinfError, StorageError, StudyError
+from depinf_schemas.urls import require_no_secret_in
+from depinf_tasks.sftp import connect_with_host_key
 
+_FILE_SERVERS = ("sftp", "ssh", "ftp")
 _EXTRAS = {"s3": "s3", "sftp": "sftp", "ssh": "sftp"}
 _SECONDS_TO_ANSWER = 60
 # These keep a connection open, which an error may have broken.
@@ -42,39 +45,30 @@ def locate(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
     if "://" not in url:
         return LocalFileSystem(), path
     protocol = url.partition("://")[0]
-    options = credentials.for_protocol(protocol)
+    options, server = credentials.for_protocol(protocol), url
+    if protocol in _FILE_SERVERS:
+        server = "/".join(url.split("/")[:3])
     if protocol in ("sftp", "ssh"):
         # Its options all go to paramiko, and it remembers no listings anyway.
         options = {"timeout": _SECONDS_TO_ANSWER} | options
-        if fingerprint := options.pop("host_key", None):
-            options["host_key_policy"] = _only_host_key(str(fingerprint))
         _connected.add(_class_of(protocol))
     else:
         options["use_listings_cache"] = False  # Other runs write here too.
+    connect = partial(fsspec.url_to_fs, server)
     with storage_errors(f"reach {url}", "Check the address and the credentials."):
-        return fsspec.url_to_fs(url, **options)[0], path
-
-
-@cache  # fsspec reuses a connection only for the very same options.
-def _only_host_key(expected: str) -> object:
-    """A policy for paramiko, which asks it before any password is sent."""
-    from paramiko import MissingHostKeyPolicy, PKey, SSHClient
-
-    class OnlyThisKey(MissingHostKeyPolicy):
-        def missing_host_key(self, client: SSHClient, hostname: str, key: PKey) -> None:
-            if key.fingerprint != expected.strip():
-                raise StudyError(
-                    f"The SFTP server {hostname} has the key {key.fingerprint}, which is not the "
-                    "host_key in the block. If its administrator confirms that key, put it there."
-                )
-
-    return OnlyThisKey()
+        if host_key := options.pop("host_key", None):
+            return connect_with_host_key(connect, server, host_key, options)[0], path
+        return connect(**options)[0], path
 
 
 def path_in(url: str) -> str:
     """A URL's path within its file system. This makes no connection."""
-    kind = _class_of(url.partition("://")[0]) if "://" in url else LocalFileSystem
-    return str(kind._strip_protocol(url))
+    require_no_secret_in(url)
+    protocol, is_url, rest = url.partition("://")
+    kind = _class_of(protocol) if is_url else LocalFileSystem
+    # fsspec would end the path at a # or a ?, which a folder's name may well hold.
+    is_on_a_server = is_url and protocol in _FILE_SERVERS
+    return str(kind._strip_protocol(f"/{rest.partition('/')[2]}" if is_on_a_server else url))
 
 
 def _class_of(protocol: str) -> type[fsspec.AbstractFileSystem]:

@@ -9,7 +9,7 @@ from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks.ingest.inbox import InputFile
 
-_STUDY = "study:"
+STUDY = "study:"
 
 
 def tags_of(
@@ -17,7 +17,7 @@ def tags_of(
 ) -> set[str]:
     """With no ``study``, it is the one that the flow run is tagged with, if any."""
     studies = (
-        {_STUDY + study.name} if study else {it for it in flow_run.tags if it.startswith(_STUDY)}
+        {STUDY + study.name} if study else {it for it in flow_run.tags if it.startswith(STUDY)}
     )
     return studies | {f"site:{it}" for it in sites if it} | {f"wave:{it}" for it in waves if it}
 

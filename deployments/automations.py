@@ -1,8 +1,8 @@
-"""Have Prefect send word when a site fails, and when a study has not run lately.
+"""Have Prefect send word when something goes wrong with a study, or it has not run lately.
 
 python automations.py hiv-surveillance slack-webhook/team --hours 26
 
-Running it again replaces the study's two automations.
+Running it again replaces the study's automations.
 """
 
 import argparse
@@ -11,22 +11,31 @@ from datetime import timedelta
 from prefect import get_client
 from prefect.automations import Automation, EventTrigger, Posture, SendNotification
 
+# By event: the automation's name, and what its message says of the study or the site-wave.
+ALERTS = {
+    "depinf.site-wave.failed": ("a site failed", "failed"),
+    "depinf.site-wave.stale": ("a file has vanished", "is stale"),
+    "depinf.sink.failed": ("the sink failed", "could not update its sink"),
+    "depinf.run.failed": ("a run failed", "published nothing"),
+}
+
 
 def automations(study, block_id, quiet):
     match = {"depinf.study": study}
-    failed = Automation(
-        name=f"depinf {study}: a site failed",
-        trigger=EventTrigger(
-            expect={"depinf.site-wave.failed"}, match=match, for_each={"prefect.resource.id"}
-        ),
-        actions=[
-            SendNotification(
-                block_document_id=block_id,
-                subject="{{ event.resource.name }} failed",
-                body="{{ event.resource.name }} failed. {{ event.payload.reason }}",
-            )
-        ],
-    )
+    alerts = [
+        Automation(
+            name=f"depinf {study}: {name}",
+            trigger=EventTrigger(expect={event}, match=match, for_each={"prefect.resource.id"}),
+            actions=[
+                SendNotification(
+                    block_document_id=block_id,
+                    subject="{{ event.resource.name }} " + said,
+                    body="{{ event.resource.name }} " + said + ". {{ event.payload.reason }}",
+                )
+            ],
+        )
+        for event, (name, said) in ALERTS.items()
+    ]
     silent = Automation(
         name=f"depinf {study}: nothing has run lately",
         trigger=EventTrigger(
@@ -40,7 +49,7 @@ def automations(study, block_id, quiet):
             )
         ],
     )
-    return failed, silent
+    return [*alerts, silent]
 
 
 def main():

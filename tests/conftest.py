@@ -33,7 +33,7 @@ settings.load_profile("seeded")
 
 
 # Each of these starts a server or a browser, or computes the whole demo.
-_SLOW_FIXTURES = {"server", "s3_server", "postgres_server", "page", "demo"}
+_SLOW_FIXTURES = {"server", "s3_server", "postgres_server", "mariadb_server", "page", "demo"}
 
 
 def pytest_collection_modifyitems(items):

@@ -11,6 +11,7 @@ from depinf_schemas.keys import Level, bands_at
 from depinf_schemas.questions import Range, condition_use
 from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
+from depinf_tasks.analysis.limits import require_few_groups
 from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
@@ -94,13 +95,30 @@ def combinations(
             for at, levels in enumerate(columns)
         }
     )
-    found: dict[tuple[int, ...], IntArray] = {}
-    for _, members in codes[(codes >= 0).all(axis=1)].groupby(list(codes.columns)):
-        found[tuple(members.iloc[0].tolist())] = members.index.to_numpy(dtype=np.int64)
-    for at in range(len(columns)) if len(columns) > 1 else ():
-        others = codes.drop(columns=at)
-        sizes = others[(others >= 0).all(axis=1)].value_counts()
-        for rest in sizes.index[sizes < least]:
-            for code in range(len(columns[at])):
-                found.setdefault((*rest[:at], code, *rest[at:]), np.empty(0, np.int64))
+    complete = codes[(codes >= 0).all(axis=1)]
+    names = [levels[0].column for levels in columns]
+    require_few_groups(len(complete.drop_duplicates()), names)
+    small = {
+        at: _small_groups(codes.drop(columns=at), least)
+        for at in range(len(columns))
+        if len(columns) > 1
+    }
+    for at, groups in small.items():
+        require_few_groups(len(groups) * len(columns[at]), names)
+    nobody = np.empty(0, np.int64)
+    found = {
+        (*rest[:at], code, *rest[at:]): nobody
+        for at, groups in small.items()
+        for rest in groups
+        for code in range(len(columns[at]))
+    }
+    rows = complete.index.to_numpy(np.int64)
+    for key, members in complete.groupby(list(codes.columns)).indices.items():
+        found[tuple(np.atleast_1d(np.array(key)).tolist())] = rows[members]
+    require_few_groups(len(found), names)
     return dict(sorted(found.items()))
+
+
+def _small_groups(codes: pd.DataFrame, least: int) -> list[tuple[int, ...]]:
+    sizes = codes[(codes >= 0).all(axis=1)].value_counts()
+    return list(sizes.index[sizes < least])

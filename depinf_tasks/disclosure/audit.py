@@ -19,6 +19,8 @@ from depinf_tasks.disclosure.small_sets import count_small_sums
 
 VisibleSet = frozenset[Condition]
 
+_LARGE_TABLE = 100
+
 
 def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, VisibleSet]:
     """Each cell that must be withheld, with its conditions on visible columns."""
@@ -87,6 +89,11 @@ def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[Visi
     for table in _tables(sets):
         # Nobody outside knows who left a blank. So those people are no group, and hide nobody.
         counted = sizes * np.prod([~it.blank[examples] for it in table[0]], axis=0, dtype=float)
+        if len(table) > _LARGE_TABLE:
+            # Each set costs a decomposition below. Those that are small by themselves need none.
+            size = {people: members(people) @ counted for people in table}
+            yield from (people for people in table if 0 < size[people] < least)
+            table = [people for people in table if size[people] >= least]
         already = small_sums(counted)
         is_all_safe = small_sums(counted, *table) <= already
         for people in sorted(table, key=lambda it: (-members(it) @ sizes, members(it) @ degrees)):

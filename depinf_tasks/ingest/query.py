@@ -1,7 +1,8 @@
 """Run a query, and hold its rows as text, so that the rules for files apply to them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from types import NoneType
@@ -11,13 +12,19 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from depinf_schemas.errors import InputError
-from depinf_tasks.databases import using
+from depinf_tasks.databases import MYSQL, using
 from depinf_tasks.ingest.limits import check_size
+from depinf_tasks.ingest.one_query import require_one_query
 from depinf_tasks.ingest.source import TEXT, Column, Sheet, Source, column_of
 from depinf_tasks.storage import Credentials
 
 _CELLS_A_BATCH = 100_000
 _FIRST_BATCH = 50
+_READ_ONLY = {
+    "sqlite": "PRAGMA query_only = ON",
+    "postgresql": "SET TRANSACTION READ ONLY",
+    **dict.fromkeys(MYSQL, "SET SESSION TRANSACTION READ ONLY"),
+}
 _NUMBERS = {int, float, Decimal, NoneType}
 
 
@@ -32,13 +39,15 @@ def open_query(
 
 
 def _fetch(database: sa.Connection, sql: str, parameters: dict[str, str | None]) -> Source:
-    if database.dialect.name == "sqlite":
-        database.exec_driver_sql("PRAGMA query_only = ON")
-    elif database.dialect.name == "postgresql":
-        database.exec_driver_sql("SET TRANSACTION READ ONLY")
-    with database.execute(
-        sa.text(sql), parameters, execution_options={"stream_results": True}
-    ) as result:
+    require_one_query(sql.replace(r"\:", ":"), database.dialect.name)
+    if guard := _READ_ONLY.get(database.dialect.name):
+        database.exec_driver_sql(guard)
+    with (
+        database.execute(
+            sa.text(sql), parameters, execution_options={"stream_results": True}
+        ) as result,
+        _hanging_up_on_errors(database),
+    ):
         if not result.returns_rows:
             raise InputError("The query is not a SELECT. Correct it.")
         header, rows, size = list(result.keys()), 0, 0
@@ -60,6 +69,17 @@ def _fetch(database: sa.Connection, sql: str, parameters: dict[str, str | None])
     return Source(
         header, lambda wanted: Sheet(np.arange(rows) + 1, {at: columns[at] for at in wanted})
     )
+
+
+@contextmanager
+def _hanging_up_on_errors(database: sa.Connection) -> Iterator[None]:
+    """To close a result, MySQL's drivers read all the rest of it, however long that is."""
+    try:
+        yield
+    except InputError:
+        if database.dialect.name in MYSQL:
+            database.invalidate()
+        raise
 
 
 def _batch_size(so_far: int, columns: int) -> int:

@@ -59,7 +59,7 @@ def _without_history(manifest: Manifest) -> Manifest:
     blank = dict.fromkeys(("reason", "source", "input_sha256", "content_sha256", "run_id"), "")
     records = [record.model_copy(update=blank) for record in manifest.site_waves]
     return manifest.model_copy(
-        update={"run_id": "", "previous_run_id": None, "site_waves": records}
+        update={"run_id": "", "previous_run_id": None, "site_waves": records, "withdrawn": []}
     )
 
 

@@ -14,6 +14,8 @@ from depinf_tasks.prepare.unmatched import require_usable_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
 
+Names = Sequence[str | int]
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -21,6 +23,12 @@ class Selection:
 
     sites: Sequence[str] = ()
     waves: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, sites: Names | None, waves: Names | None) -> "Selection":
+        """From a flow's arguments, in which a year is easily written as a number."""
+        given = ([it] if isinstance(it, str | int) else it or () for it in (sites, waves))
+        return cls(*(list(map(str, names)) for names in given))
 
     def covers(self, site: str | None, wave: str | None) -> bool:
         return all(

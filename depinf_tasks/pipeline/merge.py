@@ -10,7 +10,7 @@ import pandas as pd
 
 from depinf_schemas.errors import StudyError
 from depinf_schemas.findings import ACROSS_SITES, Finding
-from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
+from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord, Withdrawal
 from depinf_schemas.study import Study
 from depinf_schemas.tables import (
     ESTIMATE,
@@ -18,6 +18,7 @@ from depinf_schemas.tables import (
     LABELS,
     OF_THE_STUDY,
     TOPIC,
+    UNREAD,
     Estimates,
     Findings,
     Revisions,
@@ -101,6 +102,7 @@ def merged(
         | {name: version(name) for name in _LIBRARIES},
         settings=study.result_settings(),
         site_waves=[entry.record for entry in ordered],
+        withdrawn=[it for it in _withdrawals(outcomes, previous, run_id) if it.key not in entries],
     )
     return Release(
         manifest,
@@ -109,6 +111,15 @@ def merged(
         revisions(_still_shown(previous, shown.values()), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},
     )
+
+
+def _withdrawals(
+    outcomes: Sequence[Outcome], previous: Release | None, run_id: str
+) -> list[Withdrawal]:
+    """Earlier ones are kept, since a centre may not have seen the run that made them."""
+    keys = (it.key for it in outcomes if isinstance(it, Withdrawn) and UNREAD not in it.key)
+    new = [Withdrawal(site=site, wave=wave, run_id=run_id) for site, wave in keys]
+    return [*(previous.manifest.withdrawn if previous else ()), *new]
 
 
 def _rows_of_sites(entries: Sequence[Entry], study: Study) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
-from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.manifest import SiteWaveRecord, Withdrawal
 from depinf_tasks.isolation import CrashError, describe_safely
 from depinf_tasks.publish.release import Diagnostics
 
@@ -74,6 +74,7 @@ class Received:
 
     site_run_id: str
     outcomes: list[Solved | Failed]
+    withdrawn: list[Withdrawal]
 
 
 def failed(key: Key, source: str, error: BaseException) -> Failed:

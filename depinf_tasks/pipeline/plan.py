@@ -109,7 +109,15 @@ class Plan:
             return [*self.file_failed(file, older)]
         sent = [it for it in received.outcomes if self.selection.covers(*it.key)]
         keys = {self._spelled(it.key) for it in sent}
-        withdrawn = [Withdrawn(it.key, file.name) for it in held if it.key not in keys]
+        # What is merely absent, as from a new laptop's results, turns stale in ``completed``.
+        asked = {self._spelled(it.key): it.run_id for it in received.withdrawn}
+        sites = {site for site, _ in keys}
+        withdrawn = [
+            Withdrawn(key, file.name)
+            for key, record in self._published.items()
+            if key not in keys and asked.get(key, "") > record.site_run_id
+            if record.source == file.name or record.site in sites
+        ]
         return [*map(self._unless_known, sent), *withdrawn]
 
     def _unless_known(self, sent: Solved | Failed) -> Outcome:

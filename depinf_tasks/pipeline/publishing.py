@@ -11,8 +11,7 @@ from depinf_tasks.pipeline.rendering import documents_and
 from depinf_tasks.publish import Release, commit
 from depinf_tasks.publish.commit import Warner
 from depinf_tasks.publish.release import to_files
-from depinf_tasks.publish.runs import current_run_id, output_errors
-from depinf_tasks.publish.store import open_store
+from depinf_tasks.publish.sink_owner import Output
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
 
 _logger = logging.getLogger(__name__)
@@ -36,8 +35,5 @@ def refresh_sink(release: Release, study: Study, credentials: Credentials) -> bo
     """Return whether the study's sink lagged, and has now been written."""
     from depinf_tasks.publish.sink import update_sink  # SQLAlchemy is slow to import.
 
-    def is_current() -> bool:
-        with output_errors("read", study.output):
-            return current_run_id(open_store(study.output, credentials)) == release.manifest.run_id
-
-    return study.sink is not None and update_sink(study.sink, release, credentials, is_current)
+    output = Output(study.output, credentials, release.manifest)
+    return study.sink is not None and update_sink(study.sink, release, output)

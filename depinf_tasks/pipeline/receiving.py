@@ -36,7 +36,7 @@ def receive(file: InputFile, study: Study, credentials: Credentials) -> Received
     # The centre's own floor may be higher than the site's, and decides which places are named.
     records = [it for it in delivery.manifest.site_waves if is_shown(it, study)]
     outcomes = [_Part(delivery, it, study, file.name).outcome() for it in records]
-    return Received(delivery.manifest.run_id, outcomes)
+    return Received(delivery.manifest.run_id, outcomes, delivery.manifest.withdrawn)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -11,11 +11,13 @@ from pathlib import Path
 import fsspec
 from filelock import FileLock
 
+from depinf_tasks.platforms import replace_file
 from depinf_tasks.storage import Credentials, is_local, locate
 
 PENDING = ".pending"
 
 _SECONDS_FOR_LOCK = 600
+_SECONDS_FOR_A_READER = 60
 
 
 class Store:
@@ -141,14 +143,23 @@ class _LocalStore(Store):
         Path(self._path(PENDING)).mkdir(parents=True, exist_ok=True)
         return FileLock(self._path(".lock"), timeout=_SECONDS_FOR_LOCK)
 
+    def replace(self, name: str, content: bytes, expected: bytes | None) -> bool:
+        """This is the commit, so it is worth a longer wait than a copy of the report is."""
+        if is_expected := self.read(name) == expected:
+            self._write(name, content, _SECONDS_FOR_A_READER)
+        return is_expected
+
     def write(self, name: str, content: bytes) -> None:
+        self._write(name, content, 1)
+
+    def _write(self, name: str, content: bytes, seconds: float) -> None:
         target, draft = Path(self._path(name)), Path(self._path(f"{PENDING}/{uuid.uuid4()}.tmp"))
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        replace_file(draft, target, seconds)
         if os.name == "posix":
             # Without this, a power cut could keep the commit and lose the files before it.
             folder = os.open(target.parent, os.O_RDONLY)

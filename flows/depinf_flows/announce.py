@@ -12,11 +12,12 @@ from typing import cast
 from uuid import NAMESPACE_URL, UUID, uuid5
 
 import pandas as pd
-from prefect import artifacts, get_client
+from prefect import artifacts, get_client, get_run_logger
 from prefect.context import FlowRunContext
 from prefect.events import emit_event
 
 from depinf_flows.lineage import as_url
+from depinf_flows.prefect_limits import MOST_ARTIFACT_ROWS, MOST_TAGS_OF_PLACES, shortened
 from depinf_schemas.errors import DepinfError
 from depinf_schemas.study import Study
 from depinf_schemas.tables import LABELS, UNREAD
@@ -34,7 +35,6 @@ from depinf_tasks.tags import tags_of
 from depinf_tasks.text import as_key, as_markdown
 
 _SECONDS_BETWEEN_UPDATES = 2
-_MOST_ARTIFACT_ROWS = 1000
 _ARTIFACT_COLUMNS = [
     *LABELS,
     "n",
@@ -66,7 +66,10 @@ def name_the_run(study: Study, selection: Selection) -> None:
     run = context.flow_run
     name = " ".join([study.name, *selection.sites, *selection.waves])[:100]
     run.name = f"{name} {run.start_time or run.expected_start_time:%Y-%m-%d %H:%M:%S}"
-    run.tags = sorted({*run.tags, *tags_of(study, selection.sites, selection.waves)})
+    chosen = (
+        it if len(it) <= MOST_TAGS_OF_PLACES else () for it in (selection.sites, selection.waves)
+    )
+    run.tags = sorted({*run.tags, *tags_of(study, *chosen)})
     with if_possible("name the run"), get_client(sync_client=True) as client:
         client.update_flow_run(run.id, name=run.name, tags=run.tags)
 
@@ -102,7 +105,9 @@ class Progress:
 def failures(study: Study, outcomes: Sequence[Outcome]) -> None:
     for outcome in outcomes:
         if isinstance(outcome, Failed) and not outcome.has_vanished:
-            _emit("failed", study, outcome.key, source=outcome.source, reason=outcome.reason)
+            reason = shortened(outcome.reason)
+            get_run_logger().error("Refused %s: %s", " ".join(outcome.key), reason)
+            _emit("failed", study, outcome.key, source=outcome.source, reason=reason)
 
 
 def published(
@@ -133,18 +138,22 @@ def published(
     for site, differences in differences_in(release.findings).items():
         warn(f"{site}: its study differs from the centre's. {differences}")
     _announce_once(study, previous, release, credentials)
-    _emit_of_study("run.finished", study, run_id=run_id)
+    _emit_of_study("run.finished", study.name, run_id=run_id)
 
 
 def sink_failed(study: Study, reason: str) -> None:
-    _emit_of_study("sink.failed", study, reason=reason)
+    _emit_of_study("sink.failed", study.name, reason=reason)
 
 
-def _emit_of_study(what: str, study: Study, **payload: str) -> None:
+def run_failed(study: str, reason: str) -> None:
+    _emit_of_study("run.failed", study, reason=shortened(reason))
+
+
+def _emit_of_study(what: str, study: str, **payload: str) -> None:
     resource = {
-        "prefect.resource.id": f"depinf.{as_key(study.name)}",
-        "prefect.resource.name": study.name,
-        "depinf.study": study.name,
+        "prefect.resource.id": f"depinf.{as_key(study)}",
+        "prefect.resource.name": study,
+        "depinf.study": study,
     }
     with if_possible("emit an event"):
         emit_event(f"depinf.{what}", resource, payload=payload)
@@ -200,13 +209,13 @@ def _key(study: Study, what: str) -> str:
 
 def _create_artifacts(study: Study, release: Release) -> None:
     def table(what: str, rows: pd.DataFrame, total: int, order: str) -> None:
-        shown = json.loads(rows.head(_MOST_ARTIFACT_ROWS).to_json(orient="records"))
+        shown = json.loads(rows.head(MOST_ARTIFACT_ROWS).to_json(orient="records"))
         about = f"{as_markdown(study.name)}: {len(shown)} of {total} {what}, {order} first."
         with if_possible(f"show the {what}"):
             artifacts.create_table_artifact(shown, _key(study, what), about)
 
     rows = release.estimates.sort_values("group", key=lambda group: group != "all", kind="stable")
-    is_short = len(rows) <= _MOST_ARTIFACT_ROWS
+    is_short = len(rows) <= MOST_ARTIFACT_ROWS
     table(
         "estimates",
         rows.loc[rows["quoted"] | is_short, _ARTIFACT_COLUMNS],

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
+from depinf_schemas.urls import require_no_secret_in
 from depinf_tasks.text import as_key
 
 
@@ -14,6 +15,7 @@ def study_name(study: str) -> dict[str, str]:
     Only the workers may be able to read the study. Then its place names it, unless DEPINF_NAME
     does.
     """
+    require_no_secret_in(study)
     name = os.environ.get("DEPINF_NAME")
     if not name and "://" not in study:
         with suppress(StudyError):

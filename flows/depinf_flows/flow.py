@@ -1,26 +1,31 @@
 """The flow: every site and wave of a study, from files to published intervals."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from typing import cast
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, ParamSpec, TypeVar, cast
 
-from prefect import flow
+from prefect import Flow
 from prefect.states import Cancelled
 
 from depinf_flows import announce, lifeline
 from depinf_flows.blocks import credentials_of
 from depinf_flows.compute import compute
+from depinf_flows.failure import announcing_a_failure, last_known_name
 from depinf_flows.lineage import publish_with_lineage
 from depinf_flows.overlap import taking_turns
+from depinf_flows.prefect_limits import shortened
 from depinf_flows.study_files import study_at
 from depinf_schemas.errors import DepinfError, InputError, PartlyPublishedError
 from depinf_schemas.study import Study
+from depinf_schemas.urls import has_a_secret
 from depinf_tasks import tasks
 from depinf_tasks.deadlines import overdue, within
 from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.logs import say, warn
-from depinf_tasks.pipeline.inputs import Selection, frames_in, selected_inputs
+from depinf_tasks.pipeline.account import account_of
+from depinf_tasks.pipeline.inputs import Names, Selection, frames_in, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Failed, failures
 from depinf_tasks.pipeline.plan import Plan
@@ -29,6 +34,9 @@ from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.storage import Credentials
 from depinf_tasks.tags import tag_task
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
@@ -45,11 +53,24 @@ for _logger in ("prefect.flow_runs", "prefect.task_runs"):
 lifeline.end_with_the_serving_command()
 
 
-@flow(name="depinf", persist_result=False)
+class _Flow(Flow[P, R]):
+    def serialize_parameters(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Prefect stores these before the flow begins, and so before it can refuse a password."""
+        kept = {
+            name: "(hidden)" if has_a_secret(str(it)) else it for name, it in parameters.items()
+        }
+        return super().serialize_parameters(kept)
+
+
+def _as_the_flow(function: Callable[P, R]) -> Flow[P, R]:
+    return _Flow(function, name="depinf", persist_result=False)
+
+
+@_as_the_flow
 def run_study(
     study: str,
-    sites: list[str] | None = None,
-    waves: list[str] | None = None,
+    sites: list[str | int] | None = None,
+    waves: list[str | int] | None = None,
     force: bool = False,
     prune: bool = False,
 ) -> Release:
@@ -62,7 +83,8 @@ def run_study(
         force: Recompute even what has not changed.
         prune: Withdraw the site-waves whose files are gone, rather than keep them as stale.
     """
-    settings, chosen = study_at(study), Selection(sites or (), waves or ())
+    with announcing_a_failure(partial(last_known_name, study)):
+        settings, chosen = study_at(study), Selection.of(sites, waves)
     announce.name_the_run(settings, chosen)
     with taking_turns() as is_our_turn:
         if not is_our_turn:
@@ -76,8 +98,8 @@ def run_study(
 def publish_study(
     study: Study,
     *,
-    sites: Sequence[str] = (),
-    waves: Sequence[str] = (),
+    sites: Names = (),
+    waves: Names = (),
     force: bool = False,
     prune: bool = False,
     is_ready: Callable[[Ingested], bool] | None = None,
@@ -97,7 +119,20 @@ def publish_study(
     Raises:
         PartlyPublishedError: If some site-waves failed, or the sink did. The rest is published.
     """
-    credentials, selection = credentials_of(study), Selection(sites, waves)
+    with announcing_a_failure(lambda: study.name):
+        return _publish(study, Selection.of(sites, waves), is_ready, data, force=force, prune=prune)
+
+
+def _publish(
+    study: Study,
+    selection: Selection,
+    is_ready: Callable[[Ingested], bool] | None,
+    data: Frame,
+    *,
+    force: bool,
+    prune: bool,
+) -> Release:
+    credentials = credentials_of(study)
     frames = [] if data is None else frames_in(data, study)
     find = find_inputs.with_options(retries=study.storage.retries)
     found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
@@ -105,7 +140,9 @@ def publish_study(
     plan = Plan(study, previous, selection, force=force)
     computed, task_runs = compute(files, study, plan, credentials, is_ready)
     outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
-    problems = "\n".join(dict.fromkeys(each.reason for each in failures(outcomes)))
+    problems = shortened("\n".join(dict.fromkeys(each.reason for each in failures(outcomes))))
+    for line in account_of(outcomes, previous, force=force):
+        say(line)
     if all(isinstance(each, Failed) for each in outcomes):
         announce.failures(study, outcomes)
         if lag := _sink_problem(previous, study):

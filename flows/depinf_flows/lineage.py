@@ -11,6 +11,7 @@ from prefect.client.schemas.objects import RunInput, TaskRunResult
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
+from depinf_flows.prefect_limits import LONGEST_ASSET_KEY, most_upstream_assets
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
 from depinf_tasks.deadlines import calling_off_at_exit
@@ -18,10 +19,6 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, Withdrawn
 from depinf_tasks.publish import Release
 from depinf_tasks.storage import Credentials
-
-# An event may have only 500 related resources. Past this, the input pattern stands for its files.
-_MOST_INPUTS = 400
-_LONGEST_KEY = 480
 
 
 def publish_with_lineage(
@@ -34,20 +31,13 @@ def publish_with_lineage(
 ) -> Release:
     task = tasks.publish.with_options(retries=study.storage.retries)
     if any(isinstance(each, Solved | Withdrawn) for each in outcomes):
-        inputs = [url for file in files for url in file.urls]
-        inputs += [it if "://" in it else f"database://{it}" for it in study.connections]
         outputs = [
             _asset(f"{study.output}/{name}") for name in ("estimates.parquet", "report.html")
         ]
         task = materialize(
             *outputs,
             by="prefect-depinf",
-            asset_deps=[
-                *map(
-                    _asset,
-                    inputs if len(inputs) <= _MOST_INPUTS else [study.input or study.combine[0]],
-                )
-            ],
+            asset_deps=[*map(_asset, _inputs(study, files))],
             **tasks.private_task.keywords
             | {"retries": task.retries, "task_run_name": task.task_run_name},
         )(task.fn)
@@ -59,6 +49,16 @@ def publish_with_lineage(
             task, unsearched(arguments), dependencies=upstream
         ).result()
     return release
+
+
+def _inputs(study: Study, files: Sequence[InputFile]) -> list[str]:
+    """If there are too many files for one event, the study's patterns stand for them."""
+    databases = [it if "://" in it else f"database://{it}" for it in study.connections]
+    found = [*databases, *dict.fromkeys(url for file in files for url in file.urls)]
+    if len(found) > most_upstream_assets():
+        patterns = study.input, study.edges, *(it.input for it in study.joins), *study.combine
+        found = [*databases, *filter(None, patterns)]
+    return found[: most_upstream_assets()]
 
 
 def after(argument: str, *task_runs: UUID) -> dict[str, set[RunInput]]:
@@ -78,7 +78,7 @@ def as_url(location: str) -> str:
 def _asset(location: str) -> Asset:
     """Prefect refuses spaces and much punctuation in a key, even when escaped."""
     url = location if "://" in location else f"file://{Path(location).absolute().as_posix()}"
-    key = re.sub(r"""[\s#?&%"'<>\[\]{}|\\^`\0]""", "_", url)[:_LONGEST_KEY]
+    key = re.sub(r"""[\s#?&%"'<>\[\]{}|\\^`\0]""", "_", url)[:LONGEST_ASSET_KEY]
     if key != url:
         key += f"~{hashlib.sha256(url.encode(errors='replace')).hexdigest()[:8]}"
     return Asset(

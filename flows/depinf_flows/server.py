@@ -21,6 +21,7 @@ from filelock import FileLock
 
 from depinf_flows import lifeline
 from depinf_schemas.errors import StudyError
+from depinf_tasks.platforms import out_of_reach_of_ctrl_c
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 4200
@@ -107,8 +108,7 @@ def local_server(home: Path, *, with_ui: bool, secret: str | None = None) -> Ite
                 stdout=output,
                 stderr=output,
                 env=_environment(home, with_ui, secret),
-                umask=0o077 if os.name == "posix" else -1,
-                start_new_session=True,  # Ctrl-C must reach the client first.
+                **out_of_reach_of_ctrl_c(),
             )
             stopping.callback(_wait_for_the_end, process)
             address = _address_once_healthy(process, line.with_suffix(_ADDRESS), log)

@@ -3,6 +3,7 @@
 from depinf_flows.cron import next_runs
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Deadlines, Study, load_study, parse_study
+from depinf_schemas.urls import require_no_secret_in
 from depinf_tasks.deadlines import OverdueError, within
 from depinf_tasks.ingest.inbox import NO_INPUT
 from depinf_tasks.storage import FROM_ENVIRONMENT, locate, storage_errors
@@ -20,6 +21,7 @@ def study_at(location: str) -> Study:
 
 def unscheduled_study_at(location: str) -> Study:
     """Load any study, without having Prefect judge its schedule."""
+    require_no_secret_in(location)
     late = OverdueError(f"{location} did not answer. Check the connection.")
     return within(Deadlines().read, late, _from_url if "://" in location else load_study, location)
 

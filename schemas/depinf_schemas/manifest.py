@@ -60,6 +60,20 @@ class SiteWaveRecord(BaseModel):
         return self.site, self.wave
 
 
+class Withdrawal(BaseModel):
+    """A site-wave whose rows somebody asked to remove."""
+
+    model_config = ConfigDict(frozen=True)
+
+    site: str
+    wave: str
+    run_id: str
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.site, self.wave
+
+
 class Manifest(BaseModel):
     """The content of ``manifest.json``."""
 
@@ -73,6 +87,7 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     settings: dict[str, Any]
     site_waves: list[SiteWaveRecord]
+    withdrawn: list[Withdrawal] = []
 
     @property
     def titles(self) -> dict[str, str]:

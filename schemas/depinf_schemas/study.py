@@ -17,6 +17,7 @@ from depinf_schemas.errors import StudyError, did_you_mean
 from depinf_schemas.questions import Multiplier, Regression, Weighted
 from depinf_schemas.reading import Join, Reading
 from depinf_schemas.sizes import size_at
+from depinf_schemas.urls import require_no_secret_in
 
 CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
 
@@ -178,11 +179,7 @@ class Study(Estimation):
             raise ValueError(
                 f"The path has a line break or a tab, as \\n or \\t gives. {_BACKSLASH}"
             )
-        if location and re.search(r"://[^/]*:[^/]*@|://.*\?.*=", location):
-            raise ValueError(
-                "The URL holds credentials or options. Put those in the environment, or in a "
-                "Prefect block named under [storage]."
-            )
+        require_no_secret_in(location or "")
         for field in re.findall(r"\{(.*?)\}", location or ""):
             if field not in ("site", "wave"):
                 hint = did_you_mean(field, ["site", "wave"])
@@ -331,6 +328,7 @@ def parse_study(content: bytes, source: str) -> Study:
 
 def load_study(path: str | Path) -> Study:
     """Read a study file, and resolve its paths from the folder that it is in."""
+    require_no_secret_in(str(path))
     try:
         content = Path(path).read_bytes()
     except OSError as error:

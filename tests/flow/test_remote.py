@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import threading
 from contextlib import contextmanager
 from functools import partial
@@ -17,10 +18,14 @@ from pyftpdlib.ioloop import IOLoop
 from pyftpdlib.servers import FTPServer
 
 from depinf_flows.blocks import credentials_of
+from depinf_flows.deploy import study_name
+from depinf_flows.flow import run_study
+from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
+from depinf_tasks.storage import Credentials, locate
 from tests.support.commands import depinf
-from tests.support.runs import edit
+from tests.support.runs import edit, finish, kept_by_prefect, last_run
 from tests.support.studies import solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -33,7 +38,7 @@ SIGN_IN = {
 
 
 @contextmanager
-def sftp_server(root, passwords=None):
+def sftp_server(root, passwords=None, keys=(HOST_KEY,)):
     passwords = [] if passwords is None else passwords
 
     class Server(asyncssh.SSHServer):
@@ -47,7 +52,7 @@ def sftp_server(root, passwords=None):
     async def listen():
         files = partial(asyncssh.SFTPServer, chroot=bytes(root))
         return await asyncssh.listen(
-            "127.0.0.1", 0, server_factory=Server, server_host_keys=[HOST_KEY], sftp_factory=files
+            "127.0.0.1", 0, server_factory=Server, server_host_keys=list(keys), sftp_factory=files
         )
 
     loop = asyncio.new_event_loop()
@@ -85,7 +90,9 @@ def remote_study(folder, source, output, block, options, end=""):
 
 @pytest.mark.parametrize(("protocol", "serving"), [("sftp", sftp_server), ("ftp", ftp_server)])
 def test_a_study_on_a_file_server(tmp_path, server, protocol, serving):
-    expected = solved(load_study(write_study(far := tmp_path / "far", sites=["north", "so uth"])))
+    expected = solved(
+        load_study(write_study(far := tmp_path / "far", sites=["north", "so uth #2?"]))
+    )
     (far / "inbox" / "notes.csv").write_text("This is beside the sites' folders, not in one.")
     with serving(far) as port:
         url = f"{protocol}://team@127.0.0.1:{port}"
@@ -125,6 +132,38 @@ def test_a_server_with_another_host_key_never_gets_the_password(tmp_path, server
         assert (refused.status, passwords) == (2, [])
         assert f"has the key {HOST_KEY.get_fingerprint()}" in refused.err
         assert (check(HOST_KEY).status, passwords) == (0, [PASSWORD])
+
+
+def test_any_of_a_servers_keys_can_be_named_in_any_usual_form(tmp_path):
+    (tmp_path / "a").write_text("here")
+    rsa = asyncssh.generate_private_key("ssh-rsa")
+    with sftp_server(tmp_path, passwords := [], [HOST_KEY, rsa]) as port:
+        for host_key in (
+            f"2048 {rsa.get_fingerprint()} root@files (RSA)\n",
+            rsa.export_public_key().decode(),
+            f"256 {HOST_KEY.get_fingerprint()} files (ED25519)",
+        ):
+            credentials = Credentials(SIGN_IN["sftp"] | {"host_key": host_key})
+            filesystem, path = locate(f"sftp://team@127.0.0.1:{port}/a", credentials)
+            assert filesystem.cat_file(path) == b"here"
+    assert passwords == [PASSWORD] * 2
+
+
+def test_a_password_in_the_studys_own_url_is_refused_and_kept_nowhere(tmp_path, server):
+    secret = "DUMMY-IN/THE-URL"
+    with ftp_server(write_study(tmp_path, sites=["north"]).parent) as port:
+        url = f"ftp://team:{secret}@127.0.0.1:{port}/study.toml"
+        for command in (["run", url], ["serve", url], ["check", "a", url], ["export", "a", url]):
+            printed = depinf(*command)
+            assert (printed.status, "FSSPEC_FTP_PASSWORD" in printed.err) == (2, True)
+            assert secret not in printed.out + printed.err
+        for refuser in (run_study, study_name):
+            with pytest.raises(StudyError, match="holds credentials"):
+                refuser(url)
+        assert last_run(server)["parameters"]["study"] == "(hidden)"
+        assert secret.encode() not in kept_by_prefect()
+        env = os.environ | {"FSSPEC_FTP_PASSWORD": PASSWORD}
+        finish("depinf", "check", url.replace(f":{secret}", ""), log=tmp_path / "log", env=env)
 
 
 def test_input_and_output_of_two_kinds_each_have_their_credentials(tmp_path, server, bucket):

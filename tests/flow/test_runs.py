@@ -9,20 +9,22 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 import pytest
+from prefect import flow
 
+from depinf_flows.lineage import publish_with_lineage
 from depinf_schemas.errors import InputError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from depinf_tasks.ingest.inbox import find_inputs
+from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.publish.store import _LocalStore
 from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
 from tests.support.commands import NETWORK, depinf, estimate
-from tests.support.processes import children, running
+from tests.support.processes import children, eventually, running
 from tests.support.runs import bytes_in, edit, events, last_run, run, run_ids, task_runs
-from tests.support.studies import write_study, write_wave
+from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
 pytestmark = pytest.mark.usefixtures("server")
@@ -276,3 +278,41 @@ def test_a_study_on_s3_with_credentials_from_a_block(tmp_path, bucket):
         options["secret"].encode() in content
         for content in filesystem.cat(filesystem.find(f"{url}/out")).values()
     )
+
+
+def test_the_log_says_what_was_computed_reused_and_refused(tmp_path, server, no_report):
+    study = write_study(tmp_path)
+    publish(solved(load_study(study)), load_study(study))
+    write_wave(tmp_path, "south", "2025", survey(70))
+    write_wave(tmp_path, "west", "2025", survey().assign(degree="many"))
+    run(study, status=1)
+    query = {"logs": {"flow_run_id": {"any_": [last_run(server)["id"]]}}}
+
+    def whole_log():
+        log = "\n".join(it["message"] for it in server.post("/logs/filter", json=query).json())
+        return "1 of 3 site-waves failed" in log and log
+
+    log = eventually(whole_log)
+    assert "Reused, since nothing has changed: north 2025." in log
+    assert "Computed, since the data have changed: south 2025." in log
+    assert "Refused west 2025" in log
+    assert "Finished in state Completed" not in log
+
+
+def test_assets_are_materialised_from_more_files_than_an_event_can_name(
+    tmp_path, server, no_report
+):
+    study = load_study(write_study(tmp_path, sites=["north"]))
+    files = [InputFile(f"{tmp_path}/inbox/{at}/1.csv", "") for at in range(150)]
+
+    @flow
+    def own():
+        publish_with_lineage(solved(study), study, FROM_ENVIRONMENT, False, files, [])
+
+    own()
+    made = {"event": {"name": ["prefect.asset.materialization.succeeded"]}}
+    made["resource"] = {"id": [f"file://{study.output}/estimates.parquet"]}
+    [event] = eventually(
+        lambda: server.post("/events/filter", json={"filter": made}).json()["events"]
+    )
+    assert any("inbox/_site_" in it["prefect.resource.id"] for it in event["related"])

@@ -21,11 +21,14 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.flow_engine import run_flow_sync
 
 from depinf_flows import overlap
+from depinf_flows.flow import run_study
 from depinf_flows.server import local_server
+from depinf_schemas.errors import StudyError
+from depinf_schemas.study import load_study
 from tests.support.commands import depinf
 from tests.support.processes import children, eventually, running
 from tests.support.runs import HARD, edit, finish, site_waves
-from tests.support.studies import write_study, write_wave
+from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
 SOLVER = "depinf_tasks.solve.supervise"
@@ -215,16 +218,28 @@ def webhook():
         receiver.shutdown()
 
 
-def test_the_automations_send_word_of_a_failed_site_and_of_silence(tmp_path, server, webhook):
+def test_the_automations_send_word_of_each_kind_of_trouble(tmp_path, server, webhook, no_report):
     (url, messages), name = webhook, uuid.uuid4().hex
     CustomWebhookNotificationBlock(name="team", url=url, json_data={"text": "{{body}}"}).save(name)
-    edit(study := write_study(tmp_path), "invented", name)
-    write_wave(tmp_path, "south", "2025", survey().assign(degree="many"))
+    sink = '[sink]\nconnection = "env/NOT_SET"\ntable = "estimates"'
+    edit(study := write_study(tmp_path, end=sink), "invented", name)
+    publish(solved(load_study(study)), load_study(study))
+    write_wave(tmp_path, "west", "2025", survey().assign(degree="many"))
+    (tmp_path / "inbox" / "south" / "2025.csv").unlink()
     script = PROJECT / "deployments" / "automations.py"
     finish("python", script, name, f"custom-webhook/{name}", "--hours", 0.003, log=tmp_path / "log")
     try:
         assert depinf("run", study).status == 1
-        eventually(lambda: any(f"{name} south 2025 failed" in each for each in messages))
+        study.write_text("[broken")
+        with pytest.raises(StudyError):
+            run_study(str(study))
+        for said in (
+            "west 2025 failed",
+            "south 2025 is stale",
+            "could not update its sink",
+            "published nothing",
+        ):
+            eventually(lambda said=said: any(f"{name} {said}" in each for each in messages))
         messages.clear()
         eventually(lambda: any("nothing has run lately" in each for each in messages))
     finally:

@@ -106,7 +106,7 @@ def test_a_deployment_runs_through_a_process_worker(tmp_path, server, bucket):
     assert scheduled["global_concurrency_limit"] is None
     assert str(laptop) not in json.dumps([scheduled, backfill])
 
-    order = {"parameters": {"sites": ["south"], "waves": ["2025"]}}
+    order = {"parameters": {"sites": ["south"], "waves": [2025]}}
     made = server.post(f"/deployments/{backfill['id']}/create_flow_run", json=order)
     run = made.raise_for_status().json()
     keys = {

@@ -3,6 +3,7 @@ import uuid
 import pytest
 import sqlalchemy as sa
 
+from tests.support import mariadb as maria
 from tests.support.postgres import postgres, programs
 
 
@@ -14,10 +15,20 @@ def postgres_server():
         yield url
 
 
+@pytest.fixture(scope="session")
+def mariadb_server():
+    if maria.program() is None:
+        pytest.skip("MariaDB is not installed")
+    with maria.mariadb() as url:
+        yield url
+
+
 class Database:
     def __init__(self, url):
         self.url = url
-        driven = url.replace("postgresql:", "postgresql+psycopg:")
+        driven = url.replace("postgresql:", "postgresql+psycopg:").replace(
+            "mysql:", "mysql+pymysql:"
+        )
         self.engine = sa.create_engine(driven, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT")
 
     def __call__(self, sql):
@@ -39,11 +50,23 @@ def postgresql(postgres_server, monkeypatch):
 
 
 @pytest.fixture
+def mariadb(mariadb_server, monkeypatch):
+    Database(mariadb_server)(f"create database {(name := f'study_{uuid.uuid4().hex}')}")
+    monkeypatch.setenv("SURVEY_DB", url := f"{mariadb_server}/{name}")
+    return Database(url)
+
+
+@pytest.fixture
 def sqlite(tmp_path, monkeypatch):
     monkeypatch.setenv("SURVEY_DB", url := f"sqlite:///{tmp_path / 'survey.db'}")
     return Database(url)
 
 
-@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
+@pytest.fixture(
+    params=[
+        "sqlite",
+        *(pytest.param(it, marks=pytest.mark.slow) for it in ("postgresql", "mariadb")),
+    ]
+)
 def database(request):
     return request.getfixturevalue(request.param)

@@ -1,6 +1,8 @@
-"""The table of current estimates, on SQLite and on a real PostgreSQL."""
+"""The table of current estimates, on SQLite and on real PostgreSQL and MariaDB servers."""
 
 import os
+import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
@@ -12,6 +14,7 @@ from depinf_schemas.tables import KEY, Estimates, as_table
 from depinf_tasks.pipeline.publishing import refresh_sink
 from depinf_tasks.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
+from tests.support.postgres import PASSWORD
 from tests.support.processes import eventually, running
 from tests.support.runs import edit, run
 from tests.support.studies import publish, solved, write_study, write_wave
@@ -25,6 +28,9 @@ SINK = '[sink]\nconnection = "env/SURVEY_DB"\ntable = "estimates"'
 def assert_holds(database, release, table="estimates"):
     found = pd.read_sql_table(table, database.engine)
     assert set(found.pop("release_id")) == {release.manifest.run_id}
+    assert found.pop("output_id").nunique() == 1
+    if database.url.startswith("mysql"):
+        found = found.replace(sys.float_info.max, float("inf")).astype({"quoted": bool})
     both = (as_table(Estimates, it.sort_values(KEY)) for it in (found, release.estimates))
     pd.testing.assert_frame_equal(*both, check_exact=True)
 
@@ -65,7 +71,7 @@ def test_text_stays_text_and_an_open_interval_stays_open(database, tmp_path):
     sink = SINK.replace('"estimates"', f"'{name}'")
     study = load_study(write_study(tmp_path, end=f"{compare}\n{sink}", sites=[]))
     people = survey().assign(hiv=lambda it: it["hiv"] * (it["sex"] == "f"))
-    write_wave(tmp_path, "Côte d'Or'); --", "2025", people)
+    write_wave(tmp_path, "Côte d'Or Київ'); --", "2025", people)
     release = publish(solved(study), study)
     assert (release.estimates["ci_high"] == float("inf")).any()
     assert refresh_sink(release, study, FROM_ENVIRONMENT)
@@ -103,10 +109,69 @@ def test_another_studys_table_is_not_ours(database, tmp_path):
     assert_holds(database, release)
 
 
+def refreshed(folder):
+    study = load_study(folder / "study.toml")
+    refresh_sink(release := publish(solved(study), study), study, FROM_ENVIRONMENT)
+    return release
+
+
+@pytest.mark.parametrize("with_results", [False, True])
+def test_a_copy_of_the_study_gets_the_table_only_once_it_is_emptied(
+    database, tmp_path, with_results
+):
+    write_study(live := tmp_path / "live", end=SINK, sites=["north"])
+    release = refreshed(live)
+    left_out = None if with_results else shutil.ignore_patterns("results")
+    write_wave(
+        copy := shutil.copytree(live, tmp_path / "copy", ignore=left_out), "east", "1", survey()
+    )
+    with pytest.raises(StudyError, match="another output"):
+        refreshed(copy)
+    assert "delete its rows" in depinf("check", copy / "study.toml").err
+    assert_holds(database, release)
+    database("delete from estimates")
+    assert_holds(database, refreshed(copy))
+    with pytest.raises(StudyError, match="another output"):
+        refreshed(live)
+
+
+def test_an_output_that_is_restored_rebuilt_or_moved_keeps_its_table(sqlite, tmp_path):
+    write_study(live := tmp_path / "live", end=f"{SINK}\n[storage]\nkeep_runs = 1", sites=["north"])
+    refreshed(live)
+    backup = shutil.copytree(live / "results", tmp_path / "backup")
+    write_wave(live, "east", "1", survey())
+    refreshed(live)
+    for restored in (backup, None):
+        shutil.rmtree(live / "results")
+        if restored:
+            restored.rename(live / "results")
+        assert_holds(sqlite, refreshed(live))
+    write_wave(moved := live.rename(tmp_path / "moved"), "west", "1", survey())
+    assert_holds(sqlite, refreshed(moved))
+
+
+@pytest.mark.parametrize("kind", ["postgresql", "mariadb"])
+@pytest.mark.slow
+def test_a_user_who_may_not_create_tables_can_use_one_that_was_made_beforehand(
+    request, kind, tmp_path, monkeypatch
+):
+    database, (study, release) = request.getfixturevalue(kind), published(tmp_path, sites=["north"])
+    database(depinf("sink", tmp_path / "study.toml", kind).out)
+    user, password = (
+        ("loader", "password") if kind == "postgresql" else ("loader@'127.0.0.1'", "identified by")
+    )
+    database(f"create user {user} {password} '{PASSWORD}'")
+    database(f"grant select, insert, delete on estimates to {user}")
+    monkeypatch.setenv("SURVEY_DB", database.url.replace("team:", "loader:"))
+    assert refresh_sink(release, study, FROM_ENVIRONMENT)
+    assert_holds(database, release)
+
+
 def test_a_table_from_an_earlier_version_gains_the_new_columns(database, tmp_path):
     study, release = published(tmp_path)
     refresh_sink(release, study, FROM_ENVIRONMENT)
     database("alter table estimates drop column definition")
+    database("alter table estimates drop column output_id")
     assert refresh_sink(release, study, FROM_ENVIRONMENT)
     assert_holds(database, release)
 

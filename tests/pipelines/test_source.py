@@ -1,5 +1,6 @@
-"""A query in place of files, on SQLite and on a real PostgreSQL."""
+"""A query in place of files, on SQLite and on real PostgreSQL and MariaDB servers."""
 
+import sys
 import threading
 from datetime import date
 
@@ -148,9 +149,16 @@ def test_a_change_in_a_joined_query_is_seen_though_the_file_is_the_same(server, 
         ("select * from nowhere", "table or schema is not there"),
         ("select unknown_thing from survey", "column is not there"),
         ("selec 1", "not one valid statement"),
-        ("delete from survey", "must only read|not one valid"),
-        ("delete from survey returning *", "must only read|not one valid"),
-        ("select 1; drop table survey", "not one valid|driver raised"),
+        ("select from from", "not one valid statement"),
+        ("delete from survey returning *", "not sent"),
+        ("truncate table survey", "not sent"),
+        ("/* select */ drop table survey", "not sent"),
+        ("select 1; drop table survey", "not sent"),
+        ("select * into other from survey", "not sent"),
+        ("select 1 /*! into outfile 'DUMMY' */ into other", "not sent"),
+        ("with gone as (delete from survey returning *) select * from gone", "not sent"),
+        ("with a as (select 1) update survey set hiv = 0", "not sent"),
+        (r"select 'a\'; drop table survey; -- '", "not sent"),
     ],
 )
 @pytest.mark.slow
@@ -162,10 +170,33 @@ def test_a_bad_query_is_explained_and_changes_nothing(database, query, said):
     assert database("select count(*) from survey") == [(120,)]
 
 
+def test_words_in_quotes_and_comments_do_not_stop_a_query(database):
+    database("create table unused (x int)")
+    query = "-- delete from it;\nselect 'a; into ''b' as a, replace('c', 'c', 'd') as b /* ; */;"
+    assert cells(query) == {"a": ["a; into 'b"], "b": ["d"]}
+
+
+def test_mariadb_itself_stops_a_function_that_writes(mariadb):
+    mariadb.put("survey", stacked())
+    mariadb("create function wipe() returns int begin delete from survey; return 1; end")
+    with pytest.raises(StudyError, match="must only read"):
+        cells("select wipe()")
+    assert mariadb("select count(*) from survey") == [(120,)]
+
+
+def test_a_missing_driver_for_mysql_is_named_by_its_extra(monkeypatch):
+    monkeypatch.setenv("SURVEY_DB", "mysql://team@127.0.0.1/survey")
+    monkeypatch.setitem(sys.modules, "pymysql", None)
+    with pytest.raises(StudyError, match="mysql extra"):
+        cells("select 1")
+
+
 def test_limits_stop_a_query_that_never_ends(database, monkeypatch):
     database("create table unused (x int)")
     monkeypatch.setattr(limits, "MOST_ROWS", 1000)
     endless = "with recursive n(x) as (select 1 union all select x + 1 from n) select {} from n"
+    if database.url.startswith("mysql"):  # It would finish a recursion before it sent a row.
+        endless = "select {} from (select seq as x from seq_1_to_9000000000000) as n"
     with pytest.raises(InputError, match="limit of 1,000 rows"):
         cells(endless.format("x"))
     monkeypatch.setattr(limits, "MOST_BYTES", 10_000)

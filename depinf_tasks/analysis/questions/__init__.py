@@ -4,9 +4,11 @@ Nothing is estimated until a cell is asked to.
 """
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 from depinf_schemas.questions import Effect, Indicator, Multiplier, Question, Regression
+from depinf_tasks.analysis.limits import MOST_ESTIMATES, require_few_estimates
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.analysis.questions.cascade import unconditional_cells
 from depinf_tasks.analysis.questions.effects import effect_cells
@@ -27,5 +29,6 @@ def cells_of(planner: Planner) -> list[Cell]:
     for question in planner.analysis.questions:
         if type(question) not in _KINDS:
             raise NotImplementedError(f"Add {type(question).__name__} to _KINDS in {__name__}.")
-        cells += _KINDS[type(question)](question, planner)
+        cells += islice(_KINDS[type(question)](question, planner), MOST_ESTIMATES + 1)
+        require_few_estimates(len(cells), question.name)
     return [*cells, *unconditional_cells(cells, planner)]

@@ -134,7 +134,9 @@ def _as_answer(column: Operand, given: Value) -> str | None:
                 f"In {column.decoder.name}, 1 is the code for no, and also the usual number for "
                 "yes. Test it for 'yes' or 'no'."
             )
-    is_a_word = typed.type == "choices" or (typed.column.declared and typed.type in ("text", "codes"))
+    is_a_word = typed.type == "choices" or (
+        typed.column.declared and typed.type in ("text", "codes")
+    )
     return code if is_a_word else None
 
 

@@ -18,9 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             # A pipe gets UTF-8 whatever the locale. A terminal may lack some letters.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    args = parse(sys.argv[1:] if argv is None else argv)
-    module = f"{__name__}.{args.command}"
     try:
+        args = parse(sys.argv[1:] if argv is None else argv)
+        module = f"{__name__}.{args.command}"
         if argv is None:  # The process is the command's own.
             startup.load(module)
         import_module(module).main(args)

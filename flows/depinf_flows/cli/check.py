@@ -31,6 +31,7 @@ from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
+from depinf_tasks.publish.sink_owner import Output
 from depinf_tasks.storage import Credentials
 
 _NO_TIES = (
@@ -85,7 +86,8 @@ def main(args: Namespace) -> None:
     if study.sink:
         from depinf_tasks.publish.sink import require_usable_sink  # SQLAlchemy is slow to import.
 
-        require_usable_sink(study.sink, study.name, credentials)
+        output = Output(study.output, credentials, previous.manifest if previous else None)
+        require_usable_sink(study.sink, study.name, output)
     if study.schedule:
         print(f"\nIt is scheduled {in_words(study.schedule)}")
     but = " Some of its settings have no effect; see above." * any(

@@ -5,6 +5,7 @@ from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from depinf_schemas.errors import did_you_mean
+from depinf_schemas.urls import require_no_secret_in
 
 _STATUS = (
     "Exit status: 0 done; 1 published, but some site-waves or the sink failed; 2 nothing done."
@@ -58,6 +59,9 @@ def parse(argv: Sequence[str]) -> Namespace:
     export = command("export", "Write the copy of the results that may leave the team.")
     preview = command("preview", "Write the report and tables without Prefect; publish nothing.")
     people = command("people", "Write each person's weights and the trees, for the data's owner.")
+    sink = command("sink", "Print the SQL that creates the study's sink, for an administrator.")
+    sink.add_argument("study", metavar="STUDY.toml")
+    sink.add_argument("database", choices=["postgresql", "mysql", "mariadb", "sqlite"])
     for each in (run, serve, check, export, preview, people):
         each.add_argument("study", metavar="STUDY.toml")
     for each in (export, preview, people):
@@ -80,6 +84,8 @@ def parse(argv: Sequence[str]) -> Namespace:
         "--centre", action="store_true", help="each site shares only results; in depinf-centre"
     )
 
+    for word in filter(re.compile(r"[\w+:]+://").match, argv):  # An error below would quote it.
+        require_no_secret_in(word)
     args, unknown = parser.parse_known_args(_with_negative_values(argv))
     if unknown:
         chosen = commands.choices[args.command]

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 from depinf_tasks.deadlines import end_within
+from depinf_tasks.platforms import hearing_the_console
 
 _SECONDS_TO_END = 5
 
@@ -47,11 +48,14 @@ def in_good_order(first: Callable[[], None] = lambda: None) -> Iterator[None]:
     def interrupt(_number: int, _frame: FrameType | None) -> None:
         raise KeyboardInterrupt
 
+    def stop(number: int) -> None:
+        end_within(_SECONDS_TO_END, 128 + number)
+        first()
+
     def watch() -> None:
         while number := heard.recv(1):
             if number[0] in (signal.SIGINT, signal.SIGTERM):
-                end_within(_SECONDS_TO_END, 128 + number[0])
-                first()
+                stop(number[0])
                 return
 
     heard, told = socket.socketpair()
@@ -59,7 +63,11 @@ def in_good_order(first: Callable[[], None] = lambda: None) -> Iterator[None]:
     threading.Thread(target=watch, daemon=True).start()
     before = signal.set_wakeup_fd(told.fileno())
     try:
-        with told, _handling(interrupt, signal.SIGINT, signal.SIGTERM):
+        with (
+            told,
+            _handling(interrupt, signal.SIGINT, signal.SIGTERM),
+            hearing_the_console(lambda: stop(signal.SIGINT)),
+        ):
             yield
     finally:
         signal.set_wakeup_fd(before)
