@@ -18,6 +18,7 @@ import psutil
 
 from benchmarks.common import print_machine, print_table
 from benchmarks.processes import depinf, family_of, is_alive, seconds_until
+from benchmarks.soak_centre import Centre
 from depinf_tasks import read_results
 from depinf_tasks.simulate.demo import simulate_wave
 
@@ -37,21 +38,12 @@ by = ["sex"]
 {weights}
 {more}
 """
-CUT_SHORT = "cut short"
 EDITS = {
     "least": [10, 20],
     "weights": ["", 'weights = "rds2"'],
     "more": ["", '[[indicators]]\nname = "aware"\noutcome = "aware"\nwhere = { hiv = true }'],
 }
-EVENTS = {
-    "file": 0.3,
-    "cut file": 0.08,
-    "edit": 0.15,
-    "kill a child": 0.12,
-    "kill serve": 0.05,
-    "power cut": 0.05,
-    "nothing": 0.25,
-}
+ACCIDENTS = {"kill a child": 0.12, "kill serve": 0.05, "power cut": 0.05, "nothing": 0.25}
 
 
 def put(path, text):
@@ -63,6 +55,9 @@ def put(path, text):
 
 class Field:
     """The files and the study, as a team keeps changing them."""
+
+    chances = (("file", 0.3), ("cut file", 0.08), ("edit", 0.15))
+    excuses = ("cut short",)
 
     def __init__(self, folder, rng):
         self.folder, self._rng, self._whole = folder, rng, {}
@@ -81,6 +76,12 @@ class Field:
         path = self.folder / "inbox" / site / f"{wave}.csv"
         self._whole[path] = simulate_wave(2000, [0.3], 0.9, 200, self._rng).to_csv(index=False)
         put(path, self._whole[path][:3000] + '"' if is_cut else self._whole[path])
+
+    def happen(self, event):
+        self.edit() if event == "edit" else self.deliver(is_cut=event == "cut file")
+
+    def finish(self):
+        """There is nothing to check but the rows."""
 
     def mend(self):
         for path, text in self._whole.items():
@@ -101,10 +102,14 @@ def states(folder):
     return counted(folder, f"{query} where auto_scheduled and start_time is not null group by 1")
 
 
-def unexplained(folder):
-    """The messages of runs that failed, other than over a file that was cut short."""
+def unexplained(field):
+    """The messages of runs that failed, other than over what was done to them."""
     query = "select message, count(*) from flow_run_state where type = 'FAILED' group by 1"
-    return [message for message in counted(folder, query) if CUT_SHORT not in message]
+    return [
+        it
+        for it in counted(field.folder, query)
+        if not any(excuse in it for excuse in field.excuses)
+    ]
 
 
 def ended(folder):
@@ -122,7 +127,7 @@ def kill_a_child(process, rng):
 
 def serve_until_killed(field, rng, seen, runs):
     """Return whether enough runs have been made, and then a clean one."""
-    folder = field.folder
+    folder, events = field.folder, dict(field.chances) | ACCIDENTS
     with depinf(
         "serve", folder / "study.toml", folder=folder, PREFECT_RUNNER_POLL_FREQUENCY="2"
     ) as process:
@@ -130,11 +135,9 @@ def serve_until_killed(field, rng, seen, runs):
         seconds_until(lambda: ended(folder) > before)
         while ended(folder) < runs:
             time.sleep(rng.exponential(5))
-            seen[event := rng.choice(list(EVENTS), p=list(EVENTS.values()))] += 1
-            if event in ("file", "cut file"):
-                field.deliver(is_cut=event == "cut file")
-            elif event == "edit":
-                field.edit()
+            seen[event := rng.choice(list(events), p=list(events.values()))] += 1
+            if event not in ACCIDENTS:
+                field.happen(event)
             elif event == "kill a child":
                 kill_a_child(process, rng)
             elif event == "kill serve":
@@ -153,21 +156,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=50, help="scheduled runs that reach their end")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--centre", action="store_true", help="serve a centre with a sink")
     args, start, seen = parser.parse_args(), time.monotonic(), Counter()
     print_machine()
     with tempfile.TemporaryDirectory() as scratch:
         rng, folder = np.random.default_rng(args.seed), Path(scratch)
-        field = Field(folder, rng)
+        field = (Centre if args.centre else Field)(folder, rng)
         while not serve_until_killed(field, rng, seen, args.runs):
             print(f"{ended(folder)} runs so far. Starting again.", flush=True)
         found, soaked = states(folder), read_results(folder / "results").estimates
-        assert not unexplained(folder), unexplained(folder)
+        assert not unexplained(field), unexplained(field)
+        field.finish()
         shutil.rmtree(folder / "results")
         with depinf("run", folder / "study.toml", folder=folder) as process:
             assert process.wait() == 0
         clean = read_results(folder / "results").estimates
     pd.testing.assert_frame_equal(soaked.drop(columns="run_id"), clean.drop(columns="run_id"))
-    print_table([{str(name): seen[name] for name in EVENTS}])
+    print_table([{str(name): count for name, count in sorted(seen.items())}])
     print_table([{"minutes": round((time.monotonic() - start) / 60), **found}])
     print(f"All {len(clean)} rows are those of one clean run.")
 

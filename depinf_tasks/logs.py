@@ -3,7 +3,16 @@
 import logging
 
 from prefect import get_run_logger
-from prefect.context import TaskRunContext
+
+_OUR_TASK_RUNS = (
+    "find inputs ",
+    "ingest ",
+    "receive ",
+    "assemble ",
+    "solve ",
+    "publish ",
+    "update the sink ",
+)
 
 # The command line shows this logger and silences Prefect's own console.
 terminal = logging.getLogger("depinf")
@@ -13,8 +22,7 @@ terminal.addHandler(logging.NullHandler())
 
 def _is_worth_reading(record: logging.LogRecord) -> bool:
     """Prefect logs the end of every task. For ours, the run's own account says more."""
-    context = TaskRunContext.get()
-    is_ours = context is not None and context.task.fn.__module__.startswith("depinf_")
+    is_ours = getattr(record, "task_run_name", "").startswith(_OUR_TASK_RUNS)
     return not (is_ours and record.getMessage().startswith("Finished in state Completed"))
 
 

@@ -95,7 +95,8 @@ def _table(sink: Sink, study: str, rows: pd.DataFrame) -> sa.Table:
         name,
         sa.MetaData(),
         *(sa.Column(str(it), _TYPES.get(kind.kind, _TEXT)) for it, kind in rows.dtypes.items()),
-        sa.CheckConstraint("1 = 1", name=mark),
+        # When a table is altered, MariaDB drops any constraint that names no column.
+        sa.CheckConstraint(f"{RELEASE} = {RELEASE}", name=mark),
         schema=schema or None,
         info={"mark": mark},
         **of_mysql,

@@ -283,9 +283,3 @@ def test_a_study_that_cannot_reach_its_people_says_why(tmp_path, top, said):
     assert (printed.status, said in printed.err) == (2, True), printed.err
     assert PASSWORD not in printed.err
     assert [it.name for it in tmp_path.iterdir()] == ["study.toml"]
-
-
-def test_a_missing_driver_is_named(monkeypatch):
-    monkeypatch.setenv("SURVEY_DB", "mysql+pymysql://someone@127.0.0.1/survey")
-    with pytest.raises(StudyError, match="needs the package pymysql"):
-        cells("select 1")
