@@ -1,6 +1,10 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 PYTEST := pytest --numprocesses 2 --dist worksteal
+SOURCE := depinf_tasks flows schemas
+# Only these can differ on Windows. Checking the libraries again for it would double lint's time.
+OF_THE_SYSTEM = $(shell grep -rlE --include='*.py' \
+	'^ *(import|from) (ctypes|fcntl|os|resource|select|signal|socket|subprocess|sys)\b' $(SOURCE))
 
 # uv is several times faster than pip. It does not read pip's settings, so pip takes over on a
 # network where only those reach a package index.
@@ -13,15 +17,19 @@ test_in = $(BIN)/uv venv --quiet --clear --system-certs --python $(2) .venv/$(1)
 		--editable ".[dev]" \
 	&& .venv/$(1)/bin/$(PYTEST)
 
-.PHONY: demo test quick test-newest test-lowest lint schemas
+.PHONY: compiled demo test quick test-newest test-lowest lint schemas
 
 demo: .venv/.installed
 	$(BIN)/depinf demo
 
-test: .venv/.installed-dev
+# The tests start hundreds of processes. Where Python may not save bytecode, each would compile it.
+compiled: .venv/.installed-dev
+	$(BIN)/python -m compileall -q $(SOURCE) benchmarks tests/support
+
+test: compiled
 	$(BIN)/$(PYTEST)
 
-quick: .venv/.installed-dev
+quick: compiled
 	$(BIN)/$(PYTEST) -m "not slow"
 
 # Each of these has an environment of its own.
@@ -36,7 +44,8 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform win32 --config-file= --cache-dir .mypy_cache/win32 --no-site-packages \
+		--ignore-missing-imports --follow-imports=skip --explicit-package-bases $(OF_THE_SYSTEM)
 
 schemas: .venv/.installed
 	$(BIN)/python -m depinf_schemas.export schemas

@@ -1,12 +1,14 @@
 """What every test shares: a private Prefect home, seeded Hypothesis, and the public data."""
 
 import atexit
+import gc
 import os
 import shutil
+import sqlite3
 import tempfile
 import time
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import fsspec
@@ -25,6 +27,7 @@ os.environ.update(
     DO_NOT_TRACK="1",
     DEPINF_DEBUG="1",  # An unexpected error must fail a test, not pass for a refusal.
     AWS_EC2_METADATA_DISABLED="true",
+    OPENBLAS_NUM_THREADS="1",  # Each worker has one core, and idle threads would spin on the other.
 )
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 
@@ -37,6 +40,9 @@ _SLOW_FIXTURES = {"server", "s3_server", "postgres_server", "mariadb_server", "p
 
 
 def pytest_collection_modifyitems(items):
+    # Otherwise the garbage collector searches all the imported libraries, again and again.
+    gc.freeze()
+    gc.set_threshold(50_000)
     for item in items:
         if (
             _SLOW_FIXTURES & set(getattr(item, "fixturenames", ()))
@@ -85,6 +91,11 @@ def server():
     # It must outlast the tests, since Prefect sends its last events as Python ends.
     atexit.register((running := ExitStack()).close)
     address = running.enter_context(local_server(Path(os.environ["PREFECT_HOME"]), with_ui=False))
+    with (
+        closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"], "prefect.db"))) as new,
+        closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"], "empty.db"))) as copy,
+    ):
+        new.backup(copy)
     with (
         temporary_settings({"api.url": f"{address}/api"}),
         pytest.MonkeyPatch.context() as patch,

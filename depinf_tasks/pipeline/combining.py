@@ -7,6 +7,7 @@ import pandas as pd
 from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.base import fingerprint
 from depinf_schemas.keys import Place
+from depinf_schemas.questions import PRESENTATION
 from depinf_schemas.study import Study
 from depinf_tasks.combine.agreement import batches_of
 from depinf_tasks.combine.rows import combined_rows, in_published_order
@@ -45,7 +46,11 @@ def _inputs(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> dict[s
     hashes = pd.util.hash_pandas_object(rows.drop(columns=_EXCLUDED_FROM_HASH), index=False)
     contents = {name: its.to_numpy().tobytes() for name, its in hashes.groupby(rows["question"])}
     return {
-        question.name: (shared, batch, [contents.get(each.name) for each in batch])
+        question.name: (
+            shared,
+            [each.model_dump(exclude=PRESENTATION) for each in batch],
+            [contents.get(each.name) for each in batch],
+        )
         for batch in batches_of(study)
         for question in batch
     }

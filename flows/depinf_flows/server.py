@@ -21,6 +21,7 @@ from filelock import FileLock
 
 from depinf_flows import lifeline
 from depinf_schemas.errors import StudyError
+from depinf_tasks import startup
 from depinf_tasks.platforms import out_of_reach_of_ctrl_c
 
 _HOST = "127.0.0.1"
@@ -180,6 +181,7 @@ def _serve_until_cut(line: Path, preferred: int) -> None:
         PREFECT_SERVER_UI_API_URL=f"{address}/api",
         PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS=address,
     )
+    startup.load("prefect.server.api.server")
     import uvicorn
     from prefect.server.api.server import create_app
 

@@ -1,10 +1,11 @@
 """Pandera models of the tables that come in and go out."""
 
 from functools import cache
-from typing import get_args
+from typing import Any, get_args
 
 import pandas as pd
 import pandera.pandas as pa
+from pandas.api.types import pandas_dtype
 
 from depinf_schemas.keys import Part, Scope, Way
 from depinf_schemas.kinds import KINDS, Unit
@@ -176,15 +177,27 @@ class Revisions(pa.DataFrameModel):
 def as_table(model: type[pa.DataFrameModel], rows: object) -> pd.DataFrame:
     """Give ``rows`` the model's columns and types, without checking their values."""
     types = _types_of(model)
+    if isinstance(rows, list) and not rows:
+        return _empty(model).copy()
     table = pd.DataFrame(rows, columns=list(types))  # type: ignore[call-overload]
     typed = {}
-    for name, column in table.reset_index(drop=True).items():
-        values = column if column.dtype == types[name] else column.astype(types[name])
-        typed[name] = values.fillna("") if types[name] == "str" and values.hasnans else values
-    return pd.DataFrame(typed, copy=False)
+    for name, column in table.items():
+        values = column.array if column.dtype == types[name] else column.astype(types[name]).array
+        typed[name] = (
+            values.fillna("")
+            if isinstance(types[name], pd.StringDtype) and values.isna().any()
+            else values
+        )
+    return pd.DataFrame(typed)
 
 
 @cache
-def _types_of(model: type[pa.DataFrameModel]) -> dict[str, str]:
+def _empty(model: type[pa.DataFrameModel]) -> pd.DataFrame:
+    return pd.DataFrame({name: pd.Series(dtype=it) for name, it in _types_of(model).items()})
+
+
+@cache
+def _types_of(model: type[pa.DataFrameModel]) -> dict[str, Any]:
     types = {name: str(column.dtype) for name, column in model.to_schema().columns.items()}
-    return {name: "str" if it.startswith("str") else it for name, it in types.items()}
+    # Parsing a type's name anew for each comparison would take most of ``as_table``'s time.
+    return {name: pandas_dtype("str" if it.startswith("str") else it) for name, it in types.items()}

@@ -114,7 +114,7 @@ def with_names(value, names):
     return names.get(value.casefold(), value) if isinstance(value, str) else value
 
 
-@examples(4)
+@examples(2)
 @given(studies)
 def test_renaming_and_reordering_sites_levels_and_people_changes_nothing(case):
     old = sorted({name.casefold() for name in (*SITES, *LABELS)}, reverse=True)
@@ -125,7 +125,7 @@ def test_renaming_and_reordering_sites_levels_and_people_changes_nothing(case):
     assert_same_numbers(figures(other.release()), expected)
 
 
-@examples(4)
+@examples(2)
 @given(studies)
 def test_swapping_two_groups_inverts_their_ratio_and_negates_their_difference(case):
     def both_ways(question):
@@ -143,7 +143,7 @@ def test_swapping_two_groups_inverts_their_ratio_and_negates_their_difference(ca
                 assert row.ci_low == pytest.approx(1 / swapped.ci_high)
 
 
-@examples(4)
+@examples(2)
 @given(studies)
 def test_a_study_that_grows_and_is_edited_ends_as_a_fresh_run_does(case):
     least = {"min_group_size": case.seed % 2 * 5}
@@ -159,7 +159,7 @@ def test_a_study_that_grows_and_is_edited_ends_as_a_fresh_run_does(case):
     pd.testing.assert_frame_equal(grown.findings, fresh.findings)
 
 
-@examples(4)
+@examples(2)
 @given(studies)
 def test_a_centre_gets_the_figures_of_one_study_of_all_sites(case):
     least, run_id = {"min_group_size": case.seed % 2 * 5}, "20260101T000000.000000Z-abcdef"

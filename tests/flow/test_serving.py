@@ -75,7 +75,8 @@ def are_gone(processes):
     return eventually(lambda: all(map(is_gone, processes)), 45)
 
 
-def test_a_schedule_fires_on_a_private_server(tmp_path, unconfigured):
+def test_a_schedule_fires_on_a_private_server(tmp_path, unconfigured, with_a_database):
+    with_a_database(tmp_path / "home")
     study = write_study(tmp_path, end="[schedule]\ninterval = 4", sites=["north"])
     with serving(study, unconfigured) as (process, client):
         assert "<html" in client.get("/", auth=None, follow_redirects=True).text
@@ -98,11 +99,13 @@ def test_a_schedule_fires_on_a_private_server(tmp_path, unconfigured):
     assert private[-1].read_text() not in (tmp_path / "serve.log").read_text()
 
 
-def test_servers_that_start_at_once_each_get_their_own_address(tmp_path):
+def test_servers_that_start_at_once_each_get_their_own_address(tmp_path, with_a_database):
     with ExitStack() as servers, ThreadPoolExecutor() as threads:
 
         def start(name):
-            server = local_server(tmp_path / name, with_ui=True, secret=f"{name}:DUMMY")
+            server = local_server(
+                with_a_database(tmp_path / name), with_ui=True, secret=f"{name}:DUMMY"
+            )
             return servers.enter_context(server)
 
         for name, address in list(zip("ab", threads.map(start, "ab"), strict=True)):
@@ -110,8 +113,11 @@ def test_servers_that_start_at_once_each_get_their_own_address(tmp_path):
             assert httpx.post(url, auth=(name, "DUMMY"), trust_env=False, timeout=60).is_success
 
 
-def test_serve_publishes_again_after_a_power_cut_and_leaves_no_orphan(tmp_path, unconfigured):
+def test_serve_publishes_again_after_a_power_cut_and_leaves_no_orphan(
+    tmp_path, unconfigured, with_a_database
+):
     """The schedule is yearly, so only making up for the lost run can publish."""
+    with_a_database(tmp_path / "home")
     study = hard_study(tmp_path, '[schedule]\ncron = "0 0 1 1 *"')
     for is_power_cut in (False, True):
         with serving(study, unconfigured) as (process, client):

@@ -1,11 +1,13 @@
 """A centre that sees only its sites' results."""
 
 import shutil
+from typing import get_args
 
 import pandas as pd
 import pytest
 
 from depinf_flows.blocks import credentials_of
+from depinf_schemas.keys import Scope
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.pipeline.inputs import Selection
@@ -39,7 +41,7 @@ def test_the_demos_centre_has_the_rows_of_one_run_over_all_the_files(server, tmp
     study = load_study(write_demo(tmp_path / "together"))
     together = merged(solved(study), study, None, "", force=False)
     apart = read_results(tmp_path / "apart" / "results")
-    assert set(apart.estimates["scope"]) == {"site_wave", "change", "pooled"}
+    assert set(apart.estimates["scope"]) == set(get_args(Scope))
     both = (comparable(it.estimates) for it in (apart, together))
     pd.testing.assert_frame_equal(*both, check_exact=True)
     pd.testing.assert_frame_equal(apart.findings, together.findings)
@@ -139,7 +141,7 @@ def test_the_report_names_each_trouble_once_and_claims_no_missing_site(server, t
     run(study, status=1)
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
     assert page.count("north, 2024 and 2025: stale.") == page.count(": stale.") == 1
-    assert "across the sites that could be pooled" in page
+    assert "across east and north, from" in page
 
 
 def test_a_site_may_name_its_columns_as_it_likes_and_ask_more(tmp_path, no_report):

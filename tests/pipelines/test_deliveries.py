@@ -148,15 +148,19 @@ def test_a_damaged_byte_never_changes_a_number(sent):
 @pytest.mark.slow
 def test_whatever_passes_the_checks_can_be_pooled_and_published(sent, value):
     table, passed = pq.read_table(sent), 0
+    kinds, rows = ("proportion", "group_ratio", "mean"), table.to_pandas()
+    chosen = [rows.query(f"quoted and kind == '{kind}'").index[0] for kind in kinds]
     for column in (it.name for it in table.schema if pa.types.is_floating(it.type)):
-        for kind in ("proportion", "group_ratio", "mean"):
-            at = table.to_pandas().query(f"quoted and kind == '{kind}'").index[0]
-            pq.write_table(with_cell(table, column, at, value), sent)
-            try:
-                study, received = taken(sent)
-            except InputError:
-                continue
-            passed += len(to_files(merged(received.outcomes, study, None, "x", force=False))) > 0
+        # Each row is checked by itself, so one delivery can try all three.
+        changed = table
+        for at in chosen:
+            changed = with_cell(changed, column, at, value)
+        pq.write_table(changed, sent)
+        try:
+            study, received = taken(sent)
+        except InputError:
+            continue
+        passed += len(to_files(merged(received.outcomes, study, None, "x", force=False))) > 0
     assert passed > 5
 
 

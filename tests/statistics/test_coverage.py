@@ -84,7 +84,9 @@ def test_every_kind_covers(kind):
     setting = Setting(
         kind, "one community" * (kind not in EFFECTS | COMBINED_EFFECTS), 250, 8, "noisy"
     )
-    assert by_method(setting, 20).at["conservative", "covers"] >= at_least(0.95, 20)
+    # A trial of several sites or waves is several surveys.
+    trials = 8 if " site" in kind else 20
+    assert by_method(setting, trials).at["conservative", "covers"] >= at_least(0.95, trials)
 
 
 def test_coefficients_are_covered_under_dependence():
