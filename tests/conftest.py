@@ -6,7 +6,6 @@ import os
 import shutil
 import sqlite3
 import tempfile
-import time
 import uuid
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -17,6 +16,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
+
+from tests.support.api import AskAgainIfBusy
 
 # Prefect reads its settings on import, so this cannot wait for a fixture.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
@@ -69,18 +70,6 @@ def sathcap(public_data):
     return people, np.maximum(people["degree"].to_numpy(), np.bincount(ties.ravel())), ties
 
 
-class _AskAgainIfBusy(httpx.HTTPTransport):
-    """The server answers 503 while SQLite is locked. Prefect's own client asks again too."""
-
-    def handle_request(self, request):
-        for _ in range(20):
-            if (response := super().handle_request(request)).status_code != 503:
-                return response
-            response.close()
-            time.sleep(0.5)
-        return super().handle_request(request)
-
-
 @pytest.fixture(scope="session")
 def server():
     """A real Prefect server for this process and the commands it starts. Yields a client."""
@@ -100,7 +89,7 @@ def server():
         temporary_settings({"api.url": f"{address}/api"}),
         pytest.MonkeyPatch.context() as patch,
         httpx.Client(
-            base_url=f"{address}/api", trust_env=False, timeout=60, transport=_AskAgainIfBusy()
+            base_url=f"{address}/api", trust_env=False, timeout=60, transport=AskAgainIfBusy()
         ) as client,
     ):
         patch.setenv("PREFECT_API_URL", f"{address}/api")

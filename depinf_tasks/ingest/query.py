@@ -78,6 +78,9 @@ def _hanging_up_on_errors(database: sa.Connection) -> Iterator[None]:
         yield
     except InputError:
         if database.dialect.name in MYSQL:
+            # Left like this, PyMySQL would try again when the result is collected, and complain.
+            if unread := getattr(database.connection.dbapi_connection, "_result", None):
+                unread.unbuffered_active = False
             database.invalidate()
         raise
 

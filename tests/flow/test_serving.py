@@ -25,6 +25,7 @@ from depinf_flows.flow import run_study
 from depinf_flows.server import local_server
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
+from tests.support.api import AskAgainIfBusy
 from tests.support.commands import depinf
 from tests.support.processes import children, eventually, running
 from tests.support.runs import HARD, edit, finish, site_waves
@@ -54,7 +55,9 @@ def serving(study, environment):
             )
         )
         login = tuple(Path(said[2]).read_text().split(":"))
-        with httpx.Client(base_url=said[1], auth=login, trust_env=False, timeout=60) as client:
+        with httpx.Client(
+            base_url=said[1], auth=login, trust_env=False, timeout=60, transport=AskAgainIfBusy()
+        ) as client:
             yield process, client
 
 
@@ -99,6 +102,7 @@ def test_a_schedule_fires_on_a_private_server(tmp_path, unconfigured, with_a_dat
     assert private[-1].read_text() not in (tmp_path / "serve.log").read_text()
 
 
+@pytest.mark.thorough
 def test_servers_that_start_at_once_each_get_their_own_address(tmp_path, with_a_database):
     with ExitStack() as servers, ThreadPoolExecutor() as threads:
 
@@ -125,7 +129,8 @@ def test_serve_publishes_again_after_a_power_cut_and_leaves_no_orphan(
                 deployment = eventually(
                     lambda: client.get("/api/deployments/name/depinf/invented").json().get("id")
                 )
-                client.post(f"/api/deployments/{deployment}/create_flow_run", json={})
+                made = client.post(f"/api/deployments/{deployment}/create_flow_run", json={})
+                made.raise_for_status()
             eventually(lambda: children(SOLVER, process.pid))
             family = process.children(recursive=True)
             for each in (*family * is_power_cut, process):

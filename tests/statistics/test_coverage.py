@@ -77,16 +77,24 @@ def test_the_model_interval_finds_what_the_bound_misses():
 
 
 @pytest.mark.parametrize(
-    "kind", [*KINDS, *TABULATED, *COMBINED, *OVER_SITES, *SUCCESSIVE, *EFFECTS, *COMBINED_EFFECTS]
+    "kind",
+    [
+        pytest.param(it, marks=[pytest.mark.thorough] * (it not in KINDS | EFFECTS))
+        for it in KINDS
+        | TABULATED
+        | COMBINED
+        | OVER_SITES
+        | SUCCESSIVE
+        | EFFECTS
+        | COMBINED_EFFECTS
+    ],
 )
 @pytest.mark.slow
 def test_every_kind_covers(kind):
     setting = Setting(
         kind, "one community" * (kind not in EFFECTS | COMBINED_EFFECTS), 250, 8, "noisy"
     )
-    # A trial of several sites or waves is several surveys.
-    trials = 8 if " site" in kind else 20
-    assert by_method(setting, trials).at["conservative", "covers"] >= at_least(0.95, trials)
+    assert by_method(setting, 20).at["conservative", "covers"] >= at_least(0.95, 20)
 
 
 def test_coefficients_are_covered_under_dependence():
