@@ -31,7 +31,9 @@ def edit(study, old, new):
 
 
 def last_run(server):
-    return server.post("/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()[0]
+    """A run that another test has scheduled for the future would sort first."""
+    query = {"flow_runs": {"start_time": {"is_null_": False}}, "sort": "START_TIME_DESC"}
+    return server.post("/flow_runs/filter", json=query | {"limit": 1}).json()[0]
 
 
 def task_runs(server, count):
