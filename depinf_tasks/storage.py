@@ -47,7 +47,7 @@ def locate(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
     protocol = url.partition("://")[0]
     options, server = credentials.for_protocol(protocol), url
     if protocol in _FILE_SERVERS:
-        server = "/".join(url.split("/")[:3])
+        server = server_in(url)
     if protocol in ("sftp", "ssh"):
         # Its options all go to paramiko, and it remembers no listings anyway.
         options = {"timeout": _SECONDS_TO_ANSWER} | options
@@ -59,6 +59,11 @@ def locate(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
         if host_key := options.pop("host_key", None):
             return connect_with_host_key(connect, server, host_key, options)[0], path
         return connect(**options)[0], path
+
+
+def server_in(url: str) -> str:
+    """A URL without its path. A local path has no server."""
+    return "/".join(url.split("/")[:3]) if "://" in url else ""
 
 
 def path_in(url: str) -> str:

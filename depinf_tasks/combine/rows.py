@@ -80,6 +80,12 @@ class _Combiner:
         is_numeric = are_numbers(self._waves)
         self._times = {it: float(it if is_numeric else at) for at, it in enumerate(self._waves)}
         self._asked = {question.name: question.sensitivity for question in study.questions}
+        self._expected = {wave: self._sites_expected_in(wave) for wave in self._waves}
+
+    def _sites_expected_in(self, wave: str) -> set[str]:
+        """Each once, and spelled as in the data if it is there."""
+        named = (*sites_in(self._study.population, wave), *self._sites)
+        return set({place_key(it): it for it in named}.values())
 
     def rows(self, rows: Sequence[Row]) -> Iterator[Row]:
         spellings = Spellings({(row.topic, row.key.place) for row in rows}, self._study)
@@ -141,9 +147,7 @@ class _Combiner:
             weights = pool.weights(self._sites, waves)
             places = [(site, wave) for site in weights for wave in waves]
             parts = [series.rows[place] for place in places if place in series.rows]
-            named = (*sites_in(self._study.population, waves[-1]), *self._sites)
-            expected = set({place_key(it): it for it in named}.values())
-            missing = tuple(sorted(expected - weights.keys(), key=natural_key))
+            missing = tuple(sorted(self._expected[waves[-1]] - weights.keys(), key=natural_key))
             scopes: dict[int, Scope] = {1: "pooled", 2: "pooled_change"}
             scope = scopes.get(len(waves), "trend")
             key = Key(topic, POOLED, waves, method, what_if, scope, tuple(weights))

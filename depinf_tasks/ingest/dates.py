@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.source import DAY, Clock
 from depinf_tasks.ingest.spelling import fits
 
@@ -44,9 +44,6 @@ class Times(NamedTuple):
     """Since midnight."""
     offset: FloatArray
     """How many seconds that clock was ahead of UTC."""
-
-    def take(self, positions: IntArray) -> "Times":
-        return Times(*(part[positions] for part in self))
 
     def where(self, is_kept: BoolArray) -> "Times":
         return Times(*(np.where(is_kept, part, np.nan) for part in self))

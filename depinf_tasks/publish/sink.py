@@ -145,7 +145,8 @@ def _written(
     database: sa.Connection, table: sa.Table, output: Output
 ) -> dict[tuple[str, str | None], int]:
     """How many rows it has of each run and output. Raises if they are another output's."""
-    names = [it for it in (RELEASE, OUTPUT) if it in _columns(database, table)]
+    known = _columns(database, table)
+    names = [it for it in (RELEASE, OUTPUT) if it in known]
     counts = sa.select(sa.func.count(), *table.c[*names]).group_by(*table.c[*names])
     found = {(run, next(iter(by), None)): count for count, run, *by in database.execute(counts)}
     if not output.owns(found):

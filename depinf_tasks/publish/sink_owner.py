@@ -11,7 +11,7 @@ from depinf_schemas.errors import DepinfError
 from depinf_schemas.manifest import Manifest
 from depinf_tasks.publish.runs import current_run_id, output_errors
 from depinf_tasks.publish.store import open_store
-from depinf_tasks.storage import Credentials
+from depinf_tasks.storage import Credentials, server_in
 
 # In the output: where it was when it last wrote a sink. A copy of the folder takes this along.
 _LAST_LOCATION = ".sink-written-from"
@@ -65,7 +65,7 @@ class Output:
         with output_errors("read", self.given):
             last = (open_store(self.given, self.credentials).read(_LAST_LOCATION) or b"").decode()
         # No credentials go to a server that only a file in the output names.
-        if last not in ("", self.location) and _server(last) in ("", _server(self.location)):
+        if last not in ("", self.location) and server_in(last) in ("", server_in(self.location)):
             with suppress(DepinfError):
                 return self._run_at(last) is not None
         return False
@@ -73,7 +73,3 @@ class Output:
     def _run_at(self, location: str) -> str | None:
         with output_errors("read", location):
             return current_run_id(open_store(location, self.credentials))
-
-
-def _server(location: str) -> str:
-    return "/".join(location.split("/")[:3]) if "://" in location else ""
