@@ -298,7 +298,7 @@ class Reading(Settings):
         return masking.comparable(column) in self._identifiers()
 
     def _identifiers(self) -> set[str]:
-        """Ids, coupons and the keys of joins, and the columns that those are derived from."""
+        """Ids, coupons and the keys of joins, and the columns that those come from."""
         parts: list[Reading | Override] = [self, *self.overrides]
         keys = {name for join in self.joins for pair in join.on.items() for name in pair}
         names = {name for part in parts if part.columns for name in part.columns.codes}
@@ -306,7 +306,12 @@ class Reading(Settings):
         for part in parts:
             for name, sql in reversed(part.derive.items()):
                 found |= masking.columns_in(sql) if masking.comparable(name) in found else set()
-        return found
+        renamed = [pair for part in parts for pair in part.rename.items()]
+        return found | {
+            masking.comparable(theirs)
+            for own, theirs in renamed
+            if masking.comparable(own) in found
+        }
 
     def derivations(self, columns: Iterable[str]) -> list[tuple[str, str]]:
         """The expressions that these columns and ``include`` rest on, last first."""

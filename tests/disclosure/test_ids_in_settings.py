@@ -54,3 +54,22 @@ def test_no_value_of_any_expression_is_published(tmp_path, no_report):
 def test_a_mistake_in_an_expression_does_not_quote_the_id(tmp_path):
     printed = depinf("check", write_study(tmp_path, "include = \"id NOT IN ('P1' 'P0017')\""))
     assert ("include cannot be used" in printed.err, "P0017" in printed.err) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "rename = { recruiter = 'Referrer' }\nmissing_codes = { Referrer = ['%s'] }",
+        "rename = { id = 'Subject' }\ninclude = \"Subject <> '%s'\"",
+        "overrides = [{ site = 'north', rename = { id = 'No' }, missing_codes = { no = ['%s'] } }]",
+    ],
+)
+def test_an_id_is_hidden_under_the_name_that_the_files_give_its_column(tmp_path, setting):
+    first, second = (
+        load_study(write_study(tmp_path, setting % who, sites=["north"]))
+        for who in ("P0017", "P0023")
+    )
+    assert "P0017" not in first.for_the_record().model_dump_json()
+    assert first.for_the_record() == second.for_the_record()
+    assert first.without_people() == second.without_people()
+    assert first.meanings("north", "2024") == second.meanings("north", "2024")
