@@ -1,6 +1,7 @@
 """A study the size of a real report: 200 questions, overall and in 9 subgroups, at 10 sites.
 
 python -m benchmarks.large_study times whole commands, on a Prefect server that is running.
+First it times previews of 50 questions at 20 sites.
 """
 
 import argparse
@@ -63,9 +64,8 @@ def write_large_study(folder, questions=200, sites=10, people=500):
         f'{name} = "Said yes to question {name[1:]} in the past year"\n' for name in names
     )
     for section, asked in zip(_SECTIONS, np.array_split(names, len(_SECTIONS)), strict=True):
-        text += f'\n[[indicators]]\nsection = "{section}"\noutcome = {asked.tolist()}\n' * bool(
-            len(asked)
-        )
+        if len(asked):
+            text += f'\n[[indicators]]\nsection = "{section}"\noutcome = {asked.tolist()}\n'
     (folder / "study.toml").write_text(text)
     return folder / "study.toml"
 
@@ -86,21 +86,18 @@ def timed(study):
     return found | {"the three documents alone": (time.perf_counter() - start, None)}
 
 
-def main():
-    from depinf_flows.server import local_server
+def previews(study):
+    """The same for previews, which need no server."""
+    preview, text = ("depinf_flows", "preview", study, study.parent / "draft"), study.read_text()
+    found = {"the first preview": measure(*preview)}
+    study.write_text(text := text.replace("question 1 in", "the first question in"))
+    found["a label is edited"] = measure(*preview)
+    study.write_text(text.replace("'q1'", "'spare'"))
+    return found | {"a question is edited": measure(*preview)}
 
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--questions", type=int, default=200)
-    parser.add_argument("--sites", type=int, default=10)
-    args = parser.parse_args()
-    print_machine()
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        local_server(Path(scratch), with_ui=False) as url,
-    ):
-        os.environ.update(PREFECT_HOME=scratch, PREFECT_API_URL=f"{url}/api")
-        found = timed(write_large_study(Path(scratch, "study"), args.questions, args.sites))
-    first = found["the first run"][0]
+
+def print_times(found):
+    [(first, _), *_] = found.values()
     print_table(
         [
             {
@@ -112,6 +109,24 @@ def main():
             for name, (seconds, peak) in found.items()
         ]
     )
+
+
+def main():
+    from depinf_flows.server import local_server
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--questions", type=int, default=200)
+    parser.add_argument("--sites", type=int, default=10)
+    args = parser.parse_args()
+    print_machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        print_times(previews(write_large_study(Path(scratch), questions=50, sites=20)))
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        local_server(Path(scratch), with_ui=False) as url,
+    ):
+        os.environ.update(PREFECT_HOME=scratch, PREFECT_API_URL=f"{url}/api")
+        print_times(timed(write_large_study(Path(scratch, "study"), args.questions, args.sites)))
 
 
 if __name__ == "__main__":

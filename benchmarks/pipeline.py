@@ -22,7 +22,7 @@ from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.publishing import publish_outcomes
 from depinf_tasks.simulate import community_network, recruit
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 
 WAVES, PEOPLE, INDICATORS = 4, 1000, 10
 TURNS = 3

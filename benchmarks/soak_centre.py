@@ -13,7 +13,7 @@ from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.publish.release import ESTIMATES, to_files
 from depinf_tasks.simulate.demo import simulate_wave
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 
 SITES, WAVES = ("north", "south", "west"), ("2024", "2025", "2026")
 STUDY = """name = "soak"

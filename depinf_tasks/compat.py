@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from depinf_tasks.arrays import FloatArray, IntArray, as_floats, as_ties, finite_vector
+from depinf_tasks.common.arrays import FloatArray, IntArray, as_floats, as_ties, finite_vector
 from depinf_tasks.solve import Problem
 from depinf_tasks.solve.matrices.any_values import maximise_matrix
 from depinf_tasks.solve.matrices.as_printed import solve_dense

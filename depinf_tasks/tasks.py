@@ -26,19 +26,19 @@ from prefect.context import TaskRunContext
 from depinf_schemas.errors import DepinfError, StorageError
 from depinf_schemas.study import Study, load_study
 from depinf_tasks.analysis.reuse import Earlier
-from depinf_tasks.deadlines import overdue, within
-from depinf_tasks.disclosure.row_numbers import cleared_errors
+from depinf_tasks.disclosure.row_numbers import errors_without_row_numbers
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
-from depinf_tasks.isolation import CrashError, DeadlineError, describe_safely
-from depinf_tasks.logs import warn
 from depinf_tasks.pipeline import receiving, steps
 from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved
-from depinf_tasks.pipeline.pool import workers
 from depinf_tasks.pipeline.publishing import publish_outcomes, refresh_sink
 from depinf_tasks.pipeline.steps import Assembled, Ingested
+from depinf_tasks.pipeline.workers import workers
 from depinf_tasks.publish import Release
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
-from depinf_tasks.tags import tag_task
+from depinf_tasks.system.deadlines import overdue, within
+from depinf_tasks.system.isolation import CrashError, DeadlineError, describe_safely
+from depinf_tasks.system.logs import warn
+from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials
+from depinf_tasks.system.tags import tag_task
 
 __all__ = ["assemble", "find_inputs", "ingest", "load_study", "publish", "solve"]
 
@@ -63,14 +63,14 @@ private_task = partial(
 
 def _in_worker(function: Callable[..., T], *args: object, timeout: float | None = None) -> T:
     """Dask pickles a task with the globals that it names, and a pool cannot be pickled."""
-    with cleared_errors():
+    with errors_without_row_numbers():
         return workers.call(function, *args, timeout=timeout)
 
 
 def _here(function: Callable[..., T], *args: object) -> T:
     """Call in this process. Prefect stores error messages, and a library's may quote a cell."""
     try:
-        with cleared_errors():
+        with errors_without_row_numbers():
             return function(*args)
     except DepinfError:
         raise
@@ -84,7 +84,7 @@ def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
     """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
-    tag_task(study, file)
+    tag_task(study, file.site, file.wave)
     try:
         site_waves = _in_worker(
             steps.read_file, file, study, credentials, timeout=study.deadlines.read
@@ -99,7 +99,7 @@ def ingest(
 @private_task(name="receive and validate", task_run_name="receive {file.name}")
 def receive(file: InputFile, study: Study, credentials: Credentials) -> Received | None:
     """At a centre, read one site's results."""
-    tag_task(study, file)
+    tag_task(study, file.site, file.wave)
     try:
         return _in_worker(receiving.receive, file, study, credentials, timeout=study.deadlines.read)
     except DeadlineError:
@@ -113,14 +113,14 @@ def receive(file: InputFile, study: Study, credentials: Credentials) -> Received
 )
 def assemble(site_wave: Ingested) -> Assembled:
     """Find one site-wave's known ties and repair its degrees."""
-    tag_task(None, site_wave.record)
+    tag_task(None, *site_wave.record.key)
     return _here(steps.assemble_graph, site_wave)
 
 
 @private_task(task_run_name="solve {site_wave.record.site} {site_wave.record.wave}", retries=2)
 def solve(site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None) -> Solved:
     """Estimate everything that the study asks of one site-wave, assembling it first if need be."""
-    tag_task(study, site_wave.record)
+    tag_task(study, *site_wave.record.key)
     arguments = site_wave, study, earlier
     try:
         solved = _in_worker(steps.solve_site_wave, *arguments)

@@ -1,4 +1,4 @@
-# Deployments for a work pool whose workers have prefect-depinf installed. docs/operations.md has
+# Deployments for a work pool whose workers have prefect-depinf installed. docs/deploy.md has
 # the commands. DEPINF_STUDY is the study file's path or URL as the workers see it, and
 # DEPINF_WORK_POOL the pool's name. Deploy it once for each study.
 name: depinf

@@ -12,8 +12,8 @@ from depinf_schemas.export import exported
 from depinf_schemas.findings import KINDS
 from depinf_schemas.study import Study
 from depinf_schemas.tables import STATUSES, Estimates
+from depinf_tasks.common.text import as_csv
 from depinf_tasks.results.wording import WARNINGS
-from depinf_tasks.text import as_csv
 
 PROJECT = Path(__file__).parents[1]
 

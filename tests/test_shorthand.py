@@ -79,7 +79,7 @@ def test_labels_come_from_the_study_and_else_from_the_file(tmp_path, write):
             {"outcome": "sex", "kind": "levels"},
         ],
     )
-    expected = ["Résultat VIH", "Age in years", "degree", "Points", "Sexe: Women", "Sexe: H"]
+    expected = ["Résultat VIH", "Age in years", "degree", "Points", "Sexe: H", "Sexe: Women"]
     assert list(rows["label"].unique()) == expected
 
 

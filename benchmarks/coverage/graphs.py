@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.coverage.kinds import intervals
 from benchmarks.coverage.populations import GAP
 from depinf_tasks import estimands, oracle_interval
-from depinf_tasks.arrays import as_ties
+from depinf_tasks.common.arrays import as_ties
 from depinf_tasks.intervals.design import Design, Options
 
 BOUNDS = ("naive", "general", "homoskedastic", "closed_form", "conservative", "robust")

@@ -10,13 +10,16 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
+from depinf_schemas.reading import Degree
 from depinf_tasks import change_interval, estimands, pooled_interval
 from depinf_tasks.estimands.means import contrast_of
-from depinf_tasks.intervals.combine import pool
+from depinf_tasks.graph.degrees import within_the_sample
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import ends_under_bias, infer
 from depinf_tasks.intervals.methods import METHODS
+from depinf_tasks.intervals.over_sites import pool
 
+IN_SAMPLE = "conservative, in_sample = 10"
 USUAL = ("naive", "general", "chain", "conservative", "model", "robust")
 
 
@@ -50,6 +53,25 @@ def prevalence(people, draw, rng):
             low, high = ends_under_bias(fit, name, 2)
             found[f"{name}~2"] = replace(found[name], ci_low=low, ci_high=high)
         return found
+
+    return people.outcome[people.reachable].mean(), one
+
+
+def prevalence_with_a_limit(people, draw, rng):
+    """With the reported degrees, and then with ``in_sample = 10``."""
+
+    def one():
+        survey = draw()
+        estimate, design = (
+            estimands.mean(people.outcome[survey.people], survey.weights),
+            survey.design,
+        )
+        ties = np.bincount(design.ties.ravel(), minlength=len(design.degree))
+        limited = replace(
+            design, degree=within_the_sample(design.degree, ties, Degree(in_sample=10))
+        )
+        found = intervals(estimate, design, ("conservative", "model"))
+        return found | {IN_SAMPLE: infer(Fit(estimate, limited), "conservative")}
 
     return people.outcome[people.reachable].mean(), one
 
@@ -248,7 +270,10 @@ KINDS = {
     "3 sites, 10% less 5%": ("pooled", pooled_difference),
     "3 sites, cascade by people": ("pooled", pooled_by_people),
 }
-OF_THE_OUTCOME = {"prevalence": ("proportion", prevalence)} | {
+OF_THE_OUTCOME = {
+    "prevalence at high degrees": ("high degrees", prevalence_with_a_limit),
+    "prevalence": ("proportion", prevalence),
+} | {
     f"prevalence over {sites} sites": ("pooled", partial(pooled_prevalence, sites=sites))
     for sites in (4, 10)
 }

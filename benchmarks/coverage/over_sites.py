@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.coverage.kinds import USUAL, cases, intervals, mean_of, skewed
 from depinf_schemas.errors import EstimationError
 from depinf_tasks import change_interval, estimands
-from depinf_tasks.intervals.combine import pool, ratio_interval
+from depinf_tasks.intervals.over_sites import pool, ratio_interval
 from depinf_tasks.intervals.over_time import trend_contrast, trend_interval
 
 _STOCK = 1000

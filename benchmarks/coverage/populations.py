@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from depinf_tasks.common.forest import Forest
 from depinf_tasks.estimands import rds2_weights
-from depinf_tasks.forest import Forest
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.simulate import Network, community_network, recruit
 
@@ -27,6 +27,13 @@ COMMUNITIES = {
     "4 at 10-40%, 10% cross": ([0.1, 0.2, 0.3, 0.4], 0.1, 8),
     "20 at 5-60%, 5% cross": (np.linspace(0.05, 0.6, 20), 0.05, 10),
     "10, one at 12%, 4% cross": ([0.003] * 9 + [0.12], 0.04, 9),
+}
+# The same, and then the number of people. In the last, a person has many ties within the sample.
+HIGH_DEGREES = {
+    "degree 40, one community": ([0.3], 0, 40, 10_000),
+    "degree 100, 2 at 25/35%": ([0.25, 0.35], 0.2, 100, 30_000),
+    "degree 100, 3 at 5-40%": ([0.05, 0.2, 0.4], 0.03, 100, 30_000),
+    "degree 80 among 1,500, 4 at 10-40%": ([0.1, 0.2, 0.3, 0.4], 0.1, 80, 1500),
 }
 # The files, and for lastfm the country that is the outcome.
 PUBLIC = {name: (name, None) for name in ("avery1", "avery2", "avery6", "madrona", "twitch_en")} | {
@@ -61,9 +68,12 @@ class Population:
 
 @cache
 def population(name, data):
-    if name in COMMUNITIES:
-        prevalence, mixing, mean_degree = COMMUNITIES[name]
-        rng, community = generator(name), np.arange(10_000) % len(prevalence)
+    if name not in PUBLIC:
+        prevalence, mixing, mean_degree, size = HIGH_DEGREES.get(name) or (
+            *COMMUNITIES[name],
+            10_000,
+        )
+        rng, community = generator(name), np.arange(size) % len(prevalence)
         network, chance = (
             community_network(community, mean_degree, mixing, rng),
             np.array(prevalence)[community],

@@ -6,7 +6,7 @@ from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import EFFECTS, HOUSEHOLDS, SHOCKS
 from benchmarks.coverage.kinds import KINDS
 from benchmarks.coverage.over_sites import OVER_SITES, POWER, RATIO_BIAS
-from benchmarks.coverage.populations import COMMUNITIES, PUBLIC
+from benchmarks.coverage.populations import COMMUNITIES, HIGH_DEGREES, PUBLIC
 from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
 
 # The outcome's correlation across ties is under 0.1, except on madrona, where it is 0.35.
@@ -14,6 +14,7 @@ WEAKLY_CLUSTERED = (
     *("avery1", "avery2", "madrona", "twitch_en"),
     *list(COMMUNITIES)[:5],
     "4 at 10-40%, 10% cross",
+    *list(HIGH_DEGREES)[:2],
 )
 # Shapes and constants were chosen on these networks' prevalences, and on no others.
 TUNING = (
@@ -55,6 +56,11 @@ def tables():
         ],
         "degrees": [Setting(network=name, **usual) for name in networks]
         + [Setting(network=name, degrees=how) for name in some for how in ("rounded", "halved")],
+        "high degrees": [
+            Setting("prevalence at high degrees", name, **usual | {"degrees": degrees})
+            for name in HIGH_DEGREES
+            for degrees in ("rounded", "noisy")
+        ],
         "number of seeds": [
             Setting(network=name, seeds=seeds)
             for name in (*some, "avery6", "2 at 10/50%, 2% cross", "5 at 2-50%, 5% cross")

@@ -5,8 +5,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from benchmarks.common import as_markdown
+from benchmarks.coverage.kinds import IN_SAMPLE
 from benchmarks.coverage.trials import NORMAL
-from depinf_tasks.ordering import natural_key
+from depinf_tasks.common.ordering import natural_key
 
 _SETTING = ["table", "estimate", "network", "people", "seeds", "degrees", "seeding", "bias"]
 _NAMES = {NORMAL: "the paper's", "conservative": "`conservative`", "model": "`model`"}
@@ -160,9 +161,30 @@ def _beside_gile(wide):
     ]
 
 
+def _at_high_degrees(wide):
+    methods = {
+        "conservative": "`conservative`",
+        IN_SAMPLE: "with `in_sample = 10`",
+        "model": "`model`",
+    }
+    lines = []
+    high = wide[wide["table"] == "high degrees"]
+    for (degrees, network), rows in high.groupby(["degrees", "network"]):
+        reported, limited = (
+            100 * rows["median_width", it].iloc[0] for it in ("conservative", IN_SAMPLE)
+        )
+        widths = f"{reported:.0f} to {limited:.0f} points, or {1 - limited / reported:.0%} less"
+        lines.append(
+            {"reports": degrees, "network": network}
+            | _coverages(rows, methods)
+            | {"median width": widths}
+        )
+    return lines
+
+
 def summary_tables(study):
     wide = _wide(study)
-    tables = _by_kind, _by_events, _by_design, _by_bias, _widths, _power
+    tables = _by_kind, _by_events, _by_design, _at_high_degrees, _by_bias, _widths, _power
     return [as_markdown(it(wide)) for it in (*tables, _over_sites, _pooled_ratios, _beside_gile)]
 
 

@@ -1,1 +1,1 @@
-"""From a survey and a study's questions to result rows, which ``disclosure`` then clears."""
+"""From a survey and a study's questions to result rows, which then go through ``disclosure``."""

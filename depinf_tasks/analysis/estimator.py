@@ -14,8 +14,9 @@ from depinf_tasks import estimands
 from depinf_tasks.analysis import sensitivity
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.analysis.shares import are_many_blank, share_of, steps_of
-from depinf_tasks.arrays import BoolArray, IntArray
 from depinf_tasks.chains import Sampling
+from depinf_tasks.common.arrays import BoolArray, IntArray
+from depinf_tasks.intervals.causes import main_cause
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit, solve_together
 from depinf_tasks.intervals.flags import flags_of
@@ -51,43 +52,52 @@ class Estimator:
             **analysis.solver.model_dump(),
             **analysis.bootstrap.model_dump(),
         )
+        self._flags_of_bounds = survey.flags_of_bounds
         self._designs: dict[bytes, Design] = {}
         self._shares: dict[tuple[str | None, bytes], Fit] = {}
         # A cell's rows come one after another, so only the last cell's sizes are kept.
         self._sized: tuple[Cell, IntArray, Fit | None, Fit | None] | None = None
 
     def withheld(self, cell: Cell, why: str) -> list[Row]:
-        return [self._about(cell, it).absent("suppressed", why) for it in self._methods_for(cell)]
+        return [
+            self._about(cell, method).absent("suppressed", why)
+            for method in self._methods_for(cell)
+        ]
 
     def rows(self, cells: Iterable[Cell]) -> Iterator[list[Row]]:
         """Each cell's, in turn. A batch goes through one step at a time, which is much quicker."""
         for batch in _batches(cells):
             fitted = [self._fits(cell) for cell in batch]
-            fits = [fit for each in fitted if isinstance(each, dict) for fit in each.values()]
+            fits = [
+                fit for of_cell in fitted if isinstance(of_cell, dict) for fit in of_cell.values()
+            ]
             if any(METHODS[name].needs_maximum for name in self._methods):
                 sides = (side for fit in fits for side in fit.sides)
                 with_sides = [*fits, *sides] if "conservative" in self._methods else fits
                 solve_together(with_sides, self._options)
             for fit in fits:
                 fit.once(flags_of)
-            yield from [self._rows(cell, each) for cell, each in zip(batch, fitted, strict=True)]
+            yield from [self._rows(cell, fits) for cell, fits in zip(batch, fitted, strict=True)]
 
     def _degree(self, cell: Cell) -> IntArray:
-        return self._survey.degree if cell.degree is None else cell.degree
+        return self._survey.bound if cell.degree is None else cell.degree
 
     def _fits(self, cell: Cell) -> dict[Topic, Fit] | EstimationError:
         if not len(cell.people):
             return EstimationError("Nobody is in this group with an answer.")
         try:
             design, sampling = self._design(cell.people, self._degree(cell)), self._sampling(cell)
-            return {topic: Fit(it, design, sampling) for topic, it in cell.estimates().items()}
+            return {
+                topic: Fit(estimate, design, sampling)
+                for topic, estimate in cell.estimates().items()
+            }
         except EstimationError as error:
             return error
 
     def _rows(self, cell: Cell, fits: dict[Topic, Fit] | EstimationError) -> list[Row]:
         if isinstance(fits, dict):
             try:
-                return [row for each in fits.items() for row in self._rows_of(cell, *each)]
+                return [row for fitted in fits.items() for row in self._rows_of(cell, *fitted)]
             except EstimationError as error:
                 fits = error
         rows = (self._about(cell, method) for method in self._methods_for(cell))
@@ -104,7 +114,9 @@ class Estimator:
 
     def _methods_for(self, cell: Cell) -> list[str]:
         return [
-            it for it in self._methods if not METHODS[it].needs_sampling or self._sampling(cell)
+            method
+            for method in self._methods
+            if not METHODS[method].needs_sampling or self._sampling(cell)
         ]
 
     def _sampling(self, cell: Cell) -> Sampling | None:
@@ -144,7 +156,10 @@ class Estimator:
 
     def _rows_of(self, cell: Cell, topic: Topic, fit: Fit) -> Iterator[Row]:
         reported = self._degree(cell)
-        rows = {it: self._row(cell, topic, fit, it, reported) for it in self._methods_for(cell)}
+        rows = {
+            method: self._row(cell, topic, fit, method, reported)
+            for method in self._methods_for(cell)
+        }
         asked = cell.question.sensitivity
         if not (asked and rows):
             yield from rows.values()
@@ -170,8 +185,18 @@ class Estimator:
             "many_missing": are_many_blank(row.missing or 0, len(cell.eligible)),
             "includes_others": cell.includes_others,
         }
+        flags = [flag for flag, is_raised in raised.items() if is_raised]
+        # When everyone gives one answer, even the naive interval is taken from the degrees.
+        is_wilson = not METHODS[method].shape and "zero_or_one" in fit.once(flags_of)
+        if cell.degree is None and (METHODS[method].is_bound or is_wilson):
+            flags += self._flags_of_bounds
         try:
-            row = row.with_interval(infer(fit, method), *filter(raised.get, raised))
+            row = row.with_interval(infer(fit, method), *flags)
+            if "imprecise" in row.flags:
+                is_of_degrees = "high_degrees" in flags
+                row = row._replace(why_wide="degrees" if is_of_degrees else main_cause(fit, method))
+            if cell.crude:
+                row = row._replace(crude=cell.crude_value)
             return self._with_sizes(row, cell, degree)
         except EstimationError as error:
             return self._without_estimate(row, cell, error)

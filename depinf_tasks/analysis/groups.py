@@ -12,7 +12,7 @@ from depinf_schemas.questions import Range, condition_use
 from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.analysis.limits import require_few_groups
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
 
@@ -91,7 +91,7 @@ def combinations(
         return {}
     codes = pd.DataFrame(
         {
-            at: np.where(levels[0].blank, -1, np.argmax([it.meets for it in levels], axis=0))
+            at: np.where(levels[0].blank, -1, np.argmax([level.meets for level in levels], axis=0))
             for at, levels in enumerate(columns)
         }
     )

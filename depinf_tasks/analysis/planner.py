@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.keys import Topic
 from depinf_schemas.kinds import Unit
-from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Regression, Weighted
+from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Weighted
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
 from depinf_tasks.analysis.groups import (
@@ -20,9 +20,10 @@ from depinf_tasks.analysis.groups import (
     condition_on,
     levels_of,
 )
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.graph import Survey
+from depinf_tasks.ingest.levels import LevelNames
 from depinf_tasks.results.row import Row
 
 
@@ -48,6 +49,8 @@ class Cell:
     """From the people to the estimate."""
     terms: Callable[[IntArray], dict[Topic, Estimate]] | None = None
     """In place of ``estimate``, where one fit gives several estimates."""
+    crude: Callable[[IntArray], Estimate] | None = None
+    """The same without weights, where a reader cannot work that out from the row's counts."""
     unit: Unit | None = None
     """Given if it is not the usual one for the kind."""
     denominator: FloatArray | None = None
@@ -71,12 +74,17 @@ class Cell:
 
     @property
     def every_condition(self) -> tuple[Condition, ...]:
-        of_steps = (it for step in self.follows for it in step.conditions)
+        of_steps = (condition for step in self.follows for condition in step.conditions)
         return *self.conditions, *self.parts, *filter(None, [self.level]), *of_steps
 
     @property
     def includes_others(self) -> bool:
         return any(condition.includes_others for condition in self.every_condition)
+
+    @cached_property
+    def crude_value(self) -> float:
+        assert self.crude
+        return self.crude(self.people).value
 
     def estimates(self) -> dict[Topic, Estimate]:
         if self.terms:
@@ -104,6 +112,16 @@ class Planner:
         self.levels = cache(self._levels)
         self.subgroups, self.weights = cache(self._subgroups), cache(self._weights)
 
+    @cached_property
+    def coded_slopes(self) -> list[str]:
+        """The covariates that are fitted as numbers, though they look like codes."""
+        return [
+            column
+            for column, names in self.survey.level_names.items()
+            if names.may_be_codes
+            and (names.are_like_codes or column in self.analysis.labelled_slopes)
+        ]
+
     def whole(self, question: Question, kind: str, outcome: FloatArray) -> Cell:
         """The question's whole denominator, as yet with nothing to estimate."""
         where, needs = self.where(question), self.needs(question)
@@ -115,14 +133,26 @@ class Planner:
         return tuple(self.condition(column, wanted) for column, wanted in question.where.items())
 
     def needs(self, question: Question) -> tuple[Condition, ...]:
-        referred = question.reference if isinstance(question, Regression) else {}
-        uses = dict.fromkeys(use for use in question.uses() if use.column not in question.where)
-        uses |= dict.fromkeys(map(self.analysis.grouping_use, referred))
-        return tuple(map(self.answered, uses | {question.outcome_use: None}))
+        """The values that a person must have. Those who meet a condition have answered it."""
+        analysis, split = self.analysis, self.analysis.columns_split_by(question)
+        uses = (
+            use
+            for use in analysis.uses_of(question)
+            if use.column in (question.outcome, *split) or use.column not in question.where
+        )
+        return tuple(map(self.answered, uses))
 
     def groups(self, column: str) -> list[Condition]:
         """The levels or bands by which ``by`` and ``compare`` split people."""
-        return self.levels(self.analysis.grouping_use(column))
+        return self.levels_in_order(self.analysis.grouping_use(column))
+
+    def levels_in_order(self, use: ColumnUse) -> list[Condition]:
+        """In the order that a table shows them. A model's first level does not depend on that."""
+        order = self.survey.level_names.get(use.column, LevelNames()).order
+        place = {} if use.role == "number" else {name: at for at, name in enumerate(order)}
+        return sorted(
+            self.levels(use), key=lambda level: place.get(level.its_level.name, len(place))
+        )
 
     def weights_of(self, question: Weighted, people: IntArray) -> FloatArray | None:
         return self.weights(question.weights)[people] if question.weights else None
@@ -140,7 +170,7 @@ class Planner:
     def _subgroups(self, columns: tuple[str, ...]) -> dict[tuple[Condition, ...], IntArray]:
         levels = list(map(self.groups, columns))
         return {
-            tuple(its[code] for its, code in zip(levels, codes, strict=True)): rows
+            tuple(of_column[code] for of_column, code in zip(levels, codes, strict=True)): rows
             for codes, rows in combinations(levels, self.analysis.min_group_size).items()
         }
 

@@ -13,17 +13,17 @@ import pandas as pd
 
 from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.keys import Topic
-from depinf_schemas.questions import PRESENTATION, Multiplier, Question, Regression
+from depinf_schemas.questions import PRESENTATION, Multiplier, Question
 from depinf_schemas.sizes import size_at
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.analysis.shares import steps_of
+from depinf_tasks.common.version import product_version
 from depinf_tasks.graph import Survey
 from depinf_tasks.results.table import topics_in
-from depinf_tasks.version import product_version
 
 # The settings that reach a row only through its own question.
-OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands"}
+OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands", "characteristics_by"}
 _BITS_OF_SALT = 80
 
 
@@ -66,9 +66,11 @@ def digests_of(
         for cell in own:
             about = cell.topic, cell.kind, cell.includes_others, withheld.get(cell)
             parts += [repr(about).encode(), cell.level.meets.tobytes() if cell.level else b""]
-            parts += [it.tobytes() for it in (cell.eligible, cell.people)]
-            parts += [it.tobytes() for it in map(cell.members, cell.parts)]
-            parts += [mask.tobytes() for it in steps_of(cell) for mask in (it.meets, it.blank)]
+            parts += [rows.tobytes() for rows in (cell.eligible, cell.people)]
+            parts += [members.tobytes() for members in map(cell.members, cell.parts)]
+            parts += [
+                mask.tobytes() for step in steps_of(cell) for mask in (step.meets, step.blank)
+            ]
         digests[unit] = _hashed(parts)
     return digests
 
@@ -81,7 +83,7 @@ def in_order(tables: Sequence[pd.DataFrame], units: Sequence[str]) -> pd.DataFra
 
 
 def _is_guessable(survey: Survey) -> bool:
-    """Ids count for nothing, since they may be 1 to n, and a tie for one bit."""
+    """Whether the degrees and ties are easy to guess. Ids do not count, as they may be 1 to n."""
     counts = np.unique(survey.degree, return_counts=True)[1]
     return bool(counts @ np.log2(len(survey) / counts) + len(survey.ties) < _BITS_OF_SALT)
 
@@ -104,7 +106,7 @@ def _of_the_site_wave(planner: Planner) -> Iterator[bytes]:
     yield f"{product_version()}\0{survey.site}\0{survey.wave}".encode()
     yield survey.fingerprint
     parent = survey.forest.parent if survey.forest else None
-    for array in (survey.degree, survey.weight_degree, survey.ties, parent):
+    for array in (survey.degree, survey.bound, survey.weight_degree, survey.ties, parent):
         yield b"" if array is None else array.tobytes()
 
 
@@ -114,10 +116,11 @@ def _of_question(question: Question, planner: Planner) -> Iterator[bytes]:
     yield question.model_dump_json(exclude={"count", *PRESENTATION}).encode()
     if isinstance(question, Multiplier):
         yield str(size_at(question.count, survey.site, survey.wave)).encode()
-    referred = question.reference if isinstance(question, Regression) else {}
-    yield repr([analysis.bands.get(column) for column in referred]).encode()
-    for use in (*question.uses(), *map(analysis.grouping_use, referred)):
+    yield repr(list(map(analysis.bands.get, analysis.columns_split_by(question)))).encode()
+    for use in analysis.uses_of(question):
         values = survey.values[use]
+        is_coded = use.column in planner.coded_slopes
+        yield repr((survey.level_names.get(use.column), is_coded)).encode()
         if isinstance(values, np.ndarray):
             yield values.tobytes()
         else:

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 from depinf_schemas.keys import WhatIf
 from depinf_schemas.questions import Sensitivity
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import ends_under_bias
 from depinf_tasks.intervals.quoting import quoted_method
@@ -44,7 +44,7 @@ class Studied:
     def under_bias(self) -> Iterator[Row]:
         for method in self._having_numbers(*biased_methods(self.quote)):
             row = self.rows[method]
-            for what_if in (it for it in self.asked.what_ifs if it.way == "bias"):
+            for what_if in (what_if for what_if in self.asked.what_ifs if what_if.way == "bias"):
                 low, high = ends_under_bias(self.fit, method, what_if.amount)
                 yield row._replace(key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high)
 
@@ -64,7 +64,9 @@ class Studied:
         return self.asked.threshold if no_effect is None else no_effect
 
     def _having_numbers(self, *methods: str) -> list[str]:
-        return [it for it in methods if it in self.rows and self.rows[it].has_numbers]
+        return [
+            method for method in methods if method in self.rows and self.rows[method].has_numbers
+        ]
 
     def _holds_threshold(self, low: float, high: float) -> bool:
         return self._threshold is not None and low <= self._threshold <= high

@@ -12,7 +12,7 @@ import numpy as np
 from depinf_schemas.findings import Finding, finding
 from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.means import product_of_shares
 
@@ -54,7 +54,7 @@ def mostly_blank_findings(cells: Sequence[Cell], *, has_population: bool) -> lis
         if is_skipped
     )
     found = [finding("mostly_blank", column) for column in columns]
-    return found if has_population else [replace(it, severity="note") for it in found]
+    return found if has_population else [replace(warning, severity="note") for warning in found]
 
 
 def _walk(steps: Sequence[Condition]) -> Iterator[tuple[Condition, BoolArray, BoolArray, bool]]:

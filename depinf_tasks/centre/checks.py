@@ -19,7 +19,7 @@ from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.publish.old_labels import NEW_IN_FORMAT_3, with_keys
 from depinf_tasks.publish.release import Diagnostics
 from depinf_tasks.results.checks import HUGE, MOST_PEOPLE, checked
-from depinf_tasks.results.table import key_columns, keys_in
+from depinf_tasks.results.table import key_columns, keys_in, two_values_in
 
 MOST_SITE_WAVES = 1000
 MOST_QUESTIONS = 5000
@@ -37,9 +37,14 @@ def _invalid(what: str) -> InputError:
 def checked_manifest(content: bytes) -> tuple[Manifest, Study]:
     try:
         manifest = Manifest.model_validate_json(content)
-        asked = (it for it in manifest.settings.values() if isinstance(it, list))
-        outcomes = [it.get("outcome") for each in asked for it in each if isinstance(it, dict)]
-        if len(outcomes) > MOST_QUESTIONS or any(isinstance(it, list) for it in outcomes):
+        asked = (setting for setting in manifest.settings.values() if isinstance(setting, list))
+        outcomes = [
+            question.get("outcome")
+            for questions in asked
+            for question in questions
+            if isinstance(question, dict)
+        ]
+        if len(outcomes) > MOST_QUESTIONS or any(isinstance(outcome, list) for outcome in outcomes):
             raise _invalid(f"they ask more than {MOST_QUESTIONS:,} questions")
         study = manifest.study_settings()
     except ValidationError:
@@ -50,20 +55,20 @@ def checked_manifest(content: bytes) -> tuple[Manifest, Study]:
     records = manifest.site_waves
     if len(records) > MOST_SITE_WAVES:
         raise _invalid(f"they have more than {MOST_SITE_WAVES:,} site-waves")
-    if len({it.key for it in records}) < len(records):
+    if len({record.key for record in records}) < len(records):
         raise _invalid("a site-wave is listed twice")
-    if not all(_NAME.fullmatch(name) for it in records for name in it.key):
+    if not all(_NAME.fullmatch(name) for record in records for name in record.key):
         raise _invalid("a site's or wave's name is blank, too long, or holds a control character")
     if not _RUN_ID.fullmatch(manifest.run_id):
         raise _invalid("their run has no id")
-    if not all(_is_a_summary(it.summary) for it in records):
+    if not all(_is_a_summary(record.summary) for record in records):
         raise _invalid("the counts of people are not whole")
     return manifest, study
 
 
 def _is_a_summary(counts: dict[str, int]) -> bool:
     is_paired = ("coupons_issued" in counts) == ("coupons_returned" in counts)
-    are_counts = all(0 <= it <= MOST_PEOPLE for it in counts.values())
+    are_counts = all(0 <= count <= MOST_PEOPLE for count in counts.values())
     return not counts or ("people" in counts and is_paired and are_counts)
 
 
@@ -96,7 +101,7 @@ def checked_rows(table: pa.Table, manifest: Manifest, study: Study) -> pd.DataFr
     rows = _typed(Estimates, table, *(NEW_IN_FORMAT_3 if is_old else ()))
     rows = rows[~rows["scope"].isin(["pooled", *OVER_TIME])]
     rows = _validated(Estimates, with_keys(rows, manifest, lambda _: study) if is_old else rows)
-    listed = {it.key for it in manifest.site_waves if it.state != "failed"}
+    listed = {record.key for record in manifest.site_waves if record.state != "failed"}
     if not set(zip(rows["site"], rows["wave"], strict=True)) <= listed:
         raise _invalid("some rows are of a site-wave that is not listed")
     if not rows["base_method"].isin(list(METHODS)).all():
@@ -112,6 +117,7 @@ def _have_sound_keys(rows: pd.DataFrame) -> bool:
     try:
         keys = keys_in(rows)
         remade = key_columns(keys)
+        pairs = [two_values_in(text) for text in rows["two_values"].unique() if text]
     except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError):
         return False
     texts = (name for name in remade if name != "what_if_amount")
@@ -119,7 +125,11 @@ def _have_sound_keys(rows: pd.DataFrame) -> bool:
     is_in_points = (rows["kind"] == "difference") & (rows["unit"] == "points")
     return (
         all(rows[name].tolist() == list(remade[name]) for name in texts)
-        and all(len(it.versus) in _GROUPS.get(it.part, [0]) for it in {key.topic for key in keys})
+        and all(
+            len(topic.versus) in _GROUPS.get(topic.part, [0])
+            for topic in {key.topic for key in keys}
+        )
+        and all(len(pair) == 2 and -HUGE < pair[0][1] < pair[1][1] < HUGE for pair in pairs)
         and bool(((rows["unit"] == usual_unit) | is_in_points).all())
         and bool((rows[["sites", "sites_missing", "waves"]] == "").all(axis=None))
     )
@@ -139,6 +149,16 @@ _Bars = Annotated[
 _Curve = Annotated[list[tuple[_Number, _Number]], Field(max_length=100)]
 
 
+class _Ratios(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    question: _Text
+    answer: _Text
+    population_homophily: _Number | None = None
+    recruitment_homophily: _Number | None = None
+    differential_activity: _Number | None = None
+
+
 class _Diagnostics(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -148,6 +168,7 @@ class _Diagnostics(BaseModel):
     depth: _Bars | None = None
     seeds: _Bars | None = None
     homophily: Annotated[dict[_Text, _Number], Field(max_length=MOST_QUESTIONS)] | None = None
+    recruitment: Annotated[list[_Ratios], Field(max_length=10 * MOST_QUESTIONS)] | None = None
     indicator: _Text | None = None
     convergence: _Curve | None = None
     bottleneck: Annotated[list[_Curve], Field(max_length=100)] | None = None
@@ -159,6 +180,8 @@ def checked_diagnostics(content: bytes) -> dict[tuple[str, str], Diagnostics]:
     except ValidationError:
         raise _invalid("the recruitment plots cannot be read") from None
     return {
-        (it.site, it.wave): it.model_dump(mode="json", exclude={"site", "wave"}, exclude_none=True)
-        for it in listed
+        (found.site, found.wave): found.model_dump(
+            mode="json", exclude={"site", "wave"}, exclude_none=True
+        )
+        for found in listed
     }

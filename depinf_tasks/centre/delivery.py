@@ -23,7 +23,7 @@ from depinf_tasks.centre import checks
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.inbox import FIX, InputFile, matches
 from depinf_tasks.publish.release import ESTIMATES, MANIFEST_KEY, STAMP_KEY, Diagnostics
-from depinf_tasks.storage import Credentials, locate, path_in, storage_errors
+from depinf_tasks.system.storage import Credentials, locate, path_in, storage_errors
 
 MOST_BYTES = 256 * 1024**2
 MOST_UNPACKED_BYTES = 1024**3
@@ -42,9 +42,9 @@ _UP_TO_THE_LAST_WILDCARD = re.compile(r"(.*(?:\*|\{site\})[^/]*)(.*)")
 class Delivery:
     manifest: Manifest
     study: Study
-    """The site's own."""
+    """The study file that the site ran."""
     rows: pd.DataFrame
-    """Of single site-waves."""
+    """Only the rows of single site-waves. The centre does its own pooling."""
     findings: pd.DataFrame
     diagnostics: dict[tuple[str, str], Diagnostics]
 
@@ -52,7 +52,7 @@ class Delivery:
 def find_deliveries(study: Study, credentials: Credentials) -> list[InputFile]:
     """Where each site's results should be. A site's folder counts while it is still empty."""
     found: dict[str, InputFile] = {}
-    for location in (it.rstrip("/") for it in study.combine):
+    for location in (location.rstrip("/") for location in study.combine):
         if not (varying := _UP_TO_THE_LAST_WILDCARD.fullmatch(location)):
             found.setdefault(location, InputFile(location, _short_name(location, study)))
             continue
@@ -63,16 +63,18 @@ def find_deliveries(study: Study, credentials: Credentials) -> list[InputFile]:
             if is_wanted:
                 found.setdefault(match.url + rest, InputFile(match.url + rest, match.name))
     own = path_in(study.output)
-    files = [it for it in found.values() if not f"{own}/".startswith(f"{path_in(it.url)}/")]
-    files = [it for it in files if not path_in(it.url).startswith(f"{own}/")]
-    names = [it.name for it in files]
-    return [it if names.count(it.name) == 1 else InputFile(it.url, it.url) for it in files]
+    files = [file for file in found.values() if not f"{own}/".startswith(f"{path_in(file.url)}/")]
+    files = [file for file in files if not path_in(file.url).startswith(f"{own}/")]
+    names = [file.name for file in files]
+    return [
+        file if names.count(file.name) == 1 else InputFile(file.url, file.url) for file in files
+    ]
 
 
 def _short_name(location: str, study: Study) -> str:
     """The last part of its path that says more than "results"."""
     plain = {"results", study.output.rpartition("/")[2], ESTIMATES}
-    return next((it for it in reversed(location.split("/")) if it not in plain), location)
+    return next((part for part in reversed(location.split("/")) if part not in plain), location)
 
 
 def _is_lone_file(location: str) -> bool:
@@ -126,9 +128,13 @@ def _as_arrow(content: bytes) -> pa.Table:
     try:
         footer = pq.read_metadata(io.BytesIO(content))
         groups = [footer.row_group(at) for at in range(footer.num_row_groups)]
-        _require_within(max(footer.num_rows, sum(it.num_rows for it in groups)), MOST_ROWS, "rows")
+        _require_within(
+            max(footer.num_rows, sum(group.num_rows for group in groups)), MOST_ROWS, "rows"
+        )
         _require_within(footer.num_columns, MOST_COLUMNS, "columns")
-        _require_within(sum(it.total_byte_size for it in groups), MOST_UNPACKED_BYTES, "bytes")
+        _require_within(
+            sum(group.total_byte_size for group in groups), MOST_UNPACKED_BYTES, "bytes"
+        )
         schema = footer.schema.to_arrow_schema()
         if any(pa.types.is_nested(field.type) for field in schema):
             raise InputError(_DAMAGED)

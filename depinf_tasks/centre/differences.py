@@ -12,12 +12,11 @@ from depinf_schemas.questions import (
     Indicator,
     Multiplier,
     Question,
-    Regression,
     Weighted,
 )
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Study
-from depinf_tasks.text import first_few
+from depinf_tasks.common.text import first_few
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,15 +27,17 @@ class Comparison:
 
     @cached_property
     def _readings(self) -> tuple[Reading, Reading]:
-        centre, site = (it.for_the_record() for it in (self.centre, self.site))
+        centre, site = (study.for_the_record() for study in (self.centre, self.site))
         return centre.reading_for(*self.key), site.reading_for(*self.key)
 
     @cached_property
     def questions(self) -> dict[str, tuple[Question, Question | None]]:
         """Each of the centre's, and the site's of the same name."""
-        ours, theirs = (it.analysis_for(*self.key).questions for it in (self.centre, self.site))
-        by_name = {it.name: it for it in theirs}
-        return {it.name: (it, by_name.get(it.name)) for it in ours}
+        ours, theirs = (
+            study.analysis_for(*self.key).questions for study in (self.centre, self.site)
+        )
+        by_name = {question.name: question for question in theirs}
+        return {question.name: (question, by_name.get(question.name)) for question in ours}
 
     @cached_property
     def unlike(self) -> dict[str, list[str]]:
@@ -49,24 +50,28 @@ class Comparison:
         for name, steps in self.centre.unconditional_steps.items():
             found[name] = list({key: 0 for step in steps for key in found.get(step.name, ())})
             theirs = self.site.unconditional_steps.get(name, steps)
-            found[name] += ["cascade"] * ([it.name for it in theirs] != [it.name for it in steps])
+            if [step.name for step in theirs] != [step.name for step in steps]:
+                found[name].append("cascade")
         return {name: keys for name, keys in found.items() if keys}
 
     def _keys(self, ours: Question, theirs: Question) -> Iterator[str]:
         if type(ours) is not type(theirs):
             yield "the kind of question"
             return
-        one, other = (it.model_dump(exclude=INCIDENTAL) for it in (ours, theirs))
+        one, other = (question.model_dump(exclude=INCIDENTAL) for question in (ours, theirs))
         yield from (key for key in one if one[key] != other[key])
         if self.centre.level != self.site.level:
             yield "level"
         if isinstance(ours, Multiplier) and isinstance(theirs, Multiplier):
-            yield from ["count"] * (ours.count not in (None, theirs.count))
-        referred = list(ours.reference) if isinstance(ours, Regression) else []
-        if any(self.centre.bands.get(it) != self.site.bands.get(it) for it in referred):
+            yield from [] if ours.count in (None, theirs.count) else ["count"]
+        referred = self.centre.columns_split_by(ours)
+        if any(self.centre.bands.get(column) != self.site.bands.get(column) for column in referred):
             yield "bands"
         # A pooled row's bias is added up from the sites' own.
-        asked, done = (set(it.sensitivity.bias if it.sensitivity else ()) for it in (ours, theirs))
+        asked, done = (
+            set(question.sensitivity.bias if question.sensitivity else ())
+            for question in (ours, theirs)
+        )
         if not asked <= done:
             yield "bias"
         yield from self._preparation(ours, referred)
@@ -77,7 +82,9 @@ class Comparison:
             yield "include"
         grouping = question.by if isinstance(question, Indicator) else ()
         columns = [*(use.column for use in question.uses()), *referred, centre.columns.degree or ""]
-        for name, sql in centre.derivations([*columns, *(it for by in grouping for it in by)]):
+        for name, sql in centre.derivations(
+            [*columns, *(column for by in grouping for column in by)]
+        ):
             if _squeezed(sql) != _squeezed(site.derive.get(name)):
                 yield f"derive.{name}"
 
@@ -90,10 +97,12 @@ class Comparison:
             yield f"It differs in {differing}, so it is not pooled for {first_few(names)}."
         if absent := [ours.name for ours, theirs in self.questions.values() if theirs is None]:
             yield f"It does not ask {first_few(absent)}."
-        if methods := [it for it in self.centre.methods if it not in self.site.methods]:
+        if methods := [method for method in self.centre.methods if method not in self.site.methods]:
             yield f"It lacks the methods {first_few(methods)}, and is not in their pooled rows."
         if regrouped := [
-            it.name for it, theirs in self.questions.values() if self._lacks_rows(it, theirs)
+            question.name
+            for question, theirs in self.questions.values()
+            if self._lacks_rows(question, theirs)
         ]:
             causes = "by, compare, bands or sensitivity"
             yield f"It differs in {causes}, and so lacks some rows of {first_few(regrouped)}."
@@ -105,18 +114,24 @@ class Comparison:
             return False
         if not (isinstance(ours, Indicator) and isinstance(theirs, Indicator)):
             return ours.sensitivity not in (None, theirs.sensitivity)
-        columns = [*(it for by in ours.by for it in by), *(it.column for it in ours.compare)]
+        columns = [
+            *(column for by in ours.by for column in by),
+            *(pair.column for pair in ours.compare),
+        ]
         return (
             not {*ours.by, *ours.compare} <= {*theirs.by, *theirs.compare}
-            or any(self.centre.bands.get(it) != self.site.bands.get(it) for it in columns)
+            or any(
+                self.centre.bands.get(column) != self.site.bands.get(column) for column in columns
+            )
             or ours.sensitivity not in (None, theirs.sensitivity)
         )
 
     def _other_settings(self) -> Iterator[str]:
         centre, site = self._readings
-        ours, theirs = (it.population_of(*self.key) for it in (self.centre, self.site))
+        ours, theirs = (study.population_of(*self.key) for study in (self.centre, self.site))
         is_ss = any(
-            isinstance(it, Weighted) and it.weights == "ss" for it, _ in self.questions.values()
+            isinstance(question, Weighted) and question.weights == "ss"
+            for question, _ in self.questions.values()
         )
         differs = {
             "population": is_ss and ours != theirs,

@@ -12,10 +12,10 @@ from statistics import NormalDist
 import numpy as np
 from scipy.special import ndtr
 
-from depinf_tasks.arrays import FloatArray, IntArray
 from depinf_tasks.chains.likelihood import Likelihood, shared_signal
 from depinf_tasks.chains.pedigree import Pedigree
-from depinf_tasks.forest import Forest
+from depinf_tasks.common.arrays import FloatArray, IntArray
+from depinf_tasks.common.forest import Forest
 
 _SHARES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.55, 0.75, 0.9, 0.97])
 _PERSISTENCES = np.array([0.3, 0.5, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.99, 0.996])
@@ -100,10 +100,12 @@ class Chains:
         scores, pairs = influence / weights, self._pairs_under(weights)
         unit = np.abs(scores).max()
         fit, variance = np.hstack(
-            [it.of(scores / unit) for it in self._kept or self._likelihoods()]
+            [likelihood.of(scores / unit) for likelihood in self._kept or self._likelihoods()]
         )
         added = variance * _SHARE * pairs * (unit / len(scores)) ** 2
-        lasting, harmless = (_log_average(fit, it) for it in (_LASTING_PRIOR, _HARMLESS_PRIOR))
+        lasting, harmless = (
+            _log_average(fit, prior) for prior in (_LASTING_PRIOR, _HARMLESS_PRIOR)
+        )
         odds = math.exp(min(lasting - harmless, 700)) if pairs.any() else 0.0
         likelihood = np.exp(fit - fit.max())
         return Assessment(odds, len(scores), likelihood * _PRIOR / (likelihood @ _PRIOR), added)

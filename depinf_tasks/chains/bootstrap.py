@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.forest import Forest
+from depinf_tasks.common.arrays import FloatArray, IntArray
+from depinf_tasks.common.forest import Forest
 
 _MOST_CELLS = 4_000_000
 

@@ -6,8 +6,8 @@ correlation between two people of one tree is ``persistence ** (steps between th
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray
 from depinf_tasks.chains.pedigree import Pedigree
+from depinf_tasks.common.arrays import FloatArray
 
 
 class Likelihood:

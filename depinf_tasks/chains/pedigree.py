@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
-from depinf_tasks.forest import Forest
+from depinf_tasks.common.arrays import FloatArray, IntArray
+from depinf_tasks.common.forest import Forest
 
 
 class _Depth(NamedTuple):

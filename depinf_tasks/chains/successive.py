@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
+from depinf_tasks.common.forest import Forest
 from depinf_tasks.estimands import successive_sampling_weights
-from depinf_tasks.forest import Forest
 
 # Non-cases, cases, and people who are not analysed but still recruit.
 _GROUPS = 3

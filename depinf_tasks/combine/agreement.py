@@ -11,9 +11,9 @@ from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place, Topic
 from depinf_schemas.questions import Question
 from depinf_tasks.combine.spelling import Spellings
-from depinf_tasks.ordering import natural_key
+from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.common.text import first_few
 from depinf_tasks.results.table import flagged, has_flag, topics_in
-from depinf_tasks.text import first_few
 
 # Rows with these flags answer another question than the study's, and are compared with nothing.
 SET_APART = ("outdated", "unlike")

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.keys import Place
-from depinf_tasks.arrays import FloatArray
 from depinf_tasks.combine.series import Series
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.intervals import Interval
-from depinf_tasks.intervals.combine import ratio_interval, ratio_of, span_in
+from depinf_tasks.intervals.over_sites import ratio_interval, ratio_of, span_in
 from depinf_tasks.intervals.over_time import change_interval, change_of, trend_interval
 from depinf_tasks.intervals.shapes import Span, tilted_share
 

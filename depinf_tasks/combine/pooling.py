@@ -16,7 +16,7 @@ from depinf_tasks.combine import figures
 from depinf_tasks.combine.figures import Figure, site_figure
 from depinf_tasks.combine.series import Identity, Series
 from depinf_tasks.combine.spelling import Spellings
-from depinf_tasks.intervals.combine import pool, times
+from depinf_tasks.intervals.over_sites import pool, times
 from depinf_tasks.results.row import Row
 
 
@@ -51,12 +51,13 @@ class Pool:
         levels = topic.versus if topic.part == "ratio" else ()
         own = (topic._replace(part="", subgroup=(level,), versus=()) for level in levels)
         found = (
-            self.found.get(self.identity._replace(topic=self.spellings.usual(it))) for it in own
+            self.found.get(self.identity._replace(topic=self.spellings.usual(topic)))
+            for topic in own
         )
         return [series for series in found if series and series.rows]
 
     def weights(self, sites: Sequence[str], waves: Sequence[str]) -> dict[str, Weight]:
-        """Those of the last wave, for the sites that have a figure in all of the waves."""
+        """The weights in the last wave, for the sites that have a figure in every wave."""
         is_ratio = self.rule == "ratio of groups"
         sources = self._groups if is_ratio else [self.series]
         if is_ratio and len(sources) < 2:
@@ -93,7 +94,7 @@ class Pool:
         return Weight(weight.size * row.denominator_mean, doubt)
 
     def _people_sampled(self, row: Row) -> int:
-        """All steps of a cascade count as its first does, or a later one could come out higher."""
+        """Each step of a cascade takes the first step's weight, or a later one could be higher."""
         if row.topic.part == "unconditional":
             topic = self.identity.topic._replace(question=self.study.cascade[0], part="")
             first = self.found.get(Identity(topic, self.identity.method, None), Series())
@@ -121,12 +122,12 @@ class Pool:
         if self.rule == "ratio of groups" and not is_one_site:
             pairs = ([at_wave(series, wave) for series in self._groups] for wave in waves)
             ratios = [figures.ratio_figure(*pair) for pair in pairs]
-            if len(waves) > 1 and any(math.isinf(it.interval.estimate) for it in ratios):
+            if len(waves) > 1 and any(math.isinf(ratio.interval.estimate) for ratio in ratios):
                 raise EstimationError("In one wave, the second group's figure is zero.")
             return over_time(ratios)
         if len(waves) == 1 or self.rule == "total":
             return over_time([at_wave(self.series, wave) for wave in waves])
-        own = [over_time([site_figure(self.series, (it, w)) for w in waves]) for it in weights]
+        own = [over_time([site_figure(self.series, (site, w)) for w in waves]) for site in weights]
         return self._average(own, weights, 0.0)
 
     def _average(

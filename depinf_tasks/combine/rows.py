@@ -26,9 +26,9 @@ from depinf_tasks.combine.figures import Figure
 from depinf_tasks.combine.pooling import Pool
 from depinf_tasks.combine.series import Series, all_series
 from depinf_tasks.combine.spelling import Spellings
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.intervals.over_time import trend_contrast
 from depinf_tasks.intervals.sensitivity import MOST_BIAS, biased_methods, smallest_factor
-from depinf_tasks.ordering import natural_key
 from depinf_tasks.results.headcounts import pooled_people
 from depinf_tasks.results.p_values import with_p_values
 from depinf_tasks.results.row import Row, not_included
@@ -78,14 +78,16 @@ class _Combiner:
         self._study, self._waves = study, waves_among(places)
         self._sites = sorted({site for site, _ in places} - {UNREAD}, key=natural_key)
         is_numeric = are_numbers(self._waves)
-        self._times = {it: float(it if is_numeric else at) for at, it in enumerate(self._waves)}
+        self._times = {
+            wave: float(wave if is_numeric else at) for at, wave in enumerate(self._waves)
+        }
         self._asked = {question.name: question.sensitivity for question in study.questions}
         self._expected = {wave: self._sites_expected_in(wave) for wave in self._waves}
 
     def _sites_expected_in(self, wave: str) -> set[str]:
         """Each once, and spelled as in the data if it is there."""
         named = (*sites_in(self._study.population, wave), *self._sites)
-        return set({place_key(it): it for it in named}.values())
+        return set({place_key(site): site for site in named}.values())
 
     def rows(self, rows: Sequence[Row]) -> Iterator[Row]:
         spellings = Spellings({(row.topic, row.key.place) for row in rows}, self._study)
@@ -183,12 +185,14 @@ class _Combiner:
             return
         threshold = 0.0 if row.key.is_over_time else asked.threshold
         if row.kind == "proportion" and threshold is not None:
-            factor = smallest_factor(lambda it: figure.under_bias(it).holds(threshold), MOST_BIAS)
+            factor = smallest_factor(
+                lambda ratio: figure.under_bias(ratio).holds(threshold), MOST_BIAS
+            )
             yield row._replace(breakdown_bias=factor)
         else:
             yield row
         uncounted = row._replace(people=math.nan, people_low=math.nan, people_high=math.nan)
-        for what_if in (it for it in asked.what_ifs if it.way == "bias"):
+        for what_if in (what_if for what_if in asked.what_ifs if what_if.way == "bias"):
             _, low, high = figure.under_bias(what_if.amount)
             yield uncounted._replace(
                 key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high
@@ -205,6 +209,11 @@ def _about(example: Row, key: Key, parts: Sequence[Row]) -> Row:
     unit = unit_of_difference(example.unit) if key.is_over_time else example.unit
     blanks = [part.missing for part in parts if part.missing is not None]
     missing = sum(blanks) if len(blanks) == len(parts) else None
-    return Row(
-        key, example.kind, unit, example.target, example.level, example.definition, missing=missing
-    )
+    about = key, example.kind, unit, example.target, example.level, example.definition
+    return Row(*about, missing=missing, two_values=_shared_two_values(parts))
+
+
+def _shared_two_values(parts: Sequence[Row]) -> tuple[tuple[str, float], ...]:
+    """A covariate's two values, if every part has the same two."""
+    numbers = {tuple(value for _, value in part.two_values) for part in parts}
+    return parts[0].two_values if len(numbers) == 1 else ()

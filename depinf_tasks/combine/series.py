@@ -79,7 +79,9 @@ def _is_of_leftovers(row: Row) -> bool:
 
 def _keep_one_meaning(rows: dict[Place, Row]) -> None:
     """Rows that an early version stored may not say how their question was asked."""
-    meanings = {at: (it.kind, it.definition, it.level) for at, it in rows.items() if it.has_numbers}
+    meanings = {
+        at: (row.kind, row.definition, row.level) for at, row in rows.items() if row.has_numbers
+    }
     counts = Counter(meanings.values())
     if len(counts) > 1:
         commonest = max(counts, key=lambda meaning: (counts[meaning], meaning))

@@ -9,15 +9,16 @@ from itertools import permutations
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.keys import TERMS, Level, Place, Topic
 from depinf_schemas.tables import OTHER
+from depinf_tasks.common.text import squeezed
 from depinf_tasks.ingest.words import truth_of
-from depinf_tasks.text import squeezed
 
 
 class Spellings:
     """Case, spaces and the words for yes and no make no difference. Nothing else is guessed."""
 
     def __init__(self, seen: Iterable[tuple[Topic, Place]], analysis: Analysis) -> None:
-        self._outcomes = {question.name: question.outcome for question in analysis.questions}
+        self._analysis = analysis
+        self._questions = {question.name: question for question in analysis.questions}
         self.names: defaultdict[str, defaultdict[Place, set[str]]]
         self.names = defaultdict(lambda: defaultdict(set))
         """By column and site-wave, the levels as they are spelled there."""
@@ -25,7 +26,9 @@ class Spellings:
         for topic, place in seen:
             for level in levels_in(topic):
                 self.names[level.column][place].add(level.name)
-        self._rules = {column: _rule_for(its.values()) for column, its in self.names.items()}
+        self._rules = {
+            column: _rule_for(by_place.values()) for column, by_place in self.names.items()
+        }
         self._usual: dict[Level, str] = {}
         for column, by_place in self.names.items():
             counts = Counter(name for names in by_place.values() for name in names)
@@ -41,7 +44,9 @@ class Spellings:
         return (level for level in levels if not level.band and level.name != OTHER)
 
     def answer_of(self, topic: Topic) -> Level:
-        return Level(self._outcomes.get(topic.question, ""), topic.answer)
+        if question := self._questions.get(topic.question):
+            return self._analysis.answer_level(question, topic.answer)
+        return Level("", topic.answer)
 
     def _plain(self, level: Level) -> Level:
         return Level(level.column, self._rules.get(level.column, _folded)(level.name))

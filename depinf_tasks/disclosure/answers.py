@@ -86,17 +86,17 @@ def _skip_patterns(
         return found
     yes, no = (np.array([cell.outcome == value for cell in yes_or_no]) for value in (1, 0))
     for cell in wholes:
-        was_asked = planner.answered(cell.question.outcome_use).meets
+        was_asked = planner.answered(planner.analysis.outcome_use_of(cell.question)).meets
         if was_asked.all():
             continue
         # For each yes/no question: how many of its yeses, and of its noes, were asked, and skipped.
         asked, skipped = (
-            np.array([yes[:, it].sum(axis=1), no[:, it].sum(axis=1)])
-            for it in (was_asked, ~was_asked)
+            np.array([yes[:, chosen].sum(axis=1), no[:, chosen].sum(axis=1)])
+            for chosen in (was_asked, ~was_asked)
         )
         exceptions = np.minimum(asked[0] + skipped[1], asked[1] + skipped[0])
         is_match = 2 * exceptions < np.minimum(asked.sum(axis=0), skipped.sum(axis=0))
         found[column_key(cell.question.outcome)] = [
-            column_key(it.question.outcome) for it in compress(yes_or_no, is_match)
+            column_key(question.question.outcome) for question in compress(yes_or_no, is_match)
         ]
     return found

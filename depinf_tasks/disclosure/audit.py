@@ -13,7 +13,7 @@ import numpy as np
 
 from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.disclosure.answers import Answers
 from depinf_tasks.disclosure.small_sets import count_small_sums
 
@@ -39,7 +39,9 @@ def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, Visib
         for cell in cells_by_set[people]
     }
     return {
-        cell: frozenset(it for it in cell.every_condition if answers.is_visible(it.column))
+        cell: frozenset(
+            condition for condition in cell.every_condition if answers.is_visible(condition.column)
+        )
         for cell in cells
         if cell in found or not found.isdisjoint(cell.follows)
     }
@@ -49,14 +51,16 @@ def _counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, Visible
     """Each answer that the cell's figures count, and the visible set that it is counted over."""
     cases = answers.cases_of(cell)
     for conditions in (cell.conditions, *((*cell.conditions, part) for part in cell.parts)):
-        visible = frozenset(it for it in conditions if answers.is_visible(it.column))
+        visible = frozenset(
+            condition for condition in conditions if answers.is_visible(condition.column)
+        )
         for answer in answers.measured_by(cell):
             yield answer, visible
             # If a `where` column is private after all, a gap must not show who meets it.
             for column in cell.question.where:
                 yield (answer, column), _without(column, visible)
         # The number of people in a row counts the answers that its conditions test.
-        for column in {it.column for it in conditions}:
+        for column in {condition.column for condition in conditions}:
             for answer in answers.behind(column):
                 yield answer, _without(column, visible)
                 if cases and cases.column != column:
@@ -64,7 +68,7 @@ def _counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, Visible
 
 
 def _without(column: str, people: VisibleSet) -> VisibleSet:
-    return frozenset(it for it in people if it.column != column)
+    return frozenset(condition for condition in people if condition.column != column)
 
 
 def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[VisibleSet]:
@@ -73,13 +77,13 @@ def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[Visi
     # People who meet the same conditions are one profile, and one of them stands for all.
     conditions = {condition for people in sets for condition in people}
     rng, profile = np.random.default_rng(0), np.zeros(len(planner.survey), np.int64)
-    for mask in (mask for it in conditions for mask in (it.meets, it.blank)):
+    for mask in (mask for condition in conditions for mask in (condition.meets, condition.blank)):
         profile[mask] ^= rng.integers(2**63)
     _, examples, profile, sizes = np.unique(profile, True, True, True)
     degrees = np.bincount(profile, planner.survey.degree)
 
     def members(people: VisibleSet) -> FloatArray:
-        meets = [np.ones(len(sizes), bool), *(it.meets[examples] for it in people)]
+        meets = [np.ones(len(sizes), bool), *(condition.meets[examples] for condition in people)]
         return np.asarray(np.all(meets, axis=0), np.float64)
 
     def small_sums(counted: FloatArray, *more: VisibleSet) -> int:
@@ -87,8 +91,10 @@ def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[Visi
         return count_small_sums(rows, counted, least)
 
     for table in _tables(sets):
-        # Nobody outside knows who left a blank. So those people are no group, and hide nobody.
-        counted = sizes * np.prod([~it.blank[examples] for it in table[0]], axis=0, dtype=float)
+        # Nobody outside knows who left a blank. So those people do not form a group.
+        counted = sizes * np.prod(
+            [~condition.blank[examples] for condition in table[0]], axis=0, dtype=float
+        )
         if len(table) > _LARGE_TABLE:
             # Each set costs a decomposition below. Those that are small by themselves need none.
             size = {people: members(people) @ counted for people in table}
@@ -96,7 +102,9 @@ def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[Visi
             table = [people for people in table if size[people] >= least]
         already = small_sums(counted)
         is_all_safe = small_sums(counted, *table) <= already
-        for people in sorted(table, key=lambda it: (-members(it) @ sizes, members(it) @ degrees)):
+        for people in sorted(
+            table, key=lambda people: (-members(people) @ sizes, members(people) @ degrees)
+        ):
             if is_all_safe or small_sums(counted, people) <= already:
                 safe.append(members(people))
             else:
@@ -106,10 +114,10 @@ def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[Visi
 def _tables(sets: frozenset[VisibleSet]) -> list[list[VisibleSet]]:
     """The sets on the same columns: everyone, single columns, crosses, and then `where`."""
     tables: defaultdict[tuple[object, ...], list[VisibleSet]] = defaultdict(list)
-    for people in sorted(sets, key=lambda it: sorted(map(_name, it))):
-        grouped = sorted(it.column for it in people if it.level is not None)
-        tested = sorted(_name(it) for it in people if it.level is None)
-        blanks = sum(int(it.blank.sum()) for it in people)
+    for people in sorted(sets, key=lambda people: sorted(map(_name, people))):
+        grouped = sorted(condition.column for condition in people if condition.level is not None)
+        tested = sorted(_name(condition) for condition in people if condition.level is None)
+        blanks = sum(int(condition.blank.sum()) for condition in people)
         tables[bool(tested), len(grouped), len(tested), blanks, *grouped, *tested].append(people)
     return [tables[order] for order in sorted(tables)]
 

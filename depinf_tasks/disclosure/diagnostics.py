@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
+from depinf_tasks.analysis import recruitment
 from depinf_tasks.analysis.planner import Cell
-from depinf_tasks.arrays import FloatArray, IntArray, split_by
-from depinf_tasks.forest import Forest
+from depinf_tasks.common.arrays import FloatArray, IntArray, split_by
+from depinf_tasks.common.forest import Forest
 from depinf_tasks.graph import Survey
 
 _DEGREE_CUTS = (1, 2, 3, 5, 8, 12, 20, 35, 60, 100, 200)
@@ -51,8 +52,13 @@ def diagnose(survey: Survey, cells: Sequence[Cell], least: int) -> dict[str, Any
         for cell in wholes
         if (value := _homophily(cell.outcome, cell, survey, least)) is not None
     }
+    shares = (cell for cell in cells if cell.kind == "proportion" and not cell.conditions)
+    ratios = (_ratios(cell, survey, forest, least) for cell in shares if not cell.follows)
+    found["recruitment"] = list(filter(None, ratios))
     if wholes:
-        shown = [it.people for it in cells if it.question.outcome == wholes[0].question.outcome]
+        shown = [
+            cell.people for cell in cells if cell.question.outcome == wholes[0].question.outcome
+        ]
         with suppress(EstimationError):
             found |= _curves(wholes[0], shown, forest, least)
     return found
@@ -100,14 +106,35 @@ def _homophily(x: FloatArray, cell: Cell, survey: Survey, least: int) -> float |
     return float(np.mean(ends[:, 0] * ends[:, 1]) / np.mean(ends**2))
 
 
+def _ratios(cell: Cell, survey: Survey, forest: Forest, least: int) -> dict[str, Any]:
+    """Homophily and differential activity, if there are enough cases and enough others."""
+    is_case, has_answered = cell.outcome == 1, np.zeros(len(survey), bool)
+    has_answered[cell.people] = True
+    cases = np.count_nonzero(is_case[cell.people])
+    if min(cases, len(cell.people) - cases) < least:
+        return {}
+    # Ties are stored without their direction, and an edge list's ties are no recruitments.
+    both_ways = np.concatenate([survey.ties, survey.ties[:, ::-1]])
+    pairs = both_ways[forest.parent[both_ways[:, 1]] == both_ways[:, 0]]
+    pairs, ratios = pairs[has_answered[pairs].all(axis=1)], {}
+    if len(pairs) >= least:
+        ratios["population_homophily"] = recruitment.population_homophily(is_case, pairs)
+        ratios["recruitment_homophily"] = recruitment.recruitment_homophily(is_case, pairs)
+    if survey.weight_degree is not None:
+        answers, degrees = is_case[cell.people], survey.weight_degree[cell.people]
+        ratios["differential_activity"] = recruitment.differential_activity(answers, degrees)
+    known = {name: round(ratio, 2) for name, ratio in ratios.items() if ratio is not None}
+    return known and {"question": cell.question.name, "answer": cell.topic.answer, **known}
+
+
 def _curves(cell: Cell, shown: Sequence[IntArray], forest: Forest, least: int) -> dict[str, Any]:
     def is_safe(people: IntArray) -> bool:
         return len(people) >= least and bool(np.ptp(cell.outcome[people]))
 
     def is_apart(people: IntArray) -> bool:
-        """A tree or a depth can be nearly the same people as a group that has a row."""
-        alike = (it for it in shown if abs(len(it) - len(people)) < least)
-        return not any(0 < len(np.setxor1d(it, people)) < least for it in alike)
+        """Whether no published group differs from these people by only a few."""
+        alike = (group for group in shown if abs(len(group) - len(people)) < least)
+        return not any(0 < len(np.setxor1d(group, people)) < least for group in alike)
 
     def running(blocks: list[IntArray]) -> list[list[float]]:
         stops = np.unique(np.linspace(1, len(blocks), min(len(blocks), 30)).round().astype(int))

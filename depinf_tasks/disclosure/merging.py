@@ -11,7 +11,7 @@ import numpy as np
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.analysis.groups import AMONG_OTHERS, levels_in
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
 from depinf_tasks.ingest.words import NO, YES
@@ -54,7 +54,7 @@ def _columns_with_levels(survey: Survey, analysis: Analysis) -> Iterator[tuple[C
 def _largest_first(levels: Groups, survey: Survey) -> IntArray:
     """Degrees settle a tie, so that neither the levels' names nor the order of the rows do."""
     codes, count = levels.codes + 1, len(levels.categories) + 1
-    sizes, degrees = (np.bincount(codes, it, count)[1:] for it in (None, survey.degree))
+    sizes, degrees = (np.bincount(codes, amounts, count)[1:] for amounts in (None, survey.degree))
     return np.lexsort((-degrees, -sizes))
 
 

@@ -12,11 +12,13 @@ from typing import Any
 import pandas as pd
 
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.questions import Family
 from depinf_schemas.study import Study
 from depinf_schemas.tables import WITHOUT_NUMBERS
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in, table_of
-from depinf_tasks.results.wording import exponential, number, p_text
+from depinf_tasks.results.terms import family_of, shown_value
+from depinf_tasks.results.wording import number, p_text
 
 FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
@@ -29,7 +31,11 @@ def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The results table's columns, and ``range``, in place of an estimate near 0 or 100%."""
     quoted = estimates[estimates["quoted"]]
     steps = _conditioned_by_an_answer(study, set(quoted["question"][quoted["unit"] == "percent"]))
-    rows = [_shared(row, may_be_a_range=row.topic.question not in steps) for row in rows_in(quoted)]
+    families = {question.name: family_of(question) for question in study.questions}
+    rows = [
+        _shared(row, families.get(name, "linear"), may_be_a_range=name not in steps)
+        for row, name in zip(rows_in(quoted), quoted["question"], strict=True)
+    ]
     labels = {name: quoted[name].to_numpy() for name in ("study", "label")}
     return table_of(rows).assign(**labels, range=[row.range for row in rows])
 
@@ -37,16 +43,19 @@ def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
 def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
     """Nobody outside knows who is in the denominator of these questions, as of a cascade step."""
     answers = {
-        it.outcome for it in study.indicators if it.name in proportions and it.kind != "levels"
+        indicator.outcome
+        for indicator in study.indicators
+        if indicator.name in proportions and indicator.kind != "levels"
     }
     return {
         question.name
         for question in study.questions
-        if question.name in study.cascade[not question.where :] or answers & question.where.keys()
+        if question.name in study.cascade[0 if question.where else 1 :]
+        or answers & question.where.keys()
     }
 
 
-def _shared(row: Row, *, may_be_a_range: bool) -> Row:
+def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
     """It starts from an empty row, so a column that is not named here does not get out."""
     shared = Row(row.key, row.kind, row.unit, row.target, row.level, "", quoted=True)
     if row.status in WITHOUT_NUMBERS or row.n is None:
@@ -62,7 +71,13 @@ def _shared(row: Row, *, may_be_a_range: bool) -> Row:
         sites_missing=row.sites_missing,
     )
     if not (may_be_a_range and _fewest_alike(row, row.n) <= MOST_IN_A_RANGE):
-        return shared._replace(flags=flags, numerator=row.numerator, **_as_printed(row))
+        return shared._replace(
+            flags=flags,
+            numerator=row.numerator,
+            two_values=row.two_values,
+            why_wide=row.why_wide,
+            **_as_printed(row, family),
+        )
     if row.unit != "percent":
         why = f"Withheld: it rests on {MOST_IN_A_RANGE} people's answers or fewer."
         return shared.absent("suppressed", why)
@@ -93,17 +108,21 @@ def _as_range(row: Row, n: int) -> tuple[str, str]:
     return words, f"Its interval lies within {within}."
 
 
-def _as_printed(row: Row) -> dict[str, Any]:
+def _as_printed(row: Row, family: Family) -> dict[str, Any]:
     def in_its_unit(value: float) -> str:
         # Reports give odds and prevalence ratios, and the table gives their logarithms.
-        as_ratio = number(exponential(value), "ratio") if row.kind == "coefficient" else ""
-        return number(value, row.unit) + as_ratio
+        shown = number(shown_value(value, row, family), row.unit if family == "linear" else "ratio")
+        return f"{number(value, row.unit)} {shown}"
+
+    def as_design_effect(size: float) -> str:
+        return number((row.n or 0) / size) if size else ""
 
     printers: dict[tuple[str, ...], Callable[[float], str]] = {
-        ("estimate", "ci_low", "ci_high"): in_its_unit,
+        ("estimate", "ci_low", "ci_high", "crude"): in_its_unit,
         ("people", "people_low", "people_high"): partial(number, unit="people"),
         ("p_value", "p_association"): lambda p: f"{p_text(p)} {p:.3f} {p:.0e}",
         ("design_effect",): number,
+        ("n_effective",): as_design_effect,
     }
     return {
         name: _shortest(getattr(row, name), printed)
@@ -121,4 +140,9 @@ def _shortest(value: float, printed: Callable[[float], str]) -> float:
     if not math.isfinite(value):
         return value
     wanted, candidates = printed(value), (round(value, digits) for digits in range(-1, 30))
-    return next((it for it in candidates if printed(it) == wanted), value)
+    return next((candidate for candidate in candidates if printed(candidate) == wanted), value)
+
+
+def ratios_for_outsiders(diagnostics: dict[str, Any], people: int) -> dict[str, Any]:
+    """Of a site-wave's recruitment diagnostics, only homophily and differential activity."""
+    return {"recruitment": diagnostics.get("recruitment", [])} if people >= FEWEST_PEOPLE else {}

@@ -10,15 +10,15 @@ from depinf_schemas.names import is_same_place
 from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Estimation
 from depinf_tasks.ingest import Table
-from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.collector import under_policy
 
 
 def is_nameable(site: str, wave: str, people: int, settings: Estimation) -> bool:
     """Whether a site-wave's names may be shown. Those in a path are not from a cell."""
-    sites = {*sites_in(settings.population), *(each.site for each in settings.overrides)}
-    waves = {each.wave for each in settings.overrides}
+    sites = {*sites_in(settings.population), *(override.site for override in settings.overrides)}
+    waves = {override.wave for override in settings.overrides}
     are_named = all(
-        not column or any(is_same_place(name, it) for it in named)
+        not column or any(is_same_place(name, known) for known in named)
         for column, name, named in (
             (settings.columns.site, site, sites),
             (settings.columns.wave, wave, waves),
@@ -29,12 +29,14 @@ def is_nameable(site: str, wave: str, people: int, settings: Estimation) -> bool
 
 def nameable_site_waves(tables: Sequence[Table], settings: Estimation) -> list[Table]:
     """Leave out a file's stray sites and waves, and say so in a finding on the others."""
-    kept = [it for it in tables if is_nameable(it.site, it.wave, len(it.rows), settings)]
+    kept = [
+        table for table in tables if is_nameable(table.site, table.wave, len(table.rows), settings)
+    ]
     if len(kept) == len(tables):
         return kept
     rows = np.sort(np.concatenate([table.rows for table in tables if table not in kept]))
     columns = ", ".join(filter(None, [settings.columns.site, settings.columns.wave]))
     stray = finding("rare_site_or_wave", columns, rows.tolist())
     if not kept:
-        settled([stray], settings.findings, "The file")
+        under_policy([stray], settings.findings, "The file")
     return [replace(table, findings=(*table.findings, stray)) for table in kept]

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from depinf_tasks.analysis.planner import Cell
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.means import contrast_of
 from depinf_tasks.estimands.quantiles import read_from
@@ -29,6 +29,10 @@ def with_blurred_ranks(cell: Cell, least: int) -> Cell:
     def estimate(people: IntArray) -> Estimate:
         return _blurred(cell.estimate_on(people), least)
 
+    def crude(people: IntArray) -> Estimate:
+        assert cell.crude
+        return _blurred(cell.crude(people), least)
+
     values, counts = np.unique(cell.outcome[cell.people], return_counts=True)
     is_shortened = ((values != _to_figures(values, np.round)) & (counts < least)).any()
 
@@ -37,7 +41,7 @@ def with_blurred_ranks(cell: Cell, least: int) -> Cell:
             return row
         return row._replace(note=f"{row.note} {_SHORTENED}".strip())
 
-    return replace(cell, estimate=estimate, finish=explained)
+    return replace(cell, estimate=estimate, crude=crude if cell.crude else None, finish=explained)
 
 
 def _blurred(estimate: Estimate, least: int) -> Estimate:

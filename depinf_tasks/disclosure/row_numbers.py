@@ -10,7 +10,7 @@ from depinf_schemas.findings import Finding
 
 # How many were not asked about treatment, or have no viral load, could be a count that the
 # estimates withhold.
-_TELLING = ("missing_value", "not_joined", "censored_in_doubt")
+_FINDINGS_THAT_REVEAL_ANSWERS = ("missing_value", "not_joined", "censored_in_doubt")
 _ROWS = re.compile(r"\brows? (\d+(?:, \d+)*)(?: and (\d+) more)?")
 
 
@@ -28,16 +28,16 @@ def without_rows(text: str) -> str:
     return _ROWS.sub(counted, text)
 
 
-def cleared_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+def publishable_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(
         replace(found, rows=(), message=without_rows(found.message))
         for found in findings
-        if found.name not in _TELLING
+        if found.name not in _FINDINGS_THAT_REVEAL_ANSWERS
     )
 
 
 @contextmanager
-def cleared_errors() -> Iterator[None]:
+def errors_without_row_numbers() -> Iterator[None]:
     """Let an error about a file out only in the form that the team may see."""
     try:
         yield
@@ -46,5 +46,5 @@ def cleared_errors() -> Iterator[None]:
         if message != str(error):
             message += "\n  `depinf check` lists the rows."
         # Changed in place, since a new error would keep this one as its context.
-        error.args, error.findings = (message,), cleared_findings(error.findings)
+        error.args, error.findings = (message,), publishable_findings(error.findings)
         raise

@@ -7,7 +7,7 @@ out: if it holds a vector of 1s and -1s on m people, each of them has a leverage
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 
 _ZERO = 1e-8
 

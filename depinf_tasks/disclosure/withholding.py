@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from depinf_schemas.findings import Finding, finding
 from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.common.text import first_few
 from depinf_tasks.disclosure.audit import VisibleSet, isolating_cells
-from depinf_tasks.text import first_few
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -23,7 +23,9 @@ def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
     if least <= 1:
         return Withheld({}, [])
     small = {cell for cell in cells if _is_small(cell, least)}
-    causes = {it: cause for it, cause in isolating_cells(cells, planner).items() if it not in small}
+    causes = {
+        cell: cause for cell, cause in isolating_cells(cells, planner).items() if cell not in small
+    }
     reasons = dict.fromkeys(small, f"Withheld: a group in it has fewer than {least} people.")
     reasons |= dict.fromkeys(
         causes, f"Withheld: beside other rows, it would single out fewer than {least} people."
@@ -39,7 +41,7 @@ def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
         for (columns, advice), rows in by_cause.items()
     ]
     merged = dict.fromkeys(use.column for use in planner.survey.counted_as)
-    return Withheld(reasons, [*findings, *(finding("levels_merged", it) for it in merged)])
+    return Withheld(reasons, [*findings, *(finding("levels_merged", column) for column in merged)])
 
 
 def _is_small(cell: Cell, least: int) -> bool:

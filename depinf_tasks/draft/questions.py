@@ -41,7 +41,11 @@ def guess_degrees(columns: Mapping[str, Column]) -> list[str]:
         for name, column in columns.items()
         if is_called(_DEGREE, name)
     }
-    usable = {name: it[~np.isnan(it)] for name, it in reports.items() if (it > 1).any()}
+    usable = {
+        name: degrees[~np.isnan(degrees)]
+        for name, degrees in reports.items()
+        if (degrees > 1).any()
+    }
     return sorted(usable, key=lambda name: -np.median(usable[name]))
 
 
@@ -71,7 +75,11 @@ def guess_indicators(
 
 
 def guess_subgroups(columns: Mapping[str, Column]) -> list[str]:
-    return [it for it in columns if is_called(_GROUPS, it) and _has_few_levels(columns[it], None)]
+    return [
+        column
+        for column in columns
+        if is_called(_GROUPS, column) and _has_few_levels(columns[column], None)
+    ]
 
 
 def _has_few_levels(column: Column, missing: list[int] | None) -> bool:

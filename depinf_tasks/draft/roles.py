@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from depinf_schemas.names import column_key
 from depinf_schemas.reading import Columns
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.graph.lineage import recruiters_by_lineage
 from depinf_tasks.graph.ties import recruiters_by_coupon, recruiters_by_id
 from depinf_tasks.ingest.codes import lookup, parse_codes
@@ -49,7 +49,7 @@ def is_called(pattern: str, name: str) -> bool:
 
 
 def guess_roles(columns: Mapping[str, Column]) -> Columns:
-    codes = {name: parse_codes(as_identifiers(it)[0])[0] for name, it in columns.items()}
+    codes = {name: parse_codes(as_identifiers(column)[0])[0] for name, column in columns.items()}
     splitting = {
         role: name
         for role, pattern in (("site", _SITE), ("wave", _WAVE))
@@ -59,8 +59,8 @@ def guess_roles(columns: Mapping[str, Column]) -> Columns:
     # Sites are drafted only if people are still tied when each site is read alone.
     tried = [(split, _within(codes, list(split.values()))) for split in (splitting, {})]
     best = [(split, own, max(_readings(own), key=_merit, default=None)) for split, own in tried]
-    split, own, found = max(best, key=lambda it: it[2].ties if it[2] else 0)
-    ids = [it for it in own if is_called(ID, it) and not is_called(RECRUITER, it)]
+    split, own, found = max(best, key=lambda option: option[2].ties if option[2] else 0)
+    ids = [name for name in own if is_called(ID, name) and not is_called(RECRUITER, name)]
     plain = {"id": next((name for name in ids if _is_id(own[name], 1)), None)}
     return Columns.model_validate(plain | split | (found.roles if found else {}))
 
@@ -79,10 +79,10 @@ def _real(codes: pa.Array) -> pa.Array:
 
 def _within(codes: Codes, splitting: list[str]) -> dict[str, pa.Array]:
     """The columns with enough values to be codes, prefixed so that no site's match another's."""
-    varied = [it for it in codes if len(pc.unique(codes[it])) > max(len(codes[it]) / 20, 1)]
-    varied += [it for it in codes if is_called(COUPON, it) and it not in varied]
+    varied = [code for code in codes if len(pc.unique(codes[code])) > max(len(codes[code]) / 20, 1)]
+    varied += [code for code in codes if is_called(COUPON, code) and code not in varied]
     varied.sort(key=lambda name: not is_called(f"{ID}|{RECRUITER}|{COUPON}", name))
-    chosen = [it for it in codes if it in varied[:_MOST_COMPARED] and it not in splitting]
+    chosen = [code for code in codes if code in varied[:_MOST_COMPARED] and code not in splitting]
     prefixes, gap = [codes[name] for name in splitting], pa.scalar("\1", TEXT)
     return {
         name: pc.if_else(
@@ -122,7 +122,7 @@ def _family(parent: IntArray) -> int:
 
 
 def _as_recruiters(name: str, codes: Codes) -> Iterator[_Reading]:
-    for other in (it for it in codes if it != name):
+    for other in (code for code in codes if code != name):
         parent = recruiters_by_id(codes[name], codes[other], other, Collector(np.arange(0)))
         found = _Reading({"id": name, "recruiter": other}, parent, is_called(RECRUITER, other))
         if _is_likely(found, codes[other], codes[name]):
@@ -137,7 +137,7 @@ def _as_coupons(name: str, codes: Codes) -> Iterator[_Reading]:
         if _is_distinct(_real(given), 0.8) and other != name
         if 10 * (lookup(given, redeemed) == np.arange(len(given))).sum() < len(given)
     }
-    for other in sorted(hits, key=lambda it: (not is_called(COUPON, it), -hits[it])):
+    for other in sorted(hits, key=lambda column: (not is_called(COUPON, column), -hits[column])):
         # No coupon is given out twice, so a column that repeats those taken is something else.
         so_far, given = pa.concat_arrays([redeemed[:0], *issued.values()]), _real(codes[other])
         is_new = 10 * (lookup(given, so_far) >= 0).sum() < len(given)
@@ -145,8 +145,11 @@ def _as_coupons(name: str, codes: Codes) -> Iterator[_Reading]:
             issued[other] = codes[other]
     if issued:
         parent = recruiters_by_coupon(redeemed, issued, name, Collector(np.arange(0)))
-        roles: dict[str, object] = {"coupon": name, "issued": [it for it in codes if it in issued]}
-        found = _Reading(roles, parent, all(is_called(COUPON, it) for it in issued))
+        roles: dict[str, object] = {
+            "coupon": name,
+            "issued": [code for code in codes if code in issued],
+        }
+        found = _Reading(roles, parent, all(is_called(COUPON, column) for column in issued))
         if _is_likely(found, redeemed, pa.concat_arrays(list(issued.values()))):
             yield found
 

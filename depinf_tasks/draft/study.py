@@ -16,6 +16,7 @@ from depinf_tasks.ingest.headers import is_row_index
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.prepare.folding import has_events, one_row_a_record
 
+_WAVE_IN_A_NAME = r"(?<![a-z])(wave|round)[ _-]?\d+|(?<!\d)(19|20)\d\d([_-]?\d\d){0,2}(?!\d)"
 _DESIGN = (
     r"wave|seed|depth|site|round|weights?|date|lat(itude)?|lon(gitude)?|(device|seed|[spu])?id"
     r"|(subject|study|participant|respondent|person|record|unique)?(id|code|number|no)"
@@ -52,14 +53,24 @@ def draft_study(path: Path, location: str, options: FileOptions) -> str:
         roles = roles.model_copy(update={"degree": next(iter(degrees), None)})
         answers = {name: column for name, column in others.items() if name not in degrees}
         codes = {
-            it: questions.guess_missing_codes(columns[it]) for it in degrees[:1] if it in others
+            column: questions.guess_missing_codes(columns[column])
+            for column in degrees[:1]
+            if column in others
         }
         lines = [
-            *_heading(path.stem, location, options),
+            *_heading(_name_for(path), location, options),
             *_network(roles, degrees[1:], len(sheet.rows)),
             *_questions(answers, codes, is_weighted=bool(degrees) and _has_recruitment(roles)),
         ]
     return "\n".join(lines) + "\n"
+
+
+def _name_for(path: Path) -> str:
+    """A study outlasts its waves, so a file such as 2026.csv or wave_2.csv does not name it."""
+    name = re.sub(_WAVE_IN_A_NAME, "", path.name.partition(".")[0], flags=re.IGNORECASE).strip(
+        " _-"
+    )
+    return name if re.search(r"[^\W\d_]{2}", name) else "survey"
 
 
 def _has_recruitment(roles: Columns) -> bool:
@@ -67,7 +78,8 @@ def _has_recruitment(roles: Columns) -> bool:
 
 
 def _heading(name: str, location: str, options: FileOptions) -> Iterator[str]:
-    yield "# A draft: every column below is a guess. `depinf check` shows what they lead to."
+    yield "# A draft: every column below is a guess. `depinf check` shows how they are read,"
+    yield "# and `depinf preview` shows the tables that they lead to."
     yield f"name = {as_toml(name)}"
     yield '# For a recurring study, use a pattern such as "inbox/{site}/{wave}.csv".'
     yield f"input = {as_toml(location)}"
@@ -103,11 +115,11 @@ def _questions(
         raise InputError("No column looks like an outcome. Write the study file by hand.")
     yield "\n[missing_codes]  # such as age = [998, 999]; remove any that are real answers"
     in_use = dict.fromkeys([*indicators, *subgroups])
-    for name, codes in [*of_the_degree.items(), *((it, missing[it]) for it in in_use)]:
+    for name, codes in [*of_the_degree.items(), *((column, missing[column]) for column in in_use)]:
         if codes:
             yield f"{as_toml(name)} = {codes}"
     yield from type_lines(
-        {name: questions.typed(it, missing[name]) for name, it in columns.items()}, in_use
+        {name: questions.typed(column, missing[name]) for name, column in columns.items()}, in_use
     )
     for column, kind in indicators.items():
         yield f"\n[[indicators]]\nname = {as_toml(column)}\noutcome = {as_toml(column)}"

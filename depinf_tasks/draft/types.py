@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 from depinf_tasks.draft.toml import as_toml
-from depinf_tasks.ingest.spelling import fits
+from depinf_tasks.ingest.spelling import fits, has_leading_zeros
 from depinf_tasks.ingest.typed import Typed
 
 _MOST_CODES = 12
@@ -16,9 +16,13 @@ def type_lines(columns: Mapping[str, Typed], in_use: Collection[str]) -> Iterato
     yield '\n[types]  # "text", "number", "laboratory", "date", "datetime", "choices", or codes'
     yield from (_line(name, columns[name]) for name in in_use)
     unused = [
-        name for name, it in columns.items() if name not in in_use and it.type in _WORTH_A_MENTION
+        name
+        for name, typed in columns.items()
+        if name not in in_use and typed.type in _WORTH_A_MENTION
     ]
-    yield from (f"# {as_toml(it)} = {as_toml(columns[it].type)}" for it in unused[:_MOST_UNUSED])
+    yield from (
+        f"# {as_toml(name)} = {as_toml(columns[name].type)}" for name in unused[:_MOST_UNUSED]
+    )
 
 
 def _line(name: str, typed: Typed) -> str:
@@ -32,7 +36,7 @@ def _line(name: str, typed: Typed) -> str:
         unknown = {code: f"meaning of {code}" for code in codes}
         return f'# {key} = {_table(unknown)}  # or "number"'
     is_plain = typed.type in ("text", "number", *_WORTH_A_MENTION) and not labels
-    is_padded = typed.type == "number" and fits(cells.text, r"^0\d+$").any()
+    is_padded = typed.type == "number" and has_leading_zeros(cells.text).any()
     return (
         f"{key} = {as_toml(typed.type)}"
         if is_plain and not is_padded

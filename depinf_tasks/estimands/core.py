@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import BoolArray, FloatArray, finite_vector
+from depinf_tasks.common.arrays import BoolArray, FloatArray, finite_vector
 
 
 class Side(NamedTuple):
@@ -31,7 +31,7 @@ class Distribution:
     """The share at or below each person, in order of their values."""
     lows: FloatArray
     highs: FloatArray
-    """What each of those people's values gives as a lower limit, and as an upper one."""
+    """The limit to publish, if a lower or an upper limit falls on each of those people."""
 
     def position(self, share: float) -> int:
         """The first person at whom the cumulative share reaches this."""
@@ -46,7 +46,7 @@ class Form:
     is_positive: bool = False
     """Whether the value cannot be negative."""
     typical_variance: float = 0.0
-    """The naive variance, had everyone a residual of the usual size."""
+    """What the naive variance would be if everyone had a residual of the usual size."""
     rarest: float = math.inf
     """The fewest events or non-events in any group that the value rests on."""
     exposure: float | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.arrays import BoolArray, FloatArray, finite_vector
+from depinf_tasks.common.arrays import BoolArray, FloatArray, finite_vector
 from depinf_tasks.estimands.core import (
     Estimate,
     Form,

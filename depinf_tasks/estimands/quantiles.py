@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import FloatArray, finite_vector
+from depinf_tasks.common.arrays import FloatArray, finite_vector
 from depinf_tasks.estimands.core import Distribution, Estimate, Form, relative_weights
 from depinf_tasks.estimands.means import mean
 
@@ -31,7 +31,7 @@ def quantile(x: ArrayLike, probability: float = 0.5, weights: ArrayLike | None =
 
 
 def read_from(distribution: Distribution, ordered: FloatArray) -> Estimate:
-    """The quantile, were these the people's values."""
+    """The quantile that results if the people's values are ``ordered``."""
     share, value = distribution.share, ordered[distribution.position(distribution.probability)]
     influence = np.asarray(share.influence)
     slope = _slope(distribution, ordered, 2 * math.sqrt(influence @ influence) / len(influence))
@@ -40,9 +40,11 @@ def read_from(distribution: Distribution, ordered: FloatArray) -> Estimate:
 
 
 def _slope(distribution: Distribution, ordered: FloatArray, reach: float) -> float:
-    """Over the naive interval's range of shares, or as much more as it takes to leave a heap."""
+    """The slope over the naive interval, widened until it spans two different values."""
     while 0 < reach < 2:
-        low, high = (distribution.position(distribution.probability + it) for it in (-reach, reach))
+        low, high = (
+            distribution.position(distribution.probability + step) for step in (-reach, reach)
+        )
         if ordered[high] > ordered[low]:
             return float(ordered[high] - ordered[low]) / (2 * reach)
         reach *= 2

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.arrays import FloatArray, as_floats, finite_vector
+from depinf_tasks.common.arrays import FloatArray, as_floats, finite_vector
 from depinf_tasks.estimands.core import Estimate, Form, is_binary, rarest_outcome, relative_weights
 
 _SEPARATION = (

@@ -6,11 +6,13 @@ import numpy as np
 
 from depinf_schemas.findings import finding
 from depinf_schemas.reading import Degree
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.ingest.collector import Collector
 
 # Far above any sample, and safe to multiply as a 64-bit integer.
 _LARGEST = 10**12
+_FEW_INDEPENDENT_PEOPLE = 20
+_ORDINARY_DEGREE = 10
 
 
 def repaired(
@@ -62,3 +64,28 @@ def for_weights(reported: FloatArray, degree: IntArray, rules: Degree) -> FloatA
     if rules.weights == "reported":
         return np.where(positive, reported, reported[positive].max())
     return np.where(positive, degree, np.median(reported[positive]))
+
+
+def within_the_sample(degree: IntArray, ties: IntArray, rules: Degree) -> IntArray:
+    """The bounds on dependence. A study may assume that they are lower than the degrees."""
+    return (
+        degree if rules.in_sample is None else np.maximum(np.minimum(degree, rules.in_sample), ties)
+    )
+
+
+def independent_people(bound: IntArray, weights: FloatArray) -> float:
+    """How many independent people a sample is worth, if everyone has all the ties that they may.
+
+    >>> independent_people(np.full(100, 4), np.ones(100))
+    20.0
+    """
+    return float(weights.sum() ** 2 / ((1 + np.minimum(bound, len(bound) - 1)) @ weights**2))
+
+
+def are_high(bound: IntArray, weights: FloatArray) -> bool:
+    """Whether the degrees, and not just the size of the sample, leave few independent people."""
+    worth = independent_people(bound, weights)
+    if worth >= _FEW_INDEPENDENT_PEOPLE or np.median(bound) <= _ORDINARY_DEGREE:
+        return False
+    at_ordinary_degrees = independent_people(np.minimum(bound, _ORDINARY_DEGREE), weights)
+    return at_ordinary_degrees >= min(_FEW_INDEPENDENT_PEOPLE, 2 * worth)

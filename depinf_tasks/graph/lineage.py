@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.codes import lookup
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.spelling import fits, is_among, mask
@@ -86,7 +86,7 @@ def _like_serial_numbers(codes: pa.Array, parent: IntArray) -> BoolArray:
     starts = (parent < 0) | fits(codes, r"[-._/ ].$")
     prefixes = {code[:-1] for code in codes.filter(starts & fits(codes, "[89]$")).to_pylist()}
     known, tens = set(codes.to_pylist() if prefixes else ()), []
-    for prefix in (it for it in prefixes if f"{it}10" in known):
+    for prefix in (stem for stem in prefixes if f"{stem}10" in known):
         ten = 1
         while not known.isdisjoint([f"{prefix}{ten}0", f"{prefix}{10 * ten - 1}"]):
             tens.append(f"{prefix}{ten}")

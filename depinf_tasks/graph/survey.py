@@ -11,9 +11,15 @@ from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding
 from depinf_schemas.reading import Columns
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.arrays import FloatArray, IntArray, as_ties
-from depinf_tasks.forest import Forest
-from depinf_tasks.graph.degrees import for_weights, repaired
+from depinf_tasks.common.arrays import FloatArray, IntArray, as_ties
+from depinf_tasks.common.forest import Forest
+from depinf_tasks.graph.degrees import (
+    are_high,
+    for_weights,
+    independent_people,
+    repaired,
+    within_the_sample,
+)
 from depinf_tasks.graph.lineage import recruiters_by_lineage
 from depinf_tasks.graph.ties import (
     coupon_counts,
@@ -22,7 +28,8 @@ from depinf_tasks.graph.ties import (
     recruiters_by_id,
     without_excluded,
 )
-from depinf_tasks.ingest.collector import Collector, settled
+from depinf_tasks.ingest.collector import Collector, under_policy
+from depinf_tasks.ingest.levels import LevelNames
 from depinf_tasks.ingest.table import Table, Values
 from depinf_tasks.prepare.derive import columns_read
 
@@ -45,6 +52,9 @@ class Survey:
     wave: str
     values: Values
     degree: IntArray
+    """As reported, after repairs."""
+    bound: IntArray
+    """The most ties that each person may have within the sample. It is ``degree`` by default."""
     weight_degree: FloatArray | None
     ties: IntArray
     forest: Forest | None
@@ -53,8 +63,9 @@ class Survey:
     fingerprint: bytes
     """A hash of the ids and coupons, which nobody without the file can guess."""
     titles: Mapping[str, str]
-    coupons: Mapping[str, int]
-    """How many were issued and returned, if the file lists them."""
+    level_names: Mapping[str, LevelNames]
+    counts: Mapping[str, int]
+    """Those of the summary's counts that only the table could give."""
     made_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """By derived column, the columns that its expression reads. All go by ``column_key``."""
     counted_as: Mapping[ColumnUse, IntArray] = field(default_factory=dict)
@@ -69,14 +80,20 @@ class Survey:
     def groups(self, use: ColumnUse) -> pd.Categorical:
         return pd.Categorical(self.values[use])
 
+    @property
+    def flags_of_bounds(self) -> list[str]:
+        """For every interval that rests on the site-wave's degrees."""
+        flags = [found.name for found in self.findings if found.name == "high_degrees"]
+        return [*flags, "assumes_in_sample"] if "in_sample" in self.counts else flags
+
     def summary(self) -> dict[str, int]:
         """Counts of people, ties, degree repairs and, if known, seeds and the greatest depth."""
         counts = {"people": len(self), "ties": len(self.ties)}
         if self.forest:
             counts["seeds"] = int(np.count_nonzero(self.forest.parent < 0))
             counts["depth"] = int(self.forest.depth.max())
-        repairs = sum(found.count for found in self.findings if found.name in _REPAIRS)
-        return counts | {"repairs": repairs, **self.coupons}
+        repairs = {found.name: found.count for found in self.findings if found.name in _REPAIRS}
+        return counts | {"repairs": sum(repairs.values()), **self.counts, **repairs}
 
 
 def assemble(table: Table) -> Survey:
@@ -85,7 +102,7 @@ def assemble(table: Table) -> Survey:
     _require_enough(table)
     collector = Collector(table.rows, list(table.findings))
     if any(found.name in _LEAVE_NO_TABLE for found in table.findings):
-        settled(table.findings, reading.findings, table.source)
+        under_policy(table.findings, reading.findings, table.source)
     if not n:
         raise InputError(f"{table.source}: Every row is blank. Check that it is the right file.")
     codes = table.codes_of_everyone()
@@ -107,20 +124,41 @@ def assemble(table: Table) -> Survey:
             collector.add("degree_zero", column, reported == 0)
         if table.is_weighted_by_degree and reading.degree.weights == "repaired":
             collector.add("weight_moved", column, weighting != reported)
+    bound = within_the_sample(degree, tied, reading.degree)
+    if are_high(bound, weights := np.ones(n) if weighting is None else 1 / weighting):
+        worth = max(round(independent_people(bound, weights)), 1)
+        detail = f"At worst, the {n:,} people are worth about {worth} independent ones."
+        collector.add_for_column("high_degrees", column, detail)
+    counts = coupon_counts(codes, reading.columns, n) | _exclusions(table, forebear)
+    if reading.degree.in_sample is not None and (bound < degree).any():
+        counts["in_sample"] = reading.degree.in_sample
     return Survey(
         table.site,
         table.wave,
         table.values,
         degree,
+        bound,
         weighting,
         ties,
         None if forebear is None else Forest.from_parents(without_excluded(forebear, n)),
-        settled(collector.findings, reading.findings, table.source),
+        under_policy(collector.findings, reading.findings, table.source),
         table.fingerprint(),
         table.titles,
-        coupon_counts(codes, reading.columns, n),
+        table.level_names,
+        counts,
         columns_read(reading),
     )
+
+
+def _exclusions(table: Table, forebear: IntArray | None) -> dict[str, int]:
+    """How many people were excluded, and how many of them are the seeds of analysed people."""
+    if table.people_excluded is None:
+        return {}
+    counts, n = {"excluded": table.people_excluded}, len(table.rows)
+    if forebear is not None:
+        seeds = np.unique(Forest.from_parents(forebear).root[:n])
+        counts["seeds_excluded"] = int(np.count_nonzero(seeds >= n))
+    return counts
 
 
 def _require_enough(table: Table) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.reading import Columns
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.codes import lookup, nearly_matching
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.spelling import is_among

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.labelled import unmasked
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, is_among, spelled, spellings

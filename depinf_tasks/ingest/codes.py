@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.source import TEXT
 from depinf_tasks.ingest.spelling import fits, is_among, mask, without_zero_decimals
 from depinf_tasks.ingest.words import BLANKS
@@ -33,14 +33,14 @@ def without_grouping(columns: Sequence[pa.Array]) -> list[pa.Array]:
     if not fits(marked, grouped).all() or fits(marked, r"^\d+[.,]000$").all():
         return list(columns)
     return [
-        pc.if_else(fits(each, grouped), pc.replace_substring_regex(each, _GROUPING, ""), each)
-        for each in columns
+        pc.if_else(fits(column, grouped), pc.replace_substring_regex(column, _GROUPING, ""), column)
+        for column in columns
     ]
 
 
 def parse_codes(text: pa.Array, missing_codes: tuple[str, ...] = ()) -> tuple[pa.Array, BoolArray]:
     """Return the codes, with ``""`` for a blank, and a mask of those whose digits are lost."""
-    # People keep a spreadsheet's hands off a code by writing ="0011" or '0011.
+    # People stop a spreadsheet from changing a code by writing ="0011" or '0011.
     codes = without_zero_decimals(pc.replace_substring_regex(text, '^="(.*)"$|^\'(.*)$', r"\1\2"))
     lost = fits(codes, _SCIENTIFIC)
     if lost.any():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import ACCEPTABLE_ERRORS, Finding, describe, finding
 from depinf_schemas.reading import FindingPolicy
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.source import Column
 
 _ORDER = {"error": 0, "warning": 1, "note": 2}
@@ -48,7 +48,7 @@ def naming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}", found) from None
 
 
-def judged(found: Finding, policy: FindingPolicy) -> Finding:
+def with_stated_severity(found: Finding, policy: FindingPolicy) -> Finding:
     """The finding, at the severity that the study gives it."""
     if found.name in policy.fatal:
         return replace(found, severity="error")
@@ -57,9 +57,11 @@ def judged(found: Finding, policy: FindingPolicy) -> Finding:
     return replace(found, severity="note") if can_go_on and found.name in policy.accept else found
 
 
-def settled(findings: Iterable[Finding], policy: FindingPolicy, source: str) -> tuple[Finding, ...]:
+def under_policy(
+    findings: Iterable[Finding], policy: FindingPolicy, source: str
+) -> tuple[Finding, ...]:
     """Apply the study's policy. Return the findings, gravest first, or raise if any is an error."""
-    each_once = (judged(found, policy) for found in dict.fromkeys(findings))
+    each_once = (with_stated_severity(found, policy) for found in dict.fromkeys(findings))
     ordered = sorted(each_once, key=lambda found: _ORDER[found.severity])
     if ordered and ordered[0].severity == "error":
         shown = describe(found for found in ordered if found.severity != "note")

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, FloatArray
-from depinf_tasks.ingest.source import DAY, Clock
+from depinf_tasks.common.arrays import BoolArray, FloatArray
+from depinf_tasks.ingest.source import DAY, EPOCH, Clock
 from depinf_tasks.ingest.spelling import fits
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -26,7 +26,6 @@ _TIME = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
     r"(?:(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?|[a-z]{3,5})"
 )
-_EPOCH = date(1970, 1, 1)
 _CLOCKS = {
     r"%-?(td|d)": Clock(date(1960, 1, 1), 1, has_time=False),
     r"%-?t[cC]": Clock(date(1960, 1, 1), 1000 * DAY),
@@ -39,9 +38,9 @@ class Times(NamedTuple):
     """Dates, and the time of day that the clock on the wall showed. NaN is not known."""
 
     days: FloatArray
-    """Since 1970."""
+    """Days since the start of 1970."""
     seconds: FloatArray
-    """Since midnight."""
+    """Seconds since midnight."""
     offset: FloatArray
     """How many seconds that clock was ahead of UTC."""
 
@@ -74,12 +73,14 @@ def times_on(clock: Clock, ticks: FloatArray) -> Times:
     days, rest = np.divmod(ticks, clock.ticks_a_day)
     seconds = np.round(rest * DAY / clock.ticks_a_day, 3) if clock.has_time else days * np.nan
     offset = np.full(len(days), 0.0 if clock.is_utc else np.nan)
-    return Times(days + (clock.origin - _EPOCH).days, seconds, offset)
+    return Times(days + (clock.origin - EPOCH).days, seconds, offset)
 
 
 def in_zone(times: Times, zone: str) -> Times:
     """Times that state their offset from UTC, as a clock in that zone showed them."""
-    quarters = (times.days * DAY + times.seconds - times.offset) // 900  # Clocks change on these.
+    quarters = (
+        times.days * DAY + times.seconds - times.offset
+    ) // 900  # Clocks change only on a quarter of an hour.
     distinct, index = np.unique(quarters, return_inverse=True)
 
     def offset(quarter: float) -> float:
@@ -106,7 +107,7 @@ def parse_times(words: pa.Array, order: str | None) -> tuple[Times, BoolArray]:
     date is NaN, as is a year without its century.
     """
     parts = pc.extract_regex(words, re.sub(r"\((?!\?)", "(?:", _PARTS))
-    dates, clocks = (pc.struct_field(parts, it).fill_null("").dictionary_encode() for it in (0, 1))
+    dates, clocks = (pc.struct_field(parts, at).fill_null("").dictionary_encode() for at in (0, 1))
     readings = np.array(list(map(_both_ways, dates.dictionary.to_pylist())), float).reshape(-1, 2)
     day_first, month_first = readings[dates.indices.to_numpy()].T
     days, in_doubt = _in_order(day_first, month_first, order)
@@ -121,7 +122,7 @@ def _in_order(
     is_day, is_month = ~np.isnan(day_first), ~np.isnan(month_first)
     shown = {"day first": (is_day & ~is_month).any(), "month first": (is_month & ~is_day).any()}
     if order is None and sum(shown.values()) == 1:
-        order = max(shown, key=lambda it: shown[it])
+        order = max(shown, key=lambda name: shown[name])
     if order:
         return day_first if order == "day first" else month_first, np.zeros(len(is_day), bool)
     in_doubt = (is_day | is_month) & (day_first != month_first)
@@ -145,7 +146,7 @@ def _both_ways(word: str) -> tuple[float, float]:
 def _days(year: str, month: int, day: str) -> float:
     with suppress(ValueError):
         if len(year) == 4:
-            return (date(int(year), month, int(day)) - _EPOCH).days
+            return (date(int(year), month, int(day)) - EPOCH).days
     return np.nan
 
 

@@ -43,7 +43,7 @@ def _labels(column: Column, labelled: dict[str, tuple[str, ...]]) -> dict[str, s
     meant |= dict(zip(spellings(labels), labels.values(), strict=True))
     cells = pc.unique(column.text).to_pylist()
     found = {
-        it: meant[key] for it, key in zip(cells, spellings(cells), strict=True) if key in meant
+        cell: meant[key] for cell, key in zip(cells, spellings(cells), strict=True) if key in meant
     }
     return _labels_of_no_answer(column) | labels | found
 

@@ -10,7 +10,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.reading import FileOptions, Reading
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.codes import parse_codes, without_grouping
-from depinf_tasks.ingest.collector import Collector, naming, settled
+from depinf_tasks.ingest.collector import Collector, naming, under_policy
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index, positions_of
 from depinf_tasks.ingest.source import TEXT, Source
@@ -29,7 +29,7 @@ def read_edges(path: Path, reading: Reading) -> Callable[[tuple[str, str]], Edge
     with naming(name):
         source = open_source(path, FileOptions(encoding=reading.file.encoding), ())
         splitting = [
-            _position(each, source) for each in (reading.columns.site, reading.columns.wave)
+            _position(column, source) for column in (reading.columns.site, reading.columns.wave)
         ]
         ends = _ends(source, splitting)
         sheet = source.load([*ends, *(at for at in splitting if at is not None)])
@@ -45,7 +45,7 @@ def read_edges(path: Path, reading: Reading) -> Callable[[tuple[str, str]], Edge
     (first, first_lost), (second, second_lost) = map(parse_codes, without_grouping(texts))
     collector = Collector(rows, sheet.findings)
     collector.add("digits_lost", "", first_lost | second_lost)
-    findings = settled(collector.findings, reading.findings, name)
+    findings = under_policy(collector.findings, reading.findings, name)
     keys = [None if at is None else Cells.of(sheet.columns[at]) for at in splitting]
 
     def ties_of(site_wave: tuple[str, str]) -> EdgeList:

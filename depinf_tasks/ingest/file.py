@@ -31,7 +31,7 @@ class File:
             self._source = open_source(path, options, [*wanted, *accented])
             roles = self._source.columns
             fixed = [*roles.codes, *filter(None, [roles.degree])] if roles else []
-            found = (positions_of(each, self.header) for each in (*wanted, *fixed))
+            found = (positions_of(wanted_name, self.header) for wanted_name in (*wanted, *fixed))
             self.sheet = self._source.load(sorted({at[0] for at in found if len(at) == 1}))
             if self.sheet.columns and not len(self.sheet.rows):
                 raise InputError("It has a header and no rows. Check that it is the right file.")
@@ -50,7 +50,7 @@ class File:
         return reading.model_copy(update={"columns": self._source.columns.model_copy(update=given)})
 
     def columns(self, names: Iterable[str], reading: Reading) -> dict[str, Column]:
-        """Those that it has, by the study's names."""
+        """The wanted columns that the file has, under the study's names for them."""
         found = {name: positions_of(reading.name_in_files(name), self.header) for name in names}
         return {name: self.sheet.columns[at[0]] for name, at in found.items() if len(at) == 1}
 

@@ -24,7 +24,7 @@ def is_row_index(name: str) -> bool:
 
 
 def suggestion(name: str, header: Sequence[str], wanted: Collection[str]) -> str:
-    """Help to find a missing column."""
+    """Advice on where a missing column may be."""
     names = [cell for cell in header if not is_row_index(cell)]
     hint, known = did_you_mean(name, names), matches(wanted, header)
     # A file without a header has a person's answers here, and those must not be shown.

@@ -11,9 +11,9 @@ import fsspec
 from depinf_schemas.errors import StudyError
 from depinf_schemas.keys import Place
 from depinf_schemas.study import Study
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.ingest.formats.frame import Frame
-from depinf_tasks.ordering import natural_key
-from depinf_tasks.storage import (
+from depinf_tasks.system.storage import (
     FROM_ENVIRONMENT,
     Credentials,
     is_local,
@@ -77,19 +77,22 @@ def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> li
     def is_data(match: Match) -> bool:
         root = match.path.removesuffix(match.name)
         is_ours = match.path.startswith(output) and not root.startswith(output)
-        return not is_ours and not any(it.fullmatch(match.path) for it in companions)
+        return not is_ours and not any(companion.fullmatch(match.path) for companion in companions)
 
     return [
         with_companions(
-            InputFile(it.url, it.name, it.named.get("site"), it.named.get("wave")), study
+            InputFile(match.url, match.name, match.named.get("site"), match.named.get("wave")),
+            study,
         )
-        for it in filter(is_data, matches(study.input, credentials))
+        for match in filter(is_data, matches(study.input, credentials))
     ]
 
 
 def with_companions(file: InputFile, study: Study) -> InputFile:
     """Add the edge list and the joined files of its site and wave."""
-    fill = partial(_WILDCARD.sub, lambda it: getattr(file, it[0].strip("{}"), None) or it[0])
+    fill = partial(
+        _WILDCARD.sub, lambda field: getattr(file, field[0].strip("{}"), None) or field[0]
+    )
     joins = tuple(fill(join.input) for join in study.joins)
     return replace(file, edges=study.edges and fill(study.edges), joins=joins)
 

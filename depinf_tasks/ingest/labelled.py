@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray
+from depinf_tasks.common.arrays import BoolArray
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, is_among, spelled
 from depinf_tasks.ingest.words import BLANKS, DONT_KNOW, NO, SEED_MARKERS, YES
@@ -30,8 +30,8 @@ def relabelled(column: Column, labels: Mapping[str, str]) -> Column:
 
 def unmasked(column: Column) -> Column:
     """Drop the codes if one of them is also another's label, and could be taken for it."""
-    numbers = {code: it for code, it in column.labels.items() if re.fullmatch(NUMBER, it)}
-    collide = any(it != code and it in column.labels for code, it in numbers.items())
+    numbers = {code: label for code, label in column.labels.items() if re.fullmatch(NUMBER, label)}
+    collide = any(label != code and label in column.labels for code, label in numbers.items())
     is_encoded = collide and 2 * len(numbers) > len(column.labels)
     return relabelled(column, column.labels) if is_encoded else column
 
@@ -55,7 +55,11 @@ def as_numbers(column: Column, *, ranges: str | None = None) -> Column:
     if ranges:
         is_graded = is_among(pc.unique(column.text), ["", "0", *codes]).all()
         outranks |= fits(labels, ranges) | (is_graded & ~fits(labels, r"\d|^(none|no one|nobody)$"))
-    chosen = {code: column.labels[code] for code, it in zip(codes, outranks, strict=True) if it}
+    chosen = {
+        code: column.labels[code]
+        for code, is_chosen in zip(codes, outranks, strict=True)
+        if is_chosen
+    }
     kept = {code: label for code, label in column.labels.items() if code not in chosen}
     return replace(relabelled(column, chosen), labels=kept) if chosen else column
 
@@ -68,7 +72,7 @@ def as_identifiers(column: Column) -> tuple[pa.Array, BoolArray]:
     codes = [code for code in pc.unique(column.text).to_pylist() if code]
     labels = spelled(pa.array([column.labels.get(code, code) for code in codes], TEXT))
     is_nobody = is_among(labels, [*SEED_MARKERS[2:], *BLANKS]) | fits(labels, DONT_KNOW)
-    nobody = {code: "" for code, it in zip(codes, is_nobody, strict=True) if it}
+    nobody = {code: "" for code, is_blank in zip(codes, is_nobody, strict=True) if is_blank}
     named = {code: column.labels[code] for code in codes if column.labels.get(code)}
     named = {code: label for code, label in named.items() if code not in nobody}
     bare = set(codes) - {*SEED_MARKERS, *named, *nobody}

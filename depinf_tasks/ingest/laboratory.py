@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.column_types import DetectionLimits
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.numbers import parse_numbers
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, mask

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.source import TEXT, Points
 from depinf_tasks.ingest.spelling import fits
 

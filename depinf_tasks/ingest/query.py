@@ -12,11 +12,11 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from depinf_schemas.errors import InputError
-from depinf_tasks.databases import MYSQL, using
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.one_query import require_one_query
 from depinf_tasks.ingest.source import TEXT, Column, Sheet, Source, column_of
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.databases import MYSQL, using
+from depinf_tasks.system.storage import Credentials
 
 _CELLS_A_BATCH = 100_000
 _FIRST_BATCH = 50
@@ -35,7 +35,9 @@ def open_query(
     # Only our own parameters may be taken for such: a colon is also part of times and casts.
     sql = re.sub(r"('?)\{(site|wave)\}\1", r"(:\2)", query.replace(":", r"\:"))
     parameters = {part: name for part, name in names.items() if f"{{{part}}}" in query}
-    return using(connection, credentials, "run the query", lambda it: _fetch(it, sql, parameters))
+    return using(
+        connection, credentials, "run the query", lambda database: _fetch(database, sql, parameters)
+    )
 
 
 def _fetch(database: sa.Connection, sql: str, parameters: dict[str, str | None]) -> Source:
@@ -92,7 +94,7 @@ def _batch_size(so_far: int, columns: int) -> int:
 def _as_text(values: Sequence[object], kinds: set[type]) -> pa.Array:
     """As the same values would be in a Parquet file. SQLite can mix types within a column."""
     if kinds not in ({str}, {float}, {bool}, {date}):
-        values = [None if it is None else _written(it) for it in values]
+        values = [None if value is None else _written(value) for value in values]
     return column_of(pa.array(values, None if kinds else TEXT)).text
 
 

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from pandera.errors import SchemaErrors
 
 from depinf_schemas.tables import People
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.table import Values

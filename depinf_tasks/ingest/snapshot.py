@@ -14,7 +14,7 @@ from depinf_schemas.errors import InputError
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.inbox import FIX, InputFile, is_plain_file
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.storage import (
+from depinf_tasks.system.storage import (
     FROM_ENVIRONMENT,
     Credentials,
     is_local,
@@ -30,7 +30,11 @@ def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
     names = [path] if is_plain_file(filesystem, path) else sorted(filesystem.find(path))
     # A bucket may hold a marker object for each folder, with the folder's own name.
     markers = {name.rpartition("/")[0] for name in names}
-    found = {it: filesystem.info(it) for it in names if it not in markers and not it.endswith("/")}
+    found = {
+        name: filesystem.info(name)
+        for name in names
+        if name not in markers and not name.endswith("/")
+    }
     if not found:
         raise InputError(f"{path.rpartition('/')[2]} is missing or empty. Copy it again.")
     check_size(size=sum(about["size"] for about in found.values()))
@@ -55,7 +59,7 @@ def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> 
 def input_stamp(file: InputFile, credentials: Credentials) -> str:
     """What storage says of the content unread: its size and, in a bucket, a hash of its tags."""
     with naming(file.name), storage_errors(f"read {file.name}", FIX):
-        parts = [each for url in file.urls for each in _parts(url, credentials)[1].items()]
+        parts = [part for url in file.urls for part in _parts(url, credentials)[1].items()]
     tags = [(path, about.get("ETag") or about.get("etag")) for path, about in parts]
     size = sum(about["size"] for _, about in parts)
     return f"{size}:{_sha256(repr(tags)) if all(tag for _, tag in tags) else ''}"
@@ -99,8 +103,8 @@ def steady_copy(file: InputFile, credentials: Credentials) -> Iterator[InputFile
     with ExitStack() as cleanup:
         with naming(file.name), storage_errors(f"read {file.name}", FIX):
             url, edges, *joins = (
-                it and _on_this_machine(it, credentials, cleanup)
-                for it in (file.url, file.edges or "", *file.joins)
+                url and _on_this_machine(url, credentials, cleanup)
+                for url in (file.url, file.edges or "", *file.joins)
             )
         yield replace(file, url=url, joins=tuple(joins), edges=edges or None)
     if stamps() != before:

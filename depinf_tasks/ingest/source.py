@@ -15,10 +15,11 @@ import pyarrow.compute as pc
 from depinf_schemas.column_types import DetectionLimits, PlainType
 from depinf_schemas.findings import Finding
 from depinf_schemas.reading import Columns, FileOptions
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.ingest.limits import check_size
 
 TEXT = pa.large_string()
+EPOCH = date(1970, 1, 1)
 DAY = 86_400
 _PADDING = " \t\r\n\xa0\u2009\u200b\u202f\u3000\ufeff"
 
@@ -44,7 +45,7 @@ class Column:
     labels: Mapping[str, str] = field(default_factory=dict)
     """The value labels of Stata, SPSS and SAS, by code."""
     title: str = ""
-    """Their label for the column itself."""
+    """The file's label for the column itself."""
     clock: Clock | None = None
     """How to read its numbers as dates, if the file says that they are."""
     options: FileOptions = field(default_factory=FileOptions)

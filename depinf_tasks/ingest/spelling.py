@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray
+from depinf_tasks.common.arrays import BoolArray
 from depinf_tasks.ingest.source import TEXT
 from depinf_tasks.ingest.words import DONT_KNOW, NO, YES
 
@@ -21,6 +21,11 @@ def mask(values: pa.Array) -> BoolArray:
 
 def fits(text: pa.Array, pattern: str) -> BoolArray:
     return mask(pc.match_substring_regex(text, pattern))
+
+
+def has_leading_zeros(text: pa.Array) -> BoolArray:
+    """Such digits, as in a postcode, would lose their zeros if they were read as numbers."""
+    return fits(text, r"^0\d+$")
 
 
 def is_among(text: pa.Array, words: Collection[str]) -> BoolArray:

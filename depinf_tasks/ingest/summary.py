@@ -53,7 +53,9 @@ def _answers(typed: Typed) -> dict[int, Answer]:
     elif typed.type not in DATES and len(answered) <= MOST_LEVELS:
         meanings |= {at: labels.get(cells.text[at].as_py(), "") for at in answered}
     written = {at: tidied(cells.text[at].as_py()) for at in meanings}
-    return {int(at): Answer(written[at], it) for at, it in meanings.items() if written[at]}
+    return {
+        int(at): Answer(written[at], meaning) for at, meaning in meanings.items() if written[at]
+    }
 
 
 def tally(name: str, values: pa.Array | None) -> str:
@@ -67,7 +69,9 @@ def tally(name: str, values: pa.Array | None) -> str:
         parts = [f"{len(known)} with {len(counts)} different values"]
     else:
         shown = {
-            it["values"]: it["counts"] for it in counts.to_pylist() if it["counts"] >= LEAST_SHOWN
+            counted["values"]: counted["counts"]
+            for counted in counts.to_pylist()
+            if counted["counts"] >= LEAST_SHOWN
         }
         parts = [f"{count} are {value}" for value, count in sorted(shown.items())]
         parts += [f"{rest} with rarer values"] if (rest := len(known) - sum(shown.values())) else []

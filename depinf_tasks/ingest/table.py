@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 from depinf_schemas.findings import Finding
 from depinf_schemas.reading import Reading
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.ingest.codes import parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.labelled import as_identifiers
+from depinf_tasks.ingest.levels import LevelNames, with_order, with_values
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.summary import ColumnSummary
 from depinf_tasks.ingest.typed import Typed
@@ -59,6 +60,9 @@ class Table:
     """What preparation did, in words, for whoever holds the file."""
     titles: Mapping[str, str] = field(default_factory=dict)
     """The file's own labels for the columns that are analysed."""
+    level_names: Mapping[str, LevelNames] = field(default_factory=dict)
+    people_excluded: int | None = None
+    """How many did not meet ``include``, if the study has one."""
     derived: Mapping[str, pa.Array] = field(default_factory=dict)
     """Every derived column, if the table was read in detail."""
     summaries: tuple[ColumnSummary, ...] = ()
@@ -89,9 +93,11 @@ class Table:
 
         degree = [] if self.degree is None else [self.degree]
         at = order(
-            [*(it.to_pandas() for it in self.codes.values()), *degree, *self.values.values()]
+            [*(codes.to_pandas() for codes in self.codes.values()), *degree, *self.values.values()]
         )
-        rest = order(it.to_pandas() for it in self.excluded.values()) if self.excluded else None
+        rest = (
+            order(codes.to_pandas() for codes in self.excluded.values()) if self.excluded else None
+        )
         return replace(
             self,
             rows=self.rows[at],
@@ -105,7 +111,8 @@ class Table:
     def content_hash(self) -> str:
         """Changes when anything that the results rest on does, and not when the format does."""
         digest = hashlib.sha256(repr([(f.name, f.column, f.count) for f in self.findings]).encode())
-        for text in (*self._texts(), *(repr(it).encode() for it in self.titles.items())):
+        digest.update(repr((self.titles, self.level_names, self.people_excluded)).encode())
+        for text in self._texts():
             digest.update(text)
         for values in (self.degree, *self.values.values()):
             if isinstance(values, pd.Categorical):
@@ -140,3 +147,14 @@ def decode_values(
     name = reading.columns.degree or ""
     degree = decoders[name].degrees(reading.degree.max) if name in decoders else None
     return degree, {use: decoders[use.column].decode(use) for use in uses if use.column in decoders}
+
+
+def level_names_of(columns: Mapping[str, Typed], values: Values) -> dict[str, LevelNames]:
+    found: dict[str, LevelNames] = {}
+    for use, decoded in values.items():
+        names, typed = found.get(use.column, LevelNames()), columns[use.column]
+        if isinstance(decoded, pd.Categorical):
+            found[use.column] = with_order(names, typed, decoded)
+        elif use.role == "covariate":
+            found[use.column] = with_values(names, typed, decoded)
+    return found

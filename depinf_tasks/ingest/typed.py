@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.column_types import PlainType
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.dates import (
     Times,
@@ -109,7 +109,9 @@ class Typed:
     @property
     def is_recoded(self) -> bool:
         """Whether a label says yes or no, and its code is not the 1 or 0 that it counts as."""
-        return any(it is not None and int(code) != it for code, it in self.meanings.items())
+        return any(
+            truth is not None and int(code) != truth for code, truth in self.meanings.items()
+        )
 
     @cached_property
     def is_labelled(self) -> bool:
@@ -172,7 +174,7 @@ class Typed:
             return found, none
         wanted = set(spellings(words))
         is_chosen = np.array(
-            [not wanted.isdisjoint(it.split()) for it in self.cells.code.to_pylist()]
+            [not wanted.isdisjoint(cell.split()) for cell in self.cells.code.to_pylist()]
         )
         is_chosen &= ~self.cells.missing
         return found | is_chosen, none if self.column.declared else is_chosen & ~found

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from depinf_schemas.findings import finding
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.ingest.advice import choices_advice, codes_advice
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.collector import Collector
@@ -20,7 +21,6 @@ from depinf_tasks.ingest.numbers import like_missing_codes, parse_numbers
 from depinf_tasks.ingest.spelling import fits, is_among, spellings, tidied
 from depinf_tasks.ingest.typed import DATES, Typed
 from depinf_tasks.ingest.words import NO, YES
-from depinf_tasks.ordering import natural_key
 
 MOST_LEVELS = 200
 
@@ -93,7 +93,7 @@ class Decoder:
     def note_misspelt_missing_codes(self) -> None:
         """A code that nobody gave is usual, unless somebody gave one much like it."""
         words = tuple(
-            it for it in self.typed.column.missing_codes if not it.lstrip("-").isdecimal()
+            code for code in self.typed.column.missing_codes if not code.lstrip("-").isdecimal()
         )
         if words and self._misspelt(words):
             detail = "One of its missing codes is spelled almost as some cells are. Check it."
@@ -160,6 +160,8 @@ class Decoder:
 
     def _is_categorical(self) -> bool:
         """A few words among numbers are mistakes, and leave a covariate a number."""
+        if self.typed.column.declared == "codes":
+            return not is_among(self.cells.label, YES + NO)[self.typed.answered].all()
         is_amount = self.typed.type in ("number", "laboratory") or self.typed.column.clock
         return self.typed.yes_or_no is None and not is_amount
 
@@ -193,7 +195,7 @@ class Decoder:
         if self.typed.column.declared in ("number", "laboratory"):
             return values
         ordinary = np.unique(values[np.isfinite(values) & ~like_missing_codes(values)])
-        are_codes = len(ordinary) <= 4 and np.isin(ordinary, np.arange(-1, 10)).all()
+        are_codes = are_few_codes(ordinary)
         stray = np.isfinite(values) & ~is_binary
         lone_stray = stray[cells.index].sum() == 1 and is_binary[cells.index].sum() >= 9
         if lone_stray or (len(ordinary) and np.isin(ordinary, (0, 1)).all()):
@@ -252,6 +254,11 @@ class Decoder:
         return pd.Categorical([None] * len(index))
 
 
+def are_few_codes(distinct: FloatArray) -> bool:
+    """Whether these values are as few and as small as the codes of one question usually are."""
+    return len(distinct) <= 4 and bool(np.isin(distinct, np.arange(-1, 10)).all())
+
+
 def as_groups(cells: Cells, missing: BoolArray) -> Groups:
     """Group the rows by label, ignoring case and spacing. The commonest spelling names a group."""
     labels = cells.column.labels
@@ -261,6 +268,10 @@ def as_groups(cells: Cells, missing: BoolArray) -> Groups:
     names: dict[str, str] = {}
     for at in sorted(np.flatnonzero(~missing), key=lambda at: (-counts[at], words[at])):
         names.setdefault(keys[at], keys[at] if keys[at] in ("true", "false") else words[at])
-    order = {key: at for at, key in enumerate(sorted(names, key=natural_key))}
+    in_order = sorted(names, key=natural_key)
+    if cells.column.declared == "codes":
+        stated = [key.casefold() for key in spellings(labels.values())]
+        in_order.sort(key=lambda key: stated.index(key) if key in stated else len(stated))
+    order = {key: at for at, key in enumerate(in_order)}
     codes = np.where(missing, -1, [order.get(key, -1) for key in keys])
     return pd.Categorical.from_codes(codes[cells.index], pd.Index([names[key] for key in order]))

@@ -4,12 +4,15 @@ Each is in lower case and without accents, which is how cells are compared with 
 """
 
 import unicodedata
+from functools import lru_cache
 
-from depinf_tasks.text import squeezed
+from depinf_tasks.common.text import squeezed
 
 
 def unaccented(text: str) -> str:
-    return "".join(it for it in unicodedata.normalize("NFD", text) if not unicodedata.combining(it))
+    return "".join(
+        letter for letter in unicodedata.normalize("NFD", text) if not unicodedata.combining(letter)
+    )
 
 
 def _words(*lines: str) -> tuple[str, ...]:
@@ -71,7 +74,13 @@ def truth_of(word: str) -> bool | None:
     return plain in YES if plain in YES or plain in NO else None
 
 
-def is_named(level: str, name: str) -> bool:
-    """Whether the study's ``name`` means this level: in any case, or as the same yes or no."""
+@lru_cache(10_000)
+def plain_name(level: str) -> str:
+    """The same for a level in any case and spacing, and for every word for yes, or for no."""
     truth = truth_of(level)
-    return squeezed(level) == squeezed(name) or (truth is not None and truth == truth_of(name))
+    return squeezed(level) if truth is None else str(int(truth))
+
+
+def is_named(level: str, name: str) -> bool:
+    """Whether the study's ``name`` means this level."""
+    return squeezed(level) == squeezed(name) or plain_name(level) == plain_name(name)

@@ -6,7 +6,7 @@ from depinf_tasks.intervals.api import (
     mean_interval,
     oracle_interval,
 )
-from depinf_tasks.intervals.combine import pooled_interval
+from depinf_tasks.intervals.over_sites import pooled_interval
 from depinf_tasks.intervals.over_time import change_interval
 from depinf_tasks.intervals.result import Interval
 from depinf_tasks.intervals.sensitivity import raised_degrees

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import IntArray, as_ties, finite_vector
+from depinf_tasks.common.arrays import IntArray, as_ties, finite_vector
+from depinf_tasks.common.forest import Forest
 from depinf_tasks.estimands import Estimate, mean
-from depinf_tasks.forest import Forest
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit, Variance
 from depinf_tasks.intervals.inference import infer

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.chains import Chains, effective_trees
-from depinf_tasks.forest import Forest
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.forest import Forest
 from depinf_tasks.intervals.result import Scale
 from depinf_tasks.solve import Bound, Problem, maximise
 

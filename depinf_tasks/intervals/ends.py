@@ -83,7 +83,7 @@ def _single(fit: Fit, shape: Shape, variance: float) -> Span:
         return _rate(fit, shape, variance, form.exposure)
     if fit.is_open or (form.is_ratio and fit.sides and _may_be_zero(fit.sides[1], variance, fit)):
         return Span(value, -math.inf, math.inf)
-    # Centring on the estimate takes a person's worth from each square, and from each tie's product.
+    # Centring on the estimate shrinks each square, and each tie's product, by about 1 / n.
     kept = max(1 - (1 + 2 * len(fit.design.ties) / fit.n) / fit.n, 0.5)
     variance = max(variance, form.typical_variance) / kept
     return shapes.skewed(value, variance, fit.influence, fit.level, is_positive=form.is_positive)
@@ -111,7 +111,7 @@ def _may_be_zero(divisor: Fit, variance: float, ratio: Fit) -> bool:
 
 
 def _proportion(fit: Fit, shape: Shape, share: float, variance: float) -> Span:
-    """Few cases cannot show how cases cluster, so no limit is nearer than it would be with none."""
+    """A few cases cannot show how cases cluster. So no limit is nearer than with no cases."""
     span = shapes.binomial(share, effective_size(fit, share, variance), fit.level, shape.continuity)
     alike = 1 + fit.design.degree if shape.cases_may_cluster else np.ones(fit.n)
     unseen = shapes.unseen_share(fit.n**2 / float(alike @ fit.weights**2), fit.level)
@@ -130,11 +130,13 @@ def _contrast(fit: Fit, method: Method, variance: Variance, tilt: float) -> Span
         span_of(side, method, of_side, way)
         for side, of_side, way in zip(fit.sides, own, (tilt, 1 / tilt), strict=True)
     ]
-    correlation = _correlation(fit, variance.for_interval, [each.for_interval for each in own])
+    correlation = _correlation(
+        fit, variance.for_interval, [of_side.for_interval for of_side in own]
+    )
     span = _joined(fit, sides, correlation)
     if correlation <= 0 or fit.estimate.form.is_ratio:
         return span
-    # Lopsided limits can cancel more than the errors do.
+    # Where limits are not symmetric, they can cancel more than the errors do.
     reach = z_score(fit.level) * math.sqrt(variance.for_interval)
     widest = _joined(fit, sides, -1.0)
     return span.including(max(span.value - reach, widest.low), min(span.value + reach, widest.high))

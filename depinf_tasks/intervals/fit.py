@@ -10,7 +10,7 @@ import numpy as np
 
 from depinf_schemas.errors import EstimationError
 from depinf_tasks import chains
-from depinf_tasks.arrays import finite_vector
+from depinf_tasks.common.arrays import finite_vector
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.solve import Bound, Problem, maximise_quickly
@@ -101,7 +101,7 @@ class Fit:
 
     @cached_property
     def on_known_ties(self) -> float:
-        """The paper's V1, were the known ties all there are."""
+        """The paper's V1, if the known ties were the only ones."""
         first, second = self.influence[self.design.ties.T]
         return self.naive + 2 * float(first @ second) / self.n**2
 

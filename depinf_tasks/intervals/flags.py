@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.result import Interval
 
@@ -38,7 +38,8 @@ def flags_of(fit: Fit) -> tuple[str, ...]:
 def with_precision(interval: Interval, no_effect: float | None, *, of_shares: bool) -> Interval:
     """Flag the interval ``imprecise`` if it is. ``no_effect`` is given for a contrast."""
     flags = [flag for flag in interval.flags if flag != "imprecise"]
-    flags += ["imprecise"] * _is_imprecise(interval, no_effect, of_shares)
+    if _is_imprecise(interval, no_effect, of_shares):
+        flags.append("imprecise")
     return replace(interval, flags=tuple(flags))
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.intervals.ends import effective_size, span_of
 from depinf_tasks.intervals.fit import Fit, Variance
 from depinf_tasks.intervals.flags import flags_of, with_precision

@@ -14,7 +14,7 @@ from depinf_tasks.intervals.shapes import EXACT, MID_P, Shape
 # seen, few trees say little of its size.
 _DOUBT_OF_FEW_TREES = 3
 # Weights from degrees are never quite right. Their error largely cancels in a contrast.
-_MARGIN_FOR_WEIGHTS = 1.25
+MARGIN_FOR_WEIGHTS = 1.25
 
 
 def naive(fit: Fit) -> Variance:
@@ -61,7 +61,7 @@ def conservative(fit: Fit) -> Variance:
 def model(fit: Fit) -> Variance:
     known = max(fit.on_known_ties, fit.naive)
     value = fit.chains.widened(known, fit.level) if fit.chains else known
-    margin = _MARGIN_FOR_WEIGHTS if fit.estimate.form.no_effect is None else 1
+    margin = MARGIN_FOR_WEIGHTS if fit.estimate.form.no_effect is None else 1
     return Variance(value, value, flags=("assumes_no_bias",), least=margin * value)
 
 

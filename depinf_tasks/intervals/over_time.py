@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.intervals import shapes
-from depinf_tasks.intervals.combine import combined, method_of, span_in
 from depinf_tasks.intervals.flags import with_precision
+from depinf_tasks.intervals.over_sites import combined, method_of, span_in
 from depinf_tasks.intervals.result import Interval
 from depinf_tasks.intervals.shapes import Span
 
@@ -59,7 +59,9 @@ def trend_interval(waves: Sequence[Interval], contrast: FloatArray) -> Interval:
     is_binomial = is_shaped and all(wave.is_proportion for wave in waves)
     parts = list(map(_at_effective_size, waves)) if is_binomial else waves
     counts = contrast != 0  # A middle wave may count for nothing, and yet have an open interval.
-    trend = combined(parts, value, lambda each: float(contrast[counts] ** 2 @ each[counts]))
+    trend = combined(
+        parts, value, lambda variances: float(contrast[counts] ** 2 @ variances[counts])
+    )
     if is_shaped and (not is_binomial or "few_events" in trend.flags):
         moves = [
             sorted((slope * -span.below, slope * span.above))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import IntArray, as_floats
+from depinf_tasks.common.arrays import IntArray, as_floats
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.inference import infer
 from depinf_tasks.intervals.result import Interval

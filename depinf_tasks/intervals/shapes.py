@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.intervals.result import z_score
 
 # The upper limit of a ratio, or of one over a tiny share, can be too large to square.

@@ -24,7 +24,7 @@ def p_value(span: Span, no_effect: float, level: float, *, on_log_scale: bool = 
     value, limit = span.value, span.low if span.value > no_effect else span.high
     if on_log_scale and span.low >= 0:
         # A ratio with no events on one side has no logarithm, so it is taken as a share.
-        are_finite = all(0 < it < math.inf for it in (value, limit))
+        are_finite = all(0 < end < math.inf for end in (value, limit))
         scale = math.log if are_finite else _as_share
         errors = _errors(scale(value) - scale(no_effect), scale(value) - scale(limit), level)
     else:
@@ -56,9 +56,11 @@ def p_of_equality(groups: Sequence[Span], level: float) -> float:
         return 1.0
     least = math.inf
     for count, (lower, upper) in enumerate(pairwise(ordered), 1):
-        reaches = [it.above for it in ordered[:count]] + [it.below for it in ordered[count:]]
+        reaches = [group.above for group in ordered[:count]] + [
+            group.below for group in ordered[count:]
+        ]
         pulls = [(z / max(reach, tiny)) ** 2 for reach in reaches]
-        pairs = list(zip(pulls, (it.value for it in ordered), strict=True))
+        pairs = list(zip(pulls, (group.value for group in ordered), strict=True))
         common = sum(pull * value for pull, value in pairs) / (sum(pulls) or 1)
         common = min(max(common, lower.value), upper.value)
         least = min(least, sum(pull * (value - common) ** 2 for pull, value in pairs))
@@ -70,17 +72,17 @@ def p_of_heaped(groups: Sequence[Span], level: float) -> float:
 
     The far side then shows how sure it is, and a value in every interval is never rejected.
     """
-    reaches = (max(it.below, it.above) for it in groups)
+    reaches = (max(group.below, group.above) for group in groups)
     evened = [
         Span(
-            it.value,
-            it.low if it.below else it.value - far,
-            it.high if it.above else it.value + far,
+            group.value,
+            group.low if group.below else group.value - far,
+            group.high if group.above else group.value + far,
         )
-        for it, far in zip(groups, reaches, strict=True)
+        for group, far in zip(groups, reaches, strict=True)
     ]
-    is_shared = max(it.low for it in groups) <= min(it.high for it in groups)
-    return max(p_of_equality(evened, level), round(1 - level, 12) * is_shared)
+    is_shared = max(group.low for group in groups) <= min(group.high for group in groups)
+    return max(p_of_equality(evened, level), round(1 - level, 12) if is_shared else 0.0)
 
 
 def p_of_any(p_values: Sequence[float]) -> float:

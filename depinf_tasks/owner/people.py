@@ -11,6 +11,7 @@ from depinf_schemas.errors import EstimationError, InputError, StudyError, did_y
 from depinf_schemas.questions import DEGREE_WEIGHTS, Indicator
 from depinf_schemas.study import Study
 from depinf_tasks.analysis.planner import Planner
+from depinf_tasks.common.text import as_csv_file, as_key
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
 from depinf_tasks.owner.trees import trees_picture
@@ -18,8 +19,7 @@ from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, 
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.results.names import Names
-from depinf_tasks.storage import Credentials
-from depinf_tasks.text import as_csv_file, as_key
+from depinf_tasks.system.storage import Credentials
 
 _TABLE = "people.csv"
 
@@ -51,7 +51,9 @@ def write_people(
 
 
 def _indicator(study: Study, name: str | None) -> Indicator | None:
-    by_name = {it.outcome: it for it in study.indicators} | {it.name: it for it in study.indicators}
+    by_name = {indicator.outcome: indicator for indicator in study.indicators} | {
+        indicator.name: indicator for indicator in study.indicators
+    }
     if name and name not in by_name:
         raise StudyError(f"--outcome: no indicator is '{name}'.{did_you_mean(name, by_name)}")
     return by_name[name] if name else next(iter(study.indicators), None)
@@ -79,10 +81,10 @@ def _people(table: Table, survey: Survey, study: Study) -> pd.DataFrame:
         is_tie = np.isin(pairs @ [len(survey), 1], np.sort(survey.ties, axis=1) @ [len(survey), 1])
         columns["recruiter"] = np.where(is_tie, ids[forest.parent], "")
         columns |= {"seed": ids[forest.root], "depth": forest.depth}
-    columns |= {"degree_reported": table.degree, "degree_bound": survey.degree}
+    columns |= {"degree_reported": table.degree, "degree_bound": survey.bound}
     planner = Planner(survey, study)
     for name in dict.fromkeys(
-        [*DEGREE_WEIGHTS, *filter(None, (it.weights for it in study.weighted))]
+        [*DEGREE_WEIGHTS, *filter(None, (question.weights for question in study.weighted))]
     ):
         with suppress(EstimationError):
             columns[f"weight_{name}"] = planner.weights(name)

@@ -8,9 +8,10 @@ from matplotlib.ticker import MaxNLocator
 
 from depinf_schemas.keys import Level
 from depinf_schemas.questions import Indicator
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_schemas.uses import ColumnUse
+from depinf_tasks.common.arrays import BoolArray, FloatArray
+from depinf_tasks.common.forest import Forest
 from depinf_tasks.estimands.core import is_binary
-from depinf_tasks.forest import Forest
 from depinf_tasks.graph import Survey
 from depinf_tasks.report.plots.canvas import PALE, PALETTE, as_png, report_style, short
 from depinf_tasks.results.names import Names
@@ -76,12 +77,14 @@ def places(forest: Forest) -> FloatArray:
 
 
 def _kinds(survey: Survey, indicator: Indicator | None, names: Names) -> dict[str, BoolArray]:
-    """Who is of each colour. A number is cut at its median."""
+    """By label, the people who get each colour. A number is split at its median."""
     if indicator is None:
         return {"Participant": np.ones(len(survey), bool)}
-    values = survey.values[indicator.outcome_use]
+    as_number = ColumnUse(indicator.outcome, "number")  # Levels with bands are read so.
+    use = indicator.outcome_use if indicator.outcome_use in survey.values else as_number
+    values = survey.values[use]
     if isinstance(values, pd.Categorical):
-        levels = (names.level(Level(indicator.outcome, str(it))) for it in values.categories)
+        levels = (names.level(Level(indicator.outcome, str(name))) for name in values.categories)
         return {level: values.codes == code for code, level in enumerate(levels)}
     known = values[~np.isnan(values)]
     if is_binary(known):

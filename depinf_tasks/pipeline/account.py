@@ -4,16 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from depinf_schemas.manifest import SiteWaveRecord
+from depinf_tasks.common.text import first_few
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged
 from depinf_tasks.publish import Release
-from depinf_tasks.text import first_few
 
 _MOST_NAMED = 50
 
 
 def account_of(outcomes: Sequence[Outcome], previous: Release | None, *, force: bool) -> list[str]:
     """One for each reason to compute or reuse."""
-    earlier = {it.key: it for it in previous.manifest.site_waves} if previous else {}
+    earlier = {record.key: record for record in previous.manifest.site_waves} if previous else {}
     places = defaultdict(list)
     for outcome in outcomes:
         if isinstance(outcome, Unchanged):

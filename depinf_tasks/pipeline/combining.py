@@ -11,9 +11,9 @@ from depinf_schemas.questions import PRESENTATION
 from depinf_schemas.study import Study
 from depinf_tasks.combine.agreement import batches_of
 from depinf_tasks.combine.rows import combined_rows, in_published_order
+from depinf_tasks.common.version import product_version
 from depinf_tasks.publish import Release
 from depinf_tasks.results.checks import checked
-from depinf_tasks.version import product_version
 
 # These reach combined rows only through their own question, or its rows. All other settings count.
 _NOT_SHARED = (*QUESTIONS, "labels", "bands")
@@ -44,12 +44,15 @@ def _inputs(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> dict[s
     settings = [pair for pair in study.result_settings().items() if pair[0] not in _NOT_SHARED]
     shared = fingerprint(sorted(settings), list(places))
     hashes = pd.util.hash_pandas_object(rows.drop(columns=_EXCLUDED_FROM_HASH), index=False)
-    contents = {name: its.to_numpy().tobytes() for name, its in hashes.groupby(rows["question"])}
+    contents = {
+        name: of_question.to_numpy().tobytes()
+        for name, of_question in hashes.groupby(rows["question"])
+    }
     return {
         question.name: (
             shared,
-            [each.model_dump(exclude=PRESENTATION) for each in batch],
-            [contents.get(each.name) for each in batch],
+            [member.model_dump(exclude=PRESENTATION) for member in batch],
+            [contents.get(member.name) for member in batch],
         )
         for batch in batches_of(study)
         for question in batch

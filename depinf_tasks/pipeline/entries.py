@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.findings import Finding
+from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks.analysis.reuse import unit_of
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.disclosure.carried import carried_findings, carried_rows
 from depinf_tasks.disclosure.row_numbers import without_rows
-from depinf_tasks.pipeline.outcomes import Key
+from depinf_tasks.pipeline.outcomes import Solved
 from depinf_tasks.publish.release import Diagnostics, Release
-from depinf_tasks.results.table import flagged, topics_in
+from depinf_tasks.results.table import flagged, records_in, topics_in
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,7 +27,7 @@ class Entry:
     diagnostics: Diagnostics
 
 
-def entries_of(release: Release) -> dict[Key, Entry]:
+def entries_of(release: Release) -> dict[Place, Entry]:
     def split(table: pd.DataFrame, *more: str) -> Callable[..., pd.DataFrame]:
         positions = table.groupby(["site", "wave", *more]).indices
         return lambda *key: _at(table, np.asarray(positions.get(key, []), np.int64))
@@ -40,6 +42,14 @@ def entries_of(release: Release) -> dict[Key, Entry]:
         )
         for record in release.manifest.site_waves
     }
+
+
+def as_solved(entry: Entry, read: SiteWaveRecord) -> Solved:
+    """What solving would give again, for a site-wave that has been ``read`` and is unchanged."""
+    names = ["name", "severity", "column", "count", "message"]
+    findings = tuple(Finding(**found, rows=()) for found in records_in(entry.findings[names]))
+    record = read.model_copy(update=entry.record.model_dump(include={"summary", "digests"}))
+    return Solved(record, entry.rows, findings, entry.diagnostics)
 
 
 def _at(table: pd.DataFrame, positions: IntArray) -> pd.DataFrame:
@@ -79,7 +89,11 @@ def under_todays_questions(entry: Entry, study: Study) -> Entry:
     if kept["flags"].equals(rows["flags"]):
         return entry
     # The curves and homophily are of particular questions.
-    bars = {key: it for key, it in entry.diagnostics.items() if key in ("degree", "depth", "seeds")}
+    bars = {
+        key: counts
+        for key, counts in entry.diagnostics.items()
+        if key in ("degree", "depth", "seeds")
+    }
     return replace(entry, record=_to_be_remade(record), rows=kept, diagnostics=bars)
 
 

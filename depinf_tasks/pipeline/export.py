@@ -8,14 +8,15 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.study import Study
 from depinf_tasks import report
-from depinf_tasks.disclosure.outsiders import for_outsiders
+from depinf_tasks.common.text import as_csv_file
+from depinf_tasks.common.version import product_version
+from depinf_tasks.disclosure.outsiders import for_outsiders, ratios_for_outsiders
+from depinf_tasks.pipeline import last_preview
 from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, write_files
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.results.checks import checked
-from depinf_tasks.storage import Credentials
-from depinf_tasks.text import as_csv_file
-from depinf_tasks.version import product_version
+from depinf_tasks.system.storage import Credentials
 
 _CAUTION = (
     "Caution: the figures are exact, so two exports that differ by only a few people give their "
@@ -45,11 +46,18 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
         )
     published = manifest.study_settings()
     rows = for_outsiders(checked(release.estimates, published.cascade), published)
-    # Only these rows and the settings go on, so nothing else can end up in a file.
+    ratios = {
+        record.key: ratios_for_outsiders(
+            release.diagnostics.get(record.key, {}), record.summary.get("people", 0)
+        )
+        for record in manifest.site_waves
+    }
+    # Only these and the settings go on, so nothing else can end up in a file.
     shown = Release(
-        _without_history(manifest), rows, release.findings[:0], release.revisions[:0], {}
+        _without_history(manifest), rows, release.findings[:0], release.revisions[:0], ratios
     )
     files = report.documents(shown, for_outsiders=True) | {"estimates.csv": as_csv_file(rows)}
+    last_preview.remove(folder)
     return Exported(
         write_files(folder, files), [_CAUTION, *_warnings(manifest, study.min_group_size)]
     )

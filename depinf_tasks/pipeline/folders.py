@@ -7,7 +7,7 @@ from pathlib import Path
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study
 from depinf_tasks.ingest.inbox import would_be_read
-from depinf_tasks.storage import path_in, storage_errors
+from depinf_tasks.system.storage import path_in, storage_errors
 
 
 def local_folder(name: str, study: Study, table: str) -> Path:
@@ -16,7 +16,9 @@ def local_folder(name: str, study: Study, table: str) -> Path:
         raise StudyError(f"{name} is a URL. Name a folder on this machine.")
     folder = Path(name).expanduser()
     target = folder.resolve()
-    is_published = any((it / "estimates.parquet").exists() for it in (target, *target.parents))
+    is_published = any(
+        (parent / "estimates.parquet").exists() for parent in (target, *target.parents)
+    )
     if is_published or target.is_relative_to(Path(path_in(study.output)).resolve()):
         raise StudyError(f"{folder} overlaps the study's output. Name a folder apart.")
     if would_be_read(folder / table, study) or would_be_read(target / table, study):
@@ -26,8 +28,12 @@ def local_folder(name: str, study: Study, table: str) -> Path:
 
 def require_nothing_within(folder: Path, study: Study) -> None:
     """Whoever is sent the folder must not get the team's history, or the people, with it."""
-    fixed = (it.partition("{")[0].partition("*")[0] for it in study.locations)
-    if any(Path(it).resolve().is_relative_to(folder.resolve()) for it in fixed if "://" not in it):
+    fixed = (location.partition("{")[0].partition("*")[0] for location in study.locations)
+    if any(
+        Path(location).resolve().is_relative_to(folder.resolve())
+        for location in fixed
+        if "://" not in location
+    ):
         raise StudyError(f"{folder} overlaps the study's input or output. Name a folder apart.")
 
 
@@ -44,7 +50,7 @@ def write_privately(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     with storage_errors(f"write to {folder}", "Close its files elsewhere, or name another folder."):
         folder.mkdir(0o700, parents=True, exist_ok=True)
         if folder.stat().st_mode & 0o077 and os.name == "posix":
-            if any(it.name not in files for it in folder.iterdir()):
+            if any(path.name not in files for path in folder.iterdir()):
                 raise StudyError(f"Others can read {folder}, and it is in use. Name a new folder.")
             folder.chmod(0o700)
         for name, content in files.items():

@@ -12,9 +12,9 @@ from depinf_tasks.ingest.formats.frame import Frame, as_frame
 from depinf_tasks.ingest.inbox import InputFile, find_inputs, with_companions
 from depinf_tasks.prepare.unmatched import require_usable_settings
 from depinf_tasks.publish import Release
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.storage import Credentials
 
-Names = Sequence[str | int]
+SitesOrWaves = Sequence[str | int]
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,18 @@ class Selection:
     waves: Sequence[str] = ()
 
     @classmethod
-    def of(cls, sites: Names | None, waves: Names | None) -> "Selection":
+    def of(cls, sites: SitesOrWaves | None, waves: SitesOrWaves | None) -> "Selection":
         """From a flow's arguments, in which a year is easily written as a number."""
-        given = ([it] if isinstance(it, str | int) else it or () for it in (sites, waves))
+        given = (
+            [names] if isinstance(names, str | int) else names or () for names in (sites, waves)
+        )
         return cls(*(list(map(str, names)) for names in given))
 
     def covers(self, site: str | None, wave: str | None) -> bool:
         return all(
-            name in (None, UNREAD) or not chosen or any(is_same_place(it, name) for it in chosen)
+            name in (None, UNREAD)
+            or not chosen
+            or any(is_same_place(wanted, name) for wanted in chosen)
             for name, chosen in ((site, self.sites), (wave, self.waves))
         )
 
@@ -61,9 +65,9 @@ def selected_inputs(
         )
     for part, chosen in (("site", selection.sites), ("wave", selection.waves)):
         published = previous.manifest.site_waves if previous else []
-        names = {getattr(each, part) for each in (*files, *published)}
+        names = {getattr(origin, part) for origin in (*files, *published)}
         for name in chosen if None not in names else ():
-            if not any(is_same_place(name, it) for it in names):
+            if not any(is_same_place(name, known) for known in names):
                 raise StudyError(f"No file is of {part} '{name}'.{did_you_mean(name, names)}")
     places = frozenset((file.site or "", file.wave or "") for file in files)
     return [
@@ -88,9 +92,9 @@ def frames_in(data: Frame | Mapping[tuple[str, str], Frame], study: Study) -> li
     return [
         with_companions(
             InputFile(
-                "", f"the data frame of {site} {wave}", str(site), str(wave), frame=as_frame(it)
+                "", f"the data frame of {site} {wave}", str(site), str(wave), frame=as_frame(table)
             ),
             study,
         )
-        for (site, wave), it in data.items()
+        for (site, wave), table in data.items()
     ]

@@ -1,5 +1,6 @@
 """Fold a run's outcomes into the published results."""
 
+import json
 import platform
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
@@ -10,6 +11,7 @@ import pandas as pd
 
 from depinf_schemas.errors import StudyError
 from depinf_schemas.findings import ACROSS_SITES, Finding
+from depinf_schemas.keys import Place
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord, Withdrawal
 from depinf_schemas.study import Study
 from depinf_schemas.tables import (
@@ -25,10 +27,10 @@ from depinf_schemas.tables import (
     as_table,
 )
 from depinf_tasks.combine.agreement import disagreements, with_one_kind_a_question
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.disclosure.carried import is_shown
-from depinf_tasks.disclosure.row_numbers import cleared_findings, without_rows
-from depinf_tasks.ingest.collector import judged, settled
-from depinf_tasks.ordering import natural_key
+from depinf_tasks.disclosure.row_numbers import publishable_findings, without_rows
+from depinf_tasks.ingest.collector import under_policy, with_stated_severity
 from depinf_tasks.pipeline.combining import change_and_pooled_rows
 from depinf_tasks.pipeline.entries import (
     Entry,
@@ -37,8 +39,8 @@ from depinf_tasks.pipeline.entries import (
     under_todays_questions,
     with_earlier_shares_flagged,
 )
-from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn, now
-from depinf_tasks.pipeline.plan import beside_published
+from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged, Withdrawn, now
+from depinf_tasks.pipeline.run_plan import beside_published
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.results.checks import checked
@@ -67,9 +69,18 @@ def require_same_study(previous: Release | None, study: Study) -> None:
 
 
 def merged(
-    outcomes: Sequence[Outcome], study: Study, previous: Release | None, run_id: str, *, force: bool
+    outcomes: Sequence[Outcome],
+    study: Study,
+    previous: Release | None,
+    run_id: str,
+    *,
+    force: bool,
+    reusable: Release | None = None,
 ) -> Release | None:
-    """Return the next release, or ``None`` if it would say what the current one says."""
+    """Return the next release, or ``None`` if it would say what the current one says.
+
+    ``reusable`` are results that are not built on, but may spare working out the pooled rows again.
+    """
     require_same_study(previous, study)
     before = entries_of(previous) if previous else {}
     shown = {
@@ -91,7 +102,7 @@ def merged(
     ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
     keys = [entry.record.key for entry in ordered]
     rows = _rows_of_sites(ordered, study)
-    combined = change_and_pooled_rows(rows, keys, study, None if force else previous)
+    combined = change_and_pooled_rows(rows, keys, study, None if force else previous or reusable)
     estimates = _stacked(Estimates, [rows, combined.assign(run_id=run_id)])
     manifest = Manifest(
         study=study.name,
@@ -102,7 +113,11 @@ def merged(
         | {name: version(name) for name in _LIBRARIES},
         settings=study.result_settings(),
         site_waves=[entry.record for entry in ordered],
-        withdrawn=[it for it in _withdrawals(outcomes, previous, run_id) if it.key not in entries],
+        withdrawn=[
+            withdrawal
+            for withdrawal in _withdrawals(outcomes, previous, run_id)
+            if withdrawal.key not in entries
+        ],
     )
     return Release(
         manifest,
@@ -117,7 +132,11 @@ def _withdrawals(
     outcomes: Sequence[Outcome], previous: Release | None, run_id: str
 ) -> list[Withdrawal]:
     """Earlier ones are kept, since a centre may not have seen the run that made them."""
-    keys = (it.key for it in outcomes if isinstance(it, Withdrawn) and UNREAD not in it.key)
+    keys = (
+        outcome.key
+        for outcome in outcomes
+        if isinstance(outcome, Withdrawn) and UNREAD not in outcome.key
+    )
     new = [Withdrawal(site=site, wave=wave, run_id=run_id) for site, wave in keys]
     return [*(previous.manifest.withdrawn if previous else ()), *new]
 
@@ -132,11 +151,17 @@ def _findings(entries: Sequence[Entry], rows: pd.DataFrame, study: Study) -> pd.
     """Each site-wave's own, and then those that compare site-waves, which are found afresh."""
     own = _stacked(Findings, [entry.findings for entry in entries])
     places, topics = [entry.record.key for entry in entries], set(topics_in(rows[rows["quoted"]]))
-    idle = settled(unmatched_settings(study, places, topics), study.findings, "The study")
-    unmatched = [((OF_THE_STUDY, ""), found) for found in idle]
+    unmatched = unmatched_settings(study, places, topics)
+    fresh = [
+        ((OF_THE_STUDY, ""), found)
+        for found in under_policy(unmatched, study.findings, "The study")
+    ]
+    fresh += [
+        (place, with_stated_severity(found, study.findings))
+        for place, found in disagreements(rows, study)
+    ]
     across = [
-        asdict(judged(found, study.findings)) | {"site": site, "wave": wave, "rows": ""}
-        for (site, wave), found in (*unmatched, *disagreements(rows, study))
+        asdict(found) | {"site": site, "wave": wave, "rows": ""} for (site, wave), found in fresh
     ]
     return _stacked(Findings, [own[~own["name"].isin(ACROSS_SITES)], as_table(Findings, across)])
 
@@ -144,7 +169,8 @@ def _findings(entries: Sequence[Entry], rows: pd.DataFrame, study: Study) -> pd.
 def _is_of(release: Release, study: Study) -> bool:
     """Whether the release is whole, and in today's format and settings."""
     manifest = release.manifest
-    is_today = manifest.settings == study.result_settings()
+    # Compared as text, since the order of a column's labels is the order of its levels.
+    is_today = json.dumps(manifest.settings) == json.dumps(study.result_settings())
     return release.is_whole and is_today and manifest.format_version == FORMAT_VERSION
 
 
@@ -251,7 +277,7 @@ def _after_failure(failed: Failed, old: Entry | None, study: Study) -> Entry | N
 
 
 def _revived(old: Entry, unchanged: Unchanged) -> Entry:
-    """The file is back as it was."""
+    """The file has come back unchanged, so its rows are no longer stale."""
     changes = {"state": "current", "reason": "", "source": unchanged.source}
     return replace(
         old,
@@ -261,6 +287,6 @@ def _revived(old: Entry, unchanged: Unchanged) -> Entry:
     )
 
 
-def _as_findings(key: Key, findings: Iterable[Finding]) -> pd.DataFrame:
+def _as_findings(key: Place, findings: Iterable[Finding]) -> pd.DataFrame:
     labels = {"site": key[0], "wave": key[1], "rows": ""}
-    return as_table(Findings, [asdict(found) | labels for found in cleared_findings(findings)])
+    return as_table(Findings, [asdict(found) | labels for found in publishable_findings(findings)])

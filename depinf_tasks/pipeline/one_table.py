@@ -15,7 +15,7 @@ from depinf_schemas.tables import Estimates, as_table
 from depinf_tasks.combine.agreement import disagreements, with_one_kind_a_question
 from depinf_tasks.disclosure.places import nameable_site_waves
 from depinf_tasks.graph import Survey, assemble
-from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.formats.frame import Frame, as_frame, open_frame
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.pipeline.site_wave import Planned, planned, result_rows
@@ -25,7 +25,7 @@ from depinf_tasks.results.checks import checked
 from depinf_tasks.results.headcounts import with_people
 from depinf_tasks.results.names import Names, with_labels
 from depinf_tasks.results.table import topics_in
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 
 PathLike = str | os.PathLike[str]
 
@@ -71,10 +71,10 @@ def estimate_table(
     places = [(plan.planner.survey.site, plan.planner.survey.wave) for plan in plans]
     across = [
         *unmatched_settings(given, places, topics_in(rows)),
-        *(it for _, it in disagreements(rows, given)),
+        *(found for _, found in disagreements(rows, given)),
     ]
     own = [found for plan in plans for found in plan.findings]
-    rows.attrs["findings"] = [*own, *settled(across, given.findings, "The table")]
+    rows.attrs["findings"] = [*own, *under_policy(across, given.findings, "The table")]
     return rows
 
 

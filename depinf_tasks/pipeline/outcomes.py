@@ -8,11 +8,10 @@ import pandas as pd
 
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
+from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord, Withdrawal
-from depinf_tasks.isolation import CrashError, describe_safely
 from depinf_tasks.publish.release import Diagnostics
-
-Key = tuple[str, str]
+from depinf_tasks.system.isolation import CrashError, describe_safely
 
 
 def now() -> datetime:
@@ -29,7 +28,7 @@ class Solved:
     diagnostics: Diagnostics
 
     @property
-    def key(self) -> Key:
+    def key(self) -> Place:
         return self.record.key
 
     @property
@@ -41,7 +40,7 @@ class Solved:
 class Unchanged:
     """The published rows still stand."""
 
-    key: Key
+    key: Place
     source: str
 
 
@@ -49,7 +48,7 @@ class Unchanged:
 class Failed:
     """The file is bad or has vanished. Published rows, if any, turn stale."""
 
-    key: Key
+    key: Place
     source: str
     reason: str
     findings: tuple[Finding, ...] = ()
@@ -61,7 +60,7 @@ class Failed:
 class Withdrawn:
     """The file has vanished, and the user has asked for its rows to go too."""
 
-    key: Key
+    key: Place
     source: str
 
 
@@ -77,7 +76,7 @@ class Received:
     withdrawn: list[Withdrawal]
 
 
-def failed(key: Key, source: str, error: BaseException) -> Failed:
+def failed(key: Place, source: str, error: BaseException) -> Failed:
     problem = str(error) if isinstance(error, DepinfError | CrashError) else describe_safely(error)
     findings = error.findings if isinstance(error, InputError) else ()
     reason = problem if source in problem else f"{source}: {problem}"
@@ -86,4 +85,6 @@ def failed(key: Key, source: str, error: BaseException) -> Failed:
 
 def failures(outcomes: Iterable[Outcome]) -> list[Failed]:
     """The outcomes that fail a run. A vanished file does not: it may have been archived."""
-    return [each for each in outcomes if isinstance(each, Failed) and not each.has_vanished]
+    return [
+        outcome for outcome in outcomes if isinstance(outcome, Failed) and not outcome.has_vanished
+    ]

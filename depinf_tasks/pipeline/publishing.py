@@ -12,7 +12,7 @@ from depinf_tasks.publish import Release, commit
 from depinf_tasks.publish.commit import Warner
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.publish.sink_owner import Output
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials
 
 _logger = logging.getLogger(__name__)
 

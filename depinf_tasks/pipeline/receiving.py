@@ -15,16 +15,16 @@ from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.reuse import unit_of
 from depinf_tasks.centre.delivery import Delivery, read_delivery
 from depinf_tasks.centre.differences import Comparison
+from depinf_tasks.common.text import on_one_line
+from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.carried import carried_rows, is_shown
-from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import flagged, records_in, rows_in
-from depinf_tasks.storage import Credentials
-from depinf_tasks.text import on_one_line
-from depinf_tasks.version import product_version
+from depinf_tasks.system.storage import Credentials
 
 _LONGEST_REASON = 1000
 
@@ -34,8 +34,8 @@ def receive(file: InputFile, study: Study, credentials: Credentials) -> Received
     if (delivery := read_delivery(file, credentials)) is None:
         return None
     # The centre's own floor may be higher than the site's, and decides which places are named.
-    records = [it for it in delivery.manifest.site_waves if is_shown(it, study)]
-    outcomes = [_Part(delivery, it, study, file.name).outcome() for it in records]
+    records = [record for record in delivery.manifest.site_waves if is_shown(record, study)]
+    outcomes = [_Part(delivery, record, study, file.name).outcome() for record in records]
     return Received(delivery.manifest.run_id, outcomes, delivery.manifest.withdrawn)
 
 
@@ -53,9 +53,13 @@ class _Part:
         if self.theirs.state == "failed":
             return failed(key, self.source, InputError(self._reason))
         comparison = Comparison(self.study, self.delivery.study, key)
-        differences = [finding("site_differs", detail=it) for it in self._remarks(comparison)]
+        differences = [
+            finding("site_differs", detail=remark) for remark in self._remarks(comparison)
+        ]
         try:
-            judged = settled(differences, self.study.findings, f"{self.source} ({', '.join(key)})")
+            judged = under_policy(
+                differences, self.study.findings, f"{self.source} ({', '.join(key)})"
+            )
         except InputError as error:
             return failed(key, self.source, error)
         rows, findings = self._rows(comparison), (*judged, *self._their_findings())
@@ -79,7 +83,7 @@ class _Part:
         version = self.delivery.manifest.versions.get("prefect-depinf", "")
         if version != product_version():
             remarks.append(f"It ran version {version[:20]}, and is pooled all the same.")
-        return [on_one_line(it)[:_LONGEST_REASON] for it in remarks]
+        return [on_one_line(remark)[:_LONGEST_REASON] for remark in remarks]
 
     def _own(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[(table["site"] == self.theirs.site) & (table["wave"] == self.theirs.wave)]
@@ -112,9 +116,10 @@ class _Part:
     def _their_findings(self) -> list[Finding]:
         names = ["name", "severity", "column", "count", "message"]
         found = [
-            Finding(**it, rows=()) for it in records_in(self._own(self.delivery.findings)[names])
+            Finding(**fields, rows=())
+            for fields in records_in(self._own(self.delivery.findings)[names])
         ]
-        return [replace(it, message=on_one_line(it.message)) for it in found]
+        return [replace(theirs, message=on_one_line(theirs.message)) for theirs in found]
 
     def _record(self, rows: pd.DataFrame) -> SiteWaveRecord:
         theirs, study = self.theirs, self.study
@@ -137,7 +142,9 @@ class _Part:
             ),
             min_group_size=max(theirs.min_group_size, study.min_group_size),
             meanings=study.meanings(*theirs.key),
-            titles={it: title[:200] for it, title in theirs.titles.items() if it in used},
+            titles={
+                column: title[:200] for column, title in theirs.titles.items() if column in used
+            },
             site_run_id=self.delivery.manifest.run_id,
         )
 
@@ -146,8 +153,8 @@ def _is_asked(topic: Topic, question: Question, study: Study) -> bool:
     if topic.part == "unconditional" and unit_of(topic) not in study.unconditional_steps:
         return False
     # A ratio brings the rows of its two groups with it.
-    ratios = (it for it in getattr(question, "compare", ()) if it.contrast == "ratio")
-    return topic.columns in ((), *question.groupings, *((it.column,) for it in ratios))
+    ratios = (pair for pair in getattr(question, "compare", ()) if pair.contrast == "ratio")
+    return topic.columns in ((), *question.groupings, *((pair.column,) for pair in ratios))
 
 
 def _is_unlike(rows: pd.DataFrame) -> "pd.Series[bool]":

@@ -7,9 +7,9 @@ from functools import partial
 
 import pyarrow as pa
 
-from depinf_tasks.isolation import CrashError
-from depinf_tasks.pipeline.pool import cores, workers
+from depinf_tasks.pipeline.workers import cores, workers
 from depinf_tasks.publish import Release
+from depinf_tasks.system.isolation import CrashError
 
 # With fewer estimates than this, a worker would spend longer on starting than on the workbook.
 _LARGE = 5000

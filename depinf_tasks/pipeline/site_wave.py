@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.findings import Finding
+from depinf_schemas.findings import Finding, finding
 from depinf_schemas.reading import FindingPolicy
 from depinf_schemas.study import Estimation
 from depinf_schemas.tables import Estimates, as_table
@@ -23,10 +23,10 @@ from depinf_tasks.analysis.shares import mostly_blank_findings
 from depinf_tasks.disclosure.diagnostics import diagnose
 from depinf_tasks.disclosure.merging import with_rare_levels_merged
 from depinf_tasks.disclosure.ranks import with_blurred_ranks
-from depinf_tasks.disclosure.row_numbers import cleared_findings
+from depinf_tasks.disclosure.row_numbers import publishable_findings
 from depinf_tasks.disclosure.withholding import withheld_cells
 from depinf_tasks.graph import Survey
-from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.results.p_values import with_p_values
 from depinf_tasks.results.table import table_of, with_quoted
 
@@ -45,7 +45,7 @@ class Planned:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Aggregates:
-    """All that leaves the people behind."""
+    """What is kept of a site-wave. Nothing here is about one person."""
 
     rows: pd.DataFrame
     findings: tuple[Finding, ...]
@@ -62,8 +62,9 @@ def planned(survey: Survey, analysis: Analysis) -> Planned:
     policy = analysis.findings if isinstance(analysis, Estimation) else FindingPolicy()
     shown = [cell for cell in cells if cell not in withheld.reasons]
     blanks = mostly_blank_findings(shown, has_population=bool(analysis.population))
-    found = [*survey.findings, *withheld.findings, *blanks]
-    findings = settled(found, policy, f"Site {survey.site}, wave {survey.wave}")
+    slopes = (finding("codes_as_number", column) for column in planner.coded_slopes)
+    found = [*survey.findings, *withheld.findings, *blanks, *slopes]
+    findings = under_policy(found, policy, f"Site {survey.site}, wave {survey.wave}")
     return Planned(planner, cells, withheld.reasons, findings)
 
 
@@ -82,7 +83,7 @@ def aggregates_of(plan: Planned, earlier: Earlier | None = None) -> Aggregates:
     if len(survey) < least:
         return Aggregates(rows, (), {}, {}, digests)
     plots = diagnose(survey, [cell for cell in plan.cells if cell not in plan.withheld], least)
-    return Aggregates(rows, cleared_findings(plan.findings), survey.summary(), plots, digests)
+    return Aggregates(rows, publishable_findings(plan.findings), survey.summary(), plots, digests)
 
 
 def _estimated(cells: Sequence[Cell], plan: Planned) -> pd.DataFrame:

@@ -4,22 +4,23 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 
+from depinf_schemas.keys import Place
 from depinf_schemas.names import place_key
-from depinf_tasks.pipeline.outcomes import Key, Outcome, Solved
+from depinf_tasks.pipeline.outcomes import Outcome, Solved
 
 
 class PlaceNames:
     """The first spelling that is given of a name stands for every other."""
 
-    def __init__(self, published: Iterable[Key], arrived: Iterable[Key] = ()) -> None:
-        composed = ([unicodedata.normalize("NFC", it) for it in key] for key in sorted(arrived))
+    def __init__(self, published: Iterable[Place], arrived: Iterable[Place] = ()) -> None:
+        composed = ([unicodedata.normalize("NFC", name) for name in key] for key in sorted(arrived))
         self._names: dict[tuple[int, str], str] = {}
         for key in (*published, *composed):
             for at, name in enumerate(key):
                 self._names.setdefault((at, place_key(name)), name)
 
-    def of(self, key: Key) -> Key:
-        site, wave = (self._names.get((at, place_key(it)), it) for at, it in enumerate(key))
+    def of(self, key: Place) -> Place:
+        site, wave = (self._names.get((at, place_key(name)), name) for at, name in enumerate(key))
         return site, wave
 
     def respelled(self, outcome: Outcome) -> Outcome:

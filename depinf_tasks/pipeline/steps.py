@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from depinf_schemas.analysis import QUESTIONS
+from depinf_schemas.keys import Place
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.questions import PRESENTATION
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.reuse import Earlier
+from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.places import nameable_site_waves
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
@@ -19,16 +21,18 @@ from depinf_tasks.ingest.formats.frame import open_frame
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import input_hash, input_stamp, steady_copy
 from depinf_tasks.ingest.source import Source
-from depinf_tasks.pipeline.outcomes import Key, Solved, now
+from depinf_tasks.pipeline.outcomes import Solved, now
 from depinf_tasks.pipeline.site_wave import aggregates_of, planned
 from depinf_tasks.prepare import read_tables
-from depinf_tasks.storage import Credentials
-from depinf_tasks.version import product_version
+from depinf_tasks.system.storage import Credentials
 
-# Where files are, and what things are called.
-_WITHOUT_BEARING: dict[str, Any] = {"joins": {"__all__": {"input", "query", "connection"}}}
-_WITHOUT_BEARING |= {"labels": True}
-_WITHOUT_BEARING |= {key: {"__all__": PRESENTATION} for key in QUESTIONS}
+# These say where files are and how results are shown, so they change no row.
+_EXCLUDED_FROM_HASH: dict[str, Any] = {
+    "joins": {"__all__": {"input", "query", "connection"}},
+    "labels": True,
+    "characteristics_by": True,
+    **{key: {"__all__": PRESENTATION} for key in QUESTIONS},
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,13 +54,11 @@ class Assembled:
     survey: Survey
 
 
-def settings_hash(study: Study, key: Key) -> str:
-    """Of what bears on one site-wave, so that a change for another site recomputes nothing here."""
+def settings_hash(study: Study, key: Place) -> str:
+    """A hash of one site-wave's settings. A change for another site does not alter it."""
     parts = study.reading_for(*key).without_people(), study.analysis_for(*key)
-    text = (
-        "".join(part.model_dump_json(exclude=_WITHOUT_BEARING) for part in parts)
-        + product_version()
-    )
+    text = "".join(part.model_dump_json(exclude=_EXCLUDED_FROM_HASH) for part in parts)
+    text += f"{study.labelled_slopes}{product_version()}"
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -75,8 +77,10 @@ def read_file(
             wave=file.wave,
             edges=Path(local.edges) if local.edges else None,
             joins=[
-                Path(url) if url else _queried(study.connection_of(it), it.query, file, credentials)
-                for url, it in zip(local.joins, study.joins, strict=True)
+                Path(url)
+                if url
+                else _queried(study.connection_of(join), join.query, file, credentials)
+                for url, join in zip(local.joins, study.joins, strict=True)
             ],
             name=file.name,
             others=file.places,

@@ -14,7 +14,10 @@ def derivations(reading: Reading | Override) -> dict[str, Expression]:
 def columns_read(reading: Reading) -> dict[str, tuple[str, ...]]:
     """By derived column, the columns that its expression reads. All go by ``column_key``."""
     expressions = derivations(reading).items()
-    return {column_key(name): tuple(map(column_key, it.columns)) for name, it in expressions}
+    return {
+        column_key(name): tuple(map(column_key, expression.columns))
+        for name, expression in expressions
+    }
 
 
 def inclusion(reading: Reading | Override) -> Expression | None:
@@ -28,7 +31,7 @@ def ingredients(names: Iterable[str], reading: Reading) -> tuple[list[str], list
     """
     needed, steps = list(dict.fromkeys(names)), list[str]()
     for name, expression in reversed(derivations(reading).items()):
-        others = [it for it in needed if column_key(it) != column_key(name)]
+        others = [column for column in needed if column_key(column) != column_key(name)]
         if len(others) < len(needed):
             needed = list(dict.fromkeys([*others, *expression.columns]))
             steps.insert(0, name)

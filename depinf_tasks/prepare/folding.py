@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from depinf_schemas.names import column_key
 from depinf_schemas.reading import Reading
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.codes import parse_codes
 from depinf_tasks.ingest.collector import Collector
@@ -90,7 +90,9 @@ def one_row_each(
     if not len(shared):
         return people.take(kept)
     whole = [column.take(positions[shared]) for column in file.everything.values()]
-    cells = pd.DataFrame({at: pd.array(it.text, dtype="str") for at, it in enumerate(whole)})
+    cells = pd.DataFrame(
+        {at: pd.array(column.text, dtype="str") for at, column in enumerate(whole)}
+    )
     repeats = np.zeros(len(people), bool)
     repeats[shared] = cells.duplicated()
     Collector(people.rows, collector.findings).add("duplicate_row", name, repeats)

@@ -12,7 +12,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.keys import Place
 from depinf_schemas.names import place_key
 from depinf_schemas.reading import Join, Reading
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.codes import lookup, nearly_matching, parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector, naming
@@ -64,7 +64,8 @@ class Joined:
         theirs = Collector(self.file.sheet.rows[chosen], collector.findings, self._where)
         ours = Collector(people.rows, collector.findings)
         collector.findings += [
-            replace(it, message=f"{it.message} {self._where}") for it in self.file.sheet.findings
+            replace(found, message=f"{found.message} {self._where}")
+            for found in self.file.sheet.findings
         ]
         pairs = [(name, own[name], other[name].take(chosen)) for name in on]
         mine, keys = _keys(pairs, reading, ours, theirs)
@@ -112,7 +113,10 @@ class Joined:
     def _rows_of(self, site_wave: Place, reading: Reading, collector: Collector) -> IntArray:
         keep = np.ones(len(self.file.sheet.rows), bool)
         for at, part in enumerate(_PARTS):
-            name, named = getattr(reading.columns, part), {it[at] for it in self._places} - {""}
+            name, named = (
+                getattr(reading.columns, part),
+                {place[at] for place in self._places} - {""},
+            )
             if not name and (not named or f"{{{part}}}" in self._join.input + self._join.query):
                 continue
             column = declared(self.file.columns([name or part], reading), reading).get(name or part)
@@ -129,8 +133,8 @@ class Joined:
 
     def _require_written_alike(self, name: str, first: Column, second: Column) -> None:
         ways = [
-            (it.clock, it.options.decimal, it.options.dates, it.options.timezone)
-            for it in (first, second)
+            (column.clock, column.options.decimal, column.options.dates, column.options.timezone)
+            for column in (first, second)
         ]
         if ways[0] != ways[1] and _read_otherwise(second, first):
             with naming(self.file.name):
@@ -154,7 +158,7 @@ def _is_at(column: Column, places: Collection[str]) -> BoolArray:
     cells = Cells.of(column)
     wanted = set(map(place_key, spellings(places)))
     labels = cells.label.to_pylist()
-    return np.array([place_key(it) in wanted for it in labels], bool)[cells.index]
+    return np.array([place_key(label) in wanted for label in labels], bool)[cells.index]
 
 
 def _read_otherwise(column: Column, like: Column) -> bool:
@@ -170,7 +174,9 @@ def _keys(
     """Each side's key, matched as ids are. It is blank if any part of it is."""
     sides: list[list[pa.Array]] = [[], []]
     for name, *columns in pairs:
-        texts = [identifiers(it, name, to) for it, to in zip(columns, collectors, strict=True)]
+        texts = [
+            identifiers(column, name, to) for column, to in zip(columns, collectors, strict=True)
+        ]
         for side, text, collector in zip(sides, without_grouping(texts), collectors, strict=True):
             codes, lost = parse_codes(text, reading.own_missing_codes(name))
             collector.add("digits_lost", name, lost)
@@ -194,7 +200,7 @@ def _both(first: Column, second: Column) -> tuple[Column, BoolArray]:
     """One column from two files' versions of it, and where they disagree."""
     n = len(first.text)
     if first.labels != second.labels:
-        first, second = (relabelled(it, it.labels) for it in (first, second))
+        first, second = (relabelled(column, column.labels) for column in (first, second))
     stacked = replace(first, text=pa.concat_arrays([first.text, second.text]), rows=None, origin="")
     chosen, conflicts = fold(stacked, np.tile(np.arange(n), 2))
     return stacked.take(chosen[:n]), conflicts[:n]

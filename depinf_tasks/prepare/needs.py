@@ -16,7 +16,7 @@ def with_a_role(
 
 
 def sources(reading: Reading, uses: Sequence[ColumnUse], *, with_places: bool = False) -> list[str]:
-    """Those that the files must have."""
+    """The columns that the files must have."""
     keys, include = [name for join in reading.joins for name in join.on], inclusion(reading)
     roles = with_a_role(reading, uses, with_places=with_places)
     return ingredients(
@@ -34,6 +34,6 @@ def every_reading(reading: Reading) -> list[Reading]:
 def every_name(reading: Reading, uses: Sequence[ColumnUse]) -> list[str]:
     """Every name that a column in use could have in a file, under any override."""
     names = with_a_role(reading, uses, with_places=True)
-    for each in every_reading(reading):
-        names += [*sources(each, uses), *each.rename.values()]
+    for variant in every_reading(reading):
+        names += [*sources(variant, uses), *variant.rename.values()]
     return list(dict.fromkeys(names))

@@ -7,14 +7,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from depinf_schemas.reading import Reading
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.prepare.workspace import Workspace
 
 
 class Mark(NamedTuple):
-    """A finding in waiting: it counts only for the people who turn out to be included."""
+    """A possible finding. It counts only for the people who turn out to be included."""
 
     name: str
     column: str

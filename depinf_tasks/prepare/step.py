@@ -9,7 +9,7 @@ from math import prod
 import numpy as np
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.laboratory import FAR, just_over, just_under
 from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.prepare.expressions.conversions import as_words
@@ -30,7 +30,9 @@ class Step:
     @cached_property
     def operand(self) -> Operand:
         """What later expressions see, so that one in steps means what it would in one piece."""
-        found = evaluate(self.expression, {name: _operand(it) for name, it in self.inputs.items()})
+        found = evaluate(
+            self.expression, {name: _operand(given) for name, given in self.inputs.items()}
+        )
         in_doubt = natural(found).doubts.get(CENSORED)
         return found if in_doubt is None else self._with_a_closer_look(found, in_doubt)
 
@@ -43,18 +45,18 @@ class Step:
         """All that it rests on, each once and after its own inputs."""
         return list(
             dict.fromkeys(
-                it
+                source
                 for own in self.inputs.values()
-                for it in (*(own.lineage if isinstance(own, Step) else ()), own)
+                for source in (*(own.lineage if isinstance(own, Step) else ()), own)
             )
         )
 
     @property
     def laboratory_columns(self) -> list[FileColumn]:
         return [
-            it
-            for it in self.lineage
-            if isinstance(it, FileColumn) and it.typed.type == "laboratory"
+            source
+            for source in self.lineage
+            if isinstance(source, FileColumn) and source.typed.type == "laboratory"
         ]
 
     def _with_a_closer_look(self, found: Operand, in_doubt: BoolArray) -> Operand:
@@ -63,9 +65,9 @@ class Step:
         So each range is cut at the expressions' numbers. A value that every piece gives is certain.
         """
         at = np.flatnonzero(np.broadcast_to(in_doubt, self.rows))
-        steps = [*(it for it in self.lineage if isinstance(it, Step)), self]
+        steps = [*(source for source in self.lineage if isinstance(source, Step)), self]
         numbers = {number for step in steps for number in step.expression.numbers}
-        pieces = {it: _pieces(it, at, numbers) for it in self.laboratory_columns}
+        pieces = {column: _pieces(column, at, numbers) for column in self.laboratory_columns}
         if not 1 < prod(map(len, pieces.values())) <= _MOST_TRIES:
             return found
         tries = [
@@ -79,12 +81,12 @@ class Step:
 
     def _supposing(self, pieces: Mapping[FileColumn, tuple[float, float]], at: IntArray) -> Value:
         found: dict[FileColumn | Step, Operand] = {}
-        for it in (*self.lineage, self):
-            if isinstance(it, FileColumn):
-                found[it] = FileColumn(it.decoder, at, pieces.get(it))
+        for source in (*self.lineage, self):
+            if isinstance(source, FileColumn):
+                found[source] = FileColumn(source.decoder, at, pieces.get(source))
             else:
-                found[it] = evaluate(
-                    it.expression, {name: found[own] for name, own in it.inputs.items()}
+                found[source] = evaluate(
+                    source.expression, {name: found[own] for name, own in source.inputs.items()}
                 )
         return natural(found[self]).for_each_of(len(at))
 
@@ -96,19 +98,28 @@ def _operand(given: FileColumn | Step) -> Operand:
 def _pieces(column: FileColumn, at: IntArray, numbers: set[float]) -> list[tuple[float, float]]:
     low, high = (part[at] for part in column.read("number").for_each_of(len(column.index)).parts)
     cuts = np.array(
-        sorted(it for it in numbers if ((low <= it) & (it <= high) & (low < high)).any())
+        sorted(
+            number
+            for number in numbers
+            if ((low <= number) & (number <= high) & (low < high)).any()
+        )
     )
     between = zip([-FAR, *just_over(cuts)], [*just_under(cuts), FAR], strict=True)
-    return [*between, *((it, it) for it in cuts)]
+    return [*between, *((cut, cut) for cut in cuts)]
 
 
 def _agreed(tries: Sequence[Value]) -> tuple[Value, BoolArray]:
     """Where some piece gives a range, the range that holds them all is as certain as that is."""
     first, words = tries[0], as_words(tries[0]).fill_null("")
-    is_sure = ~reduce(np.logical_or, (any_of(it.doubts) for it in tries))
-    is_same = np.all([mask(pc.equal(words, as_words(it).fill_null(""))) for it in tries], axis=0)
+    is_sure = ~reduce(np.logical_or, (any_of(value.doubts) for value in tries))
+    is_same = np.all(
+        [mask(pc.equal(words, as_words(value).fill_null(""))) for value in tries], axis=0
+    )
     if first.kind != "number":
         return replace(first, doubts={}), is_sure & is_same
-    low, high = np.min([it.low for it in tries], axis=0), np.max([it.high for it in tries], axis=0)
-    has_range = reduce(np.logical_or, (it.is_range for it in tries)) & ~np.isnan(low)
+    low, high = (
+        np.min([value.low for value in tries], axis=0),
+        np.max([value.high for value in tries], axis=0),
+    )
+    has_range = reduce(np.logical_or, (value.is_range for value in tries)) & ~np.isnan(low)
     return Value("number", (low, high)), is_sure & (is_same | has_range)

@@ -16,8 +16,8 @@ from depinf_schemas.keys import Place
 from depinf_schemas.reading import Reading
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.arrays import IntArray, split_by
-from depinf_tasks.ingest.collector import Collector, settled
+from depinf_tasks.common.arrays import IntArray, split_by
+from depinf_tasks.ingest.collector import Collector, under_policy
 from depinf_tasks.ingest.declared import declared
 from depinf_tasks.ingest.edges import read_edges
 from depinf_tasks.ingest.file import File, absent
@@ -25,7 +25,7 @@ from depinf_tasks.ingest.schema import validate
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.summary import summary_of, tally
-from depinf_tasks.ingest.table import Table, decode_codes, decode_values
+from depinf_tasks.ingest.table import Table, decode_codes, decode_values, level_names_of
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Groups, as_groups
 from depinf_tasks.prepare import needs
@@ -62,7 +62,7 @@ def read_tables(
     joined = [
         Joined(other, join, wanted, words, others)
         for other, join in zip(
-            joins or [Path(it.input) for it in reading.joins], reading.joins, strict=True
+            joins or [Path(join.input) for join in reading.joins], reading.joins, strict=True
         )
     ]
     edges_of = read_edges(edges, for_file) if edges else None
@@ -98,8 +98,10 @@ def _gathered(
     people = one_row_each(people, positions, file, reading, collector)
     for other in joined:
         people = other.onto(people, sources, place, reading, collector)
-    lacking = [it for it in sources if it not in people.columns]
-    collector.findings[:0] = absent(lacking, sources, [file, *(it.file for it in joined)], reading)
+    lacking = [source for source in sources if source not in people.columns]
+    collector.findings[:0] = absent(
+        lacking, sources, [file, *(other.file for other in joined)], reading
+    )
     return people
 
 
@@ -118,7 +120,9 @@ def _decoded(
         collector.add(*mark)
     workspace = Workspace(people.columns, reading, collector)
     typed = workspace.columns(needs.with_a_role(reading, uses), also=reading.derive)
-    codes = decode_codes({name: it.column for name, it in typed.items()}, reading, collector)
+    codes = decode_codes(
+        {name: column.column for name, column in typed.items()}, reading, collector
+    )
     degree, values = decode_values(typed, reading, uses, collector)
     ids = reading.columns.id
     validate((ids, codes[ids]) if ids in codes else None, workspace.typed, values, collector)
@@ -135,6 +139,8 @@ def _decoded(
         findings=tuple(collector.findings),
         excluded=excluded,
         titles={name: title for name, title in titles.items() if title},
+        level_names=level_names_of(typed, values),
+        people_excluded=len(everyone) - len(people) if reading.include else None,
     )
     if not in_detail:
         return table
@@ -159,7 +165,7 @@ def _site_waves(file: File, reading: Reading) -> Iterator[tuple[tuple[str, str],
     names = list(filter(None, splitting))
     sources = ingredients(names, reading)[0]
     own = file.columns(sources, reading)
-    lacking = absent([it for it in sources if it not in own], sources, [file], reading)
+    lacking = absent([source for source in sources if source not in own], sources, [file], reading)
     collector = Collector(file.sheet.rows, lacking)
     columns = Workspace(declared(own, reading), reading, collector).columns(names)
     filled = ~blank_throughout(file.sheet.columns.values(), n)
@@ -169,7 +175,7 @@ def _site_waves(file: File, reading: Reading) -> Iterator[tuple[tuple[str, str],
             cells = columns[name].cells
             groups[at] = as_groups(cells, mask(pc.equal(cells.text, "")))
             collector.add("blank_site_or_wave", name, (groups[at].codes < 0) & filled)
-    settled(collector.findings, reading.findings, file.name)
+    under_policy(collector.findings, reading.findings, file.name)
     sites, waves = groups
     combined = sites.codes.astype(np.int64) * len(waves.categories) + waves.codes
     for people in split_by(np.flatnonzero(filled), combined):
@@ -185,7 +191,7 @@ def _included(
     everyone = Collector(people.rows, collector.findings)
     if (answer := Workspace(people.columns, reading, everyone).condition(include)) is None:
         return people, {}
-    if any(KINDS[it.finding].severity == "error" for it in answer.doubts):
+    if any(KINDS[doubt.finding].severity == "error" for doubt in answer.doubts):
         return people, {}
     everyone.add("inclusion_unknown", "include", ~answer.is_known)
     is_in = answer.low == 1

@@ -36,7 +36,7 @@ def unmatched_settings(
 ) -> list[Finding]:
     """``places`` are all the site-waves that have come, and ``topics`` those of their rows."""
     found = [
-        (name, f"{key} names '{name}', which is no column in use.{hint}")
+        (name, f"{key} names '{name}', which is not a column in use.{hint}")
         for key, name, hint in _unused_columns(settings)
         if key != "derive"
     ]
@@ -50,29 +50,33 @@ def unmatched_settings(
 def _unused_columns(settings: Estimation) -> Iterator[tuple[str, str, str]]:
     """Each table, the name in it, and a hint."""
     uses, readings = settings.column_uses(), every_reading(settings)
-    read = {name for it in readings for name in sources(it, uses, with_places=True)}
+    read = {name for reading in readings for name in sources(reading, uses, with_places=True)}
     read |= set(() if settings.columns.degree else _OF_RDSAT)
-    renamed = {it.name_in_files(name) for it in readings for name in read}
-    expressions = (each for it in readings for each in (*derivations(it).values(), inclusion(it)))
-    used = {name for it in readings for name in with_a_role(it, uses, with_places=True)}
-    used |= {name for it in expressions if it for name in it.columns}
+    renamed = {reading.name_in_files(name) for reading in readings for name in read}
+    expressions = (
+        expression
+        for reading in readings
+        for expression in (*derivations(reading).values(), inclusion(reading))
+    )
+    used = {name for reading in readings for name in with_a_role(reading, uses, with_places=True)}
+    used |= {name for expression in expressions if expression for name in expression.columns}
     parts: list[Estimation | Override] = [settings, *settings.overrides]
     tables: list[tuple[str, Iterable[str], set[str]]] = [
         *(
-            (key, getattr(it, key), read if key == "rename" else read | renamed)
-            for it in parts
+            (key, getattr(part, key), read if key == "rename" else read | renamed)
+            for part in parts
             for key in _OF_FILES_COLUMNS
         ),
         *(
-            ("derive", it.derive, used | {key for join in settings.joins for key in join.on})
-            for it in parts
+            ("derive", part.derive, used | {key for join in settings.joins for key in join.on})
+            for part in parts
         ),
         ("labels.columns", settings.labels.columns, used),
         ("labels.levels", settings.labels.levels, used),
     ]
     for key, names, known in tables:
-        keys = {*map(column_key, known), *["*"] * (key == "missing_codes")}
-        for name in (it for it in names if column_key(it) not in keys):
+        keys = set(map(column_key, known)) | ({"*"} if key == "missing_codes" else set())
+        for name in (name for name in names if column_key(name) not in keys):
             yield key, name, _hint(name, known, used)
 
 
@@ -84,18 +88,18 @@ def _hint(name: str, known: Collection[str], used: Collection[str]) -> str:
 
 def _absent_places(settings: Estimation, places: Collection[Place]) -> Iterator[tuple[str, str]]:
     named: list[tuple[str, str | None, str | None]] = [
-        *(("An override", it.site, it.wave) for it in settings.overrides),
-        *(("population", *it) for it in _places_in(settings.population)),
+        *(("An override", override.site, override.wave) for override in settings.overrides),
+        *(("population", *place) for place in _places_in(settings.population)),
         *(
-            (f"The count of {each.name}", *it)
-            for each in settings.multipliers
-            for it in _places_in(each.count)
+            (f"The count of {multiplier.name}", *place)
+            for multiplier in settings.multipliers
+            for place in _places_in(multiplier.count)
         ),
-        *(("labels.sites", it, None) for it in settings.labels.sites if it != POOLED),
+        *(("labels.sites", site, None) for site in settings.labels.sites if site != POOLED),
     ]
     for at, part in enumerate(("site", "wave")):
         known = {place[at] for place in places} - {""}
-        for where, name in ((it[0], it[1 + at]) for it in named if UNREAD not in known):
+        for where, name in ((naming[0], naming[1 + at]) for naming in named if UNREAD not in known):
             if name is not None and place_key(name) not in map(place_key, known):
                 # Next year's wave is always spelled almost as this year's.
                 hint = "" if name.isdecimal() else _hint(name, known, ())
@@ -120,6 +124,6 @@ def _absent_levels(settings: Estimation, topics: Iterable[Topic]) -> Iterator[tu
     for column, labels in settings.labels.levels.items():
         levels = known[column_key(column)]
         for name in labels if levels else ():
-            if name != OTHER and not any(is_named(it, name) for it in levels):
+            if name != OTHER and not any(is_named(level, name) for level in levels):
                 hint = did_you_mean(name, levels)
                 yield column, f"labels.levels names '{name}', and no row has that level.{hint}"

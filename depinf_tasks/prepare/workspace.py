@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from depinf_schemas.names import column_key, for_column
 from depinf_schemas.reading import Reading
-from depinf_tasks.arrays import BoolArray
+from depinf_tasks.common.arrays import BoolArray
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import Column, column_of
 from depinf_tasks.ingest.table import decode_codes
@@ -40,11 +40,13 @@ class Workspace:
     def columns(self, names: Collection[str], also: Collection[str] = ()) -> dict[str, Typed]:
         """Derive what ``names`` and ``also`` need, and return those of ``names`` that exist."""
         for step in self._derive([*names, *also]):
-            self._report(step, known=[it for it in step.inputs.values() if isinstance(it, Step)])
+            self._report(
+                step, known=[source for source in step.inputs.values() if isinstance(source, Step)]
+            )
         return {name: column for name in names if (column := self._column(name))}
 
     def condition(self, expression: Expression) -> Value | None:
-        """Only the faults that decide it count, since those whom it leaves out are not checked."""
+        """Report only faults that decide the condition, since excluded people are not checked."""
         self._derive(expression.columns)
         step = self._step(Expression(expression.title, Node("cast", (expression.root,), "yes/no")))
         if not step:
@@ -72,7 +74,7 @@ class Workspace:
         return list(filter(None, steps))
 
     def _step(self, expression: Expression) -> Step | None:
-        inputs = {name: it for name in expression.columns if (it := self._input(name))}
+        inputs = {name: source for name in expression.columns if (source := self._input(name))}
         if len(inputs) < len(expression.columns):
             return None
         step = Step(expression, inputs, len(self._collector.rows))
@@ -80,8 +82,9 @@ class Workspace:
             _require_publishable(step.value)
         except ExpressionError as error:
             types = (
-                f"{name} as {it.typed.type if isinstance(it, FileColumn) else it.value.kind}"
-                for name, it in inputs.items()
+                f"{name} as "
+                f"{source.typed.type if isinstance(source, FileColumn) else source.value.kind}"
+                for name, source in inputs.items()
             )
             detail = f"{error} It reads {', '.join(types) or 'no column'}."
             self._collector.add_for_column("expression_failed", expression.title, detail)
@@ -99,7 +102,7 @@ class Workspace:
 
     def _as_read(self, name: str) -> Typed:
         """Ids and coupons are text, as they are when ties are made."""
-        if not (role := for_column({it: it for it in self._reading.columns.codes}, name)):
+        if not (role := for_column({code: code for code in self._reading.columns.codes}, name)):
             return self.typed[name]
         column = self.typed[name].column
         [codes] = decode_codes({role: column}, self._reading, self._collector).values()
@@ -137,7 +140,8 @@ class Workspace:
 
 def _lacking_limits(step: Step) -> dict[str, BoolArray]:
     return {
-        it.decoder.name: it.typed.results.lacks_limit[it.index] for it in step.laboratory_columns
+        column.decoder.name: column.typed.results.lacks_limit[column.index]
+        for column in step.laboratory_columns
     }
 
 

@@ -15,11 +15,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 from depinf_schemas.errors import StorageError
-from depinf_tasks.deadlines import raise_if_called_off
 from depinf_tasks.publish.release import ESTIMATES, MANIFEST, Release
 from depinf_tasks.publish.runs import current, current_run_id, output_errors
 from depinf_tasks.publish.store import PENDING, Store, open_store
-from depinf_tasks.storage import Credentials, storage_errors
+from depinf_tasks.system.deadlines import raise_if_called_off
+from depinf_tasks.system.storage import Credentials, storage_errors
 
 # From the current release, if any, and a new run's id, to the next release; None if nothing is new.
 Builder = Callable[[Release | None, str], Release | None]
@@ -56,7 +56,7 @@ def commit(
                 _tidy(store, own)
             own.append(f"{datetime.now(UTC):{_TIME_FORMAT}}-{uuid.uuid4().hex[:6]}")
             if built := build(release, own[-1]):
-                release = built  # So that the earlier one is not held while the files are made.
+                release = built  # Free the earlier release's memory before the files are made.
                 if not _write(store, output, own[-1], render(built), expected):
                     continue
             _finish(store, output, warn, keep_runs)
@@ -98,7 +98,7 @@ def _only_warning(warn: Warner, doing: str, fix: str) -> Iterator[None]:
 
 def _finish(store: Store, output: str, warn: Warner, keep_runs: int | None) -> None:
     with _only_warning(warn, f"tidy {output}", "The next run will try again."):
-        # Repeat if a rival commits meanwhile, or the slower run would leave older copies.
+        # Repeat if another run commits meanwhile, or the slower run would leave older copies.
         copied = None
         while (run_id := current_run_id(store)) and run_id != copied:
             for name in _COPIES:
@@ -110,14 +110,16 @@ def _finish(store: Store, output: str, warn: Warner, keep_runs: int | None) -> N
         if keep_runs and copied:
             unfinished = store.names(PENDING)
             earlier = sorted(
-                it for it in store.names("runs") if it < copied and it not in unfinished
+                run_id
+                for run_id in store.names("runs")
+                if run_id < copied and run_id not in unfinished
             )
             for run_id in filter(_is_run_id, earlier[: max(len(earlier) - keep_runs + 1, 0)]):
                 store.remove(f"runs/{run_id}")
 
 
 def _is_run_id(name: str) -> bool:
-    """Anything else under runs/ is somebody's own, and is left alone."""
+    """Anything else under runs/ was put there by a user, and is left alone."""
     try:
         datetime.strptime(name.partition("-")[0], _TIME_FORMAT)
     except ValueError:
@@ -141,12 +143,12 @@ def _tidy(store: Store, own: list[str]) -> None:
         has_ended = store.is_exclusive or name in own or name < abandoned_before
         if name == current_id:
             store.remove(marker)
-        # Had it committed and been followed since the listing, its marker would now be gone.
+        # If that run had committed since the listing, its marker would be gone by now.
         elif has_ended and store.read(marker) is not None:
             store.remove(f"runs/{name}")
             store.remove(marker)
 
 
 def _tidy_if_possible(store: Store, own: list[str]) -> None:
-    with suppress(Exception):  # The next run will, and the first error is the one to report.
+    with suppress(Exception):  # The next run clears up, and the first error matters more.
         _tidy(store, own)

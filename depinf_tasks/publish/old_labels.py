@@ -28,13 +28,13 @@ from depinf_schemas.manifest import Manifest
 from depinf_schemas.questions import Effect, Indicator, Question, Regression
 from depinf_schemas.study import Study
 from depinf_schemas.tables import TOPIC, UNREAD, Estimates, as_table
+from depinf_tasks.common.text import squeezed
 from depinf_tasks.results.table import as_json, key_columns
-from depinf_tasks.text import squeezed
 
 NEW_IN_FORMAT_3 = (
     *TOPIC,
     *("sites", "sites_missing", "waves", "base_method", "what_if", "what_if_amount"),
-    *("unit", "denominator_mean", "denominator_se"),
+    *("unit", "denominator_mean", "denominator_se", "crude", "two_values", "why_wide"),
 )
 
 _METHOD = re.compile(r"(\w+)([+*~])(\d+(?:\.\d+)?(?:e\+\d+)?)")
@@ -46,14 +46,16 @@ def with_keys(
     rows: pd.DataFrame, manifest: Manifest, study_of: Callable[[str], Study | None]
 ) -> pd.DataFrame:
     """``study_of`` gives the settings under which a run made its rows, if they are known."""
-    sites = list(dict.fromkeys(it.site for it in manifest.site_waves if it.site != UNREAD))
+    sites = list(
+        dict.fromkeys(record.site for record in manifest.site_waves if record.site != UNREAD)
+    )
     waves = {record.wave for record in manifest.site_waves}
     topic_of = cache(lambda run_id, *labels: _topic(study_of(run_id), *labels))
     keys, missing = list[Key](), list[str]()
     names = ["run_id", "indicator", "group", "kind", "site", "wave", "method", "scope", "note"]
     for run_id, indicator, group, kind, site, wave, method, scope, note in rows[names].to_numpy():
         left_out = _left_out(note, sites) if scope == "pooled" else ()
-        pooled = tuple(it for it in sites if it not in left_out) if scope == "pooled" else ()
+        pooled = tuple(site for site in sites if site not in left_out) if scope == "pooled" else ()
         own_waves = _two_waves(wave, waves) if scope == "change" else (wave,)
         topic = topic_of(run_id, indicator, group, kind)
         keys.append(Key(topic, site, own_waves, *_method(method), scope, pooled))
@@ -70,14 +72,14 @@ def _method(label: str) -> tuple[str, WhatIf | None]:
 
 
 def _two_waves(label: str, waves: Collection[str]) -> tuple[str, ...]:
-    pairs = [(label[: it.start()], label[it.end() :]) for it in re.finditer(" to ", label)]
+    pairs = [(label[: match.start()], label[match.end() :]) for match in re.finditer(" to ", label)]
     return max(pairs, key=lambda pair: sum(wave in waves for wave in pair), default=(label,))
 
 
 def _left_out(note: str, sites: Sequence[str]) -> tuple[str, ...]:
     """A site's own name may hold a comma. One that has sent nothing is known only from the note."""
     found = _NOT_INCLUDED.match(note)
-    known = "".join(f"{re.escape(it)}|" for it in sorted(sites, key=len, reverse=True))
+    known = "".join(f"{re.escape(site)}|" for site in sorted(sites, key=len, reverse=True))
     return tuple(re.findall(rf"({known}.+?)(?:, |$)", found[1])) if found else ()
 
 
@@ -149,7 +151,7 @@ def _two_groups(
     if isinstance(question, Indicator):
         pairs = [(comparison.column, comparison.groups) for comparison in question.compare]
     for column, names in pairs:
-        bands = {squeezed(name): it.band for name, it in _bands(column, study).items()}
+        bands = {squeezed(name): level.band for name, level in _bands(column, study).items()}
         levels = tuple(
             Level(column, name, bands.get(squeezed(name), Band()) if bands else None)
             for name in names

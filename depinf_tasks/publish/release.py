@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.tables import Estimates, Findings, Revisions, as_table
-from depinf_tasks.text import as_csv_file
+from depinf_tasks.common.text import as_csv_file
 
 ESTIMATES = "estimates.parquet"
 MANIFEST = "manifest.json"
@@ -83,7 +83,7 @@ def from_files(read: Callable[[str], bytes | None]) -> Release | None:
             _table(Estimates, estimates),
             _table(Findings, findings),
             _table(Revisions, revisions),
-            {(it.pop("site"), it.pop("wave")): it for it in json.loads(diagnostics)},
+            {(found.pop("site"), found.pop("wave")): found for found in json.loads(diagnostics)},
         )
     except (ValueError, pa.ArrowException):
         return None
@@ -98,7 +98,7 @@ def from_estimates_alone(estimates: bytes) -> Release:
         manifest = Manifest.model_validate_json(metadata[MANIFEST_KEY])
     else:
         manifest = _format_1_manifest(rows, run_id_of(estimates))
-    records = [each.model_copy(update={"settings_sha256": ""}) for each in manifest.site_waves]
+    records = [record.model_copy(update={"settings_sha256": ""}) for record in manifest.site_waves]
     return Release(
         manifest.model_copy(update={"site_waves": records}),
         rows,

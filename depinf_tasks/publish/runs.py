@@ -16,7 +16,7 @@ from depinf_tasks.publish.release import (
     run_id_of,
 )
 from depinf_tasks.publish.store import Store, open_store
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials, storage_errors
+from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials, storage_errors
 
 
 def output_errors(doing: str, output: object) -> AbstractContextManager[None]:

@@ -18,12 +18,12 @@ from depinf_schemas.base import fingerprint
 from depinf_schemas.databases import Sink
 from depinf_schemas.errors import StorageError, StudyError
 from depinf_schemas.tables import Estimates, as_table
-from depinf_tasks.databases import MYSQL, using
-from depinf_tasks.deadlines import raise_if_called_off
+from depinf_tasks.common.text import printable
 from depinf_tasks.publish.release import Release
 from depinf_tasks.publish.sink_owner import Output
 from depinf_tasks.results.table import records_in
-from depinf_tasks.text import printable
+from depinf_tasks.system.databases import MYSQL, using
+from depinf_tasks.system.deadlines import raise_if_called_off
 
 RELEASE, OUTPUT = "release_id", "output_id"
 
@@ -69,7 +69,10 @@ def require_usable_sink(sink: Sink, study: str, output: Output) -> None:
         if _is_there(database, table):
             _written(database, table, output)
             database.execute(table.delete().where(sa.false()))
-        elif database.dialect.name in ("postgresql", "sqlite"):  # Others cannot undo this.
+        elif database.dialect.name in (
+            "postgresql",
+            "sqlite",
+        ):  # Other databases cannot roll back a new table.
             table.create(database)
 
     using(sink.connection, output.credentials, f"write {sink.table}", try_it, may_create=True)
@@ -89,12 +92,15 @@ def _table(sink: Sink, study: str, rows: pd.DataFrame) -> sa.Table:
     schema, _, name = sink.table.rpartition(".")
     mark = f"depinf_{fingerprint(study, name)}"
     # MySQL's own defaults may have no transactions, and no letters beyond Western Europe's.
-    of_mysql: dict[str, Any] = {f"{it}_engine": "InnoDB" for it in MYSQL}
-    of_mysql |= {f"{it}_charset": "utf8mb4" for it in MYSQL}
+    of_mysql: dict[str, Any] = {f"{dialect}_engine": "InnoDB" for dialect in MYSQL}
+    of_mysql |= {f"{dialect}_charset": "utf8mb4" for dialect in MYSQL}
     return sa.Table(
         name,
         sa.MetaData(),
-        *(sa.Column(str(it), _TYPES.get(kind.kind, _TEXT)) for it, kind in rows.dtypes.items()),
+        *(
+            sa.Column(str(column), _TYPES.get(kind.kind, _TEXT))
+            for column, kind in rows.dtypes.items()
+        ),
         # When a table is altered, MariaDB drops any constraint that names no column.
         sa.CheckConstraint(f"{RELEASE} = {RELEASE}", name=mark),
         schema=schema or None,
@@ -117,11 +123,14 @@ def _take_turns(database: sa.Connection, table: sa.Table) -> None:
 
 
 def _is_there(database: sa.Connection, table: sa.Table) -> bool:
-    """Raises if it is, and is not ours."""
+    """Whether the table exists. Raise an error if it does, and this study did not make it."""
     inspector = sa.inspect(database)
     if not inspector.has_table(table.name, table.schema):
         return False
-    marks = {it["name"] for it in inspector.get_check_constraints(table.name, table.schema)}
+    marks = {
+        constraint["name"]
+        for constraint in inspector.get_check_constraints(table.name, table.schema)
+    }
     if table.info["mark"] not in marks:
         raise StudyError(
             f"The table {table.fullname} was not made by this study, and is left as it is. Name "
@@ -131,7 +140,7 @@ def _is_there(database: sa.Connection, table: sa.Table) -> bool:
 
 
 def _add_new_columns(database: sa.Connection, table: sa.Table) -> bool:
-    """A later version of the results may have more. Return whether any was added."""
+    """A later format of the results may have more columns. Return whether any was added."""
     known = _columns(database, table)
     name = database.dialect.identifier_preparer.format_table(table)
     new = [column for column in table.columns if column.name not in known]
@@ -146,7 +155,7 @@ def _written(
 ) -> dict[tuple[str, str | None], int]:
     """How many rows it has of each run and output. Raises if they are another output's."""
     known = _columns(database, table)
-    names = [it for it in (RELEASE, OUTPUT) if it in known]
+    names = [column for column in (RELEASE, OUTPUT) if column in known]
     counts = sa.select(sa.func.count(), *table.c[*names]).group_by(*table.c[*names])
     found = {(run, next(iter(by), None)): count for count, run, *by in database.execute(counts)}
     if not output.owns(found):
@@ -159,7 +168,7 @@ def _written(
 
 
 def _columns(database: sa.Connection, table: sa.Table) -> set[str]:
-    return {it["name"] for it in sa.inspect(database).get_columns(table.name, table.schema)}
+    return {column["name"] for column in sa.inspect(database).get_columns(table.name, table.schema)}
 
 
 def _batches(rows: pd.DataFrame, *, has_infinity: bool) -> Iterator[list[dict[str, Any]]]:

@@ -11,7 +11,7 @@ from depinf_schemas.errors import DepinfError
 from depinf_schemas.manifest import Manifest
 from depinf_tasks.publish.runs import current_run_id, output_errors
 from depinf_tasks.publish.store import open_store
-from depinf_tasks.storage import Credentials, server_in
+from depinf_tasks.system.storage import Credentials, server_in
 
 # In the output: where it was when it last wrote a sink. A copy of the folder takes this along.
 _LAST_LOCATION = ".sink-written-from"
@@ -33,7 +33,7 @@ class Output:
         return fingerprint(self.location, "" if "://" in self.given else socket.gethostname())
 
     def is_current(self) -> bool:
-        """Whether no rival has published since the manifest's run."""
+        """Whether no other run has published since the manifest's run."""
         return self.manifest is not None and self._run_at(self.given) == self.manifest.run_id
 
     def owns(self, written: Collection[tuple[str, str | None]]) -> bool:

@@ -11,8 +11,8 @@ from pathlib import Path
 import fsspec
 from filelock import FileLock
 
-from depinf_tasks.platforms import replace_file
-from depinf_tasks.storage import Credentials, is_local, locate
+from depinf_tasks.system.platforms import replace_file
+from depinf_tasks.system.storage import Credentials, is_local, locate
 
 PENDING = ".pending"
 
@@ -133,7 +133,7 @@ class _LocalStore(Store):
 
     def try_writing(self) -> None:
         for folder in (Path(self._root), Path(self._path("runs")), Path(self._path(PENDING))):
-            nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+            nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
             with tempfile.TemporaryFile(dir=nearest) as probe:
                 probe.write(b"check")
                 probe.flush()

@@ -24,9 +24,11 @@ __all__ = ["documents"]
 def documents(
     release: Release, *, for_outsiders: bool = False, only: Collection[str] = ()
 ) -> dict[str, bytes]:
-    """Every document, by file name. They are made from a cleared release, and from nothing else."""
+    """Every document, by file name. Their only input is rows that passed disclosure control."""
     writers: dict[str, Callable[[Report], bytes]] = {
-        "report.html": lambda it: as_page(it, None if for_outsiders else release).encode(),
+        "report.html": lambda described: as_page(
+            described, None if for_outsiders else release
+        ).encode(),
         "tables.xlsx": as_workbook,
         "report.docx": as_document,
     }

@@ -5,16 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from itertools import groupby
 from string import ascii_lowercase
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, get_args
 
 from matplotlib.figure import Figure
 
-from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
+from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.wording import (
     FOOTNOTES,
     MARKS,
-    STANDING,
+    SAID_ONCE,
     WARNINGS,
     number,
     span,
@@ -22,10 +24,15 @@ from depinf_tasks.results.wording import (
 )
 
 Medium = Literal["page", "sheet", "document"]
+EVERY_MEDIUM: tuple[Medium, ...] = get_args(Medium)
 INDICATOR, SITE, WAVE = "Indicator", "Site", "Wave"
 ANSWER, DENOMINATOR = "Answer", "Denominator"
 # Tables of no more lines than this, on average, read better as one.
 _SHORT = 3.5
+_OF_A_WHOLE_SURVEY = (
+    *("assumes_in_sample", "high_degrees", "chain_dependence", "few_trees"),
+    *("dominant_hubs", "dominant_weights", "stale"),
+)
 
 
 class Number(NamedTuple):
@@ -45,7 +52,7 @@ class Fraction(NamedTuple):
     people: float
 
     def __str__(self) -> str:
-        return "/".join(filter(None, (number(it, "count") for it in self)))
+        return "/".join(filter(None, (number(count, "count") for count in self)))
 
 
 class Limits(NamedTuple):
@@ -84,6 +91,12 @@ class Line:
     """Whether a long report may fold it away, or leave it to the workbook."""
     bar: tuple[float, float, float] | None = None
     """A proportion's lower limit, estimate and upper limit, to draw beside it."""
+    causes: tuple[Cause, ...] = ()
+    """What makes its intervals wide, if they are."""
+
+    @property
+    def has_interval(self) -> bool:
+        return any(isinstance(value, Limits | WithLimits) for value in self.cells.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +110,19 @@ class Table:
     denominator: str = ""
     only: Mapping[str, Medium] = field(default_factory=dict)
     """Columns that just one format has."""
+    media: Sequence[Medium] = EVERY_MEDIUM
+    """The formats that have the table at all."""
+    stacked: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """Headings in two lines. Neighbouring columns can share the upper one."""
+    note: str = ""
+    shared_flags: tuple[str, ...] = ()
+    """These hold for every interval, so a footnote gives them, and no line is marked."""
 
     def seen_in(self, medium: Medium, *, details: bool = True) -> Self:
         """Without empty columns. Outside a sheet, one site or wave for all goes in the title."""
         lines = [line for line in self.lines if details or not line.is_detail]
         used = {heading for line in lines for heading, value in line.cells.items() if value != ""}
-        used -= {heading for heading, its in self.only.items() if its != medium}
+        used -= {heading for heading, its_medium in self.only.items() if its_medium != medium}
         title = self.title
         for heading in self.labels if medium != "sheet" else ():
             values = {line.cells.get(heading, "") for line in lines}
@@ -112,9 +132,36 @@ class Table:
                 used.remove(heading)
                 title += f", {values.pop()}"
         labels, figures = (
-            [it for it in each if it in used] for each in (self.labels, self.figures)
+            [heading for heading in headings if heading in used]
+            for headings in (self.labels, self.figures)
         )
-        return replace(self, title=title, labels=labels, figures=figures, lines=lines)
+        table = replace(self, title=title, labels=labels, figures=figures, lines=lines)
+        return table if medium == "sheet" else table._with_shared_flags_apart()
+
+    def _with_shared_flags_apart(self) -> Self:
+        flags = [set(line.flags) for line in self.lines if line.has_interval]
+        shared = set.intersection(*flags) if len(flags) > 1 else set()
+        if not (shared := shared.intersection(_OF_A_WHOLE_SURVEY)):
+            return self
+        lines = [
+            replace(line, flags=tuple(flag for flag in line.flags if flag not in shared))
+            for line in self.lines
+        ]
+        return replace(self, lines=lines, shared_flags=tuple(warnings_in(shared)))
+
+    @property
+    def upper_headings(self) -> list[tuple[str, int]]:
+        """Each, with the number of columns that it stands over. Most tables have none."""
+        if len({upper for upper, _ in self.stacked.values()}) < 2:
+            return []
+        columns = (*self.label_columns, *self.figures)
+        above = (self.stacked.get(heading, ("", ""))[0] for heading in columns)
+        return [(heading, len(list(same))) for heading, same in groupby(above)]
+
+    @property
+    def lower_headings(self) -> list[str]:
+        """Those of the figures."""
+        return [self.stacked.get(heading, ("", heading))[1] for heading in self.figures]
 
     @property
     def has_details(self) -> bool:
@@ -128,19 +175,22 @@ class Table:
 
     @property
     def label_columns(self) -> Sequence[str]:
-        return self.labels[self.has_subheadings :]
+        return self.labels[1:] if self.has_subheadings else self.labels
 
     def texts(self) -> Iterator["Printed"]:
         """A label that the line above has too is left blank."""
         above: list[str] = []
         for line in self.lines:
-            labels = [str(line.cells.get(it, "")) for it in self.labels]
-            changed = (at for at, it in enumerate(above[:-1]) if it != labels[at])
+            labels = [str(line.cells.get(label, "")) for label in self.labels]
+            changed = (at for at, label in enumerate(above[:-1]) if label != labels[at])
             same, above = next(changed, len(above[:-1])), labels
             labels = [""] * same + labels[same:]
             subheading = labels.pop(0) if self.has_subheadings else ""
             yield Printed(
-                line, subheading, labels, [str(line.cells.get(it, "")) for it in self.figures]
+                line,
+                subheading,
+                labels,
+                [str(line.cells.get(heading, "")) for heading in self.figures],
             )
 
 
@@ -166,9 +216,10 @@ class Chapter:
     tables: Sequence[Table]
     intro: str = ""
     pictures: Sequence[Picture] = ()
-    only: Medium | None = None
 
     def as_one_table(self) -> Table:
+        if len(self.tables) == 1 and INDICATOR in self.tables[0].labels:
+            return self.tables[0]
         if [table.title for table in self.tables] == [self.title]:
             return self.tables[0]
         lines = [
@@ -180,22 +231,25 @@ class Chapter:
         ]
         labels = _united([INDICATOR], *(table.labels for table in self.tables))
         figures = _united(*(table.figures for table in self.tables), [DENOMINATOR])
-        only = {heading: its for table in self.tables for heading, its in table.only.items()}
+        only = {heading: medium for table in self.tables for heading, medium in table.only.items()}
         return Table(self.title, labels, figures, lines, only={DENOMINATOR: "sheet", **only})
 
     def seen_in(self, medium: Medium, *, details: bool) -> list[Table]:
-        lines = sum(details or not it.is_detail for table in self.tables for it in table.lines)
-        are_alike = len({(*it.labels, *it.figures, it.denominator) for it in self.tables}) == 1
+        lines = sum(details or not line.is_detail for table in self.tables for line in table.lines)
+        are_alike = (
+            len({(*table.labels, *table.figures, table.denominator) for table in self.tables}) == 1
+        )
         is_short = (
             lines <= _SHORT * len(self.tables) and are_alike and not self.tables[0].denominator
         )
-        as_one = medium == "sheet" or (medium == "document" and is_short and len(self.tables) > 1)
+        is_short = is_short and len(self.tables) > 1 and INDICATOR not in self.tables[0].labels
+        as_one = medium == "sheet" or (medium == "document" and is_short)
         tables = [self.as_one_table()] if as_one else self.tables
         return [table.seen_in(medium, details=details) for table in tables]
 
 
 def _united(*headings: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys(heading for each in headings for heading in each))
+    return list(dict.fromkeys(heading for of_table in headings for heading in of_table))
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,22 +267,30 @@ class Report:
     methods: Sequence[str]
 
     def chapters_in(self, medium: Medium) -> list[Chapter]:
-        return [it for it in self.chapters if it.only in (None, medium)]
+        own = (
+            replace(chapter, tables=[table for table in chapter.tables if medium in table.media])
+            for chapter in self.chapters
+        )
+        return [chapter for chapter in own if chapter.tables]
 
     def length(self, medium: Medium) -> int:
-        return sum(len(table.lines) for it in self.chapters_in(medium) for table in it.tables)
+        return sum(
+            len(table.lines) for chapter in self.chapters_in(medium) for table in chapter.tables
+        )
 
     @cached_property
     def _marks(self) -> dict[str, str]:
         """The same in every table and every format."""
         raised = flags_in(table for chapter in self.chapters for table in chapter.tables)
-        lettered = [it for it in raised if it not in (*MARKS, *STANDING, *WITHOUT_NUMBERS)]
-        return MARKS | {it: f"[{ascii_lowercase[at]}]" for at, it in enumerate(lettered)}
+        lettered = [flag for flag in raised if flag not in (*MARKS, *SAID_ONCE, *WITHOUT_NUMBERS)]
+        return MARKS | {flag: f"[{ascii_lowercase[at]}]" for at, flag in enumerate(lettered)}
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
         """Of the lines' own notes."""
-        lines = (line for it in self.chapters for table in it.tables for line in table.lines)
+        lines = (
+            line for chapter in self.chapters for table in chapter.tables for line in table.lines
+        )
         notes = dict.fromkeys(line.note for line in lines if line.note)
         return {note: at for at, note in enumerate(notes, 1)}
 
@@ -237,19 +299,35 @@ class Report:
         return f"{of_flags}[{self._numbers[line.note]}]" if line.note else of_flags
 
     def footnotes(self, table: Table) -> list[str]:
-        flags = flags_in([table])
-        marked = [
-            f"{mark} {FOOTNOTES.get(flag) or flag.replace('_', ' ').capitalize()}."
+        flags = {flag for line in table.lines for flag in line.flags}
+        footnotes = [table.note] if table.note else []
+        if table.shared_flags:
+            shared = "; ".join(_footnote(flag, table).lower() for flag in table.shared_flags)
+            footnotes.append(f"On every line: {shared}.")
+        footnotes += [
+            f"{mark} {_footnote(flag, table)}."
             for flag, mark in self._marks.items()
             if flag in flags
         ]
         notes = {self._numbers[line.note]: line.note for line in table.lines if line.note}
-        return [*marked, *(f"[{at}] {notes[at]}" for at in sorted(notes))]
+        return [*footnotes, *(f"[{at}] {notes[at]}" for at in sorted(notes))]
 
     def warnings(self, tables: Iterable[Table]) -> list[tuple[str, str, str]]:
         """The name, mark and meaning of each flag that a line of these tables has."""
         return [(flag, self._marks.get(flag, ""), WARNINGS[flag]) for flag in flags_in(tables)]
 
 
+def _footnote(flag: str, table: Table) -> str:
+    causes = {cause for line in table.lines for cause in line.causes} if flag == "imprecise" else ()
+    if names := [
+        explanation.name for cause, explanation in EXPLANATIONS.items() if cause in causes
+    ]:
+        return f"Imprecise, mainly because of {', or of '.join(names)}"
+    return FOOTNOTES.get(flag) or flag.replace("_", " ").capitalize()
+
+
 def flags_in(tables: Iterable[Table]) -> list[str]:
-    return warnings_in({flag for table in tables for line in table.lines for flag in line.flags})
+    flags = set[str]()
+    for table in tables:
+        flags.update(table.shared_flags, *(line.flags for line in table.lines))
+    return warnings_in(flags)

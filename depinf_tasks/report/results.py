@@ -8,12 +8,24 @@ from functools import cached_property
 from depinf_schemas.analysis import UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
 from depinf_schemas.kinds import KINDS, ReportTable
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.questions import Indicator, Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.combine.rows import are_numbers, waves_among
-from depinf_tasks.ordering import natural_key
+from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.common.text import first_few
 from depinf_tasks.publish.release import Release
-from depinf_tasks.report.layout import SITE, WAVE, Fraction, Limits, Line, Number, Value, WithLimits
+from depinf_tasks.report.layout import (
+    SITE,
+    WAVE,
+    Fraction,
+    Limits,
+    Line,
+    Number,
+    Value,
+    WithLimits,
+    known,
+)
 from depinf_tasks.results.names import Names
 from depinf_tasks.results.row import Row, not_included
 from depinf_tasks.results.wording import own_note, quoted_rows
@@ -39,8 +51,10 @@ class Results:
         self.sites = sorted(waves.keys() - {POOLED}, key=natural_key)
         if len(self.sites) == 1:  # One site's pooled rows only repeat its own.
             waves.pop(POOLED, None)
-        self.latest_wave = {site: max(its, key=natural_key) for site, its in waves.items()}
-        self.waves = sorted({wave for its in waves.values() for wave in its}, key=natural_key)
+        self.latest_wave = {site: max(of_site, key=natural_key) for site, of_site in waves.items()}
+        self.waves = sorted(
+            {wave for of_site in waves.values() for wave in of_site}, key=natural_key
+        )
         self._place = {site: at for at, site in enumerate([POOLED, *self.sites])}
         self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = f"{self.study.level * 100:g}%"
@@ -76,14 +90,53 @@ class Results:
     @cached_property
     def steps(self) -> list[Indicator]:
         return [
-            it for name in self.study.cascade for it in self.study.indicators if it.name == name
+            indicator
+            for name in self.study.cascade
+            for indicator in self.study.indicators
+            if indicator.name == name
         ]
 
     @cached_property
     def leading(self) -> list[Indicator]:
         """The study's first few indicators, which the summary and the figures are about."""
-        single = [it for it in self.study.indicators if it.kind != "levels"]
-        return [it for it in single if it.name not in self.study.cascade][:_LEADING]
+        single = [indicator for indicator in self.study.indicators if indicator.kind != "levels"]
+        single = [indicator for indicator in single if indicator.name not in self.study.cascade]
+        characteristics = {indicator.name for indicator in self.study.characteristics}
+        return (
+            [indicator for indicator in single if indicator.name not in characteristics] or single
+        )[:_LEADING]
+
+    @cached_property
+    def records(self) -> list[SiteWaveRecord]:
+        """Those of the site-waves that have counts of their people."""
+        return [record for record in self.release.manifest.site_waves if record.summary]
+
+    @cached_property
+    def latest_records(self) -> list[SiteWaveRecord]:
+        return [
+            record for record in self.records if self.latest_wave.get(record.site) == record.wave
+        ]
+
+    @property
+    def is_respondent_driven(self) -> bool:
+        """Whether participants recruited each other, or are weighted as if they had."""
+        return self.study.weights_by_degree or any(
+            "seeds" in record.summary for record in self.records
+        )
+
+    @cached_property
+    def assumed_limit(self) -> str:
+        """The limit on ties within the sample that some intervals assume, in words; or a blank."""
+        assuming = [record for record in self.records if "in_sample" in record.summary]
+        if not assuming:
+            return ""
+        sites = list(dict.fromkeys(self.names.site(record.site) for record in assuming))
+        where = "" if len(sites) == len(self.sites) else f" at {first_few(sites)}"
+        if len(assuming) < sum(self.names.site(record.site) in sites for record in self.records):
+            where += ", in some waves,"
+        limits = {record.summary["in_sample"] for record in assuming}
+        limit = min(limits) if len(limits) == 1 else f"a stated {min(limits)} to {max(limits)}"
+        return f"nobody{where} has more than {limit} ties within the sample"
 
     @cached_property
     def step_of_a_trend(self) -> str:
@@ -123,11 +176,18 @@ class Results:
         is_drawn = row.unit == "percent" and row.has_numbers
         return Line(
             self.place((row.site, row.key.wave)) | cells,
-            tuple(flag for each in (row, *beside) for flag in each.flags),
+            # The note names the sites that are missing, so that flag needs no mark of its own.
+            tuple(
+                flag
+                for source in (row, *beside)
+                for flag in source.flags
+                if flag != "missing_sites"
+            ),
             self._note(row, beside),
             is_lead=row.topic.is_of_everyone and row.site == POOLED,
             is_detail=is_detail,
             bar=(row.ci_low, row.estimate, row.ci_high) if is_drawn else None,
+            causes=tuple(source.why_wide for source in (row, *beside) if source.why_wide),
         )
 
     def _note(self, row: Row, beside: Iterable[Row]) -> str:
@@ -137,6 +197,8 @@ class Results:
                 continue
             if other.key.is_over_time:
                 name = "Change"
+            elif other.site != row.site:
+                name = self.names.site(other.site)
             elif other.topic.subgroup != row.topic.subgroup:
                 name = self.names.group(other.topic)
             else:
@@ -170,6 +232,16 @@ def with_limits(row: Row | None) -> Value:
     if row is None or not row.has_numbers:
         return estimate(row) if row else ""
     return WithLimits(_number(row), Limits(row.ci_low, row.ci_high, row.unit))
+
+
+def crude(row: Row) -> Value:
+    """The figure without weights. A ratio of totals has none."""
+    is_average = KINDS[row.kind].pooling == "average"
+    return known(row.numerator / row.n if row.n and is_average else row.crude, row.unit)
+
+
+def missing(row: Row) -> Value:
+    return known(row.missing or None, "count")
 
 
 def people(row: Row) -> Value:

@@ -148,7 +148,7 @@ def checked(rows: pd.DataFrame, cascade: Sequence[str]) -> pd.DataFrame:
     lasting = rows["flags"].str.findall("|".join(_LASTING_FLAGS))
     rows.loc[has_failed, "flags"] = [";".join(["failed", *flags]) for flags in lasting[has_failed]]
     rows.loc[has_failed, "note"] = (_FAILED + reasons[has_failed] + ".").to_numpy()
-    rows.loc[has_failed, "status"] = "failed"
+    rows.loc[has_failed, ["status", "why_wide"]] = ["failed", ""]
     rows.loc[has_failed, [*_FIGURES, "n", "missing"]] = np.nan
     # A test across subgroups may have rested on the row that failed.
     tests = [rows[name].to_numpy() for name in ("site", "wave", "question", "method")]

@@ -33,7 +33,7 @@ def pooled_people(sites: Sequence[Row], analysis: Analysis) -> Span:
 
 
 def _people_in(row: Row, analysis: Analysis) -> Span | None:
-    """Many missing answers may be people who were never asked, and so do not have the outcome."""
+    """There is no number if many answers are missing, since those people were perhaps not asked."""
     shape = METHODS[row.key.method].shape
     if not (shape and row.unit == "percent" and row.target == "population"):
         return None

@@ -6,13 +6,13 @@ from functools import cache
 import pandas as pd
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.keys import CONTRASTS, CRUDE, TERMS, Band, Level, Topic
+from depinf_schemas.keys import CONTRASTS, TERMS, Band, Level, Topic
 from depinf_schemas.names import for_column, for_place
 from depinf_schemas.questions import Question, Range
 from depinf_schemas.tables import OTHER, POOLED
+from depinf_tasks.common.text import squeezed
 from depinf_tasks.ingest.words import is_named
 from depinf_tasks.results.table import topics_in
-from depinf_tasks.text import squeezed
 
 _PLAIN = {"true": "Yes", "false": "No", OTHER: "Other"}
 
@@ -22,7 +22,7 @@ class Names:
 
     def __init__(self, analysis: Analysis, titles: Mapping[str, str] | None = None) -> None:
         self._questions = {question.name: question for question in analysis.questions}
-        self._labels = analysis.labels
+        self._analysis, self._labels = analysis, analysis.labels
         self._titles = titles or {}
         self.level, self.indicator = cache(self._level), cache(self._indicator)
         self.title, self._label = cache(self._title), cache(self._label_of)
@@ -38,13 +38,20 @@ class Names:
 
     def denominator(self, question: Question) -> str:
         """Its ``where``, in words."""
-        return ", ".join(self._condition(column, it) for column, it in question.where.items())
+        return ", ".join(
+            self._condition(column, wanted) for column, wanted in question.where.items()
+        )
 
     def answer(self, topic: Topic) -> str:
         question = self._questions.get(topic.question)
-        return topic.answer and self.level(
-            Level(question.outcome if question else "", topic.answer)
-        )
+        if not (question and topic.answer):
+            return topic.answer and self.level(Level("", topic.answer))
+        return self.level(self._analysis.answer_level(question, topic.answer))
+
+    def stated_place(self, level: Level) -> int | None:
+        """Where the level stands among its column's labels in the study, if it is there."""
+        given = for_column(self._labels.levels, level.column) or {}
+        return next((at for at, name in enumerate(given) if is_named(level.name, name)), None)
 
     def group(self, topic: Topic) -> str:
         """The subgroup, or the two groups of a contrast."""
@@ -64,7 +71,7 @@ class Names:
         words = self.column(topic.covariate)
         if topic.versus:
             words += ", " + " vs ".join(map(self.level, topic.versus))
-        return words + CRUDE if topic.part == "crude term" else words
+        return f"{words} (unadjusted)" if topic.part == "crude term" else words
 
     def _title(self, name: str) -> str:
         """A column's label will do for a question, unless another asks about that column too."""
@@ -103,7 +110,7 @@ class Names:
 
 
 def _in_words(wanted: Range | Band) -> str:
-    low, high = (None if it is None else f"{it:,.15g}" for it in (wanted.at_least, wanted.below))
+    low, high = (None if end is None else f"{end:,.15g}" for end in (wanted.at_least, wanted.below))
     if low and high:
         return f"{low} to under {high}"
     return f"{low} or more" if low else f"Under {high}" if high else "any"

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.keys import TERMS
+from depinf_schemas.keys import TERMS, Level
+from depinf_tasks.ingest.words import plain_name
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.significance import p_of_any, p_of_equality, p_of_heaped, p_value
 from depinf_tasks.results.row import Row
@@ -31,7 +32,7 @@ def _with_own_test(row: Row) -> Row:
 
 
 def _table_of(row: Row) -> Hashable:
-    """Only rows that have this in common can be tested together."""
+    """Rows can be tested together only if they have the same value of this."""
     return row.key.place, row.key.method, row.key.what_if, row.topic.question, row.topic.part
 
 
@@ -46,6 +47,7 @@ def _of_covariates(rows: Sequence[Row]) -> Iterator[Test]:
 def _of_subgroups(rows: Sequence[Row], analysis: Analysis) -> Iterator[Test]:
     """One test for each ``by``. The answers to one question are tested together."""
     asked = {(question.name, by) for question in analysis.questions for by in question.groupings}
+    compared = _p_of_comparisons(rows)
     tables: defaultdict[Hashable, dict[str, list[Row]]] = defaultdict(dict)
     for row in rows:
         topic = row.topic
@@ -55,9 +57,31 @@ def _of_subgroups(rows: Sequence[Row], analysis: Analysis) -> Iterator[Test]:
         tested = [groups for groups in answers.values() if len(groups) > 1]
         every_row = [row for groups in tested for row in groups]
         if tested and all(map(_are_comparable, tested)):
-            test = p_of_heaped if every_row[0].kind == "median" else p_of_equality
-            found = [test([row.span for row in groups], groups[0].level) for groups in tested]
+            found = [_p_of_groups(groups, compared) for groups in tested]
             yield every_row, max(found) if _mirror_each_other(tested) else p_of_any(found)
+
+
+def _p_of_groups(groups: Sequence[Row], compared: dict[Hashable, float]) -> float:
+    """Two groups that the study also compares get the p of that comparison, and no second one."""
+    levels = [level for row in groups for level in row.topic.subgroup]
+    if (p := compared.get(_pair_of(groups[0], levels))) is not None:
+        return p
+    test = p_of_heaped if groups[0].kind == "median" else p_of_equality
+    return test([row.span for row in groups], groups[0].level)
+
+
+def _p_of_comparisons(rows: Sequence[Row]) -> dict[Hashable, float]:
+    """Where a pair of groups has both a ratio and a difference, the difference's p is taken."""
+    contrasts = [row for row in rows if row.kind == "group_ratio"]
+    contrasts += [row for row in rows if row.kind == "difference"]
+    return {_pair_of(row, row.topic.versus): row.p_value for row in contrasts}
+
+
+def _pair_of(row: Row, levels: Sequence[Level]) -> Hashable:
+    """A comparison spells its groups as the study does, and a subgroup as the file does."""
+    key, topic = row.key, row.topic
+    names = sorted((level.column, plain_name(level.name)) for level in levels)
+    return key.place, key.sites, key.method, key.what_if, topic.question, topic.answer, *names
 
 
 def _are_comparable(groups: Sequence[Row]) -> bool:

@@ -2,11 +2,11 @@
 
 import math
 from math import nan
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from depinf_schemas.keys import Key, Topic
 from depinf_schemas.kinds import KINDS, Unit
-from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
 from depinf_tasks.intervals import Interval
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.shapes import Span
@@ -14,6 +14,7 @@ from depinf_tasks.intervals.shapes import Span
 # A row with one of these flags always says so in its note too.
 CAVEATS = {
     "assumes_no_bias": "The model interval is no bound, and assumes unbiased recruitment.",
+    "assumes_in_sample": "The interval assumes a stated limit on each person's ties in the sample.",
     "shared_bias": "A bias that the sites share does not average out.",
 }
 
@@ -48,6 +49,9 @@ class Row(NamedTuple):
     share_se: float = nan
     denominator_mean: float = nan
     denominator_se: float = nan
+    crude: float = nan
+    two_values: tuple[tuple[str, float], ...] = ()
+    why_wide: Cause | Literal[""] = ""
     sites_missing: tuple[str, ...] = ()
     p_value: float = nan
     p_association: float = nan
@@ -108,6 +112,8 @@ class Row(NamedTuple):
             notes.append(f"The solve was started {interval.attempts} times.")
         if METHODS[self.key.method].shape:
             notes += [CAVEATS[flag] for flag in flags if flag in CAVEATS]
+        elif "assumes_in_sample" in flags:
+            notes.append(CAVEATS["assumes_in_sample"])
         return self._replace(
             status=interval.status,
             flags=flags,

@@ -23,7 +23,8 @@ def table_of(rows: Sequence[Row]) -> pd.DataFrame:
         return as_table(Estimates, [])
     columns: dict[str, Sequence[Any]] = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
     columns["flags"] = list(map(";".join, columns["flags"]))
-    columns["sites_missing"] = list(map(cache(as_json), columns["sites_missing"]))
+    for name in ("sites_missing", "two_values"):
+        columns[name] = list(map(cache(as_json), columns[name]))
     return as_table(Estimates, columns | key_columns(columns["key"]))
 
 
@@ -57,7 +58,9 @@ def _topic_cells(topic: Topic) -> tuple[str, ...]:
         band = {"band": level.band} if level.band else {}
         return {"column": level.column, "level": level.name, **band}
 
-    subgroup, versus = (as_json(tuple(map(described, it))) for it in (topic.subgroup, topic.versus))
+    subgroup, versus = (
+        as_json(tuple(map(described, levels))) for levels in (topic.subgroup, topic.versus)
+    )
     plain = topic.question, topic.answer, topic.part, topic.covariate
     return topic.indicator, topic.group, *plain, subgroup, versus
 
@@ -74,6 +77,10 @@ def _topic(question: str, answer: str, part: Any, covariate: str, *levels: str) 
 
 def _listed(text: str) -> tuple[Any, ...]:
     return tuple(json.loads(text)) if text else ()
+
+
+def two_values_in(text: str) -> tuple[tuple[str, float], ...]:
+    return tuple((str(name), float(value)) for name, value in _listed(text))
 
 
 def topics_in(table: pd.DataFrame) -> list[Topic]:
@@ -100,9 +107,10 @@ def keys_in(table: pd.DataFrame) -> list[Key]:
 
 
 def rows_in(table: pd.DataFrame) -> list[Row]:
-    readers: dict[str, Callable[[str], tuple[str, ...]]] = {
+    readers: dict[str, Callable[[str], tuple[Any, ...]]] = {
         "flags": cache(lambda text: tuple(filter(None, text.split(";")))),
         "sites_missing": cache(_listed),
+        "two_values": cache(two_values_in),
     }
 
     def field(name: str) -> Iterable[Any]:
@@ -115,7 +123,7 @@ def rows_in(table: pd.DataFrame) -> list[Row]:
 
 def records_in(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Any table, as ``to_dict("records")`` gives it, but several times faster."""
-    names, columns = list(map(str, table.columns)), (_values(it) for _, it in table.items())
+    names, columns = list(map(str, table.columns)), (_values(column) for _, column in table.items())
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 

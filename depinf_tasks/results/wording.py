@@ -24,17 +24,29 @@ WARNINGS = {
         "row."
     ),
     "assumes_no_bias": CAVEATS["assumes_no_bias"],
+    "assumes_in_sample": (
+        "The interval rests on an assumption that the survey cannot check: a limit on how many "
+        "ties each participant has within the sample. If people have more, it may be too narrow."
+    ),
+    "high_degrees": (
+        "Participants know so many others that, at worst, the whole sample is worth fewer than 20 "
+        "independent people. The interval allows for that worst case."
+    ),
+    "codes_as_number": (
+        "This covariate holds codes, and is fitted as a number with one slope for each unit. That "
+        "is right for a scale, and means nothing if the codes are groups."
+    ),
     "chain_dependence": (
-        "The outcome seems to cluster along recruitment chains. The conservative, model and chain "
-        "intervals are widened for that."
+        "The outcome seems to cluster along recruitment chains. The quoted interval is widened for "
+        "that."
     ),
     "few_trees": (
         "Nearly everyone comes from one or two seeds, so the sample may have missed whole "
         "communities without showing it. No interval can allow for that."
     ),
     "few_events": (
-        "Only a handful have the outcome, or lack it, in all or in one group compared. The "
-        "conservative and model intervals allow for that; normal intervals are too narrow."
+        "Fewer than five people have the outcome, or lack it, in the whole group or in one of the "
+        "groups compared. The quoted interval allows for that."
     ),
     "imprecise": (
         "The interval is too wide to rely on the estimate alone, or to tell a large difference "
@@ -96,14 +108,16 @@ FOOTNOTES = {
     "stale": "Last good results",
     "outdated": "Under an earlier definition",
     "unlike": "Under the site's own definition",
-    "chain_dependence": "Widened for clustering along recruitment chains",
+    "assumes_in_sample": "Assumes a limit on ties within the sample",
+    "high_degrees": "Wide because participants know very many people",
+    "codes_as_number": "Codes fitted as a scale, which means nothing if they are groups",
+    "chain_dependence": "Allows for clustering along recruitment chains",
     "few_trees": "From one or two seeds",
     "many_missing": "Over a third did not answer",
     "small_n": "Fewer than 30 people",
     "zero_or_one": "Nobody or everybody",
     "dominant_hubs": "A few people know very many",
     "dominant_weights": "A few people carry much of the weight",
-    "missing_sites": "Some sites are missing",
     "levels_differ": "Sites may spell this level differently",
     "kinds_differ": "A mean of answers that are all 0 or 1 here",
     "earlier_shares": "An earlier version counted blanks as outside the denominator",
@@ -111,11 +125,12 @@ FOOTNOTES = {
     "bracketed": "In brackets: on 25 to 49 people",
     "includes_others": "Rare levels are merged",
 }
-# These hold for a whole kind of row, and are said once, under the table.
-STANDING = ("shared_bias", "assumes_no_bias")
+# These hold for a whole kind of row. So the report's notes give them once, and no line is marked.
+SAID_ONCE = ("shared_bias", "assumes_no_bias")
 
-NO_EVIDENCE = (
-    "An interval that holds zero, or 1 for a ratio, is no evidence of no change or no difference."
+ZERO_PROVES_NOTHING = (
+    "An interval that includes zero, or 1 for a ratio, does not show that nothing changed, or that "
+    "the groups are the same."
 )
 SOME_SITES = "Some sites pooled"
 WAYS: dict[Way, str] = {
@@ -125,7 +140,6 @@ WAYS: dict[Way, str] = {
 }
 
 _HUGE = 1e6
-_LARGEST_LOGARITHM = 700
 
 
 def quoted_rows(estimates: pd.DataFrame) -> list[Row]:
@@ -193,7 +207,9 @@ def differences_in(findings: pd.DataFrame) -> dict[str, str]:
     _, problem, fix = KINDS["site_differs"]
     found = findings[(findings["name"] == "site_differs") & (findings["severity"] != "note")]
     details = found["message"].str.removeprefix(problem).str.removesuffix(fix).str.strip()
-    return {str(site): " ".join(its.unique()) for site, its in details.groupby(found["site"])}
+    return {
+        str(site): " ".join(of_site.unique()) for site, of_site in details.groupby(found["site"])
+    }
 
 
 def own_note(note: str) -> str:
@@ -219,13 +235,11 @@ def number(value: float, unit: str = "plain") -> str:
         return f"{value:,.0f}"
     if unit == "ratio" and 0.01 <= value < 100:
         return f"{value:.2f}"
+    if unit == "ratio" and 0 < value < 0.01:
+        return f"{value:.3f}"
     if unit == "people":
         return f"{round(value, -1 if abs(value) >= 100 else 0):,.0f}"
     return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
-
-
-def exponential(logarithm: float) -> float:
-    return math.inf if logarithm > _LARGEST_LOGARITHM else math.exp(logarithm)
 
 
 def p_text(p: float) -> str:

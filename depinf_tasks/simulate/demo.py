@@ -10,7 +10,7 @@ import pandas as pd
 from depinf_schemas.errors import StudyError
 from depinf_tasks.simulate.network import community_network
 from depinf_tasks.simulate.recruitment import recruit
-from depinf_tasks.storage import storage_errors
+from depinf_tasks.system.storage import storage_errors
 
 # Population, and prevalence in each community. Riverside's two barely mix, to show the warning.
 _SITES = {"harbour": (6000, [0.32]), "hillside": (4000, [0.2]), "riverside": (5000, [0.1, 0.5])}

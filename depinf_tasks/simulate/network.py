@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.simulate.network import Network
 
 # The chance that a respondent recruits 0, 1, 2 or 3 friends.

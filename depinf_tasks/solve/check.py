@@ -5,7 +5,7 @@ It shares no logic with the search, so a fault there can cost tightness but not 
 
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.solve.problem import Certificate, Graph, OddSet, Problem
 
 # Sums here are pairwise, so they err by a few dozen units in the last place of their terms' total.

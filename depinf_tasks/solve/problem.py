@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from depinf_tasks.arrays import FloatArray, IntArray, as_floats, as_ties, finite_vector
+from depinf_tasks.common.arrays import FloatArray, IntArray, as_floats, as_ties, finite_vector
 
 
 @dataclass(frozen=True, repr=False, eq=False)

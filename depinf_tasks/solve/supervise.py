@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
-from depinf_tasks.isolation import ChildPool, CrashError, DeadlineError, describe_safely
 from depinf_tasks.solve.bound import Bound, Goal, Status, safe_bound, tightening_bounds
 from depinf_tasks.solve.problem import Problem
+from depinf_tasks.system.isolation import ChildPool, CrashError, DeadlineError, describe_safely
 
 logger = logging.getLogger(__name__)
 
@@ -66,7 +66,9 @@ def maximise_quickly(
 
 def _in_turn(problems: Sequence[Problem], gap: float) -> Iterator[list[Bound]]:
     for start in range(0, len(problems), _SOLVES_A_REPLY):
-        found = [maximise(it, gap=gap) for it in problems[start : start + _SOLVES_A_REPLY]]
+        found = [
+            maximise(problem, gap=gap) for problem in problems[start : start + _SOLVES_A_REPLY]
+        ]
         yield (good := list(takewhile(lambda bound: bound.status != "crashed", found)))
         if len(good) < len(found):
             return

@@ -19,20 +19,21 @@ from prefect.events import emit_event
 from depinf_flows.lineage import as_url
 from depinf_flows.prefect_limits import MOST_ARTIFACT_ROWS, MOST_TAGS_OF_PLACES, shortened
 from depinf_schemas.errors import DepinfError
+from depinf_schemas.keys import Place
 from depinf_schemas.study import Study
 from depinf_schemas.tables import LABELS, UNREAD
-from depinf_tasks.deadlines import overdue, within
-from depinf_tasks.isolation import describe_safely
-from depinf_tasks.logs import say, warn
+from depinf_tasks.common.text import as_key, as_markdown
 from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.outcomes import Failed, Key, Outcome, Solved, Unchanged, Withdrawn
+from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged, Withdrawn
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import output_errors
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.results.wording import differences_in
-from depinf_tasks.storage import Credentials
-from depinf_tasks.tags import tags_of
-from depinf_tasks.text import as_key, as_markdown
+from depinf_tasks.system.deadlines import overdue, within
+from depinf_tasks.system.isolation import describe_safely
+from depinf_tasks.system.logs import say, warn
+from depinf_tasks.system.storage import Credentials
+from depinf_tasks.system.tags import tags_of
 
 _SECONDS_BETWEEN_UPDATES = 2
 _ARTIFACT_COLUMNS = [
@@ -67,7 +68,8 @@ def name_the_run(study: Study, selection: Selection) -> None:
     name = " ".join([study.name, *selection.sites, *selection.waves])[:100]
     run.name = f"{name} {run.start_time or run.expected_start_time:%Y-%m-%d %H:%M:%S}"
     chosen = (
-        it if len(it) <= MOST_TAGS_OF_PLACES else () for it in (selection.sites, selection.waves)
+        names if len(names) <= MOST_TAGS_OF_PLACES else ()
+        for names in (selection.sites, selection.waves)
     )
     run.tags = sorted({*run.tags, *tags_of(study, *chosen)})
     with if_possible("name the run"), get_client(sync_client=True) as client:
@@ -86,7 +88,7 @@ class Progress:
         with if_possible("show the progress"):
             made = artifacts.create_progress_artifact(0.0, self._key, "Files read and solved")
             self._artifact = cast(UUID, made)
-        say(f"Reading {files} file{'s' * (files > 1)}.")
+        say(f"Reading {files} file{'s' if files > 1 else ''}.")
 
     def advance(self, files: float) -> None:
         self._done += files
@@ -188,7 +190,7 @@ def _announce_once(
         within(seconds, late, write)
 
 
-def _emit(what: str, study: Study, key: Key, **payload: str) -> None:
+def _emit(what: str, study: Study, key: Place, **payload: str) -> None:
     site, wave = key
     resource = {
         "prefect.resource.id": ".".join(["depinf", *map(as_key, (study.name, site, wave))]),
@@ -223,7 +225,9 @@ def _create_artifacts(study: Study, release: Release) -> None:
         "whole samples",
     )
     findings = release.findings.drop(columns="rows").sort_values(
-        "severity", key=lambda it: it.map(["error", "warning", "note"].index), kind="stable"
+        "severity",
+        key=lambda severity: severity.map(["error", "warning", "note"].index),
+        kind="stable",
     )
     table("findings", findings, len(findings), "the gravest")
     report = f"{study.output}/runs/{release.manifest.run_id}/report.html"

@@ -9,7 +9,7 @@ from typing import Any
 from depinf_schemas.databases import BLOCKS
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study
-from depinf_tasks.storage import Credentials, storage_errors
+from depinf_tasks.system.storage import Credentials, storage_errors
 
 _Options = dict[str, Any]
 
@@ -26,7 +26,7 @@ def credentials_of(study: Study, *connections: str) -> Credentials:
     package, options_of = _KINDS[kind]
     block = _load(slug, package)
     with storage_errors(f"sign in with {slug}", "Check the block in Prefect."):
-        options = {name: it for name, it in options_of(block).items() if it is not None}
+        options = {name: option for name, option in options_of(block).items() if option is not None}
     return Credentials(options, urls)
 
 

@@ -18,13 +18,13 @@ from depinf_flows.workers import Workers, workers_for
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
-from depinf_tasks.deadlines import OverdueError, calling_off_at_exit, overdue, within
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.logs import say
 from depinf_tasks.pipeline.outcomes import Outcome, Received, Unchanged, failed
-from depinf_tasks.pipeline.plan import Plan
+from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.steps import Assembled, Ingested
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.deadlines import OverdueError, calling_off_at_exit, overdue, within
+from depinf_tasks.system.logs import say
+from depinf_tasks.system.storage import Credentials
 
 _Future = PrefectWrappedFuture[Any, Any]
 
@@ -38,7 +38,7 @@ class Computed(NamedTuple):
 def compute(
     files: Sequence[InputFile],
     study: Study,
-    plan: Plan,
+    plan: RunPlan,
     credentials: Credentials,
     is_ready: Callable[[Ingested], bool] | None,
 ) -> Computed:
@@ -58,7 +58,7 @@ def compute(
 
 
 def _same_file(
-    file: InputFile, plan: Plan, credentials: Credentials, seconds: float
+    file: InputFile, plan: RunPlan, credentials: Credentials, seconds: float
 ) -> Unchanged | None:
     with suppress(OverdueError):  # Reading it will say so.
         return within(seconds, OverdueError(), plan.same_file, file, credentials)
@@ -77,7 +77,7 @@ class _Work:
         self,
         workers: Workers,
         study: Study,
-        plan: Plan,
+        plan: RunPlan,
         credentials: Credentials,
         is_ready: Callable[[Ingested], bool] | None,
         done: Computed,

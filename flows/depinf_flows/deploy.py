@@ -6,7 +6,7 @@ from contextlib import suppress
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
 from depinf_schemas.urls import require_no_secret_in
-from depinf_tasks.text import as_key
+from depinf_tasks.common.text import as_key
 
 
 def study_name(study: str) -> dict[str, str]:

@@ -12,8 +12,8 @@ from prefect.runtime import flow_run
 
 from depinf_flows import announce
 from depinf_schemas.errors import DepinfError, PartlyPublishedError
-from depinf_tasks.isolation import describe_safely
-from depinf_tasks.tags import STUDY
+from depinf_tasks.system.isolation import describe_safely
+from depinf_tasks.system.tags import STUDY
 
 _RUNS_TO_SEARCH = 200
 

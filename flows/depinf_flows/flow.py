@@ -20,20 +20,20 @@ from depinf_schemas.errors import DepinfError, InputError, PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_schemas.urls import has_a_secret
 from depinf_tasks import tasks
-from depinf_tasks.deadlines import overdue, within
 from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.logs import say, warn
 from depinf_tasks.pipeline.account import account_of
-from depinf_tasks.pipeline.inputs import Names, Selection, frames_in, selected_inputs
+from depinf_tasks.pipeline.inputs import Selection, SitesOrWaves, frames_in, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Failed, failures
-from depinf_tasks.pipeline.plan import Plan
+from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
-from depinf_tasks.storage import Credentials
-from depinf_tasks.tags import tag_task
+from depinf_tasks.system.deadlines import overdue, within
+from depinf_tasks.system.logs import say, warn
+from depinf_tasks.system.storage import Credentials
+from depinf_tasks.system.tags import tag_task
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -57,7 +57,8 @@ class _Flow(Flow[P, R]):
     def serialize_parameters(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         """Prefect stores these before the flow begins, and so before it can refuse a password."""
         kept = {
-            name: "(hidden)" if has_a_secret(str(it)) else it for name, it in parameters.items()
+            name: "(hidden)" if has_a_secret(str(value)) else value
+            for name, value in parameters.items()
         }
         return super().serialize_parameters(kept)
 
@@ -98,8 +99,8 @@ def run_study(
 def publish_study(
     study: Study,
     *,
-    sites: Names = (),
-    waves: Names = (),
+    sites: SitesOrWaves = (),
+    waves: SitesOrWaves = (),
     force: bool = False,
     prune: bool = False,
     is_ready: Callable[[Ingested], bool] | None = None,
@@ -137,13 +138,13 @@ def _publish(
     find = find_inputs.with_options(retries=study.storage.retries)
     found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
     previous, files = found
-    plan = Plan(study, previous, selection, force=force)
+    plan = RunPlan(study, previous, selection, force=force)
     computed, task_runs = compute(files, study, plan, credentials, is_ready)
     outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
-    problems = shortened("\n".join(dict.fromkeys(each.reason for each in failures(outcomes))))
+    problems = shortened("\n".join(dict.fromkeys(failure.reason for failure in failures(outcomes))))
     for line in account_of(outcomes, previous, force=force):
         say(line)
-    if all(isinstance(each, Failed) for each in outcomes):
+    if all(isinstance(outcome, Failed) for outcome in outcomes):
         announce.failures(study, outcomes)
         if lag := _sink_problem(previous, study):
             warn(lag)
@@ -181,7 +182,7 @@ def find_inputs(
     study: Study, selection: Selection, credentials: Credentials, frames: list[InputFile]
 ) -> tuple[Release | None, list[InputFile]]:
     def look() -> tuple[Release | None, list[InputFile]]:
-        # In this order, what a rival run publishes meanwhile cannot seem to have lost its file.
+        # Read the results first. A file that another run has just published is then listed too.
         previous = current_release(study.output, credentials)
         require_same_study(previous, study)
         return previous, selected_inputs(study, selection, credentials, previous, frames)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from depinf_tasks.deadlines import end_within
+from depinf_tasks.system.deadlines import end_within
 
 SERVED_BY = "DEPINF_SERVED_BY"
 

@@ -14,11 +14,11 @@ from prefect.utilities.annotations import quote
 from depinf_flows.prefect_limits import LONGEST_ASSET_KEY, most_upstream_assets
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
-from depinf_tasks.deadlines import calling_off_at_exit
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, Withdrawn
 from depinf_tasks.publish import Release
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.deadlines import calling_off_at_exit
+from depinf_tasks.system.storage import Credentials
 
 
 def publish_with_lineage(
@@ -30,7 +30,7 @@ def publish_with_lineage(
     solves: Sequence[UUID],
 ) -> Release:
     task = tasks.publish.with_options(retries=study.storage.retries)
-    if any(isinstance(each, Solved | Withdrawn) for each in outcomes):
+    if any(isinstance(outcome, Solved | Withdrawn) for outcome in outcomes):
         outputs = [
             _asset(f"{study.output}/{name}") for name in ("estimates.parquet", "report.html")
         ]
@@ -53,17 +53,20 @@ def publish_with_lineage(
 
 def _inputs(study: Study, files: Sequence[InputFile]) -> list[str]:
     """If there are too many files for one event, the study's patterns stand for them."""
-    databases = [it if "://" in it else f"database://{it}" for it in study.connections]
+    databases = [
+        connection if "://" in connection else f"database://{connection}"
+        for connection in study.connections
+    ]
     found = [*databases, *dict.fromkeys(url for file in files for url in file.urls)]
     if len(found) > most_upstream_assets():
-        patterns = study.input, study.edges, *(it.input for it in study.joins), *study.combine
+        patterns = study.input, study.edges, *(join.input for join in study.joins), *study.combine
         found = [*databases, *filter(None, patterns)]
     return found[: most_upstream_assets()]
 
 
 def after(argument: str, *task_runs: UUID) -> dict[str, set[RunInput]]:
     """Tell a runner that a task's argument comes from these task runs."""
-    return {argument: {TaskRunResult(id=each) for each in task_runs}}
+    return {argument: {TaskRunResult(id=task_run) for task_run in task_runs}}
 
 
 def unsearched(arguments: Mapping[str, object]) -> dict[str, object]:

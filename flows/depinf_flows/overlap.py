@@ -23,7 +23,7 @@ from prefect.context import FlowRunContext
 from prefect.states import Cancelled, Crashed
 
 from depinf_flows.announce import if_possible
-from depinf_tasks.logs import warn
+from depinf_tasks.system.logs import warn
 
 _PULSE = "depinf.pulse"
 _SECONDS_A_BEAT = 3
@@ -85,9 +85,13 @@ def _is_another_at_work(client: SyncPrefectClient, run: FlowRun, deployment: UUI
 
     def pulses() -> dict[UUID, object]:
         running = runs_of(client, deployment, "RUNNING")
-        order = {it.id: (it.start_time or datetime.now(UTC), it.id) for it in (run, *running)}
+        order = {
+            other.id: (other.start_time or datetime.now(UTC), other.id) for other in (run, *running)
+        }
         return {
-            it.id: (it.labels or {}).get(_PULSE) for it in running if order[it.id] < order[run.id]
+            other.id: (other.labels or {}).get(_PULSE)
+            for other in running
+            if order[other.id] < order[run.id]
         }
 
     first = latest = pulses()

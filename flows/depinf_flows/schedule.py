@@ -14,7 +14,7 @@ from prefect.types.entrypoint import EntrypointType
 from depinf_flows.flow import run_study
 from depinf_flows.overlap import runs_of
 from depinf_schemas.study import Schedule
-from depinf_tasks.text import as_key
+from depinf_tasks.common.text import as_key
 
 
 def serve_study(location: str, name: str, schedule: Schedule) -> None:

@@ -21,8 +21,8 @@ from filelock import FileLock
 
 from depinf_flows import lifeline
 from depinf_schemas.errors import StudyError
-from depinf_tasks import startup
-from depinf_tasks.platforms import out_of_reach_of_ctrl_c
+from depinf_tasks.system import startup
+from depinf_tasks.system.platforms import out_of_reach_of_ctrl_c
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 4200

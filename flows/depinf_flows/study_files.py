@@ -4,9 +4,9 @@ from depinf_flows.cron import next_runs
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Deadlines, Study, load_study, parse_study
 from depinf_schemas.urls import require_no_secret_in
-from depinf_tasks.deadlines import OverdueError, within
 from depinf_tasks.ingest.inbox import NO_INPUT
-from depinf_tasks.storage import FROM_ENVIRONMENT, locate, storage_errors
+from depinf_tasks.system.deadlines import OverdueError, within
+from depinf_tasks.system.storage import FROM_ENVIRONMENT, locate, storage_errors
 
 
 def study_at(location: str) -> Study:

@@ -10,9 +10,9 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study
-from depinf_tasks.deadlines import OverdueError, within
-from depinf_tasks.pipeline.pool import cores
-from depinf_tasks.storage import storage_errors
+from depinf_tasks.pipeline.workers import cores
+from depinf_tasks.system.deadlines import OverdueError, within
+from depinf_tasks.system.storage import storage_errors
 
 # A worker would otherwise write its tasks' inputs, which are people, to disk when memory runs
 # short.

@@ -7,6 +7,8 @@ from pydantic import Field, ValidationError, model_validator
 
 from depinf_schemas.base import Code, Name, Names, Settings
 from depinf_schemas.errors import did_you_mean
+from depinf_schemas.keys import Level, bands_at
+from depinf_schemas.names import for_column
 from depinf_schemas.questions import (
     DEGREE_WEIGHTS,
     Defaults,
@@ -34,6 +36,7 @@ Method = Literal[
     "ss_bootstrap",
 ]
 UNCONDITIONAL = ":unconditional"
+_CHARACTERISTICS = "characteristics"
 
 
 class Solver(Settings):
@@ -74,6 +77,8 @@ class Analysis(Settings):
     labels: Labels = Labels()
     cascade: Names = ()
     """The indicators that are the steps of a care cascade, in order."""
+    characteristics_by: Name | None = None
+    """A column whose groups stand side by side in the table of characteristics."""
     bands: dict[Name, Annotated[tuple[float, ...], Field(min_length=1)]] = Field(
         default_factory=dict
     )
@@ -127,9 +132,9 @@ class Analysis(Settings):
             if column not in grouping:
                 hint = did_you_mean(column, grouping)
                 raise ValueError(
-                    f"'{column}' has bands, but no by, compare or reference uses it.{hint}"
+                    f"'{column}' has bands, but no by, compare, reference or levels uses it.{hint}"
                 )
-        if self.population is None and any(each.weights == "ss" for each in self.weighted):
+        if self.population is None and any(question.weights == "ss" for question in self.weighted):
             raise ValueError("ss weights need the population's size. Give population.")
         names = [indicator.name for indicator in self.indicators]
         for step in self.cascade:
@@ -138,10 +143,23 @@ class Analysis(Settings):
         return self
 
     @model_validator(mode="after")
+    def _characteristics_have_their_groups(self) -> Self:
+        column = self.characteristics_by
+        if column and not any((column,) in indicator.by for indicator in self.characteristics):
+            raise ValueError(
+                f"characteristics_by is '{column}', but no characteristic has that under by. Add "
+                'it to the indicators of kind "levels" or "median", or to those in the section '
+                '"Characteristics" if there is one.'
+            )
+        return self
+
+    @model_validator(mode="after")
     def _has_the_methods_it_needs(self) -> Self:
         if self.quote == "model" and "model" not in self.methods:
             raise ValueError("quote is model, so add model to methods.")
-        is_biased = any(each.sensitivity and each.sensitivity.bias for each in self.questions)
+        is_biased = any(
+            question.sensitivity and question.sensitivity.bias for question in self.questions
+        )
         if is_biased and self.quote not in self.methods:
             raise ValueError("bias widens the conservative interval, so add that to methods.")
         if "ss_bootstrap" in self.methods and not (self.population and self.weights_by_degree):
@@ -155,8 +173,13 @@ class Analysis(Settings):
     @property
     def unconditional_steps(self) -> dict[str, list[Indicator]]:
         """By the name of its rows, the steps up to each one that has a narrower denominator."""
-        steps = [each for name in self.cascade for each in self.indicators if each.name == name]
-        taken = {each.name for each in self.questions}
+        steps = [
+            indicator
+            for name in self.cascade
+            for indicator in self.indicators
+            if indicator.name == name
+        ]
+        taken = {question.name for question in self.questions}
         return {
             step.name + UNCONDITIONAL: steps[: at + 1]
             for at, step in enumerate(steps)
@@ -164,18 +187,76 @@ class Analysis(Settings):
         }
 
     @property
+    def characteristics(self) -> list[Indicator]:
+        """Those in a section with that word in its name, or else all levels and medians."""
+        chosen = [
+            indicator
+            for indicator in self.indicators
+            if _CHARACTERISTICS in (indicator.section or "").casefold()
+        ]
+        return chosen or [
+            indicator
+            for indicator in self.indicators
+            if indicator.kind in ("levels", "median") and not indicator.where
+        ]
+
+    @property
+    def labelled_slopes(self) -> list[str]:
+        """The covariates that have labels for several codes, and are not said to be categorical."""
+        return [
+            name
+            for model in self.regressions
+            for name in model.covariates
+            if name not in (*model.categorical, *model.reference)
+            if len(for_column(self.labels.levels, name) or ()) > 2
+        ]
+
+    @property
     def weighted(self) -> list[Weighted]:
-        return [each for each in self.questions if isinstance(each, Weighted)]
+        return [question for question in self.questions if isinstance(question, Weighted)]
 
     @property
     def weights_by_degree(self) -> bool:
-        return any(each.weights in DEGREE_WEIGHTS for each in self.weighted)
+        return any(question.weights in DEGREE_WEIGHTS for question in self.weighted)
 
     def grouping_columns(self) -> list[str]:
         crossed = (columns for question in self.questions for columns in question.groupings)
         compared = (pair.column for indicator in self.indicators for pair in indicator.compare)
-        referred = (column for model in self.regressions for column in model.reference)
-        return [*(column for columns in crossed for column in columns), *compared, *referred]
+        split = (
+            column for question in self.questions for column in self.columns_split_by(question)
+        )
+        return [*(column for columns in crossed for column in columns), *compared, *split]
+
+    def columns_split_by(self, question: Question) -> list[str]:
+        """The columns that the question itself cuts into groups, or into their bands."""
+        if isinstance(question, Regression):
+            return list(question.reference)
+        return [question.outcome] if self.is_banded(question) else []
+
+    def is_banded(self, question: Question) -> bool:
+        """Whether the question asks for the share in each band of a number."""
+        is_of_levels = isinstance(question, Indicator) and question.kind == "levels"
+        return is_of_levels and question.outcome in self.bands
+
+    def answer_level(self, question: Question, answer: str) -> Level:
+        """The level or band that an answer to a question with ``kind = "levels"`` names."""
+        cuts = self.bands[question.outcome] if self.is_banded(question) else ()
+        bands = bands_at(question.outcome, cuts) if cuts else []
+        return next(
+            (band for band in bands if band.name == answer), Level(question.outcome, answer)
+        )
+
+    def outcome_use_of(self, question: Question) -> ColumnUse:
+        is_banded = self.is_banded(question)
+        return self.grouping_use(question.outcome) if is_banded else question.outcome_use
+
+    def uses_of(self, question: Question) -> list[ColumnUse]:
+        """How the question reads each of its columns, apart from its ``by`` and ``compare``."""
+        own = (
+            self.outcome_use_of(question) if use == question.outcome_use else use
+            for use in question.uses()
+        )
+        return list(dict.fromkeys([*own, *map(self.grouping_use, self.columns_split_by(question))]))
 
     def forms_groups(self, column: str) -> bool:
         """Whether a ``by``, a ``compare`` or a model splits people by this column."""
@@ -187,7 +268,7 @@ class Analysis(Settings):
 
     def column_uses(self) -> list[ColumnUse]:
         """What ingestion must provide, each once."""
-        uses = [use for question in self.questions for use in question.uses()]
+        uses = [use for question in self.questions for use in self.uses_of(question)]
         return list(dict.fromkeys([*uses, *map(self.grouping_use, self.grouping_columns())]))
 
     def population_of(self, site: str, wave: str | None = None) -> int | None:
@@ -198,8 +279,8 @@ class Analysis(Settings):
         values: dict[str, Any] = {name: getattr(self, name) for name in Analysis.model_fields}
         values["population"] = self.population_of(site, wave)
         values["multipliers"] = tuple(
-            each.model_copy(update={"count": size_at(each.count, site, wave)})
-            for each in self.multipliers
+            multiplier.model_copy(update={"count": size_at(multiplier.count, site, wave)})
+            for multiplier in self.multipliers
         )
         return Analysis.model_construct(**values)
 

@@ -14,7 +14,7 @@ BLOCKS = ("secret", "sqlalchemy-connector")
 def _without_a_password(connection: str) -> str:
     if not re.fullmatch(rf"env/\w+|({'|'.join(BLOCKS)})/[a-z0-9-]+|{SQLITE}[^?]+", connection):
         raise ValueError(
-            'A study file must hold no password. Write "env/NAME" for a variable that holds the '
+            'A study file must not hold a password. Write "env/NAME" for a variable that holds the '
             'URL, "secret/NAME" or "sqlalchemy-connector/NAME" for a Prefect block, or '
             f'"{SQLITE}PATH".'
         )

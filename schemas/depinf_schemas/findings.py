@@ -26,7 +26,7 @@ KINDS: dict[str, Kind] = {
         "error", "Several columns have this name.", "Rename all but one in the file."),
     "long_row": Kind(
         "error", "The row has more cells than the header.",
-        "Put quotes round any cell that holds the separator."),
+        "Put quotes around any cell that holds the separator."),
     "short_row": Kind(
         "warning", "The row has fewer cells than the header; the last ones are read as blank.",
         "Check that no separator is missing."),
@@ -66,7 +66,7 @@ KINDS: dict[str, Kind] = {
         "error", "The result is beyond the assay's limit, and the answer depends on that limit.",
         "Give it under [detection_limits], as in viral_load = { lower = 20, upper = 10000000 }."),
     "censored_number": Kind(
-        "error", "The result is known only to lie beyond a limit, so it is no one number.",
+        "error", "The result is known only to lie beyond a limit, so it is not a single number.",
         "Compare it with a threshold (--below), or choose a number for it under [derive], as in "
         "greatest(viral_load, 40). Leaving such results out would bias the estimate."),
     "undeclared_code": Kind(
@@ -125,7 +125,7 @@ KINDS: dict[str, Kind] = {
         "warning", "A result such as <400 could lie on either side of the threshold, and was read "
         "as missing.", ""),
     "not_a_date": Kind(
-        "error", "The rest of this column holds dates, and this cell is no whole date.",
+        "error", "The rest of this column holds dates, and this cell is not a complete date.",
         "Correct it, give its century, or declare it missing (under [missing_codes])."),
     "ambiguous_date": Kind(
         "error", "The day and month could be either way round.",
@@ -175,7 +175,16 @@ KINDS: dict[str, Kind] = {
         "finding."),
     "kinds_differ": Kind(
         "warning", "The column is not of the same kind at every site and wave.", ""),
+    "codes_as_number": Kind(
+        "warning", "This covariate holds codes, but the model takes it as a number and gives one "
+        "slope for each unit.",
+        'If the codes are groups, list it under categorical. If it is a scale, declare it "number" '
+        "under [types]."),
     # Degrees
+    "high_degrees": Kind(
+        "warning", "People know so many others that the intervals will be very wide.",
+        "If you can assume a limit on their ties within the sample, state it (--in-sample-degree, "
+        "or in_sample under [degree]). That changes no estimate."),
     "degree_missing": Kind(
         "warning", "The degree is blank, negative or a missing code.", ""),
     "degree_range": Kind(
@@ -252,6 +261,7 @@ ABOUT_ROWS = (
     "time_zone_unknown",
     "isolates_people",
     "mostly_blank",
+    "codes_as_number",
     "levels_differ",
     "kinds_differ",
 )

@@ -92,7 +92,7 @@ class Manifest(BaseModel):
     @property
     def titles(self) -> dict[str, str]:
         """The files' labels for columns. Later waves' win."""
-        return {name: title for each in self.site_waves for name, title in each.titles.items()}
+        return {name: title for record in self.site_waves for name, title in record.titles.items()}
 
     def study_settings(self) -> Study:
         """The study as this run saw it, without its places and times."""

@@ -21,8 +21,8 @@ _HASH = re.compile(r"/\* ([0-9a-f]{12}) \*/$")
 
 def columns_in(sql: str) -> set[str]:
     """Its names of columns, in the form that ``comparable`` gives. Keywords are among them."""
-    tokens = (it for it in _TOKEN.finditer(sql) if it["column"])
-    return {comparable(it["column"]) for it in tokens if not sql.startswith("(", it.end())}
+    tokens = (token for token in _TOKEN.finditer(sql) if token["column"])
+    return {comparable(token["column"]) for token in tokens if not sql.startswith("(", token.end())}
 
 
 def comparable(column: str) -> str:

@@ -14,7 +14,7 @@ from depinf_schemas.uses import ColumnUse
 DEGREE_WEIGHTS = ("rds2", "ss")
 # These say how a question is shown, so changing them recomputes nothing.
 PRESENTATION = {"label", "section"}
-# These are no part of its definition.
+# These are not part of what a question asks.
 INCIDENTAL = {"name", "by", "compare", "sensitivity", "count", *PRESENTATION}
 
 
@@ -201,7 +201,9 @@ class Regression(Weighted):
     def uses(self) -> Iterator[ColumnUse]:
         yield from super().uses()
         # One with a reference forms groups, perhaps by bands, so the analysis says how to read it.
-        yield from (self.covariate_use(it) for it in self.covariates if it not in self.reference)
+        yield from (
+            self.covariate_use(name) for name in self.covariates if name not in self.reference
+        )
 
 
 class Multiplier(Weighted):

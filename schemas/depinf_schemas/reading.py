@@ -64,6 +64,8 @@ class Degree(Settings):
     """What stands in for a missing degree."""
     max: Count | None = None
     """A bound for everyone: it stands in for the degree column, or caps it."""
+    in_sample: Count | None = None
+    """An assumption: nobody has more ties than this within the sample. It changes no weight."""
     weights: Literal["repaired", "reported"] = "repaired"
     """Which degrees give rds2 and ss weights. reported is the convention of R's RDS package."""
 
@@ -116,7 +118,7 @@ class Join(Settings):
     @classmethod
     def _same_names(cls, given: Any) -> Any:
         names = [given] if isinstance(given, str) else given
-        return {str(it): it for it in names} if isinstance(names, list | tuple) else given
+        return {str(name): name for name in names} if isinstance(names, list | tuple) else given
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -250,10 +252,10 @@ class Reading(Settings):
         return (*shared, *self.own_missing_codes(column))
 
     def _said_of(self, column: str, table: dict[str, T]) -> list[T]:
-        """Under the study's name for it, and under the files', unless that means another column."""
+        """A table's entries for a column, under the study's name for it or under the files'."""
         theirs = self.name_in_files(column)
         names = [column] if for_column(self.rename, theirs) else dict.fromkeys([column, theirs])
-        return [it for name in names if (it := for_column(table, name)) is not None]
+        return [setting for name in names if (setting := for_column(table, name)) is not None]
 
     def declarations(self, columns: Iterable[str]) -> list[object]:
         """The types, limits and time zone of the columns that these rest on."""
@@ -264,11 +266,11 @@ class Reading(Settings):
         text += " ".join(
             ["", *(theirs for own, theirs in self.rename.items() if _mentions(text, own))]
         )
-        limits = {name: it.model_dump() for name, it in self.detection_limits.items()}
+        limits = {name: limit.model_dump() for name, limit in self.detection_limits.items()}
         tables = [
-            {k: v for k, v in it.items() if _mentions(text, k)} for it in (self.types, limits)
+            {k: v for k, v in table.items() if _mentions(text, k)} for table in (self.types, limits)
         ]
-        return [it for it in (*tables, self.file.timezone) if it]
+        return [declared for declared in (*tables, self.file.timezone) if declared]
 
     def without_people(self) -> Self:
         """These settings as they may be hashed: without the ids that their expressions list."""
@@ -291,7 +293,9 @@ class Reading(Settings):
                 },
             }
 
-        overrides = tuple(it.model_copy(update=changes(it)) for it in self.overrides)
+        overrides = tuple(
+            override.model_copy(update=changes(override)) for override in self.overrides
+        )
         return self.model_copy(update=changes(self) | {"overrides": overrides})
 
     def is_identifier(self, column: str) -> bool:
@@ -323,14 +327,14 @@ class Reading(Settings):
         return used
 
     def recipe(self, columns: Sequence[str]) -> list[object]:
-        """The settings by which these columns are prepared, erring towards too many."""
+        """The settings by which these columns are prepared. If in doubt, a setting is included."""
         used = self.derivations(columns)
         text = " ".join([*columns, self.include or "", *(sql for _, sql in used)])
         if not (used or self.include or self.joins):
             return []
         tables = [
-            {k: v for k, v in it.items() if _mentions(text, k)}
-            for it in (self.rename, self.missing_codes)
+            {k: v for k, v in table.items() if _mentions(text, k)}
+            for table in (self.rename, self.missing_codes)
         ]
         return [self.include, used, tables, [join.on for join in self.joins], self.file.dates]
 

@@ -36,7 +36,7 @@ def _one_for_each_outcome(entry: Any) -> Iterator[Any]:
 
 
 def _applicable(shared: _Entry, entry: _Entry) -> _Entry:
-    """Leave out the defaults that make no sense here, such as sex by sex."""
+    """Leave out the defaults that make no sense for this question, such as sex by sex."""
     found, outcome = dict(shared), entry.get("outcome")
     if entry.get("kind") or entry.get("denominator"):
         found.pop("positive", None)
@@ -44,7 +44,7 @@ def _applicable(shared: _Entry, entry: _Entry) -> _Entry:
     conditions = where.items() if isinstance(where, dict) else ()
     fixed = [outcome, *(name for name, wanted in conditions if _is_one_value(wanted))]
     if "by" in found:
-        found["by"] = [names for names in found["by"] if not any(it in fixed for it in names)]
+        found["by"] = [names for names in found["by"] if not any(name in fixed for name in names)]
     if "compare" in found:
         found["compare"] = [pair for pair in found["compare"] if pair["column"] not in fixed]
     if "covariates" in found:

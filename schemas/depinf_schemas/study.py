@@ -14,7 +14,7 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.base import Name, Names, Settings, TimeZone, fingerprint
 from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
-from depinf_schemas.questions import Multiplier, Regression, Weighted
+from depinf_schemas.questions import Multiplier, Weighted
 from depinf_schemas.reading import Join, Reading
 from depinf_schemas.sizes import size_at
 from depinf_schemas.urls import require_no_secret_in
@@ -105,7 +105,7 @@ class Estimation(Reading, Analysis):
     @model_validator(mode="after")
     def _keeps_people_anonymous(self) -> Self:
         replaced = [override.columns for override in self.overrides if override.columns]
-        codes = {name.casefold() for each in (self.columns, *replaced) for name in each.codes}
+        codes = {name.casefold() for roles in (self.columns, *replaced) for name in roles.codes}
         for use in self.column_uses():
             if use.column.casefold() in codes:
                 raise ValueError(f"'{use.column}' identifies people, so it cannot be analysed.")
@@ -117,13 +117,16 @@ class Estimation(Reading, Analysis):
         degrees = reading.columns.degree, reading.degree.model_dump(exclude_defaults=True)
         found = {}
         for question in self.questions:
-            referred = question.reference if isinstance(question, Regression) else {}
-            used = {use.column for use in question.uses()}
-            columns = sorted({*used, *referred, degrees[0] or "", "*"})
-            read = [(reading.rename.get(it), reading.missing_codes.get(it)) for it in columns]
+            used = {use.column for use in self.uses_of(question)}
+            columns = sorted({*used, degrees[0] or "", "*"})
+            read = [
+                (reading.rename.get(column), reading.missing_codes.get(column))
+                for column in columns
+            ]
             is_ss = isinstance(question, Weighted) and question.weights == "ss"
             population = self.population_of(site, wave) if is_ss else None
-            rest = [*reading.recipe(columns), *filter(None, map(self.bands.get, referred))]
+            cuts = filter(None, map(self.bands.get, self.columns_split_by(question)))
+            rest = [*reading.recipe(columns), *cuts]
             rest += reading.declarations(columns)
             if isinstance(question, Multiplier):
                 rest.append(size_at(question.count, site, wave))
@@ -190,7 +193,7 @@ class Study(Estimation):
     def _one_origin(self) -> Self:
         if sum(map(bool, (self.input, self.source, self.combine))) > 1:
             raise ValueError("Give only one of input, [source] and combine.")
-        if not (self.combine or all(self.connection_of(it) for it in self.joins if it.query)):
+        if not (self.combine or all(self.connection_of(join) for join in self.joins if join.query)):
             raise ValueError("A join's query needs a connection, since there is no [source].")
         return self
 
@@ -218,14 +221,20 @@ class Study(Estimation):
     @property
     def locations(self) -> list[str]:
         """Its paths and URLs, those of SQLite files too."""
-        files = [it.removeprefix(SQLITE) for it in self.connections if it.startswith(SQLITE)]
-        given = self.input, *self.combine, self.output, *(it.input for it in self.joins), *files
+        files = [
+            connection.removeprefix(SQLITE)
+            for connection in self.connections
+            if connection.startswith(SQLITE)
+        ]
+        given = self.input, *self.combine, self.output, *(join.input for join in self.joins), *files
         return list(filter(None, given))
 
     @property
     def connections(self) -> list[str]:
         """The databases that it reads."""
-        joined = (self.connection_of(it) for it in self.joins if it.query and not self.combine)
+        joined = (
+            self.connection_of(join) for join in self.joins if join.query and not self.combine
+        )
         return list(dict.fromkeys([self.source.connection, *joined] if self.source else joined))
 
     def connection_of(self, join: Join) -> str:
@@ -257,7 +266,7 @@ class Study(Estimation):
             "joins": tuple(map(moved, self.joins)),
             "source": self.source and moved(self.source),
             "sink": self.sink and moved(self.sink),
-            "combine": tuple(_joined(folder, it) for it in self.combine),
+            "combine": tuple(_joined(folder, location) for location in self.combine),
         }
         return moved(self).model_copy(update=parts)
 

@@ -1,7 +1,7 @@
 """Pandera models of the tables that come in and go out."""
 
 from functools import cache
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import pandas as pd
 import pandera.pandas as pa
@@ -30,6 +30,9 @@ UNREAD = "(unread)"
 OF_THE_STUDY = "(study)"
 # The level into which those that few people have are merged.
 OTHER = "(other)"
+# What can make an interval wide.
+Cause = Literal["degrees", "weights", "chains", "few people"]
+
 DEGRADED = ("time_limit", "crashed", "check_failed")
 WITHOUT_NUMBERS = ("suppressed", "empty", "failed")
 # From best to worst. A row made from several takes the worst of theirs.
@@ -107,6 +110,9 @@ class Estimates(pa.DataFrameModel):
     unit: str = pa.Field(isin=get_args(Unit))
     denominator_mean: float = pa.Field(nullable=True)
     denominator_se: float = pa.Field(nullable=True, ge=0)
+    crude: float = pa.Field(nullable=True)
+    two_values: str
+    why_wide: str = pa.Field(isin=["", *get_args(Cause)])
 
     class Config:
         strict = True
@@ -193,11 +199,14 @@ def as_table(model: type[pa.DataFrameModel], rows: object) -> pd.DataFrame:
 
 @cache
 def _empty(model: type[pa.DataFrameModel]) -> pd.DataFrame:
-    return pd.DataFrame({name: pd.Series(dtype=it) for name, it in _types_of(model).items()})
+    return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in _types_of(model).items()})
 
 
 @cache
 def _types_of(model: type[pa.DataFrameModel]) -> dict[str, Any]:
     types = {name: str(column.dtype) for name, column in model.to_schema().columns.items()}
     # Parsing a type's name anew for each comparison would take most of ``as_table``'s time.
-    return {name: pandas_dtype("str" if it.startswith("str") else it) for name, it in types.items()}
+    return {
+        name: pandas_dtype("str" if dtype.startswith("str") else dtype)
+        for name, dtype in types.items()
+    }

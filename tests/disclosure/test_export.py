@@ -161,7 +161,7 @@ def test_an_export_has_no_history_and_is_the_same_each_time(tmp_path):
     files = everything_in(tmp_path / "one")
     assert set(files) == {"estimates.csv", "report.html", "report.docx", "tables.xlsx"}
     release = read_results(tmp_path / "results")
-    for word in (release.manifest.run_id, "degree_missing", "Revisions", "2025.csv", "Homophily"):
+    for word in (release.manifest.run_id, "degree_missing", "Revisions", "2025.csv", "Convergence"):
         assert word not in "".join(files.values())
 
     write_wave(tmp_path, "south", "2025", survey(61, 1))

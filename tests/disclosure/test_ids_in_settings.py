@@ -5,8 +5,8 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.plan import Plan
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.pipeline.run_plan import RunPlan
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
 from tests.support.reader import everything_in
 from tests.support.studies import publish, solved, write_study
@@ -35,7 +35,7 @@ def test_neither_the_id_nor_a_hash_that_could_be_searched_for_it_is_published(tm
 
     # The hashes do not show that the list has changed, so the file must be read again.
     [file] = find_inputs(study)
-    assert Plan(study, first, Selection()).same_file(file, FROM_ENVIRONMENT) is None
+    assert RunPlan(study, first, Selection()).same_file(file, FROM_ENVIRONMENT) is None
 
 
 def test_withdrawing_another_person_changes_the_rows(tmp_path, no_report):

@@ -208,11 +208,12 @@ def _at_sites(people, study):
     places, found = {}, {}
     for person in people:
         places.setdefault((person["site"], person["wave"]), []).append(person)
-    asked = {}
+    asked, any_site = {}, SiteWave(people, study)
     for question in study["indicators"]:
         given = {it[question["outcome"]] for it in people} - {None}
         is_levels = question.get("kind") == "levels"
-        answers = {it.casefold() for it in given} if is_levels else [""]
+        answers = {any_site.level(it, question["outcome"]) for it in people} if is_levels else {""}
+        answers -= {None}
         asked[question["name"]] = question | {"is_share": is_levels or given <= {0, 1}}, answers
     steps = [asked[name][0] for name in study["cascade"]]
     for place, its_people in places.items():
@@ -325,7 +326,8 @@ def calculate(people, study, waves):
     """Every figure, by what it is about, its site and its waves. ``waves`` are in order."""
     found, figures = _at_sites(people, study), {}
     outcomes = {it["name"]: it["outcome"] for it in study["indicators"]}
-    given = {(it["site"], it["wave"], k, str(v).casefold()) for it in people for k, v in it.items()}
+    level = SiteWave(people, study).level
+    given = {(it["site"], it["wave"], name, level(it, name)) for it in people for name in it}
     for about, by_place in found.items():
         for (site, wave), figure in by_place.items():
             # A site has no row of its own for an answer that nobody there gave.

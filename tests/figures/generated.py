@@ -141,6 +141,10 @@ def generate(seed, pooling, weights):
     }
     if "conservative" in study["methods"] and rng.random() < 0.5:
         study["defaults"]["sensitivity"] = {"bias": [1.5]}
+    if seed % 2:
+        study["indicators"].append(
+            {"name": "bands", "outcome": "age", "kind": "levels", "by": [["sex"]]}
+        )
     people = [person for place in places for person in _site_wave(rng, *place, sexes, jobs)]
     return Generated(seed, study, [it for it in waves if it in {w for _, w in places}], people)
 

@@ -13,7 +13,7 @@ from depinf_tasks.pipeline.export import export
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.publishing import publish_outcomes
 from depinf_tasks.results.checks import checked
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.figures.studies import people, release_of, study_of
 from tests.support.studies import solved
 

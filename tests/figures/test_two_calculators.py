@@ -22,7 +22,7 @@ from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.preview import preview
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.results.table import rows_in
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.figures import calculator
 from tests.figures.generated import LABELS, SITES, examples, studies
 from tests.support.studies import comparable, solved

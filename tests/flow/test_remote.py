@@ -23,7 +23,7 @@ from depinf_flows.flow import run_study
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from depinf_tasks.storage import Credentials, locate
+from depinf_tasks.system.storage import Credentials, locate
 from tests.support.commands import depinf
 from tests.support.runs import edit, finish, kept_by_prefect, last_run
 from tests.support.studies import solved, write_study, write_wave

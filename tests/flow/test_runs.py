@@ -18,9 +18,9 @@ from depinf_tasks import read_results
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.plan import Plan
+from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.publish.store import _LocalStore
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials
 from tests.support.commands import NETWORK, depinf, estimate
 from tests.support.processes import children, eventually, running
 from tests.support.runs import bytes_in, edit, events, last_run, run, run_ids, task_runs
@@ -103,7 +103,7 @@ def test_only_what_changed_is_recomputed(tmp_path, server, monkeypatch):
     assert forced.revisions.empty
 
     monkeypatch.setattr(steps, "product_version", lambda: "99")
-    assert not Plan(load_study(study), forced, Selection()).same_file(
+    assert not RunPlan(load_study(study), forced, Selection()).same_file(
         find_inputs(load_study(study))[0], FROM_ENVIRONMENT
     )
 

@@ -19,7 +19,7 @@ from depinf_flows.workers import workers_for
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results, tasks
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.storage import Credentials
 from tests.support.commands import depinf
 from tests.support.processes import children, eventually, running
 from tests.support.runs import events, finish, run_ids, site_waves

@@ -18,7 +18,7 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.receiving import receive
 from depinf_tasks.publish.release import to_files
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.pipelines.sites import publish_site, write_centre
 from tests.support.commands import depinf
 

@@ -13,7 +13,7 @@ from depinf_schemas.study import load_study
 from depinf_tasks import estimate_table
 from depinf_tasks.ingest import limits
 from depinf_tasks.ingest.query import open_query
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
 from tests.support.postgres import PASSWORD
 from tests.support.processes import eventually

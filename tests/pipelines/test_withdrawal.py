@@ -7,10 +7,10 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.outcomes import Withdrawn
-from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.pipeline.receiving import receive
+from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.publish.runs import current_release
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.pipelines.sites import publish_site, write_centre
 from tests.support.studies import publish
 
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("no_report")
 
 def at_the_centre(folder, *, prune=False):
     study = load_study(write_centre(folder, QUICK))
-    plan = Plan(study, current_release(study.output, FROM_ENVIRONMENT), Selection())
+    plan = RunPlan(study, current_release(study.output, FROM_ENVIRONMENT), Selection())
     files = selected_inputs(study, Selection(), FROM_ENVIRONMENT)
     sent = [
         it for file in files for it in plan.received(file, receive(file, study, FROM_ENVIRONMENT))

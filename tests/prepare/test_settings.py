@@ -9,9 +9,9 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.plan import Plan
+from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.steps import read_file, solve_site_wave
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
 from tests.support.studies import write_study, write_wave
 from tests.support.surveys import survey
@@ -36,7 +36,7 @@ def released(path, previous=None):
     files = selected_inputs(study, Selection(), FROM_ENVIRONMENT)
     parts = (part for file in files for part in read_file(file, study, FROM_ENVIRONMENT))
     outcomes = [solve_site_wave(part, study) for part in parts]
-    completed = Plan(study, previous, Selection()).completed(outcomes)
+    completed = RunPlan(study, previous, Selection()).completed(outcomes)
     return merged(completed, study, previous, "run", force=False)
 
 

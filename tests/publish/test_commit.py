@@ -25,7 +25,7 @@ from depinf_tasks.publish import commit
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.publish.store import Store, open_store
 from depinf_tasks.report import documents
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.storage import Credentials
 from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 

@@ -11,7 +11,7 @@ from depinf_schemas.findings import ACCEPTABLE_ERRORS, KINDS, finding
 from depinf_schemas.reading import FindingPolicy
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.collector import under_policy
 from tests.support.commands import NETWORK, depinf
 from tests.support.runs import edit
 from tests.support.studies import publish, solved, write_study, write_wave
@@ -116,9 +116,12 @@ def test_fewer_people_obeys_the_policy(tmp_path, policy, severity):
 @pytest.mark.parametrize("name", KINDS)
 def test_any_finding_can_be_fatal_and_any_that_leaves_one_reading_can_be_accepted(name):
     with pytest.raises(InputError, match=name):
-        settled([finding(name)], FindingPolicy(fatal=[name]), "file")
+        under_policy([finding(name)], FindingPolicy(fatal=[name]), "file")
     if KINDS[name].severity != "error" or name in ACCEPTABLE_ERRORS:
-        assert settled([finding(name)], FindingPolicy(accept=[name]), "file")[0].severity == "note"
+        assert (
+            under_policy([finding(name)], FindingPolicy(accept=[name]), "file")[0].severity
+            == "note"
+        )
 
 
 def test_accepting_missing_degrees_does_not_stand_in_for_them(tmp_path):

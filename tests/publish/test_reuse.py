@@ -11,8 +11,8 @@ from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import combining, steps
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.plan import Plan
-from depinf_tasks.storage import FROM_ENVIRONMENT, Credentials
+from depinf_tasks.pipeline.run_plan import RunPlan
+from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials
 from tests.support.runs import edit
 from tests.support.studies import comparable, solved, write_study, write_wave
 from tests.support.surveys import survey
@@ -59,7 +59,7 @@ def people(seed):
 
 def published(path, previous=None):
     study = load_study(path)
-    plan = Plan(study, previous, Selection())
+    plan = RunPlan(study, previous, Selection())
     outcomes = [
         steps.solve_site_wave(part, study, plan.earlier(part.record.key))
         for file in find_inputs(study)

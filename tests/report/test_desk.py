@@ -1,6 +1,7 @@
 """``depinf preview`` and ``depinf people``."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -8,7 +9,9 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
+from depinf_tasks.pipeline import site_wave, unpublished
 from tests.support.commands import depinf
+from tests.support.runs import edit
 from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -22,7 +25,7 @@ def test_a_preview_has_the_rows_of_a_run_and_needs_no_prefect(tmp_path):
     subprocess.run([sys.executable, "-c", code, "preview", path, tmp_path / "draft"], check=True)
     assert not (tmp_path / "results").exists()
     names = {it.name for it in (tmp_path / "draft").iterdir()}
-    assert names == {"estimates.csv", "report.html", "report.docx", "tables.xlsx"}
+    assert names == {"estimates.csv", "report.html", "report.docx", "tables.xlsx", ".last-preview"}
     publish(solved(study := load_study(path)), study)
     draft, published = (pd.read_csv(tmp_path / it / "estimates.csv") for it in ("draft", "results"))
     pd.testing.assert_frame_equal(draft.drop(columns="run_id"), published.drop(columns="run_id"))
@@ -87,3 +90,65 @@ def test_nothing_is_written_to_the_output_the_inbox_or_a_url(tmp_path, command, 
     printed = depinf(command, path, place if "://" in place else tmp_path / place)
     assert (printed.status, "Name a folder" in printed.err) == (2, True)
     assert set(tmp_path.rglob("*")) == before
+
+
+def test_a_second_preview_computes_only_what_changed_and_gives_what_a_first_would(
+    tmp_path, monkeypatch
+):
+    asked = 'by = ["sex"]\n[[indicators]]\noutcome = "age"\n[pooling]\n'
+    study, computed = write_study(tmp_path, end=asked), []
+    write_wave(tmp_path, "south", "2025", survey(80, prefix="MARKER"))
+    estimated = site_wave._estimated
+
+    def watched(cells, plan):
+        computed.extend((plan.planner.survey.site, cell.topic.question) for cell in cells)
+        return estimated(cells, plan)
+
+    monkeypatch.setattr(site_wave, "_estimated", watched)
+    monkeypatch.setattr(unpublished.workers, "call", lambda function, *args: function(*args))
+    monkeypatch.setattr("depinf_tasks.report.documents", lambda *_, **__: {})
+
+    def again(*flags):
+        computed.clear()
+        status = depinf("preview", study, tmp_path / "draft", *flags).status
+        done = set(computed)
+        shutil.rmtree(tmp_path / "fresh", ignore_errors=True)
+        assert depinf("preview", study, tmp_path / "fresh", *flags).status == status
+        fresh, reused = ((tmp_path / it / "estimates.csv").read_text() for it in ("fresh", "draft"))
+        assert reused == fresh
+        return done
+
+    kept = tmp_path / "draft" / ".last-preview"
+    assert len(again()) == 4
+    assert b"MARKER" not in kept.read_bytes()
+    edit(study, "[pooling]", 'label = "Age"\n[pooling]')
+    assert not again()
+    edit(study, 'label = "Age"', 'kind = "median"')
+    assert again() == {("north", "age"), ("south", "age")}
+    (tmp_path / "inbox" / "north" / "2025.csv").write_text("id\n1")
+    assert not again()
+    assert not again("--site", "south")
+    kept.write_bytes(kept.read_bytes()[:-100])
+    assert again() == {("south", "hiv"), ("south", "age")}
+
+
+def test_an_export_over_a_preview_leaves_none_of_the_teams_figures(tmp_path, no_report):
+    study = load_study(path := write_study(tmp_path, sites=["north"]))
+    publish(solved(study), study)
+    assert [depinf(it, path, tmp_path / "one").status for it in ("preview", "export")] == [0, 0]
+    assert [it.name for it in (tmp_path / "one").iterdir()] == ["estimates.csv"]
+
+
+@pytest.mark.parametrize(
+    ("command", "words"), [("preview", "Read 2 of 2"), ("check", "Checked 2 of 2")]
+)
+def test_only_long_work_shows_its_progress(tmp_path, monkeypatch, no_report, command, words):
+    monkeypatch.setattr(unpublished.workers, "call", lambda function, *args: function(*args))
+    arguments = [
+        command,
+        write_study(tmp_path),
+        *([tmp_path / "draft"] if command == "preview" else []),
+    ]
+    for seconds, is_shown in ((0, True), (3600, False)):
+        monkeypatch.setattr("depinf_flows.cli.progress._SECONDS_OF_SILENCE", seconds)
+        assert (words in depinf(*arguments).err) == is_shown

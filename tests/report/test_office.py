@@ -41,7 +41,7 @@ def test_the_workbook_holds_the_published_numbers(demo):
 
     models = sheet(output, "Models").set_index(["Site", "Level"]).loc["Hillside"]
     terms = [rows.loc[f"risk:sex=female vs male{it}", "hillside", "all"] for it in (" (crude)", "")]
-    assert list(models.loc["Female", ["Crude", "Adjusted"]]) == pytest.approx(
+    assert list(models.loc["Female", ["Unadjusted", "Adjusted"]]) == pytest.approx(
         [np.exp(it["estimate"]) for it in terms]
     )
     assert models.at["Male", "Adjusted"] == "Reference"
@@ -68,7 +68,7 @@ def test_the_workbook_is_formatted_and_linked(demo):
         heading.value: cell.number_format for heading, cell in zip(hiv[3], hiv[4], strict=True)
     }
     assert (hiv.freeze_panes, formats["Weighted"], formats["N"]) == ("B4", "0.0%", "#,##0")
-    assert "† Imprecise." in [cell.value for cell in hiv["A"]]
+    assert any(str(cell.value).startswith("† Imprecise, mainly because of") for cell in hiv["A"])
 
 
 def test_the_document_has_words_own_styles_and_the_same_tables(demo):

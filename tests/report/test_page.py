@@ -71,7 +71,11 @@ def test_the_demos_report(page, demo):
     for words in (
         *("[b] Widened for clustering", "Not included: new.", "Sex: Female", "Age: Under 25"),
         *("prevalence ratios", "degree_missing", "ortools 9", "RDS-II", "Longest chain"),
-        *("no evidence of no change", "does not average out", "Weights wrong by a ratio of"),
+        *(
+            "does not show that nothing changed",
+            "does not average out",
+            "Weights wrong by a ratio of",
+        ),
     ):
         assert words in text
     for words in ("sex=", "age<", "(pooled)", "missing_value", "People by seed", "None", "nan "):

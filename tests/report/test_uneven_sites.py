@@ -75,7 +75,7 @@ def test_a_note_marks_its_own_lines_and_uses_the_sites_labels(report):
 def test_each_pooled_term_stands_under_its_own_reference(report, release):
     shown, reference = {}, None
     for line in pooled(report, "Models")[1]:
-        [figure] = [it for heading, it in line.cells.items() if heading.startswith("Crude (")]
+        [figure] = [it for heading, it in line.cells.items() if heading.startswith("Unadjusted (")]
         if figure == "Reference":
             reference = line.cells["Level"]
         elif line.cells["Covariate"] != "Intercept":

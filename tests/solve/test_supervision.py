@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from depinf_tasks import mean_interval
-from depinf_tasks.isolation import ChildPool, CrashError
 from depinf_tasks.solve import Problem, supervise
+from depinf_tasks.system.isolation import ChildPool, CrashError
 from tests.support.processes import children, eventually
 from tests.support.surveys import network
 
@@ -29,11 +29,15 @@ def simple_bound(x, degree, ties):
 @pytest.fixture
 def child():
     """A solve process of this test's own, started and idle."""
-    for idle in children(SOLVER):
+
+    def own():  # An idle worker's solver would stay a zombie, and waiting for it would never end.
+        return [each for each in children(SOLVER) if each.ppid() == psutil.Process().pid]
+
+    for idle in own():
         idle.kill()
         idle.wait()
     mean_interval([0, 1, 1], 1, time_limit=60)
-    [process] = [each for each in children(SOLVER) if each.ppid() == psutil.Process().pid]
+    [process] = own()
     return process
 
 

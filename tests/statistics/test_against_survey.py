@@ -1,7 +1,6 @@
 """Medians, ratios, tests and sizes, against R's survey package 4.1.1 and statsmodels.
 
-R was given ``PEOPLE`` as ``svydesign(~1, weights = ~I(1 / degree))``. Its variances have the
-divisor n - 1 where ours have n.
+The script against_survey.R prints R's values. Its variances have the divisor n - 1, and ours n.
 """
 
 import numpy as np
@@ -251,6 +250,6 @@ def test_the_command_line_has_the_same_estimates(tmp_path):
     for flags, shown in {
         "--outcome age --kind median": "age:upper quartile  all    300  47",
         "--outcome hiv --count 500": "1,450",
-        "--outcome hiv --family poisson --covariates job --reference job=trader": "-0.177",
+        "--outcome hiv --family poisson --covariates job --reference job=trader": "0.84",
     }.items():
         assert shown in depinf("estimate", path, *NETWORK, "--weights", "rds2", *flags.split()).out

@@ -10,7 +10,7 @@ from depinf_tasks.chains import Chains
 from depinf_tasks.chains.bootstrap import times_drawn
 from depinf_tasks.chains.likelihood import Likelihood, shared_signal
 from depinf_tasks.chains.pedigree import Pedigree
-from depinf_tasks.forest import Forest
+from depinf_tasks.common.forest import Forest
 from tests.support.surveys import network
 
 N = 60

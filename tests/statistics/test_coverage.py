@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
 from benchmarks.coverage.graphs import EFFECTS
-from benchmarks.coverage.kinds import KINDS
+from benchmarks.coverage.kinds import IN_SAMPLE, KINDS
 from benchmarks.coverage.over_sites import OVER_SITES
 from benchmarks.coverage.settings import Setting, tables
 from benchmarks.coverage.summary import summary_tables
@@ -126,7 +126,7 @@ def test_the_published_study_holds_every_setting_and_every_kind_of_estimate(stud
     named = {"ratio": "rate", "group_ratio": "ratio"}
     families = {named.get(kind, kind) for kind in kinds.statistics["allowed_values"]}
     combined = {"change", "pooled", "pooled change", "pooled ratio", "trend"}
-    assert families | combined | {"cascade", "people", "test", "successive"} == set(
+    assert families | combined | {"cascade", "people", "test", "successive", "high degrees"} == set(
         quoted["family"]
     )
 
@@ -140,6 +140,15 @@ def test_changes_and_ratios_over_sites_meet_their_targets(study):
     assert power["model"] >= 85
     assert ours.loc[ours["family"] == "pooled ratio", "coverage"].min() >= 95
     assert ours.loc[ours["table"] == "ratios over sites", "estimate_bias"].abs().max() <= 3
+
+
+def test_a_limit_on_ties_covers_and_narrows_at_high_degrees(study):
+    high = study[study["table"] == "high degrees"]
+    assert high.loc[high["method"] == IN_SAMPLE, "coverage"].min() >= 97
+    widths = high[high["degrees"] == "rounded"].pivot(
+        index="network", columns="method", values="median_width"
+    )
+    assert (widths[IN_SAMPLE] <= 0.7 * widths["conservative"]).all()
 
 
 def test_the_page_gives_the_studys_own_figures(study):

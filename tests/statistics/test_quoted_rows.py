@@ -238,7 +238,7 @@ def test_the_terminal_shows_one_rounded_row_an_estimate(tmp_path):
         row = the(rows, group="all", method=method)
         assert f"{row['ci_low']:.1%} to {row['ci_high']:.1%}" in line
     assert "imprecise: The interval is too wide" in printed
-    assert "no evidence of no change" in printed
+    assert "does not show that nothing changed" in " ".join(printed.split())
     assert "closed_form" not in printed
     assert depinf(*flags, "--all-methods").out.count("closed_form") == 2
     with_model = depinf(*flags, "--quote", "model", "--bias", "1.5", "--threshold", "0.05").out

@@ -21,7 +21,7 @@ from depinf_tasks import (
     mean_interval,
     pooled_interval,
 )
-from depinf_tasks.forest import Forest
+from depinf_tasks.common.forest import Forest
 from depinf_tasks.intervals import shapes
 from depinf_tasks.intervals.design import Design, Options
 from depinf_tasks.intervals.fit import Fit

@@ -5,7 +5,7 @@ from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
 from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.publishing import publish_outcomes
-from depinf_tasks.storage import FROM_ENVIRONMENT
+from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.surveys import survey
 
 STUDY = """

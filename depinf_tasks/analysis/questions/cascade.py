@@ -8,14 +8,16 @@ import numpy as np
 from depinf_schemas.base import fingerprint
 from depinf_tasks import estimands
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.weights import standing_in
 
 
 def unconditional_cells(cells: Sequence[Cell], planner: Planner) -> Iterator[Cell]:
     """For each group that all the steps so far have."""
-    shares = {it.topic: it for it in cells if it.kind == "proportion" and not it.topic.answer}
+    shares = {
+        cell.topic: cell for cell in cells if cell.kind == "proportion" and not cell.topic.answer
+    }
     for steps in planner.analysis.unconditional_steps.values():
         for first in [topic for topic in shares if topic.question == steps[0].name]:
             topics = [first._replace(question=step.name) for step in steps]

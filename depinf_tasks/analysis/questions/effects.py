@@ -10,7 +10,7 @@ from depinf_schemas.questions import Effect
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.estimands import Estimate
 
 

@@ -13,16 +13,16 @@ from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
 from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner, meeting
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
+from depinf_tasks.common.text import squeezed
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.core import is_binary
 from depinf_tasks.estimands.means import contrast_of
 from depinf_tasks.ingest.words import truth_of
-from depinf_tasks.text import squeezed
 
 
 def indicator_cells(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
-    compared = {it: _groups_in(it, planner) for it in indicator.compare}
+    compared = {pair: _groups_in(pair, planner) for pair in indicator.compare}
     subgroups = {
         levels: rows for by in indicator.by for levels, rows in planner.subgroups(by).items()
     }
@@ -49,7 +49,7 @@ def _outcomes(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
     if indicator.kind != "levels":
         yield _mean_cell(indicator, planner.survey.numbers(indicator.outcome_use), planner)
         return
-    levels = planner.levels(indicator.outcome_use)
+    levels = planner.levels_in_order(planner.analysis.outcome_use_of(indicator))
     for level in levels:
         cell = _mean_cell(indicator, level.meets.astype(np.float64), planner)
         yield replace(cell, topic=cell.topic._replace(answer=level.its_level.name), level=level)
@@ -82,7 +82,11 @@ def _quantile_cell(indicator: Indicator, probability: float, planner: Planner) -
     def quantile(people: IntArray) -> Estimate:
         return estimands.quantile(x[people], probability, planner.weights_of(indicator, people))
 
-    return replace(planner.whole(indicator, "median", x), estimate=quantile)
+    def unweighted(people: IntArray) -> Estimate:
+        return estimands.quantile(x[people], probability)
+
+    crude = unweighted if indicator.weights else None
+    return replace(planner.whole(indicator, "median", x), estimate=quantile, crude=crude)
 
 
 def _subgroup_cell(whole: Cell, levels: tuple[Condition, ...], rows: IntArray) -> Cell:
@@ -101,8 +105,12 @@ def _as_written(comparison: Comparison, planner: Planner) -> tuple[Level, ...]:
     column = comparison.column
     if column not in planner.analysis.bands:
         return tuple(Level(column, name) for name in comparison.groups)
-    bands = {squeezed(it.name): it.band for it in bands_at(column, planner.analysis.bands[column])}
-    return tuple(Level(column, it, bands.get(squeezed(it), Band())) for it in comparison.groups)
+    bands = {
+        squeezed(band.name): band.band for band in bands_at(column, planner.analysis.bands[column])
+    }
+    return tuple(
+        Level(column, group, bands.get(squeezed(group), Band())) for group in comparison.groups
+    )
 
 
 def _groups_in(comparison: Comparison, planner: Planner) -> tuple[Condition, ...]:
@@ -131,7 +139,9 @@ def _comparison_cell(
     planner: Planner,
 ) -> Cell:
     versus, is_ratio = _as_written(comparison, planner), comparison.contrast == "ratio"
-    in_either = np.any([np.zeros(len(planner.survey), bool), *(it.meets for it in groups)], axis=0)
+    in_either = np.any(
+        [np.zeros(len(planner.survey), bool), *(group.meets for group in groups)], axis=0
+    )
     blank = planner.answered(planner.analysis.grouping_use(comparison.column)).blank
 
     def contrast(people: IntArray) -> Estimate:
@@ -150,6 +160,7 @@ def _comparison_cell(
         eligible=whole.eligible[in_either[whole.eligible]],
         people=whole.people[in_either[whole.people]],
         estimate=contrast,
+        crude=None,
         denominator=None,
         either_group=Condition(comparison.column, in_either, blank),
         parts=groups,

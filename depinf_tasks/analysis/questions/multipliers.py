@@ -11,7 +11,7 @@ from depinf_schemas.questions import Multiplier
 from depinf_schemas.sizes import size_at
 from depinf_tasks import estimands
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.intervals.sizes import size_from
 from depinf_tasks.results.row import Row

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from depinf_schemas.questions import Regression
 from depinf_tasks import estimands
 from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.core import rarest_outcome
 from depinf_tasks.ingest.words import is_named
+from depinf_tasks.results.row import Row
 
 _FITS = {
     "linear": estimands.linear_regression,
@@ -49,11 +51,23 @@ def regression_cells(model: Regression, planner: Planner) -> Iterator[Cell]:
         if model.family != "linear" and len(covariates) > 1:
             for terms in filter(None, covariates):
                 alone = _fitted(model, terms, cell, planner)
-                found |= {it.topic._replace(part="crude term"): alone[it.topic] for it in terms}
+                found |= {
+                    term.topic._replace(part="crude term"): alone[term.topic] for term in terms
+                }
         return found
 
     every_part = tuple(part for of_one in parts.values() for part in of_one)
-    yield replace(cell, terms=coefficients, parts=every_part)
+    yield replace(cell, terms=coefficients, parts=every_part, finish=partial(_described, planner))
+
+
+def _described(planner: Planner, row: Row) -> Row:
+    """Say what a slope is a slope of: one of two values against the other, or perhaps codes."""
+    covariate = row.topic.covariate
+    if not covariate or row.topic.versus or not row.has_numbers:
+        return row
+    if covariate in planner.coded_slopes:
+        return row._replace(flags=(*row.flags, "codes_as_number"))
+    return row._replace(two_values=planner.survey.level_names[covariate].two_values)
 
 
 def _topic(model: Regression, covariate: str, *compared: Condition) -> Topic:
@@ -92,16 +106,16 @@ def _against_reference(
     model: Regression, name: str, levels: list[Condition], planner: Planner
 ) -> list[_Term]:
     wanted = model.reference.get(name)
-    chosen = [it for it in levels if wanted is None or is_named(it.its_level.name, wanted)]
+    chosen = [level for level in levels if wanted is None or is_named(level.its_level.name, wanted)]
     if not chosen:
         raise EstimationError(
             f"The reference '{wanted}' is not a level of {name} with enough people. Choose from: "
-            f"{', '.join(it.its_level.name for it in levels)}."
+            f"{', '.join(level.its_level.name for level in levels)}."
         )
     return [
-        _Term(_topic(model, name, it, chosen[0]), it.meets.astype(float), (it, chosen[0]))
-        for it in levels
-        if it is not chosen[0]
+        _Term(_topic(model, name, level, chosen[0]), level.meets.astype(float), (level, chosen[0]))
+        for level in levels
+        if level is not chosen[0]
     ]
 
 

@@ -27,7 +27,7 @@ def open_xlsx(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
 
     content = path.read_bytes()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
+        warnings.simplefilter("ignore")  # Its warnings are about styles, and never about the data.
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
 
     def rows(name: str) -> Iterator[Row]:

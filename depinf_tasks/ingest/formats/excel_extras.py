@@ -24,7 +24,7 @@ class Oddities:
     merges: list[tuple[int, int, int]] = field(default_factory=list)
     """The column, first row and last row of each."""
     unsaved: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
-    """Rows, by column."""
+    """By column, the rows that hold such a formula."""
 
 
 def scan_xlsx(archive: zipfile.ZipFile, title: str) -> Oddities:
@@ -58,7 +58,7 @@ def _whole_rows(archive: zipfile.ZipFile, target: str) -> Iterator[bytes]:
 
 
 def filled_down(rows: Iterable[Row], merges: Iterable[tuple[int, int, int]]) -> Iterator[Row]:
-    """Repeat each merged cell in the rows that it spans. An empty row stays empty: it is nobody."""
+    """Repeat each merged cell in the rows that it spans. An empty row stays empty."""
     starting = defaultdict(list)
     for column, first, last in merges:
         starting[first].append((column, last))

@@ -30,7 +30,9 @@ def as_frame(given: Frame) -> pd.DataFrame | pa.Table:
 def open_frame(frame: pd.DataFrame | pa.Table) -> Source:
     if isinstance(frame, pd.DataFrame):
         # An index with a name is a column that was set aside, most often the id.
-        named = [it for it in frame.index.names if it is not None and it not in frame.columns]
+        named = [
+            name for name in frame.index.names if name is not None and name not in frame.columns
+        ]
         frame = frame.reset_index(named) if named else frame
     names = frame.columns if isinstance(frame, pd.DataFrame) else frame.column_names
     header = [str(name) for name in names]

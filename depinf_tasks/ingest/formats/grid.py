@@ -59,15 +59,23 @@ def _question_rows(body: Sequence[Row]) -> int:
     that is shaped like those below it, as a person's id or age would be.
     """
     people = body[_MOST_QUESTION_ROWS:]
-    below = [{it.strip() for it in cells} - {""} for cells in zip_longest(*people, fillvalue="")]
+    below = [
+        {cell.strip() for cell in cells} - {""} for cells in zip_longest(*people, fillvalue="")
+    ]
 
     def is_questions(row: Row) -> bool:
-        pairs = [(cell.strip(), it) for cell, it in zip(row, below, strict=False) if cell.strip()]
-        phrases = [it for cell, it in pairs if re.search(r"\w \w|[?{]", cell)]
-        tops_numbers = any(sum(map(str.isdecimal, it)) > len(it) / 2 for it in phrases)
+        pairs = [
+            (cell.strip(), beneath)
+            for cell, beneath in zip(row, below, strict=False)
+            if cell.strip()
+        ]
+        phrases = [beneath for cell, beneath in pairs if re.search(r"\w \w|[?{]", cell)]
+        tops_numbers = any(
+            sum(map(str.isdecimal, beneath)) > len(beneath) / 2 for beneath in phrases
+        )
         is_alike = any(
-            cell in it or (re.search(r"\d", cell) and _shape(cell) in map(_shape, it))
-            for cell, it in pairs
+            cell in beneath or (re.search(r"\d", cell) and _shape(cell) in map(_shape, beneath))
+            for cell, beneath in pairs
         )
         is_full = len(pairs) >= sum(map(bool, below)) - 1
         return tops_numbers and is_full and 2 * len(phrases) > len(pairs) and not is_alike
@@ -91,7 +99,7 @@ def open_grid(
         while batch := list(islice(body, max(_BATCH_CELLS // len(header), 100))):
             for number, row in batch:
                 if len(row) < len(header):
-                    short += [number] * (len(row) < width(header))
+                    short += [number] if len(row) < width(header) else []
                     row += [""] * (len(header) - len(row))
                 elif len(row) > len(header) and width(row) > len(header):
                     long.append(number)

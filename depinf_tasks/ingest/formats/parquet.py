@@ -35,7 +35,7 @@ def open_parquet(path: Path) -> Source:
 
     fields = enumerate(footers[0].schema.to_arrow_schema())
     return Source(
-        header, load, nested=frozenset(at for at, it in fields if pa.types.is_nested(it.type))
+        header, load, nested=frozenset(at for at, field in fields if pa.types.is_nested(field.type))
     )
 
 

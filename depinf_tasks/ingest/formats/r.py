@@ -7,7 +7,6 @@ import warnings
 import zoneinfo
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,10 +19,9 @@ from depinf_schemas.errors import InputError, did_you_mean
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.formats.text import unpacked
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import DAY, TEXT, Clock, Column, Sheet, Source, column_of
+from depinf_tasks.ingest.source import DAY, EPOCH, TEXT, Clock, Column, Sheet, Source, column_of
 
 R_SUFFIXES = (".rds", ".rdata", ".rda")
-_EPOCH = date(1970, 1, 1)
 _DEEPEST_LIST = 3
 
 
@@ -64,33 +62,33 @@ class _Object:
             yield from zip(names, map(self._part, self.parsed.value), strict=True)
         pair = self
         while pair.type == "LIST" and pair.parsed.tag:
-            yield (
-                self._text(self._part(pair.parsed.tag).parsed.value) or "",
-                self._part(pair.parsed.value[0]),
-            )
+            [name] = self._texts([self._part(pair.parsed.tag).parsed.value])
+            yield name or "", self._part(pair.parsed.value[0])
             pair = self._part(pair.parsed.value[1])
 
     def values(self) -> pa.Array:
         values = self.parsed.value
         if self.type == "STR":
-            return pa.array(list(map(self._text, values)), TEXT)
+            return pa.array(self._texts(values), TEXT)
         plain = np.ma.getdata(values)
         plain = plain.astype(plain.dtype.newbyteorder("="))
         if self.is_a("integer64"):
             return pa.array(whole := plain.view(np.int64), mask=whole == np.iinfo(np.int64).min)
         return pa.array(plain, mask=np.ma.getmaskarray(values))
 
-    def _text(self, parsed: Any) -> str | None:
+    def _texts(self, cells: Sequence[Any]) -> list[str | None]:
         from rdata.conversion import convert_char
 
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # It would quote text that it cannot decode.
-            text = convert_char(parsed, default_encoding=self.encoding)
-        if isinstance(text, bytes):
+            warnings.simplefilter("ignore")  # Its warning would quote a participant's answer.
+            texts: list[Any] = [
+                convert_char(cell, default_encoding=self.encoding) for cell in cells
+            ]
+        if any(isinstance(text, bytes) for text in texts):
             raise InputError(
                 "Its text is not UTF-8. Name its encoding (--encoding, or under [file])."
             )
-        return text
+        return texts
 
 
 def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
@@ -102,7 +100,7 @@ def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
         while block := raw.read(1024**2):
             check_size(size=(size := size + len(block)))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About a name that ends otherwise than is usual.
+        warnings.simplefilter("ignore")  # It warns about unusual endings of file names.
         parsed = rdata.parser.parse_file(path, extension=path.suffix.lower())
     columns = list(_chosen(_Object(parsed.object, encoding or "utf-8"), name).items())
 
@@ -112,7 +110,7 @@ def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
         check_size(rows=rows)
         return Sheet(np.arange(rows) + 1, loaded)
 
-    nested = frozenset(at for at, (_, it) in enumerate(columns) if not it.is_vector)
+    nested = frozenset(at for at, (_, column) in enumerate(columns) if not column.is_vector)
     return Source([name for name, _ in columns], load, nested=nested)
 
 
@@ -129,9 +127,13 @@ def _chosen(found: _Object, name: str | None) -> _Object:
     if not frames:
         raise InputError("It holds no data frame. Save one with saveRDS.")
     if name is None or "" in frames:
-        fitting = [it for it in frames if "$" not in it] or list(frames)
+        fitting = [frame_name for frame_name in frames if "$" not in frame_name] or list(frames)
     else:
-        fitting = [name] if name in frames else [it for it in frames if it.endswith(f"${name}")]
+        fitting = (
+            [name]
+            if name in frames
+            else [frame_name for frame_name in frames if frame_name.endswith(f"${name}")]
+        )
     if len(fitting) == 1:
         return frames[fitting[0]]
     raise InputError(
@@ -149,12 +151,12 @@ def _column(name: str, vector: _Object) -> Column:
         return column_of(attributes["levels"].values().take(pa.array(codes - 1, mask=codes < 1)))
     column = column_of(_without_declared_missing(values, attributes))
     if vector.is_a("Date"):
-        return replace(column, clock=Clock(_EPOCH, 1, has_time=False))
+        return replace(column, clock=Clock(EPOCH, 1, has_time=False))
     if vector.is_a("POSIXct"):
         # R calls a time UTC when it has been told nothing, so that zone is not taken as known.
         zones = set(vector.words("tzone")) & zoneinfo.available_timezones() - {"UTC", "GMT"}
         options = FileOptions(timezone=min(zones, default=None))
-        return replace(column, clock=Clock(_EPOCH, DAY, is_utc=True), options=options)
+        return replace(column, clock=Clock(EPOCH, DAY, is_utc=True), options=options)
     labels = attributes.get("labels")
     pairs = zip(vector.words("labels"), labels.words("names") if labels else (), strict=False)
     return replace(column, labels={code: label for code, label in pairs if code})

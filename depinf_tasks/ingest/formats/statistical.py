@@ -87,15 +87,18 @@ def _recoded(source: Source, wanted: Collection[str]) -> Source:
             at: [column.title, *column.labels.values(), *_accented(column.text)]
             for at, column in sheet.columns.items()
         }
-        foreign = {at: [it for it in found if _utf8(it) is None] for at, found in words.items()}
+        foreign = {
+            at: [word for word in found if _utf8(word) is None] for at, found in words.items()
+        }
         sample = "\n".join(chain(*foreign.values())).encode("latin1")[:100_000]
         page = code_page(sample, sample, wanted) if sample else "utf-8"
         for at, column in sheet.columns.items():
             proper = {
-                it: _utf8(it) or it.encode("latin1").decode(page, "replace") for it in words[at]
+                word: _utf8(word) or word.encode("latin1").decode(page, "replace")
+                for word in words[at]
             }
             labels = {code: proper[label] for code, label in column.labels.items()}
-            text = relabelled(column, {it: proper[it] for it in _accented(column.text)}).text
+            text = relabelled(column, {word: proper[word] for word in _accented(column.text)}).text
             sheet.columns[at] = replace(
                 column, text=text, labels=labels, title=proper[column.title]
             )

@@ -113,7 +113,7 @@ def code_page(start: bytes, foreign: bytes, wanted: Collection[str]) -> str:
     """Prefer a code page that spells the study's own words, then one that suits the letters."""
     as_utf8 = foreign.decode("utf-8", "replace")
     if len(re.findall("[\x80-\ufffc]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
-        return "utf-8"  # With a few stray bytes, which reading will report.
+        return "utf-8"  # It may have a few stray bytes. Reading reports them.
     words = [word.casefold() for word in wanted if not word.isascii()]
 
     def spelt(encoding: str) -> int:

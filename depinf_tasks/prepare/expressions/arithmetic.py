@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.ingest.laboratory import FAR
 from depinf_tasks.prepare.expressions.value import CENSORED, Value, constant, failure
 
@@ -18,7 +18,7 @@ _OnArrays = Callable[..., FloatArray]
 
 def _at_the_ends(function: _OnArrays, *values: Value) -> Value:
     """For a function that only rises, or only falls, in each argument."""
-    ends = [(it.low,) if it.low is it.high else it.parts for it in values]
+    ends = [(value.low,) if value.low is value.high else value.parts for value in values]
     with np.errstate(all="ignore"):
         found = [function(*corner) for corner in product(*ends)]
     low, high = reduce(np.minimum, found), reduce(np.maximum, found)
@@ -29,7 +29,7 @@ def _at_the_ends(function: _OnArrays, *values: Value) -> Value:
         high = (
             low if len(found) == 1 else np.where(is_finite | is_open, np.nan_to_num(high), np.nan)
         )
-    return Value("number", (low, high)).doubting(*(it.doubts for it in values))
+    return Value("number", (low, high)).doubting(*(value.doubts for value in values))
 
 
 def _clean(found: FloatArray, size: FloatArray | None = None) -> FloatArray:
@@ -68,7 +68,7 @@ def _remainder(one: Value, other: Value) -> Value:
 
 def _power(base: Value, exponent: Value) -> Value:
     def power(a: FloatArray, b: FloatArray) -> FloatArray:
-        return _clean(a**b + a * 0 + b * 0)  # Without those, a missing number to the power 0 is 1.
+        return _clean(a**b + a * 0 + b * 0)  # Otherwise a missing number to the power 0 would be 1.
 
     is_wide = (base.is_range | exponent.is_range) & base.is_known & exponent.is_known
     turns = (base.low < 0) | ((base.low == 0) & (exponent.low <= 0))
@@ -88,7 +88,7 @@ def _not_negative(value: Value) -> Value:
 
 
 def _logarithm(function: _OnArrays) -> Callable[[Value], Value]:
-    """That of 0, as for a virus that was not detected, is below every number."""
+    """The logarithm of 0, as for a virus that was not detected, is below every number."""
 
     def logarithm(value: Value) -> Value:
         found = _at_the_ends(lambda a: np.maximum(_clean(function(a)), -FAR), _not_negative(value))

@@ -37,12 +37,14 @@ def _is_under_a_day(unit: Operand) -> bool:
 def _moments(operands: Sequence[Operand], *, needs_time: bool) -> list[Value]:
     """A column that holds only times of day, such as 14:30, is read as those."""
     are_times = any(
-        it.kind == "time" or (isinstance(it, FileColumn) and it.typed.has_times_of_day)
-        for it in operands
+        operand.kind == "time"
+        or (isinstance(operand, FileColumn) and operand.typed.has_times_of_day)
+        for operand in operands
     )
-    values = [read(it, "time" if are_times else "date") for it in operands]
+    values = [read(operand, "time" if are_times else "date") for operand in operands]
     return [
-        it.doubting({NO_TIME: it.is_known & np.isnan(it.parts[1]) & needs_time}) for it in values
+        value.doubting({NO_TIME: value.is_known & np.isnan(value.parts[1]) & needs_time})
+        for value in values
     ]
 
 
@@ -70,10 +72,11 @@ def truncated(unit: Operand, operand: Operand) -> Value:
 def _on_one_clock(first: Value, second: Value) -> list[Value]:
     """Where either has no time of day, both are taken as dates."""
     one, other = (
-        Times(*np.broadcast_arrays(*it.parts, first.low, second.low)[:3]) for it in (first, second)
+        Times(*np.broadcast_arrays(*value.parts, first.low, second.low)[:3])
+        for value in (first, second)
     )
     lacks_time = one.seconds * 0 + other.seconds * 0
-    one, other = (it._replace(seconds=it.seconds + lacks_time) for it in (one, other))
+    one, other = (times._replace(seconds=times.seconds + lacks_time) for times in (one, other))
     return [with_times(first, one), with_times(second, other.at_offset(one.offset))]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.ingest.advice import amounts_advice, choices_advice
 from depinf_tasks.ingest.source import DAY, TEXT
 from depinf_tasks.ingest.spelling import is_among, spelled
@@ -68,9 +68,9 @@ def recoding_fault(value: Value) -> Fault:
 
 
 def _tells_0_from_1(name: str, number: float, is_on_the_right: bool) -> bool:
-    """A test that cannot was written for the codes, as x > 1 is under 1 = No and 2 = Yes."""
+    """A test that cannot tell yes from no was meant for the codes, as x > 1 is under 1 and 2."""
     test = _TESTS.get(name, operator.eq)
-    no, yes = (test(it, number) if is_on_the_right else test(number, it) for it in (0, 1))
+    no, yes = (test(truth, number) if is_on_the_right else test(number, truth) for truth in (0, 1))
     return bool(no != yes or np.isnan(number))
 
 
@@ -78,11 +78,11 @@ def among(operand: Operand, others: Sequence[Operand]) -> Value:
     """Whether it equals any of the others."""
     if _is_constant(operand) and len(others) == 1 and not _is_constant(others[0]):
         operand, others = others[0], [operand]
-    constants = [it for it in others if isinstance(it, Value) and it.is_constant]
+    constants = [other for other in others if isinstance(other, Value) and other.is_constant]
     if isinstance(operand, Choice) and len(constants) == len(others):
-        return operand.of([among(it, others) for it in operand.branches], "yes/no")
-    words = {it: word for it in constants if (word := _as_answer(operand, it))}
-    tests = (_equals(operand, it) for it in others if it not in words)
+        return operand.of([among(branch, others) for branch in operand.branches], "yes/no")
+    words = {constant: word for constant in constants if (word := _as_answer(operand, constant))}
+    tests = (_equals(operand, other) for other in others if other not in words)
     if isinstance(operand, FileColumn) and words:
         return either(chain(tests, [_answered_with(operand, tuple(words.values()))]))
     return either(tests)
@@ -144,11 +144,13 @@ def _kind_to_compare(name: str, left: Operand, right: Operand) -> Kind:
     """Text is read as what it is compared with, so 10 is never less than 9."""
     kinds = {left.kind, right.kind}
     leaves = [*leaves_of(left), *leaves_of(right)]
-    columns = [it for it in leaves if isinstance(it, FileColumn)]
-    words = [it.word for it in (left, right) if isinstance(it, Value) and it.word is not None]
+    columns = [leaf for leaf in leaves if isinstance(leaf, FileColumn)]
+    words = [
+        side.word for side in (left, right) if isinstance(side, Value) and side.word is not None
+    ]
     if len(words) == 1:
         looks = kind_of_word(words[0])
-        is_text = any(it.typed.column.declared in ("text", "id") for it in columns)
+        is_text = any(column.typed.column.declared in ("text", "id") for column in columns)
         if kinds <= {"text", "blank"} and (
             name == "=" or (looks == "number" and (is_text or not columns))
         ):
@@ -167,7 +169,7 @@ def _is_truth(operand: Operand) -> bool:
 
 
 def _difference(one: FloatArray, other: FloatArray) -> FloatArray:
-    """Zero where only rounding error parts them, so that 0.1 + 0.2 is 0.3."""
+    """The difference is zero where it is only rounding error, so that 0.1 + 0.2 equals 0.3."""
     found = one - other
     is_noise = np.abs(found) <= np.minimum(_RELATIVE_NOISE * np.abs(other), _MOST_NOISE)
     return np.where(is_noise, 0, found)
@@ -187,7 +189,7 @@ def _as_numbers(one: Value, other: Value) -> tuple[Value, Value]:
     else:
         gap = days_between(one, other)
         # Nobody can tell whether a bare date is before 10:00 on that day.
-        hours = [it.parts[1][0] for it in (one, other) if it.is_constant]
+        hours = [side.parts[1][0] for side in (one, other) if side.is_constant]
         lacks_time = np.isnan(one.parts[1] + other.parts[1]) & (gap.low == 0)
         gap = gap.doubting({NO_TIME: lacks_time & (len(hours) == 1 and hours[0] > 0)})
     return gap.doubting(one.doubts, other.doubts), exact(np.zeros(1))
@@ -197,7 +199,7 @@ def _keys(value: Value) -> pa.Array:
     """As for the cells of a column, case does not count, and neither does the word for yes."""
     keys = spelled(value.words)
     for words, meaning in ((YES, "yes"), (NO, "no")):
-        is_meant = is_among(keys, [it for it in words if len(it) > 1])
+        is_meant = is_among(keys, [word for word in words if len(word) > 1])
         keys = pc.if_else(is_meant, pa.scalar(meaning, TEXT), keys)
     return keys
 
@@ -211,7 +213,7 @@ def days_between(later: Value, earlier: Value) -> Value:
 
 def _between_intervals(one: Value, other: Value) -> Value:
     (months, rest), (other_months, other_rest) = (
-        (it.parts[0], it.parts[1] * DAY + it.parts[2]) for it in (one, other)
+        (side.parts[0], side.parts[1] * DAY + side.parts[2]) for side in (one, other)
     )
     by_months, by_rest = months - other_months, rest - other_rest
     # What is left of an age after its whole months is under a month, however many days it is.
@@ -225,11 +227,13 @@ def extreme(name: str, operands: Sequence[Operand]) -> Operand:
     """``least`` or ``greatest``, which skip what is missing."""
     kind = common_kind(operands)
     if kind not in ("number", "yes/no"):
-        return reduce(lambda best, it: _better(name, best, it), operands)
-    values = [read(it, kind) for it in operands]
+        return reduce(lambda best, candidate: _better(name, best, candidate), operands)
+    values = [read(operand, kind) for operand in operands]
     pick = np.fmin if name == "least" else np.fmax
-    ends = tuple(reduce(pick, parts) for parts in zip(*(it.parts for it in values), strict=True))
-    return Value(kind, ends).doubting(*(it.doubts for it in values))
+    ends = tuple(
+        reduce(pick, parts) for parts in zip(*(value.parts for value in values), strict=True)
+    )
+    return Value(kind, ends).doubting(*(value.doubts for value in values))
 
 
 def _better(name: str, one: Operand, other: Operand) -> Operand:

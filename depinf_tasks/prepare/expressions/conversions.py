@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, FloatArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.dates import Times, parse_times
 from depinf_tasks.ingest.laboratory import BETWEEN, WITHOUT_LIMIT
 from depinf_tasks.ingest.source import DAY, TEXT, Column, column_of
@@ -41,7 +41,7 @@ def in_words(kind: Kind) -> str:
 
 
 def cells_as(typed: Typed, kind: Kind, unread: Fault, two_ways: Fault) -> Value:
-    """One entry a spelling, each read by itself."""
+    """It has one entry for each distinct spelling, and each is read by itself."""
     cells, in_doubt = typed.cells, np.zeros_like(typed.answered)
     if kind == "number":
         results = typed.results
@@ -124,12 +124,12 @@ def as_text(value: Value, lacks_limit: BoolArray | None = None) -> Value:
     is_open = value.is_range & (False if lacks_limit is None else lacks_limit)
     (low, high, marked), index = distinct([value.low, value.high, is_open.astype(float)])
     ends = [_digits(low), BETWEEN, _digits(high), pc.if_else(marked == 1, WITHOUT_LIMIT, ""), ""]
-    ranges = pc.binary_join_element_wise(*(pc.cast(it, TEXT) for it in ends))
+    ranges = pc.binary_join_element_wise(*(pc.cast(end, TEXT) for end in ends))
     return text(pc.if_else(low < high, ranges, _digits(low))).take(index)
 
 
 def as_words(value: Value, lacks_limit: BoolArray | None = None) -> pa.Array:
-    """Each person's, with a null for a blank."""
+    """Each person's value as text, with a null for a blank."""
     written = as_text(value, lacks_limit)
     return written.words.take(pa.array(written.positions, mask=~written.is_known))
 

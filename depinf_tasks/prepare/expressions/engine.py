@@ -16,7 +16,7 @@ MOST_MEMORY = "2GB"
 
 
 class ExpressionError(Exception):
-    """Says in our own words what went wrong. DuckDB's quote cells."""
+    """Says in our own words what went wrong. DuckDB's errors can contain participants' data."""
 
 
 def connect() -> "duckdb.DuckDBPyConnection":

@@ -68,7 +68,7 @@ def evaluate(expression: Expression, columns: Mapping[str, Operand]) -> Operand:
             continue
         operands = [found[part] for part in node.parts]
         found[node] = _applied(node, operands)
-        if all(isinstance(it, Value) and it.is_constant for it in operands):
+        if all(isinstance(operand, Value) and operand.is_constant for operand in operands):
             found[node] = replace(natural(found[node]), is_constant=True)
         for part in node.parts:  # Each value can be as long as the file.
             uses[part] -= 1
@@ -86,7 +86,7 @@ def _applied(node: Node, operands: Sequence[Operand]) -> Operand:
     if name in _OPERATIONS:
         return _OPERATIONS[name](operands)
     if name in ON_NUMBERS:
-        return ON_NUMBERS[name](*(read(it, "number") for it in operands))
+        return ON_NUMBERS[name](*(read(operand, "number") for operand in operands))
     if name in ("<", "<=", ">", ">="):
         return compared(name, *operands)
     if name in ("+", "-"):
@@ -102,7 +102,9 @@ def _of_the_calendar(name: str, operands: Sequence[Operand]) -> Value | None:
     if name in ("strptime", "try_strptime"):
         return calendar.parsed_date(name, *operands)
     if name == "make_date":
-        return calendar.as_date(called(name, [read(it, "number") for it in operands], "date"))
+        return calendar.as_date(
+            called(name, [read(operand, "number") for operand in operands], "date")
+        )
     others = {"date_part": calendar.part_of, "date_trunc": calendar.truncated, "age": calendar.age}
     return others[name](*operands) if name in others else None
 
@@ -110,7 +112,9 @@ def _of_the_calendar(name: str, operands: Sequence[Operand]) -> Value | None:
 def _of_text(name: str, operands: Sequence[Operand]) -> Value:
     signature = (SIGNATURES | SLICES)[name]
     reader = read if name in _JOINING else _argument
-    values = [reader(it, signature.kind_at(at) or "text") for at, it in enumerate(operands)]
+    values = [
+        reader(operand, signature.kind_at(at) or "text") for at, operand in enumerate(operands)
+    ]
     found, first = called(name, values, signature.result or "text"), operands[0]
     if (
         name == "contains"
@@ -133,7 +137,7 @@ def _argument(operand: Operand, kind: Kind) -> Value:
 
 
 def _chosen(column: FileColumn, code: str, within_text: Value) -> Value:
-    """Whoever chose 13 did not choose 3."""
+    """Look for a whole code, so that someone who chose 13 is not taken to have chosen 3."""
     is_chosen = column.typed.equal_to([code])[0][column.index]
     found = answer(is_chosen, within_text.is_known)
     differs = (found.low != within_text.low) & found.is_known & (not column.typed.column.declared)
@@ -163,21 +167,21 @@ def _cast(operand: Operand, target: str) -> Operand:
 def _tried(value: Value) -> Value:
     """What cannot be read becomes a blank. What could be read in two ways stays in doubt."""
     kept = {
-        it: rows
-        for it, rows in value.doubts.items()
-        if it != UNFIT and it.finding not in _UNREADABLE
+        doubt: rows
+        for doubt, rows in value.doubts.items()
+        if doubt != UNFIT and doubt.finding not in _UNREADABLE
     }
     return replace(value, doubts=kept)
 
 
 def _sum(name: str, left: Operand, right: Operand) -> Value:
     """Of numbers, or of dates, times and intervals. A number beside a date counts days."""
-    kinds = [_kind_in_a_sum(it) for it in (left, right)]
+    kinds = [_kind_in_a_sum(side) for side in (left, right)]
     if name == "+" and kinds[1] in ("date", "time") and kinds[0] not in ("date", "time"):
         return _sum(name, right, left)
     if "blank" in kinds:
         return constant(None).doubting(
-            *(it.doubts for it in (left, right) if isinstance(it, Value))
+            *(side.doubts for side in (left, right) if isinstance(side, Value))
         )
     if name == "-" and (kinds[1] in ("date", "time") or kinds[:2] == ["date", "text"]):
         later, earlier = (
@@ -187,7 +191,7 @@ def _sum(name: str, left: Operand, right: Operand) -> Value:
         return days_between(later, earlier).doubting(later.doubts, earlier.doubts)
     if kinds[0] in ("date", "time") or "interval" in kinds:
         span = read(right, "interval")
-        span = replace(span, parts=tuple(-it for it in span.parts)) if name == "-" else span
+        span = replace(span, parts=tuple(-part for part in span.parts)) if name == "-" else span
         if kinds[0] in ("date", "time", "text"):
             return calendar.shifted(read(left, "time" if kinds[0] == "time" else "date"), span)
         first = read(left, "interval")

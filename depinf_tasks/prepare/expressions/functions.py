@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.ingest.dates import Times
 from depinf_tasks.ingest.source import DAY
 from depinf_tasks.prepare.expressions.conversions import UNFIT, as_words, moments
@@ -25,19 +25,22 @@ _INTERVAL = np.dtype([("months", np.int32), ("days", np.int32), ("nanoseconds", 
 def called(name: str, arguments: Sequence[Value], kind: Kind) -> Value:
     """``name`` is one of ours, never a user's text. A date comes back with a time of day."""
     arguments = list(map(_whole, arguments))
-    parts, index = distinct([part for it in arguments for part in it.parts])
+    parts, index = distinct([part for argument in arguments for part in argument.parts])
     remaining, columns = iter(parts), list[pa.Array]()
-    few = [replace(it, parts=tuple(islice(remaining, len(it.parts)))) for it in arguments]
-    pieces = [_in_sql(it, columns) for it in few]
+    few = [
+        replace(argument, parts=tuple(islice(remaining, len(argument.parts))))
+        for argument in arguments
+    ]
+    pieces = [_in_sql(value, columns) for value in few]
     call = f'"{name}"({", ".join(pieces)})' if name != "cast" else pieces[0]
     query = f"SELECT TRY(CAST({call} AS {_SQL_TYPES.get(kind, 'DOUBLE')})) FROM {ROWS}"
-    are_known = np.all([it.is_known for it in few], axis=0)
+    are_known = np.all([value.is_known for value in few], axis=0)
     if name not in _SKIPS_BLANKS and not are_known.any():
-        return blank(kind).doubting(*(it.doubts for it in arguments))
+        return blank(kind).doubting(*(argument.doubts for argument in arguments))
     found = _as_value(evaluate(cursor(), query, columns, len(are_known)), kind)
     if name not in _GIVES_BLANKS:
         found = found.doubting({UNFIT: are_known & ~found.is_known})
-    return found.take(index).doubting(*(it.doubts for it in arguments))
+    return found.take(index).doubting(*(argument.doubts for argument in arguments))
 
 
 def _whole(value: Value) -> Value:
@@ -82,7 +85,7 @@ def _as_value(found: pa.Array, kind: Kind) -> Value:
     if kind == "interval":
         fields = np.frombuffer(found.buffers()[1], _INTERVAL, len(found))
         parts = fields["months"], fields["days"], fields["nanoseconds"] / 1e9
-        return Value(kind, tuple(np.where(is_null, np.nan, it) for it in parts))
+        return Value(kind, tuple(np.where(is_null, np.nan, part) for part in parts))
     if kind == "date":
         days, ticks = np.divmod(found.cast(pa.int64()).fill_null(0).to_numpy(), DAY * 10**6)
         return Value(kind, Times(days, ticks / 1e6, days * np.nan).where(~is_null))

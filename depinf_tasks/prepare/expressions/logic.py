@@ -24,7 +24,7 @@ def negated(operand: Operand) -> Value:
 
 def either(operands: Iterable[Operand]) -> Value:
     is_yes, is_no, doubts = np.zeros(1, bool), np.ones(1, bool), merged([])
-    for value in (read(it, "yes/no") for it in operands):
+    for value in (read(operand, "yes/no") for operand in operands):
         is_yes, is_no = is_yes | (value.low == 1), is_no & (value.low == 0)
         doubts = merged([doubts, value.doubts])
     return answer(is_yes, is_yes | is_no).doubting(only_at(doubts, ~is_yes))
@@ -38,7 +38,7 @@ def case(operands: Sequence[Operand]) -> Choice:
     """Each condition is followed by its result, and the last operand is for everyone else."""
     conditions, results = operands[:-1:2], [*operands[1::2], operands[-1]]
     chosen, doubts = np.full(1, len(conditions)), list[Doubts]()
-    for at, condition in enumerate(read(it, "yes/no") for it in conditions):
+    for at, condition in enumerate(read(condition, "yes/no") for condition in conditions):
         is_open = chosen == len(conditions)
         doubts.append(only_at(condition.doubts, is_open))
         chosen = np.where(is_open & (condition.low == 1), at, chosen)
@@ -48,4 +48,6 @@ def case(operands: Sequence[Operand]) -> Choice:
 
 def coalesce(operands: Sequence[Operand]) -> Choice:
     *firsts, last = operands
-    return case([*(it for first in firsts for it in (negated(is_blank(first)), first)), last])
+    return case(
+        [*(operand for first in firsts for operand in (negated(is_blank(first)), first)), last]
+    )

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.advice import amounts_advice, codes_advice
 from depinf_tasks.ingest.dates import like_dates, like_times_of_day
 from depinf_tasks.ingest.labelled import relabelled
-from depinf_tasks.ingest.spelling import all_tidied, fits
+from depinf_tasks.ingest.spelling import all_tidied, fits, has_leading_zeros
 from depinf_tasks.ingest.typed import DATES, Typed
 from depinf_tasks.ingest.values import Decoder
 from depinf_tasks.prepare.expressions.conversions import as_text, cells_as, converted, in_words
@@ -72,7 +72,7 @@ class FileColumn:
         """Whether reading it as numbers would lose zeros, as of a postcode."""
         typed = self.typed
         is_open = self.kind == "number" and not typed.column.declared
-        return is_open and bool((fits(typed.cells.text, r"^0\d+$") & typed.answered).any())
+        return is_open and bool((has_leading_zeros(typed.cells.text) & typed.answered).any())
 
     @property
     def has_codes_and_labels(self) -> bool:
@@ -140,7 +140,7 @@ class FileColumn:
         if typed.column.declared == "number":
             numbers = self.read("number")
             return answer(numbers.low != 0, numbers.is_known).doubting(numbers.doubts)
-        # Beside a 2, nobody can tell whether 1 is the yes.
+        # If a column also holds 2, nobody can tell whether 1 means yes.
         fault = self.in_doubt(
             f"Compare it with a value, as in x = 1. {codes_advice(self.decoder.name)}"
         )
@@ -178,7 +178,9 @@ def choice(operands: Sequence[Operand], chosen: IntArray, doubts: Doubts) -> Cho
     index, found = np.full(1, -1), [doubts]
     for at, operand in enumerate(operands):
         inner = operand if isinstance(operand, Choice) else Choice((operand,), np.zeros(1, int), {})
-        positions = np.array([*(leaves.setdefault(it, len(leaves)) for it in inner.branches), -1])
+        positions = np.array(
+            [*(leaves.setdefault(branch, len(leaves)) for branch in inner.branches), -1]
+        )
         index = np.where(chosen == at, positions[inner.chosen], index)
         found.append(only_at(inner.doubts, chosen == at))
     return Choice(tuple(leaves), index, merged(found))
@@ -190,18 +192,18 @@ def leaves_of(operand: Operand) -> tuple[Value | FileColumn, ...]:
 
 def read(operand: Operand, kind: Kind) -> Value:
     if isinstance(operand, Choice):
-        return operand.of([read(it, kind) for it in operand.branches], kind)
+        return operand.of([read(branch, kind) for branch in operand.branches], kind)
     return operand.read(kind) if isinstance(operand, FileColumn) else converted(operand, kind)
 
 
 def natural(operand: Operand) -> Value:
     """The value that a derived column holds."""
-    is_padded = any(isinstance(it, FileColumn) and it.is_padded for it in leaves_of(operand))
+    is_padded = any(isinstance(leaf, FileColumn) and leaf.is_padded for leaf in leaves_of(operand))
     return read(operand, "text" if is_padded else operand.kind)
 
 
 def is_blank(operand: Operand) -> Value:
-    """A cell that cannot be read is still no blank."""
+    """A cell that cannot be read does not count as blank."""
     if isinstance(operand, Choice):
         return operand.of(list(map(is_blank, operand.branches)), "yes/no")
     if isinstance(operand, FileColumn):
@@ -223,9 +225,11 @@ def kind_of_word(word: str) -> Kind:
 
 def common_kind(operands: Sequence[Operand]) -> Kind:
     """The kind of a result that may come from any of these."""
-    words = [it.word for it in operands if isinstance(it, Value) and it.word]
-    kinds = {it.kind for it in operands if not (isinstance(it, Value) and it.word)} - {"blank"}
-    kinds |= {kind_of_word(it) if kinds - {"text"} else "text" for it in words}
+    words = [operand.word for operand in operands if isinstance(operand, Value) and operand.word]
+    kinds = {
+        operand.kind for operand in operands if not (isinstance(operand, Value) and operand.word)
+    } - {"blank"}
+    kinds |= {kind_of_word(word) if kinds - {"text"} else "text" for word in words}
     if "text" in kinds:
         return "text"
     if kinds == {"yes/no", "number"}:

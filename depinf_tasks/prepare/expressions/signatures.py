@@ -56,7 +56,7 @@ _TABLE = {
     "strptime try_strptime": Signature(("text", "text"), "date"),
     "to_years to_months to_weeks to_days to_hours to_minutes": Signature(("number",), "interval"),
 }
-SIGNATURES = {name: it for names, it in _TABLE.items() for name in names.split()}
+SIGNATURES = {name: signature for names, signature in _TABLE.items() for name in names.split()}
 FUNCTIONS = frozenset(filter(str.isidentifier, SIGNATURES))
 # The parser gives these for text[2:3] and text[2].
 SLICES = {

@@ -70,17 +70,17 @@ class Expression:
 
     @cached_property
     def nodes(self) -> list[Node]:
-        """Each once, and after its parts."""
+        """Every node once, with each one after its own parts."""
         return list(_after_their_parts(self.root, set()))
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(str(it.value) for it in self.nodes if it.name == "column"))
+        return list(dict.fromkeys(str(node.value) for node in self.nodes if node.name == "column"))
 
     @property
     def numbers(self) -> set[float]:
         """Its constants, at which its value can jump."""
-        return {it.value for it in self.nodes if isinstance(it.value, float)}
+        return {node.value for node in self.nodes if isinstance(node.value, float)}
 
 
 @cache
@@ -110,8 +110,10 @@ def _tree(sql: str) -> _Json:
         return dict(json.loads(found.fetchall()[0][0]))
 
     def frame(found: _Json) -> str:
-        """Everything but the expression, and but where things stand in the text."""
-        nodes: list[_Json] = [dict(it["node"], select_list=None) for it in found["statements"]]
+        """The parsed query, without the expression and without positions in the text."""
+        nodes: list[_Json] = [
+            dict(statement["node"], select_list=None) for statement in found["statements"]
+        ]
         for node in nodes:
             node["from_table"] = node.get("from_table", {}).get("table_name")
         return json.dumps(nodes)
@@ -123,7 +125,9 @@ def _tree(sql: str) -> _Json:
     found = statement(sql)
     if found["error"]:
         # The message quotes a piece of the expression, which could be somebody's id.
-        problem = re.sub(r'"(.*)"', lambda it: _if_plain(it[1]), found["error_message"], flags=re.S)
+        problem = re.sub(
+            r'"(.*)"', lambda match: _if_plain(match[1]), found["error_message"], flags=re.S
+        )
         raise ValueError(
             f"{problem}. Put text in 'single' quotes, and a column's name in "
             '"double" ones if it has spaces or signs.'
@@ -149,18 +153,20 @@ def _node(tree: _Json, depth: int) -> Node:
         return Node("column", value=tree["column_names"][0])
     if tree["class"] == "CONSTANT":
         return Node("constant", value=_constant(tree["literal"]))
-    return _spelled_out(tree, tuple(_node(it, depth + 1) for it in _children(tree)))
+    return _spelled_out(tree, tuple(_node(child, depth + 1) for child in _children(tree)))
 
 
 def _children(tree: _Json) -> Iterator[_Json]:
-    yield from (it[key] for it in tree.get("case_checks", ()) for key in ("when_expr", "then_expr"))
+    yield from (
+        check[key] for check in tree.get("case_checks", ()) for key in ("when_expr", "then_expr")
+    )
     yield from (tree[key] for key in _CHILDREN if tree.get(key))
     yield from tree.get("children", ())
-    yield from (it["expression"] for it in tree.get("arguments", ()))
+    yield from (argument["expression"] for argument in tree.get("arguments", ()))
 
 
 def _spelled_out(tree: _Json, parts: tuple[Node, ...]) -> Node:
-    """What is short for something else becomes that, so that both forms mean the same."""
+    """Write each short form out in full, so that both forms mean the same."""
     match tree["class"], tree["type"]:
         case "CAST", _:
             cast = _cast(parts[0], tree["type_expr"])
@@ -169,7 +175,7 @@ def _spelled_out(tree: _Json, parts: tuple[Node, ...]) -> Node:
             value, low, high = parts
             return Node("and", (Node(">=", (value, low)), Node("<=", (value, high))))
         case "COMPARISON", "COMPARE_NOT_DISTINCT_FROM":
-            both_blank = Node("and", tuple(Node("is null", (it,)) for it in parts))
+            both_blank = Node("and", tuple(Node("is null", (part,)) for part in parts))
             return Node("coalesce", (_operation("in", parts), both_blank))
         case "FUNCTION", _:
             return _call(tree, parts)
@@ -182,7 +188,7 @@ def _constant(literal: _Json) -> Constant:
     kind, text = literal["kind"], literal.get("text", "")
     if kind in ("INTEGER", "NUMERIC"):
         digits = text.replace("_", "")
-        # So long a number is an id, whose last digits floating point would lose.
+        # A number this long is an id, and floating point would lose its last digits.
         return digits if re.fullmatch(r"\d{16,}", digits) else float(digits)
     if kind not in ("STRING", "BOOLEAN", "NULL_LITERAL"):
         raise ValueError("Write its numbers in plain digits, and its text in 'single' quotes.")
@@ -195,7 +201,7 @@ def _cast(value: Node, target: _Json) -> Node:
         raise ValueError(f"Nothing can be cast to {name}. docs/prepare.md lists the types.")
     if CASTS[name] != "decimal":
         return Node("cast", (value,), CASTS[name])
-    sizes = [_constant(it["literal"]) for it in target.get("children", ())]
+    sizes = [_constant(child["literal"]) for child in target.get("children", ())]
     places = (*sizes, 0.0)[1] if sizes else 3.0
     return Node("round", (Node("cast", (value,), "number"), Node("constant", value=places)))
 
@@ -205,8 +211,8 @@ def _call(tree: _Json, parts: tuple[Node, ...]) -> Node:
     if name not in SIGNATURES:
         hint = did_you_mean(name, FUNCTIONS)
         raise ValueError(f"{name} is not among the functions in docs/prepare.md.{hint}")
-    extras = [tree.get(it) for it in ("distinct", "filter")] + [
-        it.get("name") for it in tree.get("arguments", ())
+    extras = [tree.get(key) for key in ("distinct", "filter")] + [
+        argument.get("name") for argument in tree.get("arguments", ())
     ]
     if any(extras) or tree.get("schema") not in (None, "", "main"):
         raise ValueError(f"Write {name}(...) with its arguments in the brackets, and nothing else.")
@@ -221,7 +227,7 @@ def _operation(name: str, parts: tuple[Node, ...]) -> Node:
     """A search for words reads its column as text anyway, and needs to know which column it is."""
     first, *others = parts
     is_search = name in ("in", "contains") and all(
-        it.name == "constant" and isinstance(it.value, str) for it in others
+        other.name == "constant" and isinstance(other.value, str) for other in others
     )
     if (
         is_search
@@ -234,7 +240,7 @@ def _operation(name: str, parts: tuple[Node, ...]) -> Node:
 
 def _require_short_text(nodes: list[Node]) -> None:
     growth = 1.0
-    for node in (it for it in nodes if it.name in _GROWING):
+    for node in (node for node in nodes if node.name in _GROWING):
         given = node.parts[_GROWING[node.name]]
         size = given.value if given.name == "constant" else math.inf
         growth *= len(size) + 1 if isinstance(size, str) else max(size or 1, 1)

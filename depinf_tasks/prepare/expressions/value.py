@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.ingest.dates import Times
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.prepare.expressions.signatures import Kind
@@ -35,7 +35,7 @@ def failure(detail: str) -> Fault:
 
 def merged(doubts: Iterable[Doubts]) -> dict[Fault, BoolArray]:
     found: dict[Fault, BoolArray] = {}
-    for fault, rows in (item for each in doubts for item in each.items()):
+    for fault, rows in (item for doubt in doubts for item in doubt.items()):
         found[fault] = found[fault] | rows if fault in found else rows
     return {fault: rows for fault, rows in found.items() if rows.any()}
 
@@ -165,8 +165,8 @@ def picked(values: Sequence[Value], chosen: IntArray, kind: Kind) -> Value:
         parts = tuple(np.where(is_chosen, new, old) for new, old in zip(own, parts, strict=True))
         doubts.append(only_at(value.doubts, is_chosen))
         start += len(value.words)
-    words = pa.concat_arrays([found.words, *(it.words for it in values)])
-    recoded = max((it.recoded for it in values), default="")
+    words = pa.concat_arrays([found.words, *(value.words for value in values)])
+    recoded = max((value.recoded for value in values), default="")
     return Value(kind, parts, merged(doubts), words, recoded=recoded)
 
 

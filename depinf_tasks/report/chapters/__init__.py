@@ -1,6 +1,7 @@
 """The one description of a report, from which every format is made."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from depinf_schemas.tables import UNREAD
 from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
@@ -12,11 +13,13 @@ from depinf_tasks.report.chapters import (
     overview,
     unaids,
 )
+from depinf_tasks.report.chapters.characteristics import Characteristics
 from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
-from depinf_tasks.report.layout import Report
+from depinf_tasks.report.layout import Chapter, Report
 from depinf_tasks.report.results import Results, listed
-from depinf_tasks.results.wording import NO_EVIDENCE, WARNINGS, differences_in
+from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.results.wording import WARNINGS, ZERO_PROVES_NOTHING, differences_in
 
 _FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
 _FOR_OUTSIDERS = (
@@ -32,35 +35,51 @@ _TROUBLES = {
 
 def describe(results: Results) -> Report:
     manifest = results.release.manifest
+    characteristics = Characteristics(results)
     chapters = [
+        characteristics.chapter(),
         overview.key_results(results),
         overview.cascade(results),
         overview.population_sizes(results),
-        *indicators.sections(results),
+        *indicators.sections(results, characteristics.shown_in_full()),
         contrasts.comparisons(results),
         contrasts.models(results),
         over_time.trends(results),
         contrasts.sensitivity(results),
         unaids.chapter(results),
+        fieldwork.design(results),
         fieldwork.recruitment(results),
     ]
+    if results.assumed_limit:
+        chapters = [_with_the_assumption(chapter, results.assumed_limit) for chapter in chapters]
     return Report(
         title=results.study.label or manifest.study,
         created=manifest.created,
         audience=_FOR_OUTSIDERS if results.for_outsiders else _FOR_THE_TEAM,
         alerts=list(_alerts(results)),
         summary=list(summary(results)),
-        chapters=[chapter for chapter in chapters if any(it.lines for it in chapter.tables)],
-        reading=list(_how_to_read(results)),
+        chapters=[chapter for chapter in chapters if any(table.lines for table in chapter.tables)],
+        reading=list(_how_to_read(results, chapters)),
         methods=methods(results),
     )
 
 
+def _with_the_assumption(chapter: Chapter, limit: str) -> Chapter:
+    """A picture has no marks, and may be copied out by itself."""
+    pictures = [
+        picture._replace(caption=f"{picture.caption}. The intervals assume that {limit}")
+        for picture in chapter.pictures
+    ]
+    return replace(chapter, pictures=pictures)
+
+
 def _alerts(results: Results) -> Iterator[tuple[str, str]]:
     waves: dict[tuple[str, str, str, str], list[str]] = {}
-    for it in results.release.manifest.site_waves:
-        if it.state != "current":
-            waves.setdefault((it.site, it.source, it.state, it.reason), []).append(it.wave)
+    for record in results.release.manifest.site_waves:
+        if record.state != "current":
+            waves.setdefault((record.site, record.source, record.state, record.reason), []).append(
+                record.wave
+            )
     for (site, source, state, reason), own in waves.items():
         place = ", ".join(filter(UNREAD.__ne__, [results.names.site(site), listed(own)]))
         yield f"{place or source or 'A file'}: {_TROUBLES[state]}", reason
@@ -68,12 +87,12 @@ def _alerts(results: Results) -> Iterator[tuple[str, str]]:
         yield f"{results.names.site(site)}: its study differs from the centre's.", differences
 
 
-def _how_to_read(results: Results) -> Iterator[str]:
+def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
     yield (
-        "n/N is the number with the outcome over the number who answered. The crude figure "
-        "describes those people. The weighted one estimates the population, and is the one to "
-        f"quote, with its {results.level} confidence interval (CI). Where there is no weighted "
-        "figure, the interval is the crude one's."
+        "n/N is the number with the outcome over the number who answered. The crude figure has no "
+        "weights, and describes those people. The weighted one estimates the population, and is "
+        f"the one to quote, with its {results.level} confidence interval (CI). Where there is no "
+        "weighted figure, the interval is the crude one's."
     )
     if results.is_model:
         yield WARNINGS["assumes_no_bias"]
@@ -85,6 +104,14 @@ def _how_to_read(results: Results) -> Iterator[str]:
     if any(row.p_association >= 0 for row in results.rows):
         are_uneven = any(row.sites_missing and row.topic.subgroup for row in results.rows)
         caveat = " Subgroups that pool different sites have no p." if are_uneven else ""
+        if any(row.kind in ("difference", "group_ratio") for row in results.rows):
+            caveat += " For two groups that are also under Comparisons, it is that comparison's p."
         yield f"Beside subgroups, p tests whether they all have the same value.{caveat}"
-    yield f"{NO_EVIDENCE} Wide intervals often miss a real one."
-    yield "Tables give each site's latest wave, unless they are of trends."
+    tables = (table for chapter in chapters for table in chapter.tables)
+    causes = {cause for table in tables for line in table.lines for cause in line.causes}
+    for cause in (cause for cause in EXPLANATIONS if cause in causes):
+        _, reason, remedy = EXPLANATIONS[cause]
+        yield f"An interval can be wide because {reason}. {remedy}."
+    yield f"{ZERO_PROVES_NOTHING} Wide intervals often miss a real difference."
+    if len(results.waves) > 1:
+        yield "Tables give each site's latest wave, except those of trends and of recruitment."

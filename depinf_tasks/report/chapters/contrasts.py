@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 from depinf_schemas.keys import Level, Topic
 from depinf_schemas.questions import Question, Regression
@@ -22,18 +23,49 @@ from depinf_tasks.report.layout import (
 from depinf_tasks.report.plots.estimates import sensitivity_plot
 from depinf_tasks.report.results import Results, listed
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import WAYS, WhatIfs, breakdown, exponential
+from depinf_tasks.results.terms import MEASURES, as_shown, family_of, levels_compared
+from depinf_tasks.results.wording import WAYS, WhatIfs, breakdown
 
-_MEASURES = {"linear": "coefficients", "logistic": "odds ratios", "poisson": "prevalence ratios"}
 _MOST_SENSITIVITY_PLOTS = 3
+_ALSO_IN_A_MODEL = (
+    "Quote this for these two groups. The unadjusted figure under Models has another interval, "
+    "since a model uses another method, and only the people who have every covariate."
+)
+_ALSO_COMPARED = (
+    "The unadjusted interval differs from the one under Comparisons, since a model uses another "
+    "method, and only the people who have every covariate. For these two groups alone, quote that "
+    "one."
+)
+# The contrast of two groups that a model with one covariate also estimates.
+_CONTRAST_OF = {"linear": "difference", "poisson": "ratio"}
 
 
 def _is_detail(row: Row, results: Results) -> bool:
     return results.is_minor(row) and POOLED in results.latest_wave
 
 
+def _twice_estimated(results: Results) -> set[tuple[str, str, str]]:
+    """Each question, column and contrast that both a comparison and an unadjusted model give."""
+    found: set[tuple[str, str, str]] = set()
+    for model, indicator in product(results.study.regressions, results.study.indicators):
+        same = ("outcome", "positive", "where")
+        is_alike = all(getattr(model, key) == getattr(indicator, key) for key in same)
+        has_unadjusted = model.family != "linear" or len(model.covariates) == 1
+        for pair in indicator.compare if is_alike and has_unadjusted else ():
+            if pair.column in model.covariates and pair.contrast == _CONTRAST_OF.get(model.family):
+                found |= {
+                    (question.name, pair.column, pair.contrast) for question in (model, indicator)
+                }
+    return found
+
+
+def _with_note(line: Line, note: str) -> Line:
+    return replace(line, note=f"{line.note} {note}".strip()) if line.has_interval else line
+
+
 def comparisons(results: Results) -> Chapter:
     tables, heading, names = [], f"Estimate ({results.interval})", results.names
+    twice = _twice_estimated(results)
     for question in results.study.questions:
         lines = []
         for row in results.latest(question, "comparisons"):
@@ -44,31 +76,42 @@ def comparisons(results: Results) -> Chapter:
                 heading: cell.with_limits(row),
                 "p": known(row.p_value, "p"),
             }
-            lines.append(results.line(row, cells, is_detail=_is_detail(row, results)))
+            line = results.line(row, cells, is_detail=_is_detail(row, results))
+            is_twice = any(
+                (question.name, level.column, row.topic.part) in twice for level in row.topic.versus
+            )
+            lines.append(_with_note(line, _ALSO_IN_A_MODEL) if is_twice else line)
         labels, about = [SITE, WAVE, "Comparison", ANSWER], names.denominator(question)
         tables.append(Table(names.title(question.name), labels, ["N", heading, "p"], lines, about))
-    intro = "Differences of percentages are in percentage points (pp)."
+    intro = (
+        "Differences of percentages are in percentage points (pp). Each p belongs to its own "
+        "interval, so a ratio and a difference of the same groups can have different ones."
+    )
     return Chapter("Comparisons", [table for table in tables if table.lines], intro)
 
 
 def models(results: Results) -> Chapter:
-    crude, adjusted = (f"{it} ({results.interval})" for it in ("Crude", "Adjusted"))
-    figures, tables = ["N", crude, "Crude p", adjusted, "p", "Overall p"], []
+    unadjusted, adjusted = (f"{kind} ({results.interval})" for kind in ("Unadjusted", "Adjusted"))
+    figures, tables = ["N", unadjusted, "Unadjusted p", adjusted, "p", "Overall p"], []
+    twice = _twice_estimated(results)
     for question in results.study.questions:
-        family = question.family if isinstance(question, Regression) else "linear"
         by_site: defaultdict[str, list[Row]] = defaultdict(list)
         for row in results.latest(question, "models"):
-            by_site[row.site].append(row if family == "linear" else _as_ratio(row))
-        headings = (crude, adjusted if len(_covariates(question)) > 1 else crude)
+            by_site[row.site].append(as_shown(row, family_of(question)))
+        headings = (unadjusted, adjusted if len(_covariates(question)) > 1 else unadjusted)
+        compared = {column for name, column, _ in twice if name == question.name}
         lines = [
-            line for rows in by_site.values() for line in _terms(question, rows, headings, results)
+            line
+            for rows in by_site.values()
+            for line in _terms(question, rows, headings, compared, results)
         ]
-        title = f"{results.names.title(question.name)}: {_MEASURES[family]}"
+        title = f"{results.names.title(question.name)}: {MEASURES[family_of(question)]}s"
         labels, about = [SITE, WAVE, "Covariate", "Level"], results.names.denominator(question)
-        tables.append(Table(title, labels, figures, lines, about, {"Crude p": "sheet"}))
+        tables.append(Table(title, labels, figures, lines, about, {"Unadjusted p": "sheet"}))
     intro = (
-        "Adjusted figures allow for the model's other covariates. Crude ones are on the same "
-        "people. The overall p tests all of a covariate's levels together."
+        "An adjusted figure allows for the model's other covariates. An unadjusted one does not, "
+        "but has the same people and weights. The overall p tests all of a covariate's levels "
+        "together. These tests are the model's own, so they can differ from those beside subgroups."
     )
     return Chapter("Models", [table for table in tables if table.lines], intro)
 
@@ -91,45 +134,48 @@ def _blocks(question: Question, rows: list[Row]) -> list[list[Row]]:
 
 
 def _terms(
-    question: Question, rows: list[Row], headings: tuple[str, str], results: Results
+    question: Question,
+    rows: list[Row],
+    headings: tuple[str, str],
+    compared: set[str],
+    results: Results,
 ) -> Iterator[Line]:
     """One site's lines: each covariate's reference, if it has one, and then its terms."""
-    names, (crude_heading, heading) = results.names, headings
+    names, (unadjusted_heading, heading) = results.names, headings
     by_topic, blocks = {row.topic: row for row in rows}, _blocks(question, rows)
-    is_detail, counted = _is_detail(rows[0], results), None
+    is_detail, people_above = _is_detail(rows[0], results), None
     if not blocks:
         yield results.line(rows[0], {heading: cell.with_limits(rows[0])}, is_detail=is_detail)
     for block, row in ((rows, row) for rows in blocks for row in rows):
-        topic, crude = row.topic, by_topic.get(row.topic._replace(part="crude term"))
+        topic, levels = row.topic, levels_compared(row)
+        unadjusted = by_topic.get(topic._replace(part="crude term"))
         labels: dict[str, Value] = {"Covariate": names.column(topic.covariate) or "Intercept"}
-        size = {"N": known(row.n, "count")} if row.n != counted else {}
-        if topic.versus and row is block[0]:
-            cells = labels | size | dict.fromkeys(headings if crude else [heading], "Reference")
-            cells["Level"] = names.level(topic.versus[1])
+        size = {"N": known(row.n, "count")} if row.n != people_above else {}
+        if levels and row is block[0]:
+            cells = (
+                labels | size | dict.fromkeys(headings if unadjusted else [heading], "Reference")
+            )
+            cells["Level"] = names.level(levels[1])
             cells["Overall p"] = known(row.p_association, "p") if len(block) > 1 else ""
             yield Line(results.place(row.key.place) | cells, is_detail=is_detail)
             size = {}
-        cells = labels | size | {"Level": _level(topic, results)}
-        if crude:
-            cells |= {crude_heading: cell.with_limits(crude), "Crude p": known(crude.p_value, "p")}
-        cells |= {heading: cell.with_limits(row), "p": known(row.p_value, "p")}
-        yield replace(results.line(row, cells, is_detail=is_detail), is_lead=False)
-        counted = row.n
-
-
-def _level(term: Topic, results: Results) -> str:
-    if term.versus:
-        return results.names.level(term.versus[0])
-    return "per unit" if term.covariate else ""
-
-
-def _as_ratio(row: Row) -> Row:
-    value, low, high = map(exponential, row.span)
-    return row._replace(estimate=value, ci_low=low, ci_high=high, unit="ratio")
+        cells = labels | size | {heading: cell.with_limits(row), "p": known(row.p_value, "p")}
+        if topic.covariate:
+            cells["Level"] = names.level(levels[0]) if levels else "per unit"
+        if unadjusted:
+            cells[unadjusted_heading] = cell.with_limits(unadjusted)
+            cells["Unadjusted p"] = known(unadjusted.p_value, "p")
+        line = replace(results.line(row, cells, is_detail=is_detail), is_lead=False)
+        yield _with_note(line, _ALSO_COMPARED) if levels and topic.covariate in compared else line
+        people_above = row.n
 
 
 def sensitivity(results: Results) -> Chapter:
-    asked = [it for it in results.study.questions if it.sensitivity and not results.for_outsiders]
+    asked = [
+        question
+        for question in results.study.questions
+        if question.sensitivity and not results.for_outsiders
+    ]
     if not asked:
         return Chapter("Sensitivity", [])
     varied, headings = WhatIfs(results.release.estimates), [WAYS["multiply"], WAYS["bias"]]
@@ -153,8 +199,14 @@ def sensitivity(results: Results) -> Chapter:
             if any(row.key.what_if for row in own):
                 caption = f"{title}: the interval's limits if degrees or weights are wrong"
                 pictures.append(Picture(caption, sensitivity_plot(own, results.names)))
-    thresholds = {it.sensitivity.threshold for it in asked if it.sensitivity} - {None}
-    reach = listed(f"{it:g}" for it in sorted(filter(None, thresholds))) if any(thresholds) else ""
+    thresholds = {question.sensitivity.threshold for question in asked if question.sensitivity} - {
+        None
+    }
+    reach = (
+        listed(f"{threshold:g}" for threshold in sorted(filter(None, thresholds)))
+        if any(thresholds)
+        else ""
+    )
     intro = (
         "How wrong the reported network sizes (degrees), or the weights, would have to be for an "
         f"interval to reach {f'its threshold ({reach}), or ' if reach else ''}no effect."

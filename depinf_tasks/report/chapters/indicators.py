@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 
-from depinf_schemas.keys import QUARTILES, Place
+from depinf_schemas.keys import QUARTILES
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
@@ -21,19 +22,26 @@ from depinf_tasks.report.layout import (
     Value,
     known,
 )
+from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
 
+MISSING = "Missing"
 _GROUP, _PEOPLE = "Group", "Number of people"
 # With more sites than this, a long report gives most indicators for all sites together only.
 _MANY_SITES = 12
 
 
-def sections(results: Results) -> Iterator[Chapter]:
+def sections(results: Results, shown_already: Collection[str]) -> Iterator[Chapter]:
+    """Only the workbook repeats the questions that are ``shown_already``."""
     by_section: defaultdict[str | None, list[Table]] = defaultdict(list)
     for question in results.study.questions:
         if rows := results.latest(question, "indicators"):
-            by_section[question.section].append(_by_site_and_subgroup(question, rows, results))
+            table = _by_site_and_subgroup(question, rows, results)
+            is_repeat = question.name in shown_already
+            by_section[question.section].append(
+                replace(table, media=["sheet"]) if is_repeat else table
+            )
     unnamed = "Other indicators" if len(by_section) > 1 else "Indicators"
     return (Chapter(section or unnamed, tables) for section, tables in by_section.items())
 
@@ -45,56 +53,22 @@ def title_of(question: Question, rows: list[Row], results: Results) -> str:
 
 
 def crude_and_weighted(row: Row, results: Results) -> dict[str, Value]:
-    cells = {"n/N": cell.fraction(row), results.interval: cell.limits(row)}
+    cells = {
+        "n/N": cell.fraction(row),
+        MISSING: cell.missing(row),
+        results.interval: cell.limits(row),
+    }
     if row.target == "sample":
         # An average of sites that are weighted by their populations is not a crude figure.
         pooling = results.study.pooling
         if row.site != POOLED or not pooling or pooling.weights == "n":
             return cells | {"Crude": cell.estimate(row)}
-    is_average = KINDS[row.kind].pooling == "average"
-    crude = known(row.numerator / row.n, row.unit) if row.n and is_average else ""
-    return cells | {"Crude": crude, "Weighted": cell.estimate(row)}
+    return cells | {"Crude": cell.crude(row), "Weighted": cell.estimate(row)}
 
 
 def main_rows(rows: Iterable[Row]) -> list[Row]:
     """Without contrasts, quartiles, terms and the unconditional cascade."""
     return [row for row in rows if not row.topic.part]
-
-
-def _ranks(rows: list[Row], label_of: Callable[[Row], str]) -> dict[str, int]:
-    """One order for all the labels, which keeps the order of each site-wave's own."""
-    by_place: defaultdict[Place, dict[str, None]] = defaultdict(dict)
-    for row in sorted(rows, key=lambda row: row.key.scope != "site_wave"):
-        by_place[row.key.place][label_of(row)] = None
-    order = list[str]()
-    for values in dict.fromkeys(map(tuple, by_place.values())):
-        before = len(order)
-        for value in reversed(values):
-            if value not in order:
-                order.insert(before, value)
-            before = order.index(value)
-    return {value: at for at, value in enumerate(order)}
-
-
-def in_order(question: Question, rows: list[Row]) -> list[Row]:
-    """By site, as they are, and then by ``by`` entry, subgroup and answer."""
-
-    def group_of(row: Row) -> str:
-        return row.topic.group.casefold()
-
-    def answer_of(row: Row) -> str:
-        return row.topic.answer.casefold()
-
-    sites = {site: at for at, site in enumerate(dict.fromkeys(row.site for row in rows))}
-    listed = dict.fromkeys([(), *question.groupings, *(row.topic.columns for row in rows)])
-    entries = {columns: at for at, columns in enumerate(listed)}
-    groups, answers = _ranks(rows, group_of), _ranks(rows, answer_of)
-
-    def place(row: Row) -> tuple[int, ...]:
-        entry = entries[row.topic.columns]
-        return sites[row.site], entry, groups[group_of(row)], answers[answer_of(row)]
-
-    return sorted(rows, key=place)
 
 
 def _by_site_and_subgroup(question: Question, latest: list[Row], results: Results) -> Table:
@@ -104,7 +78,7 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
     are_sites_details = (
         POOLED in sites and len(sites) > _MANY_SITES and question not in results.leading
     )
-    for row in in_order(question, rows):
+    for row in in_order(question, rows, results):
         cells = crude_and_weighted(row, results) | {
             _GROUP: results.names.group(row.topic),
             ANSWER: results.names.answer(row.topic),
@@ -112,12 +86,12 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
         }
         if (row.site, row.topic.columns) != tested and not math.isnan(row.p_association):
             cells["p"], tested = known(row.p_association, "p"), (row.site, row.topic.columns)
-        low, high = (by_key.get((row.site, row.topic._replace(part=it))) for it in QUARTILES)
+        low, high = (by_key.get((row.site, row.topic._replace(part=part))) for part in QUARTILES)
         if low and high and low.has_numbers and high.has_numbers:
             cells["Quartiles"] = Limits(low.estimate, high.estimate, "plain")
         is_detail = results.is_minor(row) and (bool(row.topic.subgroup) or are_sites_details)
         lines.append(results.line(row, cells, is_detail=is_detail))
-    figures = ["n/N", "Crude", "Weighted", results.interval, "Quartiles", "p", _PEOPLE]
+    figures = ["n/N", MISSING, "Crude", "Weighted", results.interval, "Quartiles", "p", _PEOPLE]
     only: dict[str, Medium] = {_PEOPLE: "sheet"}
     title, about = title_of(question, rows, results), results.names.denominator(question)
     return Table(title, [SITE, WAVE, _GROUP, ANSWER], figures, lines, about, only)

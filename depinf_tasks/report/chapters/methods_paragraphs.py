@@ -6,14 +6,9 @@ from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
 from depinf_tasks.disclosure.outsiders import BRACKETED_UNDER, FEWEST_PEOPLE, MOST_IN_A_RANGE
 from depinf_tasks.publish.release import Release
+from depinf_tasks.report.chapters import sampling
 from depinf_tasks.report.results import Results, listed
 
-_MISSING_DEGREE = {
-    "max": "replaced by the largest report in the site and wave",
-    "median": "replaced by the median report",
-    "ties": "replaced by the person's known ties",
-    "error": "not allowed",
-}
 _WEIGHTS = {"rds2": "RDS-II weights", "ss": "successive-sampling weights", None: "no weights"}
 _MOST_NAMED = 5
 _POOLING = {
@@ -26,11 +21,17 @@ _POOLING = {
 def methods(results: Results) -> list[str]:
     release, study = results.release, results.study
     paragraphs = [
-        [*_weights(results), *_degrees(study), *_estimators(results), *_combined(results)],
-        [*_intervals(release, study), *_tests(release)],
+        list(sampling.participants(results)),
+        [
+            *_weights(results),
+            *sampling.degrees_for_weights(results),
+            *sampling.populations(results),
+        ],
+        [*_estimators(results), *_combined(results)],
+        [*_intervals(release, study), *sampling.degrees_for_bounds(results), *_tests(release)],
         [*_privacy(results), _software(release)],
     ]
-    return [" ".join(sentences) for sentences in paragraphs]
+    return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
 def _intervals(release: Release, study: Study) -> Iterator[str]:
@@ -38,22 +39,25 @@ def _intervals(release: Release, study: Study) -> Iterator[str]:
     quoted = set(release.estimates.loc[release.estimates["quoted"], "method"].unique())
     yield f"Intervals are at {study.level * 100:g}%."
     if methods & {"general", "chain", "conservative"}:
-        limit = f"{solver.time_limit:g} s" if solver.time_limit else "no limit"
+        limit = (
+            f", with at most {solver.time_limit:g} seconds for each" if solver.time_limit else ""
+        )
         yield (
-            "The general variance is that of Aronow, Crawford and Zubizarreta (arXiv:1602.00359): "
-            "the maximum over all graphs that hold the known ties and fit the reported degrees. It "
-            f"was bounded from above to a relative gap of {solver.gap:g}, with {limit} a solve. It "
-            "assumes that people without a tie are independent."
+            "The variance is that of Aronow, Crawford and Zubizarreta (arXiv:1602.00359): the "
+            "largest over all networks that hold the known ties and fit the participants' degrees. "
+            "It assumes that people without a tie are independent. The maximum was bounded from "
+            f"above, to within {100 * solver.gap:g}%{limit}."
         )
     if quoted & {"chain", "conservative"}:
         yield (
-            "Where the data suggested dependence along recruitment chains, it was widened by a "
-            "model of that dependence, which is prefect-depinf's own and not the paper's."
+            "Where the data suggested dependence along recruitment chains, the variance was raised "
+            "by a model of that dependence, which is prefect-depinf's own and not the paper's."
         )
     if "conservative" in quoted:
         yield (
-            "The conservative interval takes that variance, with Korn and Graubard's limits for "
-            "proportions, MOVER for contrasts, and a t interval that allows for skew otherwise."
+            "Proportions have Korn and Graubard's limits, and contrasts have those of the method "
+            "of variance estimates recovery (MOVER). Other estimates have a t interval that allows "
+            "for skew."
         )
     if "model" in quoted:
         yield (
@@ -85,9 +89,10 @@ def _weights(results: Results) -> Iterator[str]:
 
 
 def _estimators(results: Results) -> Iterator[str]:
-    study, families = results.study, {it.family for it in results.study.regressions}
-    if any(it.kind == "median" for it in study.indicators):
-        yield "Medians and quartiles have Woodruff's intervals, and are not pooled over sites."
+    study, families = results.study, {model.family for model in results.study.regressions}
+    if any(indicator.kind == "median" for indicator in study.indicators):
+        pooled = ", and are not pooled over sites" if study.pooling else ""
+        yield f"Medians and quartiles have Woodruff's intervals{pooled}."
     if "logistic" in families:
         yield "Odds ratios are from logistic regression."
     if "poisson" in families:
@@ -113,15 +118,6 @@ def _tests(release: Release) -> Iterator[str]:
         )
 
 
-def _degrees(study: Study) -> Iterator[str]:
-    rule = _MISSING_DEGREE.get(str(study.degree.missing), f"replaced by {study.degree.missing}")
-    cap = "" if study.degree.max is None else f" capped at {study.degree.max} and"
-    yield f"Missing network sizes (degrees) were {rule}."
-    yield f"Degrees were{cap} raised to the known ties where lower."
-    if study.overrides:
-        yield "Some sites or waves have settings of their own."
-
-
 def _privacy(results: Results) -> Iterator[str]:
     least = results.study.min_group_size
     if least <= 1:
@@ -132,7 +128,7 @@ def _privacy(results: Results) -> Iterator[str]:
         f"Figures are withheld if they are on fewer than {least} people, or if subtracting them "
         "from others would single out so few."
     )
-    if any(it.kind == "median" for it in results.study.indicators):
+    if any(indicator.kind == "median" for indicator in results.study.indicators):
         yield (
             f"A median or quartile that fewer than {least} people share is given to three figures, "
             "and a limit at the two highest or lowest answers is left open."

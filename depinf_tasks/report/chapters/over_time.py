@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
-from depinf_tasks.report.chapters.indicators import in_order, main_rows, title_of
+from depinf_tasks.report.chapters.indicators import main_rows, title_of
 from depinf_tasks.report.layout import ANSWER, SITE, WAVE, Chapter, Line, Picture, Table, known
+from depinf_tasks.report.order import in_order
 from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
@@ -55,7 +56,7 @@ def _over_the_waves(question: Question, title: str, rows: list[Row], results: Re
     is_pooled = any(row.site == POOLED for row in rows)
     estimate, change = f"Estimate ({results.interval})", f"Change ({results.interval})"
     lines = list[Line]()
-    for row in in_order(question, [row for row in rows if len(row.key.waves) != 2]):
+    for row in in_order(question, [row for row in rows if len(row.key.waves) != 2], results):
         is_trend = row.key.scope == "trend"
         tested = row if is_trend else changes.get((row.key.place, row.topic))
         cells = {ANSWER: results.names.answer(row.topic), change: cell.with_limits(tested)}
@@ -73,13 +74,15 @@ def _over_the_waves(question: Question, title: str, rows: list[Row], results: Re
 
 def _without_own_marks(change: Row) -> Row:
     """On a line that it shares with an estimate, these would be taken for the estimate's."""
-    own = ("imprecise", "few_events", "zero_or_one", "missing_sites")
-    return change._replace(flags=tuple(flag for flag in change.flags if flag not in own))
+    own = ("imprecise", "few_events", "zero_or_one")
+    return change._replace(
+        why_wide="", flags=tuple(flag for flag in change.flags if flag not in own)
+    )
 
 
 def _forest_plots(title: str, rows: list[Row], results: Results) -> Iterator[Picture]:
     known_rows = [
-        it for it in rows if it.key.is_over_time and it.has_numbers and results.is_latest(it)
+        row for row in rows if row.key.is_over_time and row.has_numbers and results.is_latest(row)
     ]
     captions = {False: "change since the wave before", True: f"trend {results.step_of_a_trend}"}
     for is_trend, what in captions.items():

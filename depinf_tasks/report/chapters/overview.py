@@ -6,7 +6,7 @@ from depinf_schemas.questions import Multiplier
 from depinf_schemas.sizes import size_at
 from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
-from depinf_tasks.report.chapters.indicators import crude_and_weighted, title_of
+from depinf_tasks.report.chapters.indicators import MISSING, crude_and_weighted, title_of
 from depinf_tasks.report.layout import (
     INDICATOR,
     SITE,
@@ -18,11 +18,13 @@ from depinf_tasks.report.layout import (
     Value,
     known,
 )
-from depinf_tasks.report.plots.cascade import Bar, cascade_plot
+from depinf_tasks.report.plots.cascade import TARGET, Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot
-from depinf_tasks.report.results import Results
+from depinf_tasks.report.results import Results, listed
+from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import NaiveRows
 
+POPULATION = "Population assumed"
 _NAIVE = "If independent"
 _MOST_KEY_LINES = 30
 _MOST_CASCADES = 12
@@ -30,7 +32,7 @@ _MOST_FOREST_PLOTS = 2
 
 
 def key_results(results: Results) -> Chapter:
-    found = [(it, results.wholes(it)) for it in results.leading]
+    found = [(indicator, results.wholes(indicator)) for indicator in results.leading]
     are_many = sum(len(rows) for _, rows in found) > _MOST_KEY_LINES
     lines, pictures, naive = list[Line](), list[Picture](), NaiveRows(results.release.estimates)
     for at, (indicator, rows) in enumerate(found):
@@ -41,11 +43,11 @@ def key_results(results: Results) -> Chapter:
         for row in pooled if are_many and at and pooled else rows:
             cells = {INDICATOR: title, _NAIVE: cell.limits(naive.beside(row))}
             lines.append(results.line(row, cells | crude_and_weighted(row, results)))
-        is_drawn = sum(it.has_numbers and it.unit == "percent" for it in rows) > 1
+        is_drawn = sum(row.has_numbers and row.unit == "percent" for row in rows) > 1
         if is_drawn and len(pictures) < _MOST_FOREST_PLOTS:
             caption = f"{title}, by site, with {results.level} intervals"
             pictures.append(Picture(caption, forest_plot(rows, results.names)))
-    figures = ["n/N", "Crude", "Weighted", results.interval, _NAIVE]
+    figures = ["n/N", MISSING, "Crude", "Weighted", results.interval, _NAIVE]
     table = Table("Key results", [INDICATOR, SITE, WAVE], figures, lines, only={_NAIVE: "page"})
     return Chapter("Key results", [table], pictures=pictures)
 
@@ -53,7 +55,7 @@ def key_results(results: Results) -> Chapter:
 def cascade(results: Results) -> Chapter:
     if not results.steps:
         return Chapter("Care cascade", [])
-    own, of_all = (f"Of {it} ({results.interval})" for it in ("the step before", "all"))
+    own, of_all = (f"Of {whom} ({results.interval})" for whom in ("the step before", "all"))
     by_site: dict[str, list[Bar]] = {}
     lines: dict[str, list[Line]] = {}
     for step in results.steps:
@@ -72,10 +74,12 @@ def cascade(results: Results) -> Chapter:
     among = results.names.denominator(results.steps[0])
     every_line = [line for of_site in lines.values() for line in of_site]
     table = Table("Care cascade", [SITE, WAVE, "Step"], ["n/N", own, of_all], every_line, among)
+    targets = [f"{TARGET**step:.0%}" for step in range(1, len(results.steps) + 1)]
     caption = (
         "The care cascade, as shares of all who enter it"
         + (f" ({among})" if among else "")
-        + f", with {results.level} intervals. Dashed lines mark 95% at every step"
+        + f", with {results.level} intervals. The dashed lines, at {listed(targets)}, are where "
+        "the bars would end if 95% passed each step"
     )
     drawn = dict(list(by_site.items())[:_MOST_CASCADES])
     return Chapter(
@@ -96,6 +100,7 @@ def population_sizes(results: Results) -> Chapter:
     for indicator in (*results.leading, *results.steps):
         for row in filter(cell.people, results.wholes(indicator)):
             cells = {INDICATOR: results.names.title(indicator.name), heading: cell.people(row)}
+            cells[POPULATION] = population_of(row, results)
             line = results.line(
                 row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
             )
@@ -104,7 +109,17 @@ def population_sizes(results: Results) -> Chapter:
     tables = [
         Table("Population size by multiplier", labels, ["Known count", "n/N", heading], sizes),
         Table(
-            "People with each outcome, at the stated population sizes", labels, [heading], numbers
+            "People with each outcome, at the stated population sizes",
+            labels,
+            [POPULATION, heading],
+            numbers,
         ),
     ]
     return Chapter("Numbers of people", [table for table in tables if table.lines])
+
+
+def population_of(row: Row, results: Results) -> Value:
+    """The size that the study states for the row's site, or for all the sites that it pools."""
+    sites = row.key.sites or (row.site,)
+    sizes = [results.study.population_of(site, row.key.waves[-1]) for site in sites]
+    return known(sum(filter(None, sizes)), "count") if all(sizes) else ""

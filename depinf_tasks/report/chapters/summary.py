@@ -1,16 +1,20 @@
 """The main findings, in sentences. Each one follows from a row, or says that there is none."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from depinf_schemas.keys import Topic
 from depinf_schemas.questions import Question
-from depinf_schemas.tables import POOLED
-from depinf_tasks.report.chapters.indicators import title_of
+from depinf_schemas.tables import POOLED, Cause
+from depinf_tasks.common.text import first_few
+from depinf_tasks.report.chapters.indicators import main_rows, title_of
 from depinf_tasks.report.results import Results, estimate, listed
+from depinf_tasks.results.causes import why_wide
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import number, span
 
+_MOST_NAMED = 6
 _TOO_WIDE = "too wide to tell a rise from a fall"
 
 
@@ -27,22 +31,47 @@ def summary(results: Results) -> Iterator[str]:
     for multiplier in results.study.multipliers:
         title = results.names.title(multiplier.name)
         sentences.append(_finding(title, results.wholes(multiplier), results))
+    sentences += _wide_intervals(results)
+    if results.assumed_limit:
+        sentences.append(
+            f"The intervals assume that {results.assumed_limit}. The survey cannot check that, and "
+            "if it is wrong, they may be too narrow. No estimate depends on it."
+        )
     return filter(None, sentences)
 
 
+def _wide_intervals(results: Results) -> Iterator[str]:
+    """One sentence for each thing that makes an interval of the key results wide."""
+    questions: defaultdict[Cause, dict[str, None]] = defaultdict(dict)
+    sites: defaultdict[Cause, dict[str, None]] = defaultdict(dict)
+    for question in [*results.leading, *results.steps] or results.study.indicators:
+        for row in main_rows(results.latest(question, "indicators")):
+            if row.why_wide and not row.topic.subgroup:
+                questions[row.why_wide][results.names.title(question.name)] = None
+                sites[row.why_wide][row.site] = None
+    for cause in questions:
+        what = _some_of(list(questions[cause]))
+        if len(results.sites) > 1:
+            where = [results.names.site(site) for site in results.sites if site in sites[cause]]
+            is_one_result = min(len(questions[cause]), len(where)) == 1
+            what = f"{what if is_one_result else 'at least one key result'} at {_some_of(where)}"
+        yield why_wide(what, cause, names_the_setting=not results.for_outsiders)
+
+
+def _some_of(names: Sequence[str]) -> str:
+    return listed(names) if len(names) <= _MOST_NAMED else first_few(names, _MOST_NAMED)
+
+
 def _sample(results: Results) -> str:
-    counted = [
-        record
-        for record in results.release.manifest.site_waves
-        if record.summary and results.latest_wave.get(record.site) == record.wave
-    ]
-    if not counted:
+    if not (counted := results.latest_records):
         return "There are no estimates to show."
-    waves = [wave for wave in results.waves if any(it.wave == wave for it in counted)]
+    waves = [wave for wave in results.waves if any(record.wave == wave for record in counted)]
     whose = "each site's" if len(waves) > 1 else "the"
     when = f" in {whose} latest wave ({listed(waves)})" if len(results.waves) > 1 else ""
     where = f" at {len(counted)} sites" if len(counted) > 1 else ""
-    return f"{sum(it.summary['people'] for it in counted):,} people took part{where}{when}."
+    how = ", recruited by respondent-driven sampling" if results.is_respondent_driven else ""
+    people = sum(record.summary["people"] for record in counted)
+    return f"{people:,} people took part{where}{when}{how}."
 
 
 def _quoted(row: Row, results: Results) -> str:
@@ -59,7 +88,7 @@ def _finding(title: str, rows: Sequence[Row], results: Results) -> str:
     sites = [row for row in known if row.site != POOLED and math.isfinite(row.estimate)]
     if len(sites) > 1:
         ends = (pick(sites, key=lambda row: row.estimate) for pick in (min, max))
-        (low, first), (high, last) = ((estimate(it), results.names.site(it.site)) for it in ends)
+        (low, first), (high, last) = ((estimate(row), results.names.site(row.site)) for row in ends)
         # A site that is withheld, or shown as a range, could lie outside the others.
         which = "" if len(sites) == len(results.sites) else " among the sites with a figure"
         words = f"from {low} at {first} to {high} at {last}"
@@ -137,12 +166,14 @@ def _at_each_site(rows: Sequence[Row], results: Results, pooled: Sequence[Row]) 
 def _cascade(results: Results) -> str:
     firsts = [(step, results.of_all_in_the_cascade(step)[:1]) for step in results.steps]
     rows = [(step, row) for step, first in firsts for row in first]
-    if not any(row.has_numbers for _, row in rows) or any(results.is_minor(it) for _, it in rows):
+    if not any(row.has_numbers for _, row in rows) or any(results.is_minor(row) for _, row in rows):
         return ""
     among = results.names.denominator(results.steps[0])
     steps = "; ".join(
         f"{results.names.title(step.name)}, {str(estimate(row)).lower()}" for step, row in rows
     )
-    caution = " Some sites are missing from it." if any(it.sites_missing for _, it in rows) else ""
+    caution = (
+        " Some sites are missing from it." if any(row.sites_missing for _, row in rows) else ""
+    )
     who = f" ({among})" if among else ""
     return f"The care cascade, of all who enter it{who}: {steps}.{caution}"

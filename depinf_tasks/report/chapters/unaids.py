@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from depinf_schemas.keys import Band
 from depinf_schemas.questions import Indicator
 from depinf_tasks.report import results as cell
+from depinf_tasks.report.chapters.overview import POPULATION, population_of
 from depinf_tasks.report.layout import INDICATOR, SITE, WAVE, Chapter, Line, Table, Value, known
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
@@ -14,25 +15,41 @@ _SEX = r"sex|gender|sexe|sexo|genre|g[eéê]nero|пол|стать|jinsia"
 _AGE = r"age|[aâ]ge|edad|idade|возраст|вік|umri|age\w*"
 _CUT = 25
 _AGES: dict[Band | None, str] = {Band(below=_CUT): "Under 25", Band(at_least=_CUT): "25 or more"}
-_PARTS = ("numerator", "denominator", "estimate")
+_PARTS = ("numerator", "denominator", "estimate", "interval")
 
 
 def chapter(results: Results) -> Chapter:
     study = results.study
-    grouping = dict.fromkeys(by[0] for it in study.indicators for by in it.by if len(by) == 1)
-    sex = _called(_SEX, (it for it in grouping if it not in study.bands), results)
-    age = _called(_AGE, (it for it in grouping if _CUT in study.bands.get(it, ())), results)
+    grouping = dict.fromkeys(
+        by[0] for indicator in study.indicators for by in indicator.by if len(by) == 1
+    )
+    sex = _called(_SEX, (column for column in grouping if column not in study.bands), results)
+    age = _called(
+        _AGE, (column for column in grouping if _CUT in study.bands.get(column, ())), results
+    )
     groups: dict[str, None] = {"All": None}
-    lines = [line for it in study.indicators for line in _lines(it, sex, age, groups, results)]
+    lines = [
+        line
+        for indicator in study.indicators
+        for line in _lines(indicator, sex, age, groups, results)
+    ]
     order = sorted(
-        groups, key=lambda it: (it != "All", it in ("Under 25", "25 or more"), it == "25 or more")
+        groups,
+        key=lambda group: (
+            group != "All",
+            group in ("Under 25", "25 or more"),
+            group == "25 or more",
+        ),
     )
     figures = [f"{group}, {part}" for group in order for part in _PARTS]
-    intro = "Counts are of participants. Estimates are weighted where the study weights them."
+    intro = (
+        "Counts are of participants. Estimates are weighted where the study weights them. Each "
+        f"interval is the {results.interval}."
+    )
     if not results.for_outsiders and not (sex and {"Under 25", "25 or more"} <= groups.keys()):
         intro += ' For sex and both ages, give by = ["sex", "age"], and age = [25] under [bands].'
-    table = Table("UNAIDS", [INDICATOR, SITE, WAVE], figures, lines)
-    return Chapter("UNAIDS", [table], intro, only="sheet")
+    table = Table("UNAIDS", [INDICATOR, SITE, WAVE], [*figures, POPULATION], lines, media=["sheet"])
+    return Chapter("UNAIDS", [table], intro)
 
 
 def _called(pattern: str, columns: Iterable[str], results: Results) -> str | None:
@@ -66,9 +83,11 @@ def _lines(
     for rows in by_site.values():
         cells: dict[str, Value] = {INDICATOR: results.names.title(indicator.name)}
         for group, row in rows.items():
-            values = known(row.numerator, "count"), known(row.n, "count"), cell.estimate(row)
-            cells |= {f"{group}, {part}": it for part, it in zip(_PARTS, values, strict=True)}
+            counts = known(row.numerator, "count"), known(row.n, "count")
+            values = *counts, cell.estimate(row), cell.limits(row)
+            cells |= {f"{group}, {part}": value for part, value in zip(_PARTS, values, strict=True)}
         first, *others = rows.values()
+        cells[POPULATION] = population_of(first, results)
         lines.append(results.line(first, cells, *others))
     return lines
 

@@ -11,10 +11,17 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Pt, RGBColor
 
-from depinf_tasks.report.formats.word_tables import CELL, FIGURE, SUBHEADING, TABLE_STYLE, table_xml
+from depinf_tasks.common.text import printable
+from depinf_tasks.report.formats.word_tables import (
+    CELL,
+    FIGURE,
+    SUBHEADING,
+    TABLE_STYLE,
+    run_xml,
+    table_xml,
+)
 from depinf_tasks.report.layout import Chapter, Picture, Report, Table
 from depinf_tasks.report.plots.canvas import as_png
-from depinf_tasks.text import printable
 
 # Past this, single sites' subgroups are left to the workbook.
 _MOST_LINES = 1500
@@ -35,13 +42,14 @@ def as_document(report: Report) -> bytes:
     for sentence in report.summary:
         writer.add(sentence, "List Bullet")
     writer.contents([*(chapter.title for chapter in chapters), "Notes", "Methods"])
-    shown = [table for it in chapters for table in writer.chapter(it, has_details=has_details)]
+    shown = [
+        table for chapter in chapters for table in writer.chapter(chapter, has_details=has_details)
+    ]
     writer.heading("Notes")
-    for paragraph in (
-        *report.reading,
-        *["tables.xlsx has every site's subgroups."] * (not has_details),
-    ):
+    for paragraph in report.reading:
         writer.add(paragraph)
+    if not has_details:
+        writer.add("tables.xlsx has every site's subgroups.")
     for _, mark, meaning in report.warnings(shown):
         writer.add(f"{mark}\t{meaning}", "List")
     writer.heading("Methods")
@@ -59,7 +67,8 @@ class _Writer:
         self._end = self._document.add_paragraph()
 
     def add(self, text: str, style: str = "Normal") -> Any:
-        paragraph = self._end.insert_paragraph_before(printable(text))
+        paragraph = self._end.insert_paragraph_before()
+        paragraph._p.extend(parse_xml(f"<w:p {nsdecls('w')}>{run_xml(text)}</w:p>"))
         paragraph._p.style = self._styles[style]
         return paragraph
 
@@ -89,7 +98,9 @@ class _Writer:
             self.add(chapter.intro).paragraph_format.keep_with_next = True
         for picture in chapter.pictures:
             self._picture(picture)
-        tables = [it for it in chapter.seen_in("document", details=has_details) if it.lines]
+        tables = [
+            table for table in chapter.seen_in("document", details=has_details) if table.lines
+        ]
         for table in tables:
             caption = self._caption(
                 "Table",
@@ -97,7 +108,7 @@ class _Writer:
             )
             caption.paragraph_format.keep_with_next = True
             self._end._p.addprevious(parse_xml(table_xml(table, self._report, _TEXT_WIDTH.twips)))
-            self.add(" ".join(self._report.footnotes(table)), "Table Note")
+            self.add("\n".join(self._report.footnotes(table)), "Table Note")
         return tables
 
     def _picture(self, picture: Picture) -> None:
@@ -149,7 +160,9 @@ def _blank(report: Report) -> Any:
     """An A4 document with page numbers and our styles, and nothing left of its template's own."""
     document = docx.Document()
     package = document.part.package
-    for key in [key for key, it in package.rels.items() if it.reltype.endswith("/thumbnail")]:
+    for key in [
+        key for key, relation in package.rels.items() if relation.reltype.endswith("/thumbnail")
+    ]:
         del package.rels[key]
     about = document.core_properties
     about.title, about.created, about.modified = (

@@ -43,7 +43,7 @@ class _Shown(NamedTuple):
 def as_page(report: Report, history: Release | None) -> str:
     """The team's page also has the ``history``'s recruitment plots, findings and revisions."""
     length = report.length("page")
-    chapters = [(it, list(_tables(it, length))) for it in report.chapters_in("page")]
+    chapters = [(chapter, list(_tables(chapter, length))) for chapter in report.chapters_in("page")]
     shown = (table for _, tables in chapters for both in tables for table in both if table)
     return _templates.get_template("report.html").render(
         report=report,
@@ -74,17 +74,21 @@ def _rows(table: Table, report: Report) -> Iterator[Markup]:
         if subheading:
             across = len(labels) + len(figures) + 1 + has_bars
             yield Markup('<tr class="sub"><th colspan="{}">{}').format(across, subheading)
-        kinds = ["lead"] * line.is_lead + ["first"] * printed.starts_a_block
-        cells = [f"<th>{escape(it)}" for it in labels] + [f"<td>{escape(it)}" for it in figures]
+        classes = {"lead": line.is_lead, "first": printed.starts_a_block}
+        kinds = [name for name, applies in classes.items() if applies]
+        cells = [f"<th>{escape(label)}" for label in labels] + [
+            f"<td>{escape(heading)}" for heading in figures
+        ]
         cells.append(f"<td class=m>{report.marks(line)}")
-        cells += [f"<td class=b>{_bar(line)}"] * has_bars
+        if has_bars:
+            cells.append(f"<td class=b>{_bar(line)}")
         yield Markup((f'<tr class="{" ".join(kinds)}">' if kinds else "<tr>") + "".join(cells))
 
 
 def _bar(line: Line) -> str:
     if line.bar is None:
         return ""
-    low, value, high = (100 * it for it in line.bar)
+    low, value, high = (100 * share for share in line.bar)
     point = f'<u style="left:{value:.0f}%"></u>' if value >= 0 else ""
     return f'<i style="left:{low:.0f}%;right:{100 - high:.0f}%"></i>{point}'
 
@@ -106,7 +110,9 @@ def _for_the_team(release: Release) -> dict[str, Any]:
 
 def _recruitment(release: Release, names: Names) -> dict[str, list[dict[str, Any]]]:
     """By site. With many site-waves, only each site's latest is drawn."""
-    records = [it for it in release.manifest.site_waves if release.diagnostics.get(it.key)]
+    records = [
+        record for record in release.manifest.site_waves if release.diagnostics.get(record.key)
+    ]
     if len(records) > _MOST_DIAGNOSED:
         records = list({record.site: record for record in records}.values())
     by_site: dict[str, list[dict[str, Any]]] = {}
@@ -114,7 +120,7 @@ def _recruitment(release: Release, names: Names) -> dict[str, list[dict[str, Any
     for record in records:
         found = dict(release.diagnostics[record.key])
         found["indicator"] = names.title(found.get("indicator", ""))
-        strongest = sorted(found.get("homophily", {}).items(), key=lambda it: -abs(it[1]))
+        strongest = sorted(found.get("homophily", {}).items(), key=lambda pair: -abs(pair[1]))
         by_site.setdefault(names.site(record.site), []).append(
             {
                 "wave": record.wave,

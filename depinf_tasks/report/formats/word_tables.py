@@ -1,12 +1,14 @@
 """Tables as Word's XML. python-docx's own cells would take minutes over a long report."""
 
+import re
 from collections.abc import Sequence
 from xml.sax.saxutils import escape
 
 from docx.oxml.ns import nsdecls
 
+from depinf_tasks.common.text import printable
+from depinf_tasks.report.formats.word_widths import USUAL_POINTS, fitted_columns
 from depinf_tasks.report.layout import Report, Table
-from depinf_tasks.text import printable
 
 CELL, FIGURE, SUBHEADING = "Table Text", "Table Figure", "Table Subheading"
 _RULE = 'w:val="single" w:sz="6" w:space="0" w:color="1F4E79"'
@@ -26,37 +28,47 @@ TABLE_STYLE = f"""
   </w:tblStylePr>
 </w:style>"""
 _BETWEEN_BLOCKS = '<w:tcBorders><w:top w:val="single" w:sz="2" w:color="C5CBD3"/></w:tcBorders>'
+_SHADE = '<w:shd w:val="clear" w:color="auto" w:fill="E8EEF5"/>'
+_HEADING = f'<w:tcBorders><w:bottom {_RULE}/></w:tcBorders>{_SHADE}<w:vAlign w:val="bottom"/>'
+_UPPER_HEADING = '<w:tcBorders><w:left w:val="single" w:sz="12" w:color="FFFFFF"/></w:tcBorders>'
 # A table of no more lines than this is kept on one page.
 _UNBROKEN = 22
-# Twentieths of a point.
-_LETTER, _PADDING = 88, 170
-# In letters.
-_LONGEST_WORD, _LONGEST_LINE = 16, 60
+# Word can end a line after a hyphen, even if it is a minus sign or is within a number.
+_MINUS = re.compile(r"-(?=[\d∞])")
 
 
 def table_xml(table: Table, report: Report, width: int) -> str:
-    texts = [(it, [*it.labels, *it.figures, report.marks(it.line)]) for it in table.texts()]
-    headings, labels = [*table.label_columns, *table.figures, ""], len(table.label_columns)
-    widths = _widths(headings, [cells for _, cells in texts], labels, width)
+    texts = [
+        (printed, [*printed.labels, *printed.figures, report.marks(printed.line)])
+        for printed in table.texts()
+    ]
+    headings, labels = [*table.label_columns, *table.lower_headings, ""], len(table.label_columns)
+    lines = [(cells, printed.line.is_lead) for printed, cells in texts]
+    widths, points, in_two_lines = fitted_columns(headings, lines, labels, width)
+    for cells in (headings, *(cells for _, cells in texts)):
+        for at in in_two_lines:
+            cells[at] = cells[at].replace(" (", " \n(", 1)
+    size = "" if points == USUAL_POINTS else f'<w:sz w:val="{round(2 * points)}"/>'
     styles = [
         (FIGURE if labels <= at < len(headings) - 1 else CELL).replace(" ", "")
         for at in range(len(headings))
     ]
 
     def row(cells: Sequence[str], kind: str, border: str, *, is_bold: bool, is_kept: bool) -> str:
-        keep = "<w:keepNext/>" * is_kept
+        keep, look = "<w:keepNext/>" if is_kept else "", f"<w:b/>{size}" if is_bold else size
         body = "".join(
             f'<w:tc><w:tcPr><w:tcW w:w="{wide}" w:type="dxa"/>{border}</w:tcPr><w:p>'
-            f'<w:pPr><w:pStyle w:val="{style}"/>{keep}</w:pPr>{_run(text, is_bold)}</w:p></w:tc>'
+            f'<w:pPr><w:pStyle w:val="{style}"/>{keep}</w:pPr>{run_xml(text, look)}</w:p></w:tc>'
             for text, wide, style in zip(cells, widths, styles, strict=True)
         )
         return f"<w:tr><w:trPr><w:cantSplit/>{kind}</w:trPr>{body}</w:tr>"
 
-    rows = [row(headings, "<w:tblHeader/>", "", is_bold=False, is_kept=True)]
+    rows = [_upper_headings(table, size)] if table.upper_headings else []
+    rows.append(row(headings, "<w:tblHeader/>", _HEADING, is_bold=True, is_kept=True))
     for at, (printed, cells) in enumerate(texts):
         if printed.subheading:
-            rows.append(_subheading(printed.subheading, len(headings)))
-        border = _BETWEEN_BLOCKS * bool(at and printed.starts_a_block)
+            rows.append(_subheading(printed.subheading, len(headings), size))
+        border = _BETWEEN_BLOCKS if at and printed.starts_a_block else ""
         is_kept = len(texts) <= _UNBROKEN or at == len(texts) - 1
         rows.append(row(cells, "", border, is_bold=printed.line.is_lead, is_kept=is_kept))
     grid = "".join(f'<w:gridCol w:w="{wide}"/>' for wide in widths)
@@ -68,38 +80,29 @@ def table_xml(table: Table, report: Report, width: int) -> str:
     )
 
 
-def _subheading(text: str, across: int) -> str:
+def _upper_headings(table: Table, size: str) -> str:
+    cells = "".join(
+        f'<w:tc><w:tcPr><w:gridSpan w:val="{columns}"/>{_UPPER_HEADING}</w:tcPr><w:p><w:pPr>'
+        f'<w:pStyle w:val="{CELL.replace(" ", "")}"/><w:keepNext/><w:jc w:val="center"/></w:pPr>'
+        f"{run_xml(heading, f'<w:b/>{size}')}</w:p></w:tc>"
+        for heading, columns in (*table.upper_headings, ("", 1))
+    )
+    return f"<w:tr><w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>{cells}</w:tr>"
+
+
+def _subheading(text: str, across: int, size: str) -> str:
     return (
         f'<w:tr><w:tc><w:tcPr><w:gridSpan w:val="{across}"/>{_BETWEEN_BLOCKS}</w:tcPr><w:p><w:pPr>'
         f'<w:pStyle w:val="{SUBHEADING.replace(" ", "")}"/><w:keepNext/></w:pPr>'
-        f"{_run(text, is_bold=True)}</w:p></w:tc></w:tr>"
+        f"{run_xml(text, f'<w:b/>{size}')}</w:p></w:tc></w:tr>"
     )
 
 
-def _run(text: str, is_bold: bool) -> str:
-    bold = "<w:rPr><w:b/></w:rPr>" * is_bold
-    return text and f"<w:r>{bold}<w:t>{escape(printable(text))}</w:t></w:r>"
-
-
-def _widths(
-    headings: Sequence[str], rows: Sequence[Sequence[str]], labels: int, total: int
-) -> list[int]:
-    """Labels wrap first, then figures, and a word is broken only if nothing else will do."""
-    columns = [{cells[at] for cells in rows} for at in range(len(headings))]
-    least, wanted = (list(it) for it in zip(*map(_room, headings, columns), strict=True))
-    while (over := sum(wanted) - total) > 0:
-        slack = [at for at, width in enumerate(wanted) if width > least[at]]
-        if not slack:
-            break
-        widest = max([at for at in slack if at < labels] or slack, key=wanted.__getitem__)
-        wanted[widest] = max(wanted[widest] - min(over, _LETTER), least[widest])
-    return [it * total // sum(wanted) for it in wanted]
-
-
-def _room(heading: str, cells: set[str]) -> tuple[int, int]:
-    """The widths at which a column breaks no word, and at which no cell wraps."""
-    words = [len(word) for cell in cells for word in cell.split()]
-    words += [len(word) + 1 for word in heading.split()]  # Bold, and with a capital.
-    least = min(max(words, default=1), _LONGEST_WORD)
-    wanted = min(max([least, min(len(heading), 14), *map(len, cells)]), _LONGEST_LINE)
-    return least * _LETTER + _PADDING, wanted * _LETTER + _PADDING
+def run_xml(text: str, look: str = "") -> str:
+    """``look`` is the XML of the run's own properties."""
+    if not text:
+        return ""
+    pieces = _MINUS.split(escape(printable(text)))
+    body = "<w:noBreakHyphen/>".join(f'<w:t xml:space="preserve">{piece}</w:t>' for piece in pieces)
+    body = body.replace("\n", '</w:t><w:br/><w:t xml:space="preserve">')
+    return f"<w:r><w:rPr>{look}</w:rPr>{body}</w:r>" if look else f"<w:r>{body}</w:r>"

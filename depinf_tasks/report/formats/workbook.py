@@ -4,11 +4,13 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import xlsxwriter
 
+from depinf_tasks.common.text import printable
 from depinf_tasks.report.layout import (
     DENOMINATOR,
     Chapter,
@@ -21,11 +23,11 @@ from depinf_tasks.report.layout import (
     Value,
     WithLimits,
 )
-from depinf_tasks.text import printable
+from depinf_tasks.results.causes import EXPLANATIONS
 
 _FORMATS = {
     "percent": "0.0%",
-    "points": "+0.0%;-0.0%;0.0%",
+    "points": '+0.0" pp";-0.0" pp";0.0" pp"',
     "ratio": "0.00",
     "p": '[<0.001]"<0.001";0.000',
     "count": "#,##0",
@@ -34,7 +36,8 @@ _FORMATS = {
 _INK = "#1F4E79"
 _HEADER_ROW = 2
 _MOST_LETTERS, _MOST_ROWS = 32_767, 1_048_000
-_WIDEST = 55
+_WIDEST, _MARKS_WIDTH, _COLUMNS_OF_AN_INTRO = 55, 11, 8
+_CAUSES = "Wide because of"
 _FIXED = ("Contents", "Notes")
 
 
@@ -65,13 +68,27 @@ def _sheet_names(titles: Sequence[str]) -> Iterator[str]:
         yield name
 
 
+def _with_causes(table: Table) -> Table:
+    """A sheet has room to say on each line what makes its interval wide."""
+
+    def explained(line: Line) -> Line:
+        names = ", ".join(EXPLANATIONS[cause].name for cause in dict.fromkeys(line.causes))
+        return replace(line, cells={**line.cells, _CAUSES: names}) if names else line
+
+    if not any(line.causes for line in table.lines):
+        return table
+    return replace(
+        table, figures=[*table.figures, _CAUSES], lines=list(map(explained, table.lines))
+    )
+
+
 def _cells(line: Line, columns: Mapping[str, Sequence[str]]) -> list[str | Number]:
     """One number for each cell."""
     cells: list[str | Number] = []
-    for heading, its in columns.items():
+    for heading, parts_headings in columns.items():
         value = line.cells.get(heading, "")
         parts = _parts(value)
-        cells += [*parts, *[""] * (len(its) - len(parts))]
+        cells += [*parts, *[""] * (len(parts_headings) - len(parts))]
     return cells
 
 
@@ -88,8 +105,10 @@ def _headings(heading: str, table: Table) -> list[str]:
     if Fraction in kinds:
         return ["n", "N"]
     if WithLimits in kinds:
-        name, _, interval = heading.rstrip(")").partition(" (")
-        return [name, *(f"{interval or name}, {end}" for end in ("lower", "upper"))]
+        name, _, interval = heading.removesuffix(")").rpartition(" (")
+        if heading in table.stacked:
+            interval = f"{table.stacked[heading][0]}: {interval}"
+        return [name, *(f"{interval}, {end}" for end in ("lower", "upper"))]
     return [f"{heading}, {end}" for end in ("lower", "upper")] if Limits in kinds else [heading]
 
 
@@ -135,7 +154,10 @@ class _Writer:
     def contents(self, chapters: Sequence[Chapter], names: Sequence[str]) -> None:
         report, sheet = self._report, self._sheet(_FIXED[0], self._report.title)
         sheet.set_column(0, 0, 110)
-        said = [f"{report.created:%d %B %Y}. {report.audience}", *(it for it, _ in report.alerts)]
+        said = [
+            f"{report.created:%d %B %Y}. {report.audience}",
+            *(trouble for trouble, _ in report.alerts),
+        ]
         row = self._paragraphs(sheet, 1, 0, said) + 1
         self._text(sheet, row, 0, "Summary", bold=True, font_color=_INK)
         row = self._paragraphs(sheet, row + 1, 0, report.summary) + 1
@@ -147,30 +169,30 @@ class _Writer:
 
     def chapter(self, chapter: Chapter, name: str) -> Table:
         [table] = chapter.seen_in("sheet", details=True)
-        sheet, lines = self._sheet(name, chapter.title), table.lines[:_MOST_ROWS]
-        self._text(
-            sheet,
-            1,
-            0,
-            chapter.intro or (table.denominator and f"Denominator: {table.denominator}."),
-            font_color="#5B6470",
-        )
-        columns = {it: _headings(it, table) for it in (*table.labels, *table.figures)}
-        headings = [*(heading for its in columns.values() for heading in its), "Notes"]
+        table = _with_causes(table)
+        sheet, lines = self._sheet(name, table.title), table.lines[:_MOST_ROWS]
+        columns = {
+            heading: _headings(heading, table) for heading in (*table.labels, *table.figures)
+        }
+        headings = [*(heading for of_column in columns.values() for heading in of_column), "Notes"]
+        among = table.denominator and f"Denominator: {table.denominator}."
+        self._intro(sheet, chapter.intro or among, len(headings))
+        of_words = DENOMINATOR, _CAUSES, "Notes"
         are_text = [
-            at < len(table.labels) or it in (DENOMINATOR, "Notes") for at, it in enumerate(headings)
+            at < len(table.labels) or heading in of_words for at, heading in enumerate(headings)
         ]
         for at, (heading, is_text) in enumerate(zip(headings, are_text, strict=True)):
             how = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
             self._text(sheet, _HEADER_ROW, at, heading, **_aligned(is_text), **how)
-            longest = max(len(str(it.cells.get(heading, ""))) for it in lines) if is_text else 0
+            longest = max(len(str(line.cells.get(heading, ""))) for line in lines) if is_text else 0
+            longest = _MARKS_WIDTH if heading == "Notes" else longest
             sheet.set_column(
                 at, at, min(max(longest + 3, len(heading) + 5, 9), _WIDEST if is_text else 13)
             )
         sheet.set_row(_HEADER_ROW, 15 * (1 + max(map(len, headings)) // 13) + 4)
         above = None
         for row, line in enumerate(lines, _HEADER_ROW + 1):
-            block = [line.cells.get(it) for it in table.labels[:1]]
+            block = [line.cells.get(heading) for heading in table.labels[:1]]
             cells = [*_cells(line, columns), self._report.marks(line)]
             self._line(sheet, row, cells, are_text, self._styles(line.is_lead, block != above))
             above = block
@@ -178,10 +200,20 @@ class _Writer:
         sheet.freeze_panes(_HEADER_ROW + 1, 1)
         sheet.autofilter(_HEADER_ROW, 0, last, len(headings) - 1)
         sheet.repeat_rows(_HEADER_ROW)
-        cut = ["Excel holds no more rows. estimates.csv has the rest."] * (lines != table.lines)
-        for row, footnote in enumerate([*self._report.footnotes(table), *cut], last + 2):
+        footnotes = self._report.footnotes(table)
+        if len(lines) < len(table.lines):
+            footnotes.append("Excel holds no more rows. estimates.csv has the rest.")
+        for row, footnote in enumerate(footnotes, last + 2):
             self._text(sheet, row, 0, footnote, font_size=9, font_color="#5B6470")
         return table
+
+    def _intro(self, sheet: Any, text: str, columns: int) -> None:
+        """It wraps over the first few columns, each of which has room for about 12 letters."""
+        across = min(columns, _COLUMNS_OF_AN_INTRO)
+        if text and across > 1:
+            sheet.merge_range(1, 0, 1, across - 1, "")
+            sheet.set_row(1, 15 * (1 + len(text) // (12 * across)) + 3)
+        self._text(sheet, 1, 0, text, font_color="#5B6470", text_wrap=True)
 
     def _line(
         self,
@@ -195,7 +227,8 @@ class _Writer:
         for at, value in enumerate(cells):
             if isinstance(value, Number) and math.isfinite(value.value):
                 form = _FORMATS.get(value.unit) or _plain_format(value.value)
-                sheet.write_number(row, at, value.value, styles.number(form))
+                shown = 100 * value.value if value.unit == "points" else value.value
+                sheet.write_number(row, at, shown, styles.number(form))
             elif text := str(value):
                 longest = max(longest, len(text))
                 sheet.write_string(row, at, self._safe(text), styles.text(are_text[at]))

@@ -13,7 +13,7 @@ from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import SOME_SITES
 
-_TARGET = 0.95
+TARGET = 0.95
 _COLOURS = ("#1f4e79", "#2f7ab8", "#74b3e0", "#b5d8f0")
 _PANELS_A_ROW = 4
 
@@ -41,9 +41,9 @@ def cascade_plot(sites: Mapping[str, Sequence[Bar]]) -> Figure:
     steps = [textwrap.fill(short(bar.step, 3 * letters), letters, max_lines=3) for bar in bars]
     large.set_xticks(range(len(bars)), steps)
     each = (WIDTH - 0.5) / across
-    for at, (site, its) in enumerate(others):
+    for at, (site, own_bars) in enumerate(others):
         small = panel(0.55 + at % across * each, 3.35 + at // across * 1.45, each - 0.2, 1.05)
-        _bars(small, its, site, 8)
+        _bars(small, own_bars, site, 8)
         small.set_xticks([])
         small.tick_params(labelleft=not at % across)
     return figure
@@ -52,7 +52,7 @@ def cascade_plot(sites: Mapping[str, Sequence[Bar]]) -> Figure:
 def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
     for at, (_, row) in enumerate(bars):
         panel.bar(at, 1, 0.7, color="#eef1f5")
-        panel.hlines(_TARGET ** (at + 1), at - 0.35, at + 0.35, WARNED, "dashed", lw=1)
+        panel.hlines(TARGET ** (at + 1), at - 0.35, at + 0.35, WARNED, "dashed", lw=1)
         if row is None or not row.has_numbers:
             words = (row and row.range.replace(" ", "\n")) or "none\nshown"
             panel.text(at, 0.5, words, ha="center", va="center", size=size - 1)

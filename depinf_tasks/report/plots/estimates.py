@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from depinf_schemas.keys import WhatIf
 from depinf_schemas.tables import POOLED
-from depinf_tasks.ordering import natural_key
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.report.plots.canvas import (
     INK,
     PALE,
@@ -82,7 +82,7 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
     sites = dict(
         list(_drawable(rows).assign(x=x).dropna(subset="estimate").groupby("site", sort=False))
     )
-    detailed = list(sites) if len(sites) <= _MOST_LINES else [POOLED] * (POOLED in sites)
+    detailed = [site for site in sites if len(sites) <= _MOST_LINES or site == POOLED]
     others = [line[["x", "estimate"]].to_numpy() for s, line in sites.items() if s not in detailed]
     if others:
         apart = np.concatenate([np.vstack([line, [np.nan] * 2]) for line in others])
@@ -120,13 +120,17 @@ def sensitivity_plot(rows: Sequence[Row], names: Names) -> Figure:
     """The interval's ends as degrees rise or weights go wrong, from rows of ``WhatIfs``."""
     methods = {row.key.what_if.way: row.key.method for row in rows if row.key.what_if}
     used = [way for way in WAYS if way in methods]
-    colours = dict(zip(dict.fromkeys(it.site for it in rows), cycle(PALETTE))) | {POOLED: "#111827"}
+    colours = dict(zip(dict.fromkeys(row.site for row in rows), cycle(PALETTE))) | {
+        POOLED: "#111827"
+    }
     figure, axes = panels(len(used), 1.9, gap=0.6, right=1.5, bottom=0.55)
     for panel, way in zip(axes, used, strict=True):
         unchanged = WhatIf(way, 0.0 if way == "add" else 1.0)
-        varied = [(it, it.key.what_if or unchanged) for it in rows if it.key.method == methods[way]]
+        varied = [
+            (row, row.key.what_if or unchanged) for row in rows if row.key.method == methods[way]
+        ]
         drawn = [(row, what_if.amount) for row, what_if in varied if what_if.way == way]
-        curves = _drawable([row for row, _ in drawn]).assign(amount=[it for _, it in drawn])
+        curves = _drawable([row for row, _ in drawn]).assign(amount=[amount for _, amount in drawn])
         curves = curves.sort_values("amount", kind="stable")
         for site, curve in curves.groupby("site", sort=False):
             is_named = len(colours) <= _MOST_LINES + 1 or site == POOLED

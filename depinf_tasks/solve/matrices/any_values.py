@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.solve.bound import EXACT
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.refine import refine

@@ -3,7 +3,7 @@
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 
 INTEGER_BACKENDS = ("scip", "cbc", "highs", "gurobi", "cplex", "xpress", "glpk")
 LINEAR_BACKENDS = ("glop", "clp")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.solve.problem import OddSet
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.rounding import INTEGRALITY

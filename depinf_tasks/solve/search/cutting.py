@@ -3,7 +3,7 @@
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.solve.problem import Certificate, OddSet
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.side import Matching

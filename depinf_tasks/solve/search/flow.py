@@ -3,7 +3,7 @@
 import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.solve.search import pairs
 
 

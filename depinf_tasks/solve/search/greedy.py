@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.solve.search import pairs
 
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.side import Side
 
@@ -32,7 +32,7 @@ class Kinds:
 
     @classmethod
     def of(cls, side: Side, width: float, ratio: float) -> Self:
-        """Capacities that matter are within ``ratio`` of each other. At 1, only equals pool."""
+        """Capacities that matter are within ``ratio`` of each other. At 1 they are equal."""
         level = np.floor(side.weight / width) if ratio > 1 else side.weight
         band = np.zeros(side.size, np.int64)
         np.cumsum(level[1:] != level[:-1], out=band[1:])

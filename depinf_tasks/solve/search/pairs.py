@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, IntArray
 
 NO_PAIRS: IntArray = np.empty(0, np.int64)
 

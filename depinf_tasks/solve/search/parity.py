@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.solve.problem import Certificate, OddSet
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.side import Side

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.solve.problem import Certificate
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.side import Matching

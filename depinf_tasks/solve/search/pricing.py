@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.solve.problem import Certificate
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.side import Matching, Side

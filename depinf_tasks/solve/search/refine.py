@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.solve.problem import Certificate
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.flow import cost_precision, solve_relaxation

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.solve.search import pairs
 
 INTEGRALITY = 1e-6

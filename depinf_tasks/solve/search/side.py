@@ -7,7 +7,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.solve.problem import Problem
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.greedy import join_neighbours

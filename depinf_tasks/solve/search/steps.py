@@ -4,11 +4,11 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from depinf_tasks.arrays import FloatArray, IntArray
+from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.solve.problem import Certificate
 from depinf_tasks.solve.search import counting, pairs, swaps
+from depinf_tasks.solve.search.by_kind import MOST_KINDS, kinds_for, solve_by_kind
 from depinf_tasks.solve.search.parity import with_parity
-from depinf_tasks.solve.search.pooling import MOST_KINDS, kinds_for, solve_pooled
 from depinf_tasks.solve.search.pricing import bound_of
 from depinf_tasks.solve.search.refine import refine
 from depinf_tasks.solve.search.side import Side
@@ -88,21 +88,21 @@ class SideSearch:
             self._count()
         yield None
         if not side.is_uniform:
-            yield from self._pool()
+            yield from self._solve_by_kind()
         size = 0
         while size < side.size:
             size = self._head_size(at_least=2 * size)
             yield from self._refine_head(size)
 
-    def _pool(self) -> Iterator[None]:
-        """Pool coarsely, and then more finely for as long as that leaves far fewer nodes."""
+    def _solve_by_kind(self) -> Iterator[None]:
+        """Use coarse kinds, and then finer ones for as long as they leave far fewer nodes."""
         side, nodes = self.side, 0
         for coarseness in (1, 0.4, 0):
             kinds = kinds_for(side, self._tolerance, coarseness)
             if len(kinds) > min(MOST_KINDS, side.size // 2 if nodes else side.size):
                 return
             if len(kinds) > nodes:
-                nodes, (price, graph) = len(kinds), solve_pooled(side, kinds, self._tolerance)
+                nodes, (price, graph) = len(kinds), solve_by_kind(side, kinds, self._tolerance)
                 self._offer_graph(graph)
                 self._offer_prices(price, self._certain + bound_of(side, price))
                 yield None

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from depinf_flows.cli.parser import parse
 from depinf_schemas.errors import DepinfError, PartlyPublishedError
-from depinf_tasks import startup
+from depinf_tasks.system import startup
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as head, has had enough. Keep the final flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
-        from depinf_tasks.isolation import describe_safely
+        from depinf_tasks.system.isolation import describe_safely
 
         if os.environ.get("DEPINF_DEBUG"):
             raise

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from depinf_flows.blocks import credentials_of, needs_prefect
 from depinf_schemas.study import Study
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.storage import Credentials
 
 
 def no_analytics() -> None:

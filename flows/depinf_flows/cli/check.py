@@ -10,29 +10,34 @@ import pandas as pd
 from depinf_flows.cli.before_prefect import credentials_for, quiet_prefect
 from depinf_flows.cli.column_types import described
 from depinf_flows.cli.display import as_text
+from depinf_flows.cli.progress import ProgressLines
 from depinf_flows.cron import in_words
 from depinf_flows.study_files import study_at
 from depinf_schemas.errors import DepinfError, InputError
-from depinf_schemas.findings import describe
+from depinf_schemas.findings import Finding, describe
 from depinf_schemas.keys import Place, Topic
 from depinf_schemas.study import Study
+from depinf_schemas.tables import Cause
+from depinf_tasks.analysis.outlook import foreseen_cause
+from depinf_tasks.common.text import first_few
 from depinf_tasks.graph import assemble
 from depinf_tasks.ingest import Table
-from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.summary import ColumnSummary
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged, failed, failures
-from depinf_tasks.pipeline.plan import Plan
 from depinf_tasks.pipeline.receiving import receive
+from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.site_wave import Planned, planned
 from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.publish.sink_owner import Output
-from depinf_tasks.storage import Credentials
+from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.system.storage import Credentials
 
 _NO_TIES = (
     "No ties are known, so intervals will be wider than they need be, and cannot allow for "
@@ -48,6 +53,9 @@ class _Found(NamedTuple):
     places: list[Place]
     columns: dict[Place, Sequence[ColumnSummary]]
     topics: set[Topic]
+    progress: ProgressLines
+    wide: list[str]
+    """The site-waves whose intervals will be wide."""
 
 
 def main(args: Namespace) -> None:
@@ -56,13 +64,18 @@ def main(args: Namespace) -> None:
     credentials = credentials_for(study, *([study.sink.connection] if study.sink else []))
     previous = current_release(study.output, credentials)
     require_same_study(previous, study)
-    plan, found = Plan(study, previous, selection), _Found([], [], [], [], {}, set())
+    plan, found = (
+        RunPlan(study, previous, selection),
+        _Found([], [], [], [], {}, set(), ProgressLines(), []),
+    )
     files = selected_inputs(study, selection, credentials)
-    for file in files:
+    check_one = _check_site if study.combine else _check_file
+    for count, file in enumerate(files, 1):
         try:
-            (_check_site if study.combine else _check_file)(file, study, plan, credentials, found)
+            check_one(file, study, plan, credentials, found)
         except DepinfError as error:
             found.outcomes.extend(plan.file_failed(file, error))
+        found.progress(f"Checked {count} of {len(files)} files.")
     if found.counts:
         table = pd.DataFrame(found.counts, columns=["site", "wave", *_COUNTS])
         print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *found.notes, sep="\n")
@@ -71,14 +84,14 @@ def main(args: Namespace) -> None:
     outcomes = plan.completed(found.outcomes)
     places = [
         *found.places,
-        *(it.key for it in outcomes),
-        *(it for file in files[:1] for it in file.places),
+        *(outcome.key for outcome in outcomes),
+        *(place for file in files[:1] for place in file.places),
     ]
     is_whole = not (args.site or args.wave or study.combine or failures(outcomes))
-    idle = unmatched_settings(study, places, found.topics if is_whole else None)
-    if idle := list(settled(idle, study.findings, str(args.study))):
-        print(f"\n{args.study}:\n{describe(idle)}")
-    if problems := dict.fromkeys(each.reason for each in failures(outcomes)):
+    unmatched = unmatched_settings(study, places, found.topics if is_whole else None)
+    if unmatched := list(under_policy(unmatched, study.findings, str(args.study))):
+        print(f"\n{args.study}:\n{describe(unmatched)}")
+    if problems := dict.fromkeys(failure.reason for failure in failures(outcomes)):
         raise InputError("\n".join(problems))
     if not found.counts:
         raise InputError("No file holds the chosen sites and waves.")
@@ -88,16 +101,22 @@ def main(args: Namespace) -> None:
 
         output = Output(study.output, credentials, previous.manifest if previous else None)
         require_usable_sink(study.sink, study.name, output)
+    _print_verdict(study, unmatched, found.wide)
+
+
+def _print_verdict(study: Study, unmatched: Sequence[Finding], wide: Sequence[str]) -> None:
     if study.schedule:
         print(f"\nIt is scheduled {in_words(study.schedule)}")
-    but = " Some of its settings have no effect; see above." * any(
-        it.severity == "warning" for it in idle
-    )
-    print(f"\n{study.name} is ready to run.{but}")
+    verdict = [f"{study.name} is ready to run."]
+    if any(found.severity == "warning" for found in unmatched):
+        verdict.append("Some of its settings have no effect; see above.")
+    if wide:
+        verdict.append(f"Expect wide intervals at {first_few(wide)}; see above.")
+    print(f"\n{' '.join(verdict)}")
 
 
 def _check_file(
-    file: InputFile, study: Study, plan: Plan, credentials: Credentials, found: _Found
+    file: InputFile, study: Study, plan: RunPlan, credentials: Credentials, found: _Found
 ) -> None:
     parts = read_file(file, study, credentials, in_detail=True)
     found.places.extend(part.record.key for part in parts)
@@ -111,13 +130,17 @@ def _check_file(
             found.outcomes.append(failed(part.record.key, file.name, error))
             continue
         found.outcomes.append(Unchanged(part.record.key, file.name))
+        found.progress(f"Checked {survey.site} {survey.wave}, in {file.name}.")
         found.counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
-        found.notes.extend(_notes(part.table, to_do))
+        cause = foreseen_cause(to_do.planner)
+        found.notes.extend(_notes(part.table, to_do, cause))
+        if cause:
+            found.wide.append(f"{survey.site} {survey.wave}")
         found.topics.update(cell.topic for cell in to_do.cells)
 
 
 def _check_site(
-    file: InputFile, study: Study, plan: Plan, credentials: Credentials, found: _Found
+    file: InputFile, study: Study, plan: RunPlan, credentials: Credentials, found: _Found
 ) -> None:
     received = receive(file, study, credentials)
     found.outcomes.extend(outcomes := plan.received(file, received))
@@ -127,17 +150,28 @@ def _check_site(
         if isinstance(sent, Solved) and plan.selection.covers(*sent.key):
             record = sent.record
             found.counts.append({"site": record.site, "wave": record.wave, **record.summary})
-            lines = [describe(it for it in sent.findings if it.name == "site_differs")]
-            lines += [f"  warning: Its rows are stale. {record.reason}"] * bool(record.reason)
+            lines = [describe(found for found in sent.findings if found.name == "site_differs")]
+            if record.reason:
+                lines.append(f"  warning: Its rows are stale. {record.reason}")
             if any(lines):
                 found.notes.extend(
                     [f"\n{file.name} ({', '.join(sent.key)}):", *filter(None, lines)]
                 )
 
 
-def _notes(table: Table, plan: Planned) -> list[str]:
+def _notes(table: Table, plan: Planned, cause: Cause | None) -> list[str]:
     survey = plan.planner.survey
     lines = [*(f"  {step}" for step in table.steps), describe(plan.findings)]
+    if cause and "high_degrees" not in survey.flags_of_bounds:  # That has a finding of its own.
+        _, reason, remedy = EXPLANATIONS[cause]
+        if cause == "chains":
+            reason = f"nearly everyone comes from one or two seeds, if {reason}"
+        lines.append(f"  note: An interval here may be wide, because {reason}. {remedy}.")
+    if "in_sample" in survey.counts:
+        limit = survey.counts["in_sample"]
+        lines.append(
+            f"  note: The intervals assume that nobody has over {limit} ties in the sample."
+        )
     if len(survey) > 1 and not len(survey.ties):
         lines.append(f"  warning: {_NO_TIES}")
     return [f"\n{table.source}:", *filter(None, lines)] if any(lines) else []

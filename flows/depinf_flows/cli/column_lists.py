@@ -13,7 +13,7 @@ from depinf_tasks.ingest.headers import positions_of
 
 
 @dataclass(frozen=True)
-class Names:
+class FileColumns:
     """One file's column names. It is opened only if a flag can be split in several ways."""
 
     path: Path
@@ -35,7 +35,9 @@ class Names:
         pieces, names = (text or "").split(","), []
         while pieces:
             counts = range(len(pieces), 1, -1)
-            count = next((it for it in counts if self._exists(",".join(pieces[:it]))), 1)
+            count = next(
+                (length for length in counts if self._exists(",".join(pieces[:length]))), 1
+            )
             names.append(",".join(pieces[:count]).strip())
             del pieces[:count]
         return list(filter(None, names))

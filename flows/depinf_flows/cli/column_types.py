@@ -7,9 +7,9 @@ import pandas as pd
 
 from depinf_flows.cli.display import as_text
 from depinf_schemas.keys import Place
+from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.common.text import first_few, on_one_line
 from depinf_tasks.ingest.summary import LEAST_SHOWN, MOST_LEVELS, Answer, ColumnSummary
-from depinf_tasks.ordering import natural_key
-from depinf_tasks.text import first_few, on_one_line
 
 _LONGEST_WORD = 30
 
@@ -26,16 +26,18 @@ def described(summaries: Mapping[Place, Sequence[ColumnSummary]]) -> str:
         [
             (
                 name,
-                " or ".join(_types(its)) or "blank",
-                sum(it.blanks for it in its.values()),
-                _values(its),
+                " or ".join(_types(by_place)) or "blank",
+                sum(summary.blanks for summary in by_place.values()),
+                _values(by_place),
             )
-            for name, its in columns.items()
+            for name, by_place in columns.items()
         ],
         columns=["column", "read as", "missing", "values"],
     )
     warnings = (
-        f"  warning: {it}" for name, its in columns.items() for it in _differences(name, its)
+        f"  warning: {difference}"
+        for name, by_place in columns.items()
+        for difference in _differences(name, by_place)
     )
     return "\n".join([as_text(table), *warnings])
 
@@ -46,24 +48,28 @@ def _types(summaries: _ByPlace) -> dict[str, list[Place]]:
     for place, summary in summaries.items():
         places[summary.type].append(place)
     places.pop("blank", None)
-    return dict(sorted(places.items(), key=lambda it: -len(it[1])))
+    return dict(sorted(places.items(), key=lambda pair: -len(pair[1])))
 
 
 def _usual(summaries: _ByPlace) -> list[Answer]:
-    people = sum((it.answers for it in summaries.values()), Counter[Answer]())
+    people = sum((summary.answers for summary in summaries.values()), Counter[Answer]())
     usual = [
-        it
-        for it, count in people.most_common(MOST_LEVELS)
-        if count >= LEAST_SHOWN or it.meaning in ("yes", "no")
+        answer
+        for answer, count in people.most_common(MOST_LEVELS)
+        if count >= LEAST_SHOWN or answer.meaning in ("yes", "no")
     ]
-    return sorted(usual, key=lambda it: (it.meaning == "missing", natural_key(it.written)))
+    return sorted(
+        usual, key=lambda answer: (answer.meaning == "missing", natural_key(answer.written))
+    )
 
 
 def _values(summaries: _ByPlace) -> str:
     usual = _usual(summaries)
-    shown = [" = ".join(_short(it) for it in answer if it) for answer in usual]
-    has_more = any(it.answers.keys() - usual for it in summaries.values())
-    return ", ".join(shown + ["rarer ones"] * (has_more and "number" not in _types(summaries)))
+    shown = [" = ".join(_short(word) for word in answer if word) for answer in usual]
+    has_more = any(summary.answers.keys() - usual for summary in summaries.values())
+    if has_more and "number" not in _types(summaries):
+        shown.append("rarer ones")
+    return ", ".join(shown)
 
 
 def _short(word: str) -> str:
@@ -74,14 +80,16 @@ def _differences(name: str, summaries: _ByPlace) -> Iterator[str]:
     if len(types := _types(summaries)) > 1:
         where = "; ".join(f"{kind} at {_named(places)}" for kind, places in types.items())
         yield f"{name} is read as {where}. If that is wrong, declare it under [types]."
-    if types and (empty := [place for place, it in summaries.items() if it.type == "blank"]):
+    if types and (
+        empty := [place for place, summary in summaries.items() if summary.type == "blank"]
+    ):
         yield f"{name} has no answers at {_named(empty)}."
     usual = _usual(summaries)
-    for written in dict.fromkeys(it.written for it in usual):
-        meanings = [it for it in usual if it.written == written and it.meaning]
-        if len({it.meaning.casefold() for it in meanings}) > 1:
+    for written in dict.fromkeys(answer.written for answer in usual):
+        meanings = [answer for answer in usual if answer.written == written and answer.meaning]
+        if len({answer.meaning.casefold() for answer in meanings}) > 1:
             where = "; ".join(
-                f"{_short(it.meaning)} at {_givers(it, summaries)}" for it in meanings
+                f"{_short(answer.meaning)} at {_givers(answer, summaries)}" for answer in meanings
             )
             yield f"In {name}, {_short(written)} means {where}."
 

@@ -2,19 +2,25 @@
 
 import shutil
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
+from depinf_schemas.analysis import Analysis
 from depinf_schemas.findings import ABOUT_ROWS
 from depinf_schemas.keys import OVER_TIME
-from depinf_schemas.tables import OF_THE_STUDY, POOLED
+from depinf_schemas.questions import Family
+from depinf_schemas.tables import OF_THE_STUDY, POOLED, Cause
+from depinf_tasks.common.text import first_few, on_one_line
+from depinf_tasks.results.causes import why_wide
 from depinf_tasks.results.row import Row
+from depinf_tasks.results.terms import MEASURES, as_shown, family_of, levels_compared
 from depinf_tasks.results.wording import (
-    NO_EVIDENCE,
     WARNINGS,
     WAYS,
+    ZERO_PROVES_NOTHING,
     NaiveRows,
     WhatIfs,
     breakdown,
@@ -24,7 +30,6 @@ from depinf_tasks.results.wording import (
     span,
     warnings_in,
 )
-from depinf_tasks.text import first_few, on_one_line
 
 _MOST_ROWS = 40
 _LEFT_TO_THE_REPORT = ("quartile", "difference", "group_ratio")
@@ -49,7 +54,7 @@ def as_text(rows: pd.DataFrame) -> str:
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
-def summary(estimates: pd.DataFrame, findings: pd.DataFrame) -> str:
+def summary(estimates: pd.DataFrame, findings: pd.DataFrame, analysis: Analysis) -> str:
     """A run's whole-sample estimates, with the interval to quote and what their flags mean."""
     is_whole = (estimates["subgroup"] == "") & ~estimates["kind"].isin(_LEFT_TO_THE_REPORT)
     # Among several sites, only change across them all is shown.
@@ -67,10 +72,11 @@ def summary(estimates: pd.DataFrame, findings: pd.DataFrame) -> str:
     broken = estimates[estimates["quoted"] & (estimates["status"] == "failed")]
     notes += [
         *in_words(flag for row in rows for flag in row.flags),
+        *causes_in_words(rows),
         *dict.fromkeys(broken["indicator"] + " failed: " + broken["note"]),
         *_findings_about_rows(findings),
     ]
-    table = _quoted_table(rows, NaiveRows(shown), ("site", "wave", "indicator"))
+    table = _quoted_table(rows, NaiveRows(shown), ("site", "wave", "indicator"), analysis)
     return "\n".join([table, "", *notes]).rstrip()
 
 
@@ -78,15 +84,17 @@ def _findings_about_rows(findings: pd.DataFrame) -> list[str]:
     """``depinf check`` has the findings about files. These say why a figure is not as expected."""
     found = findings[findings["name"].isin(ABOUT_ROWS) & (findings["severity"] != "note")]
     lines = []
-    for (name, message), alike in found.groupby(["name", "message"], sort=False):
+    for (name, column, message), alike in found.groupby(["name", "column", "message"], sort=False):
         places = first_few(list(dict.fromkeys((alike["site"] + " " + alike["wave"]).str.strip())))
         where = "" if places == OF_THE_STUDY else f" ({places})"
-        lines.append(_wrapped(f"{name}{where}: {message}"))
+        if column and where:
+            where += f", column '{column}'"
+        lines.append(wrapped(f"{name}{where}: {message}"))
     left_out = len(lines) - _MOST_FINDINGS
     return lines[:_MOST_FINDINGS] + ([f"The report lists {left_out} more."] if left_out > 0 else [])
 
 
-def answer(estimates: pd.DataFrame) -> str:
+def answer(estimates: pd.DataFrame, analysis: Analysis) -> str:
     """One line an estimate, and then what was asked of its sensitivity."""
     rows, varied = quoted_rows(estimates), WhatIfs(estimates)
     methods = " and ".join(dict.fromkeys(row.key.method for row in rows))
@@ -94,19 +102,32 @@ def answer(estimates: pd.DataFrame) -> str:
     heading = f"{rows[0].level * 100:g}% {methods} intervals, for the {target}."
     if "model" in methods:
         heading += f"\n{WARNINGS['assumes_no_bias']}"
-    quoted = _quoted_table(rows, NaiveRows(estimates), ("indicator", "group"))
-    tables = quoted, _what_ifs(varied), _breakdowns(rows, varied)
+    quoted = _quoted_table(rows, NaiveRows(estimates), ("indicator", "group"), analysis)
+    tables = quoted, _what_ifs(varied, analysis), _breakdowns(rows, varied)
     words = in_words(flag for row in rows for flag in row.flags if flag != "assumes_no_bias")
+    words += causes_in_words(rows)
     if any(row.no_effect is not None for row in rows):
-        words.append(NO_EVIDENCE)
+        words.append(wrapped(ZERO_PROVES_NOTHING))
     return "\n\n".join(filter(None, [heading, *tables, "\n".join(words)]))
 
 
 def in_words(flags: Iterable[str]) -> list[str]:
-    return [_wrapped(f"{flag}: {WARNINGS[flag]}") for flag in warnings_in(flags)]
+    return [wrapped(f"{flag}: {WARNINGS[flag]}") for flag in warnings_in(flags)]
 
 
-def _wrapped(text: str) -> str:
+def causes_in_words(rows: Sequence[Row]) -> list[str]:
+    """What makes the imprecise intervals wide, with one sentence for each cause."""
+    names: defaultdict[Cause, dict[str, None]] = defaultdict(dict)
+    has_places = len({row.key.place for row in rows}) > 1
+    for row in rows:
+        if row.why_wide:
+            where = " ".join(row.key.place) if has_places else row.topic.group
+            name = row.topic.indicator if where == "all" else f"{row.topic.indicator} ({where})"
+            names[row.why_wide][name] = None
+    return [wrapped(why_wide(first_few(list(own), 3), cause)) for cause, own in names.items()]
+
+
+def wrapped(text: str) -> str:
     width = min(shutil.get_terminal_size((100, 0)).columns, 100)
     return textwrap.fill(on_one_line(text), width, subsequent_indent="  ")
 
@@ -122,30 +143,57 @@ def _labels(row: Row, names: Sequence[str] = ("indicator", "group")) -> dict[str
     return {name: labels[name] for name in names}
 
 
-def _interval(row: Row | None) -> str:
-    return span(row.ci_low, row.ci_high, row.unit) if row else ""
+def _interval(row: Row | None, family: Family) -> str:
+    if row is None:
+        return ""
+    shown = as_shown(row, family)
+    return span(shown.ci_low, shown.ci_high, shown.unit)
 
 
-def _quoted_table(rows: Sequence[Row], naive: NaiveRows, labels: Sequence[str]) -> str:
+def _family(row: Row, analysis: Analysis) -> Family:
+    models = (model for model in analysis.regressions if model.name == row.topic.question)
+    return family_of(next(models, None))
+
+
+def _measure(row: Row, family: Family) -> str:
+    """What a model's figure is, since its name does not say."""
+    if row.kind != "coefficient":
+        return ""
+    if row.topic.part == "intercept":
+        return {"logistic": "baseline odds", "poisson": "baseline prevalence"}.get(family, "")
+    levels = " vs ".join(level.name for level in levels_compared(row))
+    which = "" if row.topic.versus else levels or "per unit"
+    return ", ".join(filter(None, [MEASURES[family], which]))
+
+
+def _quoted_table(
+    rows: Sequence[Row], naive: NaiveRows, labels: Sequence[str], analysis: Analysis
+) -> str:
+    families = [_family(row, analysis) for row in rows]
     lines = [
         {
             **_labels(row, labels),
+            "measure": _measure(row, family),
             "n": row.n,
-            "estimate": number(row.estimate, row.unit),
-            "interval to quote": _interval(row),
-            "naive interval": _interval(naive.beside(row)),
+            "estimate": number((shown := as_shown(row, family)).estimate, shown.unit),
+            "interval to quote": _interval(row, family),
+            "naive interval": _interval(naive.beside(row), family),
             "p": p_text(row.p_value),
             "people": _people(row),
             "warnings": ", ".join(
                 flag.replace("_", " ") for flag in warnings_in(row.flags) if flag != "shared_bias"
             ),
         }
-        for row in rows
+        for row, family in zip(rows, families, strict=True)
     ]
     if not lines:
         return ""
     table = pd.DataFrame(lines).astype({"n": "Int64"})
-    return as_text(table.drop(columns=[it for it in ("p", "people") if not table[it].any()]))
+    return as_text(
+        table.drop(
+            columns=[heading for heading in ("measure", "p", "people") if not table[heading].any()]
+        )
+    )
 
 
 def _people(row: Row) -> str:
@@ -153,12 +201,12 @@ def _people(row: Row) -> str:
     return f"{number(row.people, 'people')} ({ends})" if ends else ""
 
 
-def _what_ifs(varied: WhatIfs) -> str:
+def _what_ifs(varied: WhatIfs, analysis: Analysis) -> str:
     lines = [
         _labels(row)
         | {
             "what if": f"{WAYS[what_if.way].lower()} {what_if.amount:g}",
-            "interval": f"{_interval(row)} ({row.key.method})",
+            "interval": f"{_interval(row, _family(row, analysis))} ({row.key.method})",
         }
         for row in varied.rows
         if (what_if := row.key.what_if)

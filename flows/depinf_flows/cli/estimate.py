@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from depinf_flows.cli.column_lists import Names
+from depinf_flows.cli.column_lists import FileColumns
 from depinf_flows.cli.display import answer, as_text, in_words
 from depinf_flows.cli.stopping import at_once
 from depinf_schemas.errors import EstimationError, StudyError
@@ -19,13 +19,15 @@ from depinf_schemas.findings import describe
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_tasks.common.text import as_csv
+from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.pipeline.one_table import finished_rows, surveys_in
 from depinf_tasks.pipeline.site_wave import planned
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.results.wording import own_note
-from depinf_tasks.text import as_csv
 
 _ABOUT_PLACES = ["site", "wave", "scope", "sites", "sites_missing", "waves"]
+_COUNTS = ("people", "ties", "seeds", "depth", "repairs", "coupons_issued", "coupons_returned")
 _UNUSABLE = "The options cannot be used"
 # The flags that belong to one kind of question, by the study file's name for that kind.
 _OWN_FLAGS = {
@@ -41,8 +43,11 @@ def main(args: Namespace) -> None:
     settings = validated(Estimation, _settings(args), _UNUSABLE)
     [survey] = surveys_in(args.file, settings, args.edges)
     plan = planned(survey, settings)
-    counts = ", ".join(f"{name} {count}" for name, count in survey.summary().items())
-    unmatched = unmatched_settings(settings, [(survey.site, survey.wave)])
+    summary = survey.summary()
+    counts = ", ".join(f"{name} {summary[name]}" for name in _COUNTS if name in summary)
+    unmatched = under_policy(
+        unmatched_settings(settings, [(survey.site, survey.wave)]), settings.findings, "The options"
+    )
     print(
         f"{args.file}: {counts}\n{describe([*unmatched, *plan.findings])}".rstrip(), file=sys.stderr
     )
@@ -51,17 +56,19 @@ def main(args: Namespace) -> None:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
     quoted = rows[rows["quoted"]]
     is_short = args.format == "table" and not (args.all_methods or args.methods)
-    noted = (quoted if is_short else rows).assign(note=lambda it: it["note"].map(own_note))
+    noted = (quoted if is_short else rows).assign(note=lambda table: table["note"].map(own_note))
     noted = noted[noted["note"] != ""]
     notes = dict.fromkeys(noted["indicator"] + ", " + noted["group"] + ": " + noted["note"])
     if rows["status"].isin(WITHOUT_NUMBERS).all() and notes:
         raise EstimationError("\n".join(notes))
     if settings.quote == "model" and not survey.forest:
         notes["The model interval needs --recruiter or --coupon, so conservative is quoted."] = None
+    if not is_short and any(model.family != "linear" for model in settings.regressions):
+        notes["These estimates are logarithms. Take exp() of them for the ratios."] = None
     for line in (*notes, *([] if is_short else in_words(";".join(rows["flags"]).split(";")))):
         print(line, file=sys.stderr)
     if is_short:
-        print(answer(rows))
+        print(answer(rows, settings))
     else:
         _write(rows.drop(columns=_ABOUT_PLACES), args.format)
 
@@ -99,7 +106,7 @@ def _settings(args: Namespace) -> dict[str, Any]:
     file = _picked(args, "sheet", "encoding", "decimal", "dates") | _given(separator=separator)
     columns = _picked(args, "id", "degree", "recruiter", "coupon", "lineage")
     options = validated(Reading, {"file": file}, _UNUSABLE).file
-    names = Names(Path(args.file), options, [*columns.values(), *args.outcome])
+    names = FileColumns(Path(args.file), options, [*columns.values(), *args.outcome])
     missing: defaultdict[str, list[str]] = defaultdict(list)
     for text in args.missing_codes or ():
         column, codes = names.column_and_values(
@@ -116,11 +123,14 @@ def _settings(args: Namespace) -> dict[str, Any]:
     ) | {
         "columns": columns | _given(issued=names.listed(args.issued)),
         "degree": _given(
-            missing=args.missing_degree, max=args.max_degree, weights=args.degree_weights
+            missing=args.missing_degree,
+            max=args.max_degree,
+            in_sample=args.in_sample_degree,
+            weights=args.degree_weights,
         ),
         "file": file,
         "missing_codes": missing,
-        "include": " AND ".join(f"({it})" for it in args.include or ()) or None,
+        "include": " AND ".join(f"({condition})" for condition in args.include or ()) or None,
         "derive": _derivations(args.derive or []),
         "findings": _picked(args, "accept", "fatal"),
         "bands": dict(names.column_and_values("bands", text) for text in args.bands or ()),
@@ -139,7 +149,7 @@ def _derivations(texts: list[str]) -> dict[str, str]:
     return found
 
 
-def _question(args: Namespace, outcome: str, names: Names) -> dict[str, Any]:
+def _question(args: Namespace, outcome: str, names: FileColumns) -> dict[str, Any]:
     question = _picked(
         args, "positive", "kind", "denominator", "weights", "family", "estimator", "count"
     )
@@ -176,7 +186,7 @@ def _range(text: str) -> dict[str, str]:
     return {"at_least" if ranged[1] == ">=" else "below": ranged[2]} if ranged else {}
 
 
-def _conditions(tests: list[str], names: Names) -> dict[str, Any]:
+def _conditions(tests: list[str], names: FileColumns) -> dict[str, Any]:
     conditions: dict[str, Any] = {}
     for test in tests:
         column, rest = names.column_and_rest(test)

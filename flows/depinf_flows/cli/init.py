@@ -8,7 +8,7 @@ from pathlib import Path
 from depinf_schemas.errors import StudyError
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.draft import draft_study
-from depinf_tasks.storage import storage_errors
+from depinf_tasks.system.storage import storage_errors
 
 
 def main(args: Namespace) -> None:
@@ -23,4 +23,9 @@ def main(args: Namespace) -> None:
     if args.output != "-":
         with storage_errors(f"write {target}", "Name another with --output."):
             target.write_text(draft, encoding="utf-8")
-        print(f"Wrote {target}. Check its guesses, then: depinf run {target}", file=sys.stderr)
+        print(
+            f"Wrote {target}. Correct its guesses, and then:\n"
+            f"  depinf check {target}    shows how each column is read\n"
+            f"  depinf preview {target} draft    writes the tables, and publishes nothing",
+            file=sys.stderr,
+        )

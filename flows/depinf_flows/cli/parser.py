@@ -59,17 +59,19 @@ def parse(argv: Sequence[str]) -> Namespace:
     export = command("export", "Write the copy of the results that may leave the team.")
     preview = command("preview", "Write the report and tables without Prefect; publish nothing.")
     people = command("people", "Write each person's weights and the trees, for the data's owner.")
+    plan = command("plan", "Say what a next wave of each size can be expected to show.")
+    _add_plan(plan)
     sink = command("sink", "Print the SQL that creates the study's sink, for an administrator.")
     sink.add_argument("study", metavar="STUDY.toml")
     sink.add_argument("database", choices=["postgresql", "mysql", "mariadb", "sqlite"])
-    for each in (run, serve, check, export, preview, people):
-        each.add_argument("study", metavar="STUDY.toml")
-    for each in (export, preview, people):
-        each.add_argument("folder", metavar="DIR")
+    for subcommand in (run, serve, check, export, preview, people):
+        subcommand.add_argument("study", metavar="STUDY.toml")
+    for subcommand in (export, preview, people):
+        subcommand.add_argument("folder", metavar="DIR")
     people.add_argument("--outcome", metavar="NAME", help="the indicator that colours the trees")
-    for each in (run, check, preview, people):
-        each.add_argument("--site", action="append", default=[], help="only this; may repeat")
-        each.add_argument("--wave", action="append", default=[], help="only this; may repeat")
+    for subcommand in (run, check, preview, people, plan):
+        subcommand.add_argument("--site", action="append", default=[], help="only this; may repeat")
+        subcommand.add_argument("--wave", action="append", default=[], help="only this; may repeat")
     run.add_argument("--force", action="store_true", help="recompute what has not changed too")
     run.add_argument("--prune", action="store_true", help="withdraw rows whose files are gone")
 
@@ -105,6 +107,15 @@ def _with_negative_values(argv: Sequence[str]) -> list[str]:
     return joined
 
 
+def _add_plan(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("study", metavar="STUDY.toml", nargs="?")
+    add("--sizes", metavar="N,N", type=_commas, required=True, help="people at each site")
+    add("--prevalence", metavar="P", help="before a first wave: the expected one, such as 0.2")
+    add("--degree", metavar="D", help="before a first wave: how many others a typical person knows")
+    add("--format", choices=["table", "csv"], default="table")
+
+
 def _add_question(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("what to estimate").add_argument
     add("--outcome", metavar="COL", required=True, action="append", help="may repeat")
@@ -115,7 +126,7 @@ def _add_question(parser: ArgumentParser) -> None:
     add("--denominator", metavar="COL", help="estimate the outcome's total over this column's")
     add("--where", metavar="TEST", action="append", help="COL=A,B or COL>=X or COL<X; may repeat")
     add("--by", metavar="COL", action="append", help="A,B crosses; may repeat")
-    add("--bands", metavar="COL=X,Y", action="append", help="where to cut a --by column")
+    add("--bands", metavar="COL=X,Y", action="append", help="where to cut a column into groups")
     add("--compare", metavar="COL=A,B", action="append", help="group A against B; may repeat")
     add("--contrast", choices=["difference", "ratio"], help="for --compare; default difference")
     add("--weights", metavar="rds2|ss|COL", help="estimate for the population, not the sample")
@@ -128,6 +139,7 @@ def _add_network(parser: ArgumentParser) -> None:
     add("--id", metavar="COL", action=_Once)
     add("--degree", metavar="COL", action=_Once, help="how many people each respondent knows")
     add("--max-degree", metavar="N", help="a bound for everyone; caps --degree if both are given")
+    add("--in-sample-degree", metavar="K", help="assume at most K ties each within the sample")
     add("--missing-degree", metavar="max|median|ties|error|N", help="default max")
     add("--degree-weights", choices=["repaired", "reported"], help="reported is R's convention")
     add("--recruiter", metavar="COL", action=_Once, help="the recruiter's id")

@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from depinf_flows.cli.before_prefect import credentials_for
 from depinf_flows.cli.display import summary
+from depinf_flows.cli.progress import ProgressLines
 from depinf_flows.cli.stopping import at_once
 from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.errors import PartlyPublishedError
@@ -15,9 +16,11 @@ def main(args: Namespace) -> None:
     study = unscheduled_study_at(args.study)
     credentials = credentials_for(study)
     with at_once():
-        done = preview(study, args.folder, Selection(args.site, args.wave), credentials)
-    print(summary(done.release.estimates, done.release.findings), "", *done.files, sep="\n")
-    if problems := dict.fromkeys(each.reason for each in done.failures):
+        done = preview(
+            study, args.folder, Selection(args.site, args.wave), credentials, ProgressLines()
+        )
+    print(summary(done.release.estimates, done.release.findings, study), "", *done.files, sep="\n")
+    if problems := dict.fromkeys(failure.reason for failure in done.failures):
         raise PartlyPublishedError(
             "\n".join(["Some site-waves are not in the preview.", *problems])
         )

@@ -13,10 +13,10 @@ from depinf_flows.study_files import study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
-from depinf_tasks.pipeline.pool import cores, workers
+from depinf_tasks.pipeline.workers import cores, workers
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.publish.runs import current_release
-from depinf_tasks.storage import FROM_ENVIRONMENT, path_in
+from depinf_tasks.system.storage import FROM_ENVIRONMENT, path_in
 
 
 def main(args: Namespace) -> None:
@@ -45,7 +45,7 @@ def run(
     with in_good_order():
         from depinf_flows.flow import run_study
         from depinf_flows.server import prefect_api
-        from depinf_tasks.logs import terminal
+        from depinf_tasks.system.logs import terminal
 
         terminal.setLevel(logging.INFO)
         terminal.handlers = [logging.StreamHandler(sys.stderr)]
@@ -63,6 +63,6 @@ def run(
 
 
 def _show(release: Release, study: Study) -> None:
-    print(summary(release.estimates, release.findings))
+    print(summary(release.estimates, release.findings, study))
     print(f"\nResults: {study.output}/estimates.csv\nTables:  {study.output}/tables.xlsx")
     print(f"Report:  {study.output}/report.html, and report.docx")

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from depinf_tasks.deadlines import end_within
-from depinf_tasks.platforms import hearing_the_console
+from depinf_tasks.system.deadlines import end_within
+from depinf_tasks.system.platforms import hearing_the_console
 
 _SECONDS_TO_END = 5
 
@@ -20,12 +20,12 @@ def _handling(handler: _Handler, *signals: signal.Signals) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = {each: signal.signal(each, handler) for each in signals}
+    before = {number: signal.signal(number, handler) for number in signals}
     try:
         yield
     finally:
-        for each, earlier in before.items():
-            signal.signal(each, earlier)
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
 
 
 @contextmanager

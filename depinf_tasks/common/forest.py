@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from depinf_tasks.arrays import IntArray
+from depinf_tasks.common.arrays import IntArray
 
 
 class Generation(NamedTuple):

@@ -7,19 +7,19 @@ from dataclasses import replace
 
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
+from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, DEGRADED, POOLED, UNREAD
 from depinf_tasks.analysis.reuse import Earlier
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.disclosure.carried import is_shown
-from depinf_tasks.ingest.collector import settled
+from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import is_unchanged
-from depinf_tasks.ordering import natural_key
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.outcomes import (
     Failed,
-    Key,
     Outcome,
     Received,
     Solved,
@@ -31,10 +31,10 @@ from depinf_tasks.pipeline.spelling import PlaceNames
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.publish import Release
 from depinf_tasks.results.table import flagged
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.storage import Credentials
 
 
-class Plan:
+class RunPlan:
     """One run's view of the published results."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Plan:
         self._published = {
             r.key: r for r in records if selection.covers(*r.key) and is_shown(r, study)
         }
-        self._reusable: dict[Key, SiteWaveRecord] = {}
+        self._reusable: dict[Place, SiteWaveRecord] = {}
         if previous and not force:
             widened = previous.estimates[previous.estimates["status"].isin(DEGRADED)]
             degraded = set(zip(widened["site"], widened["wave"], strict=True))
@@ -58,7 +58,7 @@ class Plan:
                 if key not in degraded and record.settings_sha256 == settings_hash(study, key)
             }
 
-    def _key(self, file: InputFile) -> Key:
+    def _key(self, file: InputFile) -> Place:
         if self._study.combine:
             return file.name.removesuffix(".parquet"), UNREAD
         columns = self._study.columns
@@ -84,7 +84,7 @@ class Plan:
         is_same = earlier and earlier.content_sha256 == record.content_sha256
         return Unchanged(record.key, record.source) if is_same else None
 
-    def earlier(self, key: Key) -> Earlier | None:
+    def earlier(self, key: Place) -> Earlier | None:
         """The rows of a site-wave that has changed. Most of its questions may not have."""
         key = self._spelled(key)
         record = self._published.get(key)
@@ -101,16 +101,18 @@ class Plan:
             # Rows that it has sent before turn stale, as those of a vanished file do.
             late = InputError("No results have come yet. Copy its estimates.parquet there.")
             return [] if held else [*self.file_failed(file, late)]
-        if not self._force and any(it.site_run_id > received.site_run_id for it in held):
+        if not self._force and any(record.site_run_id > received.site_run_id for record in held):
             older = InputError(
                 "Its results are older than those that it sent before. Copy its latest, or add "
                 "--force to go back."
             )
             return [*self.file_failed(file, older)]
-        sent = [it for it in received.outcomes if self.selection.covers(*it.key)]
-        keys = {self._spelled(it.key) for it in sent}
+        sent = [outcome for outcome in received.outcomes if self.selection.covers(*outcome.key)]
+        keys = {self._spelled(outcome.key) for outcome in sent}
         # What is merely absent, as from a new laptop's results, turns stale in ``completed``.
-        asked = {self._spelled(it.key): it.run_id for it in received.withdrawn}
+        asked = {
+            self._spelled(withdrawal.key): withdrawal.run_id for withdrawal in received.withdrawn
+        }
         sites = {site for site, _ in keys}
         withdrawn = [
             Withdrawn(key, file.name)
@@ -128,11 +130,11 @@ class Plan:
         return Unchanged(sent.key, sent.source) if is_same else sent
 
     def _held_by(self, file: InputFile) -> list[SiteWaveRecord]:
-        """A data frame says nothing of what earlier ones held."""
-        known = (it for it in self._published.values() if UNREAD not in it.key)
-        return [it for it in known if it.source == file.name and file.frame is None]
+        """The published site-waves that came from this file. A data frame has none."""
+        known = (record for record in self._published.values() if UNREAD not in record.key)
+        return [record for record in known if record.source == file.name and file.frame is None]
 
-    def pass_over(self, key: Key) -> None:
+    def pass_over(self, key: Place) -> None:
         """Leave a site-wave as it is published, if it is."""
         self._published.pop(self._spelled(key), None)
         self.has_passed_over = True
@@ -155,9 +157,11 @@ class Plan:
 
         If the input ``is_partial``, as data frames are, what it lacks has not vanished.
         """
-        claims: defaultdict[Key, list[Outcome]] = defaultdict(list)
-        names = PlaceNames(self._earlier_keys, (it.key for it in outcomes))
-        for outcome in sorted(outcomes, key=lambda it: [*map(natural_key, (it.source, *it.key))]):
+        claims: defaultdict[Place, list[Outcome]] = defaultdict(list)
+        names = PlaceNames(self._earlier_keys, (outcome.key for outcome in outcomes))
+        for outcome in sorted(
+            outcomes, key=lambda claim: [*map(natural_key, (claim.source, *claim.key))]
+        ):
             claims[names.of(outcome.key)].append(names.respelled(outcome))
         vanished: list[Outcome] = [
             Withdrawn(key, record.source)
@@ -173,7 +177,7 @@ class Plan:
         ]
         return [*found, *vanished]
 
-    def findings_beside_published(self, key: Key, people: int) -> list[Finding]:
+    def findings_beside_published(self, key: Place, people: int) -> list[Finding]:
         return _fewer_people(people, self._published.get(self._spelled(key)))
 
 
@@ -187,27 +191,32 @@ def _fewer_people(people: int, published: SiteWaveRecord | None) -> list[Finding
 
 def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: Study) -> Outcome:
     """Add the findings that only the published results can show, under the study's policy."""
-    if not isinstance(outcome, Solved) or any(it.name == "fewer_people" for it in outcome.findings):
+    if not isinstance(outcome, Solved) or any(
+        found.name == "fewer_people" for found in outcome.findings
+    ):
         return outcome
     found = _fewer_people(outcome.record.summary.get("people", 0), published)
     try:
         return replace(
-            outcome, findings=(*outcome.findings, *settled(found, study.findings, outcome.source))
+            outcome,
+            findings=(*outcome.findings, *under_policy(found, study.findings, outcome.source)),
         )
     except InputError as error:
         return replace(failed(outcome.key, outcome.source, error), read_at=outcome.record.read_at)
 
 
-def _only(key: Key, claimed: Sequence[Outcome]) -> Outcome:
+def _only(key: Place, claimed: Sequence[Outcome]) -> Outcome:
     # A site-wave may have moved from one site's results to another's.
-    first, *others = [it for it in claimed if not isinstance(it, Withdrawn)] or claimed[:1]
+    first, *others = [
+        outcome for outcome in claimed if not isinstance(outcome, Withdrawn)
+    ] or claimed[:1]
     if key[0] == POOLED:
         return failed(key, first.source, InputError(f"{POOLED} names the pooled rows. Rename it."))
     if not others:
         return first
-    sources = " and ".join(each.source for each in (first, *others))
+    sources = " and ".join(outcome.source for outcome in (first, *others))
     if isinstance(first, Failed) and UNREAD in key:
-        reasons = [each.reason for each in (first, *others) if isinstance(each, Failed)]
+        reasons = [outcome.reason for outcome in (first, *others) if isinstance(outcome, Failed)]
         return Failed(key, sources, "\n".join(reasons), first.findings)
     problem = (
         f"{sources} all hold site {key[0]}, wave {key[1]}. Remove all but one, or put {{site}} and "

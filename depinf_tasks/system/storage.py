@@ -11,7 +11,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from depinf_schemas.errors import DepinfError, StorageError, StudyError
 from depinf_schemas.urls import require_no_secret_in
-from depinf_tasks.sftp import connect_with_host_key
+from depinf_tasks.system.sftp import connect_with_host_key
 
 _FILE_SERVERS = ("sftp", "ssh", "ftp")
 _EXTRAS = {"s3": "s3", "sftp": "sftp", "ssh": "sftp"}

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from depinf_schemas.databases import SQLITE
 from depinf_schemas.errors import DepinfError, InputError, StorageError, StudyError
-from depinf_tasks.storage import Credentials
+from depinf_tasks.system.storage import Credentials
 
 T = TypeVar("T")
 
@@ -22,6 +22,7 @@ MYSQL = ("mysql", "mariadb")
 
 _EXTRAS = {"psycopg": "postgres", "pymysql": "mysql"}
 _SECONDS_TO_ANSWER = 60
+_TIMEOUT_OPTIONS = dict.fromkeys(("postgresql", *MYSQL), "connect_timeout") | {"sqlite": "timeout"}
 _TRY_IT = "Run it in a database client to see the database's own message."
 # Matched against the database's code, then the message. A StorageError is tried again.
 _CAUSES: dict[str, tuple[type[DepinfError], str]] = {
@@ -107,25 +108,24 @@ def _cause_of(error: Exception) -> tuple[type[DepinfError], str]:
     return InputError, f"the driver raised {type(own).__name__}. {_TRY_IT}"
 
 
+def _timeout_option(url: sa.URL) -> dict[str, int]:
+    """Limit the wait for a connection, unless the URL does so or the driver has no such option."""
+    option = _TIMEOUT_OPTIONS.get(url.get_backend_name())
+    if option is None or option in url.query or url.get_driver_name() == "pg8000":
+        return {}
+    return {option: _SECONDS_TO_ANSWER}
+
+
 def _engine(connection: str, credentials: Credentials, may_create: bool) -> sa.Engine:
     text = connection if connection.startswith(SQLITE) else _url_named(connection, credentials)
     try:
         url = _with_a_driver(sa.make_url(text))
         backend = url.get_backend_name()
-        waits = (
-            "connect_timeout"
-            if backend in ("postgresql", *MYSQL)
-            else {"sqlite": "timeout"}.get(backend)
-        )
-        is_set = waits is None or waits in url.query or url.get_driver_name() == "pg8000"
         engine = sa.create_engine(
-            url,
-            poolclass=sa.NullPool,
-            hide_parameters=True,
-            connect_args={} if is_set else {waits: _SECONDS_TO_ANSWER},
+            url, poolclass=sa.NullPool, hide_parameters=True, connect_args=_timeout_option(url)
         )
     except ImportError as error:
-        extra = next((it for driver, it in _EXTRAS.items() if driver in str(error)), None)
+        extra = next((extra for driver, extra in _EXTRAS.items() if driver in str(error)), None)
         needed = f"this package's {extra} extra" if extra else f"the driver {error.name}"
         problem = f"needs {needed}. Install it."
     except (sa.exc.SQLAlchemyError, ValueError):
@@ -134,7 +134,8 @@ def _engine(connection: str, credentials: Credentials, may_create: bool) -> sa.E
         is_file = backend == "sqlite" and "uri" not in url.query
         if may_create or not is_file or Path(url.database or "").is_file():
             return engine
-        problem = "names a SQLite file that is not there. Check its path."  # It would be made.
+            # SQLite would create an empty database.
+        problem = "names a SQLite file that is not there. Check its path."
     raise StudyError(f"{connection} {problem}")
 
 
@@ -148,7 +149,7 @@ def _url_named(connection: str, credentials: Credentials) -> str:
 
 
 def _with_a_driver(url: sa.URL) -> sa.URL:
-    """One that is installed, and is not for asyncio, as one shared with Prefect often is."""
+    """An installed driver. A URL shared with Prefect often names one for asyncio."""
     backend = url.get_backend_name()
     # SQLAlchemy's usual driver for these, MySQLdb, comes from no package of that name.
     if backend in MYSQL and (url.get_dialect().is_async or url.get_driver_name() == "mysqldb"):

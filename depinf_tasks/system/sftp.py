@@ -57,9 +57,9 @@ def connect_with_host_key(
 def _fingerprints(text: str) -> frozenset[str]:
     """Those in whole lines of ``ssh-keygen -l``, and those of the public keys themselves."""
     digests = (
-        hashlib.sha256(base64.b64decode(it)).digest() for it in re.findall(_PUBLIC_KEY, text)
+        hashlib.sha256(base64.b64decode(key)).digest() for key in re.findall(_PUBLIC_KEY, text)
     )
-    found = {f"SHA256:{base64.b64encode(it).decode().rstrip('=')}" for it in digests}
+    found = {f"SHA256:{base64.b64encode(digest).decode().rstrip('=')}" for digest in digests}
     if not (found := found | set(re.findall(_FINGERPRINT, text))):
         raise StudyError("host_key holds no SHA256 fingerprint. Paste what ssh-keygen -l prints.")
     return frozenset(found)

@@ -1,12 +1,12 @@
 """Solve the relaxation with like people as one node, then deal the edges out among them.
 
-This flow is small however many people there are. Pooling people who are only nearly alike makes
+This flow is small however many people there are. Joining people who are only nearly alike makes
 its prices and its graph a little worse, but both are judged by the true weights.
 """
 
 import numpy as np
 
-from depinf_tasks.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.solve.search import pairs
 from depinf_tasks.solve.search.flow import cost_precision, solve_relaxation
 from depinf_tasks.solve.search.kinds import Kinds
@@ -16,7 +16,7 @@ MOST_KINDS = 2500
 
 
 def kinds_for(side: Side, tolerance: float, coarseness: float) -> Kinds:
-    """At a ``coarseness`` of 1, pooling usually costs about half of the ``tolerance``.
+    """At a ``coarseness`` of 1, joining people usually costs about half of the ``tolerance``.
 
     Bands of width d misjudge an edge by about d^2 / 12.
     """
@@ -24,7 +24,7 @@ def kinds_for(side: Side, tolerance: float, coarseness: float) -> Kinds:
     return Kinds.of(side, max(width, side.weight[0] * 1e-12), 1 + coarseness / 4)
 
 
-def solve_pooled(side: Side, kinds: Kinds, tolerance: float) -> tuple[FloatArray, IntArray]:
+def solve_by_kind(side: Side, kinds: Kinds, tolerance: float) -> tuple[FloatArray, IntArray]:
     """Return prices and a graph."""
     limit, value = kinds.limits(side), kinds.weight[:, None] * kinds.weight
     least, precision = kinds.least_prices(side), cost_precision(side.capacity, tolerance / 2)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.tables import STATUSES
-from depinf_tasks.arrays import FloatArray
+from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.estimands.core import relative_weights
 from depinf_tasks.intervals import shapes
 from depinf_tasks.intervals.flags import FEW_EVENTS, with_precision

@@ -23,8 +23,8 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from depinf_schemas.errors import DepinfError
-from depinf_tasks import platforms, startup
-from depinf_tasks.deadlines import raise_if_called_off, slices
+from depinf_tasks.system import platforms, startup
+from depinf_tasks.system.deadlines import raise_if_called_off, slices
 
 T = TypeVar("T")
 

@@ -65,7 +65,7 @@ def _where(chosen: pa.Array, before: str, text: pa.Array, after: str) -> pa.Arra
     """Put something on either side of the chosen cells."""
     if not pc.any(chosen).as_py():
         return text
-    left, right, nothing = (pa.scalar(it, _TEXT) for it in (before, after, ""))
+    left, right, nothing = (pa.scalar(words, _TEXT) for words in (before, after, ""))
     return pc.if_else(chosen, pc.binary_join_element_wise(left, text, right, nothing), text)
 
 

@@ -2,8 +2,8 @@
 
 import os
 
-from depinf_tasks.isolation import ChildPool
 from depinf_tasks.pipeline import steps
+from depinf_tasks.system.isolation import ChildPool
 
 # Pandas and the flow solver hold the GIL, so each busy thread gets a process to itself.
 workers = ChildPool(steps.__name__)

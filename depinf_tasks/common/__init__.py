@@ -1,0 +1,1 @@
+"""Small types and helpers that several stages use. They import no stage."""

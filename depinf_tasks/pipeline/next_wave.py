@@ -1,0 +1,91 @@
+"""Plan a study's next wave from each site's latest one, in its files or in its results."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from depinf_schemas.errors import InputError
+from depinf_schemas.names import place_key
+from depinf_schemas.study import Study
+from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.disclosure.carried import is_shown
+from depinf_tasks.pipeline.entries import (
+    Entry,
+    entries_of,
+    under_todays_privacy,
+    under_todays_questions,
+)
+from depinf_tasks.pipeline.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.merge import require_same_study
+from depinf_tasks.pipeline.outcomes import Failed, Solved, failures
+from depinf_tasks.pipeline.unpublished import Progress, outcomes_of
+from depinf_tasks.planning.waves import METHODS_NEEDED, PlanLine, lines_from
+from depinf_tasks.publish import Release
+from depinf_tasks.publish.runs import current_release
+from depinf_tasks.results.table import has_flag, rows_in
+from depinf_tasks.system.storage import Credentials
+
+_NO_WAVE = "To plan a first wave, give --prevalence and --degree."
+
+
+class NextWave(NamedTuple):
+    lines: list[PlanLine]
+    failures: list[Failed]
+
+
+def has_independent_waves(study: Study) -> bool:
+    """A study that tests no change yet is planned as if its waves will be independent."""
+    return study.change is None or study.change.independent
+
+
+def next_wave(
+    study: Study,
+    sizes: Sequence[int],
+    selection: Selection,
+    credentials: Credentials,
+    progress: Progress,
+) -> NextWave:
+    published = current_release(study.output, credentials)
+    require_same_study(published, study)
+    study = study.model_copy(
+        update={"methods": tuple(dict.fromkeys((*study.methods, *METHODS_NEEDED)))}
+    )
+    try:
+        files = selected_inputs(study, selection, credentials, published)
+    except InputError as error:
+        if published is None:
+            raise InputError(f"{error} {_NO_WAVE}") from None
+        files = []
+    outcomes = outcomes_of(
+        files,
+        study,
+        selection,
+        credentials,
+        earlier=published,
+        only_latest_waves=True,
+        progress=progress,
+    )
+    # A wave whose file has been archived is still in the results. A file wins if both have a wave.
+    waves: list[Entry | Solved] = [
+        *_published_waves(published, study, selection),
+        *(outcome for outcome in outcomes if isinstance(outcome, Solved)),
+    ]
+    waves.sort(key=lambda wave: natural_key(wave.record.wave))
+    latest, lines = {place_key(wave.record.site): wave for wave in waves}, list[PlanLine]()
+    for site in sorted(latest, key=natural_key):
+        rows, people = latest[site].rows, latest[site].record.summary.get("people", 0)
+        rows = rows[(rows["subgroup"] == "") & ~has_flag(rows, "outdated")]
+        lines += lines_from(rows_in(rows), people, sizes, independent=has_independent_waves(study))
+    if not lines:
+        reasons = dict.fromkeys(failure.reason for failure in failures(outcomes))
+        raise InputError(
+            "\n".join(reasons) or f"The study has no proportion to plan for. {_NO_WAVE}"
+        )
+    return NextWave(lines, failures(outcomes))
+
+
+def _published_waves(published: Release | None, study: Study, selection: Selection) -> list[Entry]:
+    return [
+        under_todays_questions(under_todays_privacy(entry, study), study)
+        for key, entry in (entries_of(published) if published else {}).items()
+        if selection.covers(*key) and not entry.rows.empty and is_shown(entry.record, study)
+    ]

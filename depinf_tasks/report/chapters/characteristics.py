@@ -1,0 +1,258 @@
+"""Table 1: who took part, with the sites or the groups of one column side by side."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from depinf_schemas.keys import QUARTILES, Level, Topic
+from depinf_schemas.kinds import KINDS
+from depinf_schemas.questions import Indicator
+from depinf_schemas.tables import POOLED
+from depinf_tasks.combine.spelling import Spellings
+from depinf_tasks.report import results as cell
+from depinf_tasks.report.chapters.indicators import main_rows
+from depinf_tasks.report.layout import (
+    INDICATOR,
+    SITE,
+    WAVE,
+    Chapter,
+    Line,
+    Table,
+    Value,
+    WithLimits,
+    known,
+)
+from depinf_tasks.report.order import in_order
+from depinf_tasks.report.results import Results
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.wording import SOME_SITES, span
+
+TITLE = "Sample characteristics"
+# A page has room for this many groups with their intervals, or for this many without.
+_MOST_WITH_INTERVALS, _MOST_WITHOUT = 3, 6
+_CHARACTERISTIC = "Characteristic"
+_NO_ROW = "\N{EN DASH}"
+_ROW_NAMES = {"proportion": "Yes", "mean": "Mean", "median": "Median", "ratio": "Ratio of totals"}
+_ABOUT_INTERVALS = (
+    *("imprecise", "few_events", "zero_or_one", "chain_dependence", "few_trees", "below_naive"),
+    *("high_degrees", "assumes_in_sample", "dominant_hubs", "dominant_weights"),
+)
+
+
+class _Group(NamedTuple):
+    """The people whom one block of columns describes."""
+
+    heading: str
+    site: str
+    subgroup: tuple[Level, ...] = ()
+
+
+class Characteristics:
+    def __init__(self, results: Results) -> None:
+        self._results, study = results, results.study
+        own = {
+            indicator.name: results.latest(indicator, "indicators")
+            for indicator in study.characteristics
+        }
+        seen = [(row.topic, row.key.place) for rows in own.values() for row in rows]
+        self._usual = Spellings(seen, study).usual
+        self._rows = {
+            (row.site, self._usual(row.topic)): row for rows in own.values() for row in rows
+        }
+        self._ordered = {
+            indicator.name: in_order(indicator, own[indicator.name], results)
+            for indicator in study.characteristics
+        }
+        self._by = study.characteristics_by or self._only_sites_first_column()
+        self._questions = study.characteristics
+        self._groups = self._by_column() if self._by else self._by_site()
+        is_weighted = all(question.weights for question in self._questions)
+        self._estimate = "Weighted" if is_weighted else "Estimate"
+
+    def chapter(self) -> Chapter:
+        if not (self._questions and self._rows):
+            return Chapter(TITLE, [])
+        whole = self._table(self._groups, has_intervals=True)
+        if len(self._groups) <= _MOST_WITH_INTERVALS:
+            return Chapter(TITLE, [whole])
+        size = math.ceil(len(self._groups) / math.ceil(len(self._groups) / _MOST_WITHOUT))
+        tables = [replace(whole, media=["sheet"])]
+        for start in range(0, len(self._groups), size):
+            table = self._table(self._groups[start : start + size], has_intervals=False)
+            title = f"{table.title} (continued)" if start else table.title
+            tables.append(replace(table, title=title, media=["page", "document"]))
+        return Chapter(TITLE, tables)
+
+    def shown_in_full(self) -> list[str]:
+        """The questions whose every figure and interval is in the table."""
+        if len(self._groups) > _MOST_WITH_INTERVALS:
+            return []
+        shown = {(group.site, group.subgroup) for group in self._groups}
+        return [
+            question.name
+            for question in self._questions
+            if all(
+                (row.site, self._usual(row.topic).subgroup) in shown
+                for row in self._ordered[question.name]
+            )
+        ]
+
+    def _only_sites_first_column(self) -> str | None:
+        """With one site, the first column that splits a characteristic is taken as chosen."""
+        questions = self._results.study.characteristics
+        columns = (by[0] for question in questions for by in question.by if len(by) == 1)
+        return next(columns, None) if len(self._results.sites) == 1 else None
+
+    def _sites(self) -> dict[str, str]:
+        """Each with its heading, which gives its wave unless all have the same one."""
+        results = self._results
+        sites = [site for site in (POOLED, *results.sites) if site in results.latest_wave]
+        headings = {site: results.names.site(site) for site in sites}
+        if POOLED in headings and len(set(results.latest_wave.values())) > 1:
+            headings[POOLED] = SOME_SITES
+        if len(set(headings.values())) < len(headings):
+            headings = {site: f"{heading} ({site})" for site, heading in headings.items()}
+        if len(set(results.latest_wave.values())) == 1:
+            return headings
+        return {site: f"{name}, {results.latest_wave[site]}" for site, name in headings.items()}
+
+    def _by_site(self) -> list[_Group]:
+        sites = self._sites()
+        return [_Group(name if len(sites) > 1 else "All", site) for site, name in sites.items()]
+
+    def _by_column(self) -> list[_Group]:
+        """Of all sites together, if they are pooled."""
+        sites, groups = self._sites(), []
+        sites = {POOLED: sites[POOLED]} if POOLED in sites else sites
+        rows = [row for question in self._questions for row in self._ordered[question.name]]
+        for site, name in sites.items():
+            prefix = f"{name}, " if len(sites) > 1 else ""
+            own = (
+                row.topic for row in rows if row.site == site and row.topic.columns == (self._by,)
+            )
+            subgroups = dict.fromkeys(self._usual(topic).subgroup for topic in own)
+            labels = [self._results.names.level(level) for (level,) in subgroups]
+            if len({*labels, "All"}) <= len(labels):
+                labels = [level.label for (level,) in subgroups]
+            groups.append(_Group(f"{prefix}All", site))
+            groups += [
+                _Group(prefix + label, site, own)
+                for label, own in zip(labels, subgroups, strict=True)
+            ]
+        return groups
+
+    def _table(self, groups: Sequence[_Group], *, has_intervals: bool) -> Table:
+        results = self._results
+        estimate = f"{self._estimate} ({results.interval})" if has_intervals else self._estimate
+        parts = ["n", "Crude", estimate] if has_intervals else ["n", estimate]
+        stacked = {
+            f"{group.heading}: {part}": (group.heading, part) for group in groups for part in parts
+        }
+        sizes = {f"{group.heading}: n": self._size(group) for group in groups}
+        lines = [Line({_CHARACTERISTIC: "Participants", **sizes})]
+        for question in self._questions:
+            lines += self._lines(question, groups, estimate)
+        if not has_intervals:
+            lines = list(map(_without_intervals, lines))
+        title = f"{TITLE}, by {results.names.column(self._by)}" if self._by else TITLE
+        places = [results.place((group.site, results.latest_wave[group.site])) for group in groups]
+        for part in (SITE, WAVE):
+            if len(names := {place[part] for place in places}) == 1 and (name := names.pop()):
+                title += f", {name}"
+        note = " ".join(self._notes(lines, has_intervals=has_intervals))
+        return Table(
+            title, [INDICATOR, _CHARACTERISTIC], [*stacked, "p"], lines, stacked=stacked, note=note
+        )
+
+    def _notes(self, lines: Sequence[Line], *, has_intervals: bool) -> Iterator[str]:
+        yield "Percentages are of those who answered."
+        if len(self._groups) > 1 and any(line.flags for line in lines):
+            yield "A mark is for at least one figure in its line."
+        if not has_intervals:
+            yield "The tables of single indicators give the intervals."
+        if any(_NO_ROW in line.cells.values() for line in lines):
+            yield (
+                f"{_NO_ROW} There is no figure: nobody there gave this answer, or it is merged "
+                "with another, or it is a median, which is not pooled."
+            )
+
+    def _size(self, group: _Group) -> Value:
+        """Those who answered a question that everyone is asked, and those who did not."""
+        for question in (question for question in self._questions if not question.where):
+            for topic in self._topics(question):
+                row = self._row(group, topic)
+                if row and row.n is not None and row.missing is not None and not row.sites_missing:
+                    return known(row.n + row.missing, "count")
+        wave = self._results.latest_wave[group.site]
+        people = sum(
+            record.summary["people"]
+            for record in self._results.latest_records
+            if group.site in (record.site, POOLED) and record.wave == wave
+        )
+        return "" if group.subgroup else known(people or None, "count")
+
+    def _topics(self, question: Indicator) -> list[Topic]:
+        """One for each answer, in order."""
+        rows = [row for row in main_rows(self._ordered[question.name]) if not row.topic.subgroup]
+        ordered = in_order(question, rows, self._results, by_site=False)
+        return list(dict.fromkeys(self._usual(row.topic) for row in ordered))
+
+    def _row(self, group: _Group, topic: Topic) -> Row | None:
+        return self._rows.get((group.site, topic._replace(subgroup=group.subgroup)))
+
+    def _lines(
+        self, question: Indicator, groups: Sequence[_Group], estimate: str
+    ) -> Iterator[Line]:
+        names = self._results.names
+        title, among = names.title(question.name), names.denominator(question)
+        labels: dict[str, Value] = {INDICATOR: f"{title} (among: {among})" if among else title}
+        asked = [group for group in groups if not group.subgroup or (self._by,) in question.by]
+        missing: dict[str, Value] = {}
+        for at, topic in enumerate(self._topics(question)):
+            rows = {group.heading: row for group in groups if (row := self._row(group, topic))}
+            if not rows:
+                continue
+            first, *others = rows.values()
+            kind = max(rows.values(), key=lambda row: row.has_numbers).kind
+            cells = labels | {_CHARACTERISTIC: names.answer(topic) or _ROW_NAMES[kind]}
+            cells |= {f"{group.heading}: {estimate}": _NO_ROW for group in asked}
+            for heading, row in rows.items():
+                count = row.numerator if KINDS[row.kind].counts_cases else row.n
+                cells[f"{heading}: n"] = known(count, "count")
+                cells[f"{heading}: Crude"] = cell.crude(row) if question.weights else ""
+                cells[f"{heading}: {estimate}"] = cell.with_limits(row)
+                missing[f"{heading}: n"] = cell.missing(row) or missing.get(f"{heading}: n", "")
+            tested = [row for row in rows.values() if row.topic.subgroup]
+            if tested and not at and len({row.site for row in tested}) == 1:
+                cells["p"] = known(max(tested, key=lambda row: row.has_numbers).p_association, "p")
+            yield replace(self._results.line(first, cells, *others), bar=None, is_lead=False)
+            if kind == "median":
+                yield Line(
+                    labels
+                    | {_CHARACTERISTIC: "Quartiles"}
+                    | self._quartiles(topic, groups, estimate)
+                )
+        if any(missing.values()):
+            yield Line(labels | {_CHARACTERISTIC: "Missing"} | missing)
+
+    def _quartiles(
+        self, median: Topic, groups: Sequence[_Group], estimate: str
+    ) -> dict[str, Value]:
+        cells: dict[str, Value] = {}
+        for group in groups:
+            low, high = (self._row(group, median._replace(part=part)) for part in QUARTILES)
+            if low and high and low.has_numbers and high.has_numbers:
+                cells[f"{group.heading}: {estimate}"] = span(low.estimate, high.estimate, "plain")
+                if not math.isnan(low.crude):
+                    cells[f"{group.heading}: Crude"] = span(low.crude, high.crude, "plain")
+        return cells
+
+
+def _without_intervals(line: Line) -> Line:
+    cells = {
+        name: value.value if isinstance(value, WithLimits) else value
+        for name, value in line.cells.items()
+    }
+    flags = tuple(flag for flag in line.flags if flag not in _ABOUT_INTERVALS)
+    return replace(line, cells=cells, flags=flags, causes=())

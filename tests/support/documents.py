@@ -1,0 +1,42 @@
+"""A preview of a few people, and its documents read back by other libraries than wrote them."""
+
+import docx
+import pandas as pd
+
+from tests.support.commands import depinf
+
+HEAD = """name = "desk"
+input = "people.csv"
+columns = { id = "id", degree = "degree", recruiter = "recruiter"%s }
+"""
+
+
+def write_desk(folder, people, settings):
+    """``people`` may have a column for the site."""
+    people.to_csv(folder / "people.csv", index=False)
+    head = HEAD % (', site = "site"' if "site" in people else "")
+    (folder / "study.toml").write_text(head + settings, encoding="utf-8")
+    return folder / "study.toml"
+
+
+class Documents:
+    def __init__(self, folder, printed=None):
+        self.folder, self.printed = folder, printed
+        self.document = docx.Document(folder / "report.docx")
+        self.text = "\n".join(paragraph.text for paragraph in self.document.paragraphs)
+        self.page = (folder / "report.html").read_text(encoding="utf-8")
+        self.rows = pd.read_csv(folder / "estimates.csv").query("quoted")
+
+    def table(self, number):
+        """Of the Word document, from 1."""
+        rows = self.document.tables[number - 1].rows
+        return [[cell.text.replace("\n", "") for cell in row.cells] for row in rows]
+
+    def sheet(self, name):
+        return pd.read_excel(self.folder / "tables.xlsx", name, header=2)
+
+
+def previewed(study):
+    printed = depinf("preview", study, study.parent / "draft")
+    assert printed.status == 0, printed.err
+    return Documents(study.parent / "draft", printed)
