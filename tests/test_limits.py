@@ -8,8 +8,9 @@ import pytest
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.study import load_study
-from depinf_tasks import estimate_table, platforms, read_results
+from depinf_tasks import estimate_table, read_results
 from depinf_tasks.analysis import limits
+from depinf_tasks.system import platforms
 from tests.support.studies import publish, solved, write_study
 
 

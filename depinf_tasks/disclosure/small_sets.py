@@ -24,9 +24,11 @@ def count_small_sums(sets: FloatArray, size: FloatArray, least: int) -> int:
     """
     _, strength, basis = np.linalg.svd(sets * np.sqrt(size), full_matrices=False)
     basis = basis[strength > _ZERO * strength.max(initial=1)]
+    # A leverage can equal this limit exactly, and then rounding error must not decide.
+    limit = size / (least - 0.5) * (1 + _ZERO)
     while len(basis):
         leverage = (basis**2).sum(axis=0)
-        safe = basis[:, (leverage <= size / (least - 0.5)) & (leverage > _ZERO)]
+        safe = basis[:, (leverage <= limit) & (leverage > _ZERO)]
         if not safe.size:
             break
         # Keep the combinations that involve none of the safe people, and look at those again.

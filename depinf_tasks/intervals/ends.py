@@ -154,6 +154,9 @@ def _correlation(fit: Fit, variance: float, of_sides: list[float]) -> float:
     if not (first and second):
         return 0.0
     implied = (first + second - variance) / (2 * math.sqrt(first * second))
+    # Where the sides' variances add up exactly, rounding error must not decide the sign.
+    if abs(implied) < 1e-9:
+        return 0.0
     return min(max(implied, -1.0), 0.0 if fit.rarest < FEW_EVENTS else 0.9)
 
 

@@ -167,3 +167,14 @@ def test_leverage_misses_no_small_combination(sets, size):
     small = vectors[np.abs(vectors) @ size < 10]
     in_span = small[np.abs(small - small @ np.linalg.pinv(sets) @ sets).max(axis=1) < 1e-9]
     assert count_small_sums(sets, size, 10) >= np.linalg.matrix_rank(in_span)
+
+
+def test_rounding_error_does_not_decide_what_is_withheld():
+    """Some leverages here equal the limit exactly, and their last digit depends on the order."""
+    rows = "11111111 10101100 01010011 10010101 01100010 00000111 11111000"
+    sets, size = (
+        np.array([list(row) for row in rows.split()], float),
+        np.array([2, 1, 4, 3, 1, 2, 1, 2.0]),
+    )
+    orders = np.random.default_rng(0).permuted(np.tile(np.arange(8), (200, 1)), axis=1)
+    assert len({count_small_sums(sets[:, order], size[order], 5) for order in orders}) == 1

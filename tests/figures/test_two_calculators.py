@@ -11,7 +11,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 from depinf_schemas.keys import Scope
 from depinf_schemas.kinds import KINDS
@@ -24,7 +24,7 @@ from depinf_tasks.publish.release import to_files
 from depinf_tasks.results.table import rows_in
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.figures import calculator
-from tests.figures.generated import LABELS, SITES, examples, studies
+from tests.figures.generated import LABELS, SITES, examples, generate, studies
 from tests.support.studies import comparable, solved
 
 
@@ -116,6 +116,7 @@ def with_names(value, names):
 
 @examples(2)
 @given(studies)
+@example(generate(8195, "n", "rds2"))  # Here two groups' variances add up exactly.
 def test_renaming_and_reordering_sites_levels_and_people_changes_nothing(case):
     old = sorted({name.casefold() for name in (*SITES, *LABELS)}, reverse=True)
     names = {name: f"name {chr(97 + at)}" for at, name in enumerate(old)}

@@ -73,7 +73,10 @@ def test_two_spellings_of_a_site_are_published_as_one(tmp_path):
     [
         (FLIPPED % "sotuh", "no site has that name. Did you mean 'south'?"),
         ("[[overrides]]\nwave = 2026", "no wave has that name. If it has not arrived"),
-        ("[missing_codes]\nhivv = [9]", "'hivv', which is no column in use. Did you mean 'hiv'?"),
+        (
+            "[missing_codes]\nhivv = [9]",
+            "'hivv', which is not a column in use. Did you mean 'hiv'?",
+        ),
         ('[rename]\ndegre = "q1"', "Did you mean 'degree'?"),
         ('[types]\nhvi = "number"', "types names 'hvi'"),
         ('[[overrides]]\nsite = "north"\nmissing_codes = { hivv = 9 }', "Did you mean 'hiv'?"),
