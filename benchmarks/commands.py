@@ -40,7 +40,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         (study := Path(scratch, "study.toml")).write_text(STUDY.format(input=survey.as_posix()))
         cases = {
-            f"`depinf estimate`, at {FIRST_RELEASE}": (
+            "`depinf estimate` of version 0.1": (
                 estimate,
                 released(FIRST_RELEASE, Path(scratch)),
             ),

@@ -73,7 +73,7 @@ def main():
     print_table(
         [
             {
-                "version": name,
+                "version": "0.1" if name == FIRST_RELEASE else name,
                 "rows": f"{rows:,}",
                 "an estimate": f"{1000 * seconds / len(variances):.1f} ms",
                 "speed-up": f"{before / seconds:.1f}x",

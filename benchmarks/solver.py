@@ -29,11 +29,11 @@ def timed(call, repeats):
 
 def against_highs(people, degree, ties):
     cases = {
-        "hiv": (people["hiv"], None, 100),
-        "age": (people["age"], None, 100),
-        "hiv, weighted": (people["hiv"], 1 / np.maximum(degree, 1), 150),
+        "hiv": (people["hiv"], None),
+        "age": (people["age"], None),
+        "hiv, weighted": (people["hiv"], 1 / np.maximum(degree, 1)),
     }
-    for name, (x, weights, target) in cases.items():
+    for name, (x, weights) in cases.items():
         r = influence_of_mean(x, weights)
         baseline, _ = timed(partial(highs, np.outer(r, r), degree, ties, gap=1e-3), 5)
         ours, found = timed(partial(mean_interval, x, degree, ties, weights=weights), 51)
@@ -43,7 +43,6 @@ def against_highs(people, degree, ties):
             "depinf": f"{ours * 1000:.1f} ms",
             "gap": f"{found.gap:.0e}",
             "speed-up": f"{baseline / ours:.0f}x",
-            "target": f"{target}x",
         }
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import Study
-from depinf_tasks.simulate.demo import as_exports, simulate_wave
+from depinf_tasks.simulate.demo import as_exports, simulate_wave, write_demo
 from tests.support.commands import depinf
 from tests.support.runs import finish
 
@@ -160,3 +160,11 @@ def test_links_lead_somewhere(page):
             assert anchor in {
                 re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings
             }
+
+
+def test_the_tutorial_explains_every_warning_of_its_check(tmp_path):
+    write_demo(tmp_path)
+    [(_, study)] = blocks(PAGES["docs/tutorial.md"], "toml")
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    warnings = re.findall(r"warning: (\w+)", succeeds("check", tmp_path / "study.toml").out)
+    assert set(warnings) == {"degree_missing"}

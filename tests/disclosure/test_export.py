@@ -112,7 +112,9 @@ covariates = ["age", "sex"]
     assert len(rows) == read_results(tmp_path / "results").estimates["quoted"].sum()
     shares = rows.loc[rows["kind"] == "proportion", ["estimate", "ci_low", "ci_high"]]
     assert shares.equals(shares.round(3))
-    assert rows[["se", "variance", "share", "n_effective"]].isna().all(axis=None)
+    assert rows[["se", "variance", "share"]].isna().all(axis=None)
+    # The effective size gives the printed design effect, and has no digit beyond that.
+    assert rows["n_effective"].equals(rows["n_effective"].round(2))
     parts = rows.query("indicator == 'hiv' and kind == 'proportion' and scope == 'site_wave'")
     totals = parts.groupby([parts["group"] == "all", "site", "wave"])[["n", "numerator"]].sum()
     assert totals.loc[True].equals(totals.loc[False])

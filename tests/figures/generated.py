@@ -27,7 +27,7 @@ def examples(count):
     return settings(
         max_examples=int(asked or count),
         derandomize=not asked,
-        phases=[Phase.generate],
+        phases=[Phase.explicit, Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
 

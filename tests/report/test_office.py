@@ -60,6 +60,9 @@ def test_the_workbook_is_formatted_and_linked(demo):
     book = openpyxl.load_workbook(demo[0] / "tables.xlsx")
     links = [cell.hyperlink.location for cell in book["Contents"]["A"] if cell.hyperlink]
     assert links == [f"'{name}'!A1" for name in book.sheetnames[1:]]
+    for table in book.worksheets[1:-1]:
+        headings = [cell.value for cell in table[3]]
+        assert all(headings[: headings.index("Notes")]), table.title
     assert {"HIV", "Participants", "Care cascade", "Models", "Trends", "Notes"} < set(
         book.sheetnames
     )

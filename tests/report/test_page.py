@@ -55,9 +55,10 @@ def test_the_demos_report(page, demo):
     text = show(page, output)
     order = ("Harbour, 2026: stale", "new, 2026: failed", "1,761 people took part at 3 sites")
     assert sorted(order, key=text.index) == list(order)
+    key_results = page.locator("table", has_text="If independent").first
     for site in ("Hillside", "Riverside"):
         row = rows.loc["hiv", site.lower(), "all"]
-        line = page.locator("table").first.locator("tr", has_text=site).first.inner_text()
+        line = key_results.locator("tr", has_text=site).first.inner_text()
         assert f"{row['numerator']:.0f}/{row['n']}" in line
         assert f"{row['estimate']:.1%}\t{row['ci_low']:.1%} to {row['ci_high']:.1%}" in line
         assert ("[b]" in line) == (site == "Riverside")
@@ -69,7 +70,7 @@ def test_the_demos_report(page, demo):
     ):
         assert page.locator(f'svg[aria-label^="{plot}"]').first.bounding_box()["height"] > 80
     for words in (
-        *("[b] Widened for clustering", "Not included: new.", "Sex: Female", "Age: Under 25"),
+        *("[b] Allows for clustering", "Not included: new.", "Sex: Female", "Age: Under 25"),
         *("prevalence ratios", "degree_missing", "ortools 9", "RDS-II", "Longest chain"),
         *(
             "does not show that nothing changed",
@@ -81,7 +82,7 @@ def test_the_demos_report(page, demo):
     for words in ("sex=", "age<", "(pooled)", "missing_value", "People by seed", "None", "nan "):
         assert words not in text
     page.get_by_text("Recruitment plots for Hillside").click()
-    assert "Homophily: HIV prevalence" in page.inner_text("body")
+    assert "recruiter and recruit: HIV prevalence" in page.inner_text("body")
     assert page.locator('svg[aria-label^="Recruitment at hillside"]').first.is_visible()
     assert fits_a_phone_and_a_desk(page)
     assert page.pdf().count(b"/Type /Page\n") in range(6, 16)

@@ -120,3 +120,12 @@ def test_a_figure_says_all_sites_only_if_it_has_them(release, wave, name):
     bars, _ = cascade_plot({"All sites": [Bar("HIV", row)], "north": [Bar("HIV", None)]}).axes
     assert forest.get_yticklabels()[0].get_text() == name
     assert "".join(bars.get_title(side) for side in ("left", "center")) == name
+
+
+def test_the_summary_dates_a_site_that_missed_the_latest_wave(tmp_path):
+    study = load_study(write_study(tmp_path, end="[pooling]", sites=()))
+    for site, wave, cases in (("east", "2026", 40), ("north", "2026", 60), ("south", "2025", 20)):
+        write_wave(tmp_path, site, wave, survey(200).assign(hiv=np.arange(200) < cases))
+    release = merged(solved(study), study, None, "", force=False)
+    summary = " ".join(describe(Results(release, for_outsiders=False)).summary)
+    assert "from 10.0% at south (in 2025) to 30.0% at north." in summary

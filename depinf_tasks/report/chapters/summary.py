@@ -87,13 +87,19 @@ def _finding(title: str, rows: Sequence[Row], results: Results) -> str:
         parts.append(f"{_quoted(known[0], results)}{_place(known[0], results)}")
     sites = [row for row in known if row.site != POOLED and math.isfinite(row.estimate)]
     if len(sites) > 1:
-        ends = (pick(sites, key=lambda row: row.estimate) for pick in (min, max))
-        (low, first), (high, last) = ((estimate(row), results.names.site(row.site)) for row in ends)
+        lowest, highest = (pick(sites, key=lambda row: row.estimate) for pick in (min, max))
+        low, high = estimate(lowest), estimate(highest)
         # A site that is withheld, or shown as a range, could lie outside the others.
         which = "" if len(sites) == len(results.sites) else " among the sites with a figure"
-        words = f"from {low} at {first} to {high} at {last}"
+        words = f"from {low} at {_site(lowest, results)} to {high} at {_site(highest, results)}"
         parts.append((f"{low} at each site" if str(low) == str(high) else words) + which)
     return f"{title}: {', '.join(parts)}." if parts else ""
+
+
+def _site(row: Row, results: Results) -> str:
+    """A site that missed the latest wave is named with the wave that its figure is from."""
+    name, wave = results.names.site(row.site), row.key.wave
+    return name if wave == results.waves[-1] else f"{name} (in {wave})"
 
 
 def _place(row: Row, results: Results) -> str:

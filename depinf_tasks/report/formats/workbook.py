@@ -106,6 +106,7 @@ def _headings(heading: str, table: Table) -> list[str]:
         return ["n", "N"]
     if WithLimits in kinds:
         name, _, interval = heading.removesuffix(")").rpartition(" (")
+        name = name or interval  # The heading may name no interval, as in "Number of people".
         if heading in table.stacked:
             interval = f"{table.stacked[heading][0]}: {interval}"
         return [name, *(f"{interval}, {end}" for end in ("lower", "upper"))]
