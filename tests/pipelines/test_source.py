@@ -269,7 +269,10 @@ def test_a_connection_can_be_a_block(server, sqlite, tmp_path, kind):
 @pytest.mark.parametrize(
     ("top", "said"),
     [
-        (SOURCE.replace("env/SURVEY_DB", f"postgresql://a:{PASSWORD}@b/c"), "hold no password"),
+        (
+            SOURCE.replace("env/SURVEY_DB", f"postgresql://a:{PASSWORD}@b/c"),
+            "must not hold a password",
+        ),
         (SOURCE.replace("env/SURVEY_DB", "env/NOT_SET"), "NOT_SET is not set"),
         (SOURCE.replace("env/SURVEY_DB", "sqlite:///typo.db"), "file that is not there"),
         (SOURCE.replace("survey", "survey where site = {site}"), "Name site under [columns]"),

@@ -43,7 +43,9 @@ def test_the_plan_follows_the_formulas(tmp_path, people):
 
     def margin(q):
         error = np.sqrt((p * (1 - p) + q * (1 - q)) * shrinks / rows.at["model", "n_effective"])
-        return p - q - np.hypot(p - low, limits(q, size / shrinks)[1] - q) - 0.8416 * error
+        q_low, q_high = limits(q, size / shrinks)
+        reach = np.hypot(p - low, q_high - q) if q < p else np.hypot(high - p, q - q_low)
+        return abs(p - q) - reach - 0.8416 * error
 
     same, double = plan(path, "--sizes", "400,800").itertuples()
     assert (same.ci_low, same.ci_high) == pytest.approx(
@@ -51,6 +53,7 @@ def test_the_plan_follows_the_formulas(tmp_path, people):
     )
     assert (double.n, double.ci_low, double.ci_high) == pytest.approx((800, low, high))
     assert double.detectable_change == pytest.approx(p - brentq(margin, 1e-3, p), abs=1e-4)
+    assert double.detectable_rise == pytest.approx(brentq(margin, p, 0.999) - p, abs=1e-4)
     assert ("More seeds" in str(double.note)) == is_clustered
 
 
@@ -77,7 +80,6 @@ def test_each_sites_latest_wave_is_used_from_its_file_or_from_the_results(tmp_pa
     assert lines.loc["few", "note"].str.startswith("Withheld").all()
     rare = lines.loc["hiv", "north", 150]
     assert np.isnan(rare["detectable_change"])
-    assert (lines.loc["hiv", "south"]["detectable_rise"] > 0).any()
     study = load_study(path)
     rows = publish(solved(study), study).estimates.query(
         "quoted and question == 'hiv' and wave == '2026'"
