@@ -102,7 +102,6 @@ def test_a_schedule_fires_on_a_private_server(tmp_path, unconfigured, with_a_dat
     assert private[-1].read_text() not in (tmp_path / "serve.log").read_text()
 
 
-@pytest.mark.thorough
 def test_servers_that_start_at_once_each_get_their_own_address(tmp_path, with_a_database):
     with ExitStack() as servers, ThreadPoolExecutor() as threads:
 

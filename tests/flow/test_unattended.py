@@ -204,7 +204,6 @@ def cluster(tmp_path, server):
             yield address, workers
 
 
-@pytest.mark.thorough
 def test_a_local_dask_cluster_needs_one_setting(tmp_path, server):
     study = write_study(tmp_path, end='[runner]\ndask = "local"\nworkers = 1', sites=["north"])
     finish("depinf", "run", study, log=tmp_path / "log")

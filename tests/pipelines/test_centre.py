@@ -35,7 +35,6 @@ def states(release):
     return {it.site: it.state for it in release.manifest.site_waves}
 
 
-@pytest.mark.thorough
 def test_the_demos_centre_has_the_rows_of_one_run_over_all_the_files(server, tmp_path):
     printed = depinf("demo", "--centre", tmp_path / "apart")
     assert (printed.status, "differs" in printed.err) == (0, False), printed.err

@@ -146,7 +146,6 @@ def test_a_damaged_byte_never_changes_a_number(sent):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("value", [math.nan, math.inf, 0.0, 1e300])
 @pytest.mark.slow
-@pytest.mark.thorough
 def test_whatever_passes_the_checks_can_be_pooled_and_published(sent, value):
     table, passed = pq.read_table(sent), 0
     kinds, rows = ("proportion", "group_ratio", "mean"), table.to_pandas()

@@ -77,17 +77,7 @@ def test_the_model_interval_finds_what_the_bound_misses():
 
 
 @pytest.mark.parametrize(
-    "kind",
-    [
-        pytest.param(it, marks=[pytest.mark.thorough] * (it not in KINDS | EFFECTS))
-        for it in KINDS
-        | TABULATED
-        | COMBINED
-        | OVER_SITES
-        | SUCCESSIVE
-        | EFFECTS
-        | COMBINED_EFFECTS
-    ],
+    "kind", [*KINDS, *TABULATED, *COMBINED, *OVER_SITES, *SUCCESSIVE, *EFFECTS, *COMBINED_EFFECTS]
 )
 @pytest.mark.slow
 def test_every_kind_covers(kind):
