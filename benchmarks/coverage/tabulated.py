@@ -34,8 +34,22 @@ def table_of(survey, analysis, columns):
         return pd.Categorical(values.astype(int).astype(str)) if use.role == "category" else values
 
     values, design = {use: decoded(use) for use in analysis.column_uses()}, survey.design
-    graph = design.degree, 1 / survey.weights, design.ties, design.recruitment[0]
-    return result_rows(planned(Survey("site", "1", values, *graph, (), b"", {}, {}), analysis))
+    site_wave = Survey(
+        site="site",
+        wave="1",
+        values=values,
+        degree=design.degree,
+        bound=design.degree,
+        weight_degree=1 / survey.weights,
+        ties=design.ties,
+        forest=design.recruitment[0],
+        findings=(),
+        fingerprint=b"",
+        titles={},
+        level_names={},
+        counts={},
+    )
+    return result_rows(planned(site_wave, analysis))
 
 
 def _rows(survey, analysis, columns, indicator):

@@ -13,6 +13,7 @@ import pytest
 
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
+from depinf_tasks.results.wording import number
 from tests.support.commands import depinf
 from tests.support.every_kind import write_every_kind
 from tests.support.reader import everything_in
@@ -114,7 +115,13 @@ covariates = ["age", "sex"]
     assert shares.equals(shares.round(3))
     assert rows[["se", "variance", "share"]].isna().all(axis=None)
     # The effective size gives the printed design effect, and has no digit beyond that.
-    assert rows["n_effective"].equals(rows["n_effective"].round(2))
+    exact = read_results(tmp_path / "results").estimates.query("quoted")["n_effective"]
+    sizes = rows[["n", "n_effective"]].assign(exact=exact.to_numpy()).dropna()
+    assert len(sizes) > 20
+    for n, size, true_size in sizes.itertuples(index=False):
+        assert number(n / size) == number(n / true_size)
+        if decimals := len(f"{size:.12g}".partition(".")[2]):
+            assert number(n / round(true_size, decimals - 1)) != number(n / size)
     parts = rows.query("indicator == 'hiv' and kind == 'proportion' and scope == 'site_wave'")
     totals = parts.groupby([parts["group"] == "all", "site", "wave"])[["n", "numerator"]].sum()
     assert totals.loc[True].equals(totals.loc[False])
