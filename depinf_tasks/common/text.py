@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -109,3 +109,12 @@ def first_few(names: Sequence[str], most: int = 5) -> str:
 def on_one_line(text: str) -> str:
     """Text from outside, which must not pass for further lines of a log, or steer a terminal."""
     return " ".join(re.sub("[\x7f-\x9f]", " ", printable(text)).split())
+
+
+def listed(words: Iterable[str], last_joined_by: str = "and") -> str:
+    """
+    >>> listed("abc")
+    'a, b and c'
+    """
+    *first, last = words
+    return f"{', '.join(first)} {last_joined_by} {last}" if first else last

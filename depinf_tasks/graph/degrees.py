@@ -63,7 +63,8 @@ def for_weights(reported: FloatArray, degree: IntArray, rules: Degree) -> FloatA
         return None
     if rules.weights == "reported":
         return np.where(positive, reported, reported[positive].max())
-    return np.where(positive, degree, np.median(reported[positive]))
+    # A cap of 0 would leave a person with no ties at 0, and give them an infinite weight.
+    return np.where(positive, np.maximum(degree, 1), np.median(reported[positive]))
 
 
 def within_the_sample(degree: IntArray, ties: IntArray, rules: Degree) -> IntArray:

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple, Self, get_args
 from matplotlib.figure import Figure
 
 from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
+from depinf_tasks.common.text import listed
 from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.wording import (
     FOOTNOTES,
@@ -21,12 +22,13 @@ from depinf_tasks.results.wording import (
     number,
     span,
     warnings_in,
+    within,
 )
 
 Medium = Literal["page", "sheet", "document"]
 EVERY_MEDIUM: tuple[Medium, ...] = get_args(Medium)
 INDICATOR, SITE, WAVE = "Indicator", "Site", "Wave"
-ANSWER, DENOMINATOR = "Answer", "Denominator"
+ANSWER, DENOMINATOR, CASES_OF_PEOPLE = "Answer", "Denominator", "n/N"
 # Tables of no more lines than this, on average, read better as one.
 _SHORT = 3.5
 _OF_A_WHOLE_SURVEY = (
@@ -41,7 +43,9 @@ class Number(NamedTuple):
     is_bracketed: bool = False
 
     def __str__(self) -> str:
-        text = number(self.value, self.unit)
+        return self.bracketed(number(self.value, self.unit))
+
+    def bracketed(self, text: str) -> str:
         return f"[{text}]" if self.is_bracketed else text
 
 
@@ -69,7 +73,8 @@ class WithLimits(NamedTuple):
     limits: Limits
 
     def __str__(self) -> str:
-        return f"{self.value} ({str(self.limits).replace(' pp', '').replace('%', '')})"
+        value = self.value.bracketed(within(*self.limits, self.value.value))
+        return f"{value} ({str(self.limits).replace(' pp', '').replace('%', '')})"
 
 
 Value = str | Number | Fraction | Limits | WithLimits
@@ -160,22 +165,34 @@ class Table:
 
     @property
     def lower_headings(self) -> list[str]:
-        """Those of the figures."""
-        return [self.stacked.get(heading, ("", heading))[1] for heading in self.figures]
+        """Those of the figures. A table of means counts people, but no cases."""
+        headings = [self.stacked.get(heading, ("", heading))[1] for heading in self.figures]
+        if any("/" in str(line.cells.get(CASES_OF_PEOPLE)) for line in self.lines):
+            return headings
+        return ["N" if heading == CASES_OF_PEOPLE else heading for heading in headings]
 
     @property
     def has_details(self) -> bool:
         return any(line.is_detail for line in self.lines)
 
     @cached_property
-    def has_subheadings(self) -> bool:
-        """An indicator's label is long, so above several lines it gets a row of its own."""
-        indicators = {line.cells.get(INDICATOR) for line in self.lines}
-        return INDICATOR in self.labels[:-1] and len(indicators) < len(self.lines)
+    def _labels_above(self) -> int:
+        """How many of the first labels get a row of their own, above the lines that share them.
+
+        That leaves room for the other columns. A site takes its wave along, if it has only one.
+        """
+        first = [SITE, WAVE] if list(self.labels[:2]) == [SITE, WAVE] else self.labels[:1]
+        if not {INDICATOR, SITE} & {*first} or len(first) == len(self.labels):
+            return 0
+        blocks = self._count_distinct(first)
+        return len(first) if self._count_distinct(first[:1]) == blocks < len(self.lines) else 0
+
+    def _count_distinct(self, labels: Sequence[str]) -> int:
+        return len({tuple(map(line.cells.get, labels)) for line in self.lines})
 
     @property
     def label_columns(self) -> Sequence[str]:
-        return self.labels[1:] if self.has_subheadings else self.labels
+        return self.labels[self._labels_above :]
 
     def texts(self) -> Iterator["Printed"]:
         """A label that the line above has too is left blank."""
@@ -185,11 +202,10 @@ class Table:
             changed = (at for at, label in enumerate(above[:-1]) if label != labels[at])
             same, above = next(changed, len(above[:-1])), labels
             labels = [""] * same + labels[same:]
-            subheading = labels.pop(0) if self.has_subheadings else ""
             yield Printed(
                 line,
-                subheading,
-                labels,
+                ", ".join(filter(None, labels[: self._labels_above])),
+                labels[self._labels_above :],
                 [str(line.cells.get(heading, "")) for heading in self.figures],
             )
 
@@ -216,6 +232,14 @@ class Chapter:
     tables: Sequence[Table]
     intro: str = ""
     pictures: Sequence[Picture] = ()
+    in_captions: str = ""
+    """What follows a table's title in a caption, to tell it from the question's other tables."""
+
+    def caption_of(self, table: Table) -> str:
+        title = (
+            table.title if table.title.startswith(self.title) else table.title + self.in_captions
+        )
+        return f"{title}. Denominator: {table.denominator}" if table.denominator else title
 
     def as_one_table(self) -> Table:
         if len(self.tables) == 1 and INDICATOR in self.tables[0].labels:
@@ -301,9 +325,10 @@ class Report:
     def footnotes(self, table: Table) -> list[str]:
         flags = {flag for line in table.lines for flag in line.flags}
         footnotes = [table.note] if table.note else []
-        if table.shared_flags:
-            shared = "; ".join(_footnote(flag, table).lower() for flag in table.shared_flags)
-            footnotes.append(f"On every line: {shared}.")
+        footnotes += [
+            f"{self._marks[flag]} On every line: {_footnote(flag, table).lower()}."
+            for flag in table.shared_flags
+        ]
         footnotes += [
             f"{mark} {_footnote(flag, table)}."
             for flag, mark in self._marks.items()
@@ -313,8 +338,14 @@ class Report:
         return [*footnotes, *(f"[{at}] {notes[at]}" for at in sorted(notes))]
 
     def warnings(self, tables: Iterable[Table]) -> list[tuple[str, str, str]]:
-        """The name, mark and meaning of each flag that a line of these tables has."""
-        return [(flag, self._marks.get(flag, ""), WARNINGS[flag]) for flag in flags_in(tables)]
+        """The name, mark and meaning of each flag that a line of these tables has.
+
+        Those that have no mark come first, and then the signs, and then the letters.
+        """
+        raised = flags_in(tables)
+        flags = [flag for flag in raised if flag not in self._marks]
+        flags += [flag for flag in self._marks if flag in raised]
+        return [(flag, self._marks.get(flag, ""), WARNINGS[flag]) for flag in flags]
 
 
 def _footnote(flag: str, table: Table) -> str:
@@ -322,7 +353,7 @@ def _footnote(flag: str, table: Table) -> str:
     if names := [
         explanation.name for cause, explanation in EXPLANATIONS.items() if cause in causes
     ]:
-        return f"Imprecise, mainly because of {', or of '.join(names)}"
+        return f"Imprecise, mainly because of {listed(names, 'or')}"
     return FOOTNOTES.get(flag) or flag.replace("_", " ").capitalize()
 
 

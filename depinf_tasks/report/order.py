@@ -14,11 +14,11 @@ from depinf_tasks.results.row import Row
 def in_order(
     question: Question, rows: Sequence[Row], results: Results, *, by_site: bool = True
 ) -> list[Row]:
-    """By site, as they are, and then by ``by`` entry, subgroup and answer."""
+    """By site, as they are, and then by ``by`` entry, subgroup, answer and a term's level."""
 
     def levels_of(topic: Topic) -> tuple[Level, ...]:
         answer = [results.study.answer_level(question, topic.answer)] if topic.answer else []
-        return *topic.subgroup, *answer
+        return *topic.subgroup, *answer, *topic.versus[:1]
 
     sites = {site: at for at, site in enumerate(dict.fromkeys(row.site for row in rows))}
     groupings = dict.fromkeys([(), *question.groupings, *(row.topic.columns for row in rows)])

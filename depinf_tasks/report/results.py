@@ -13,7 +13,7 @@ from depinf_schemas.questions import Indicator, Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.combine.rows import are_numbers, waves_among
 from depinf_tasks.common.ordering import natural_key
-from depinf_tasks.common.text import first_few
+from depinf_tasks.common.text import first_few, listed
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.layout import (
     SITE,
@@ -26,11 +26,10 @@ from depinf_tasks.report.layout import (
     WithLimits,
     known,
 )
-from depinf_tasks.results.names import Names
+from depinf_tasks.results.names import ALL_SITES, Names
 from depinf_tasks.results.row import Row, not_included
-from depinf_tasks.results.wording import own_note, quoted_rows
+from depinf_tasks.results.wording import in_place_of_numbers, own_note, quoted_rows
 
-_WITHOUT_NUMBERS = {"suppressed": "Withheld", "empty": "Nobody", "failed": "No estimate"}
 _LEADING = 5
 _MOST_SITES_NAMED = 8
 _YEARS = range(1950, 2200)
@@ -56,6 +55,8 @@ class Results:
             {wave for of_site in waves.values() for wave in of_site}, key=natural_key
         )
         self._place = {site: at for at, site in enumerate([POOLED, *self.sites])}
+        lacks_sites = any(row.sites_missing and row.topic.is_of_everyone for row in self.rows)
+        self._pool = "Sites pooled" if lacks_sites else ALL_SITES
         self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = f"{self.study.level * 100:g}%"
         self.interval = f"{self.level} {'model interval, no bound' if self.is_model else 'CI'}"
@@ -158,10 +159,17 @@ class Results:
             return f"the {len(sites)} sites other than {listed(missing)}"
         return f"all {len(sites)} sites"
 
+    def dated_site(self, row: Row) -> str:
+        """A site that missed the latest wave is named with the wave that its figure is from."""
+        name, wave = self.names.site(row.site), row.key.waves[-1]
+        return name if wave == self.waves[-1] else f"{name} (in {wave})"
+
     def place(self, place: Place) -> dict[str, Value]:
         """A study that names no sites, or no waves, shows none."""
+        site = self.names.site(place[0])
+        site = self._pool if site == ALL_SITES else site
         return {
-            SITE: "" if self.sites == [DEFAULT_SITE] else self.names.site(place[0]),
+            SITE: "" if self.sites == [DEFAULT_SITE] else site,
             WAVE: "" if self.waves == [DEFAULT_WAVE] else place[1],
         }
 
@@ -211,13 +219,13 @@ class Results:
         note = row.note and own_note(row.note).removeprefix(not_included(row.sites_missing)).strip()
         if not row.key.sites:
             return note
-        included = f"It rests on {self.sites_of(row)}." if row.key.is_over_time else ""
-        left_out = not_included(tuple(map(self.names.site, row.sites_missing)))
-        return " ".join(filter(None, [included, left_out, note]))
+        if row.key.is_over_time:
+            return f"It rests on {self.sites_of(row)}. {note}".strip()
+        return f"{not_included(tuple(map(self.names.site, row.sites_missing)))} {note}".strip()
 
 
 def estimate(row: Row) -> Value:
-    return _WITHOUT_NUMBERS.get(row.status) or row.range or _number(row)
+    return in_place_of_numbers(row) or _number(row)
 
 
 def _number(row: Row) -> Number:
@@ -252,12 +260,3 @@ def people(row: Row) -> Value:
 def fraction(row: Row) -> Value:
     cases = row.numerator if KINDS[row.kind].counts_cases else math.nan
     return "" if row.n is None else Fraction(cases, row.n)
-
-
-def listed(words: Iterable[str]) -> str:
-    """
-    >>> listed("abc")
-    'a, b and c'
-    """
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last

@@ -14,6 +14,7 @@ from depinf_tasks.common.text import squeezed
 from depinf_tasks.ingest.words import is_named
 from depinf_tasks.results.table import topics_in
 
+ALL_SITES = "All sites"
 _PLAIN = {"true": "Yes", "false": "No", OTHER: "Other"}
 
 
@@ -24,11 +25,13 @@ class Names:
         self._questions = {question.name: question for question in analysis.questions}
         self._analysis, self._labels = analysis, analysis.labels
         self._titles = titles or {}
+        steps = (step for step in analysis.indicators if step.name in analysis.cascade)
+        self._steps_where_1_is_yes = {step.outcome for step in steps if not step.positive}
         self.level, self.indicator = cache(self._level), cache(self._indicator)
         self.title, self._label = cache(self._title), cache(self._label_of)
 
     def site(self, name: str) -> str:
-        return for_place(self._labels.sites, name) or ("All sites" if name == POOLED else name)
+        return for_place(self._labels.sites, name) or (ALL_SITES if name == POOLED else name)
 
     def column(self, name: str) -> str:
         return self._label(name) or name
@@ -41,6 +44,10 @@ class Names:
         return ", ".join(
             self._condition(column, wanted) for column, wanted in question.where.items()
         )
+
+    def with_denominator(self, title: str, question: Question) -> str:
+        among = self.denominator(question)
+        return f"{title} (among: {among})" if among else title
 
     def answer(self, topic: Topic) -> str:
         question = self._questions.get(topic.question)
@@ -95,9 +102,11 @@ class Names:
         if isinstance(wanted, Range):
             return f"{self.column(column)} {_in_words(wanted).lower()}"
         levels = " or ".join(self.level(Level(column, name)) for name in wanted)
+        if levels == "1" and column in self._steps_where_1_is_yes:
+            levels = "yes"
         if levels.casefold() in ("yes", "positive", "negative"):
             return f"{self.column(column)} {levels.lower()}".removesuffix(" yes")
-        return f"{self.column(column)}: {levels}"
+        return f"{self.column(column)} = {levels}"
 
     def _level(self, level: Level) -> str:
         given = for_column(self._labels.levels, level.column) or {}

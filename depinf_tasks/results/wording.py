@@ -61,9 +61,12 @@ WARNINGS = {
         "allows for cases that the sample missed."
     ),
     "no_variation": "Everyone gave the same answer, so nothing shows how far others might differ.",
-    "dominant_hubs": "A few people report much of the total degree.",
+    "dominant_hubs": "A few people report networks that are far larger than the others'.",
     "dominant_weights": "A few people carry much of the weight.",
-    "below_naive": "The formula fell below the naive variance, so the naive one is used.",
+    "below_naive": (
+        "The variance came out smaller than that of independent people, so the interval uses the "
+        "larger one."
+    ),
     "missing_sites": "Some sites are not in this average.",
     "levels_differ": (
         "Some sites or waves do not have this level, but have another that is missing here. If "
@@ -115,8 +118,10 @@ FOOTNOTES = {
     "few_trees": "From one or two seeds",
     "many_missing": "Over a third did not answer",
     "small_n": "Fewer than 30 people",
-    "zero_or_one": "Nobody or everybody",
-    "dominant_hubs": "A few people know very many",
+    "few_events": "Fewer than five people have the outcome, or lack it",
+    "zero_or_one": "Nobody, or everybody, has the outcome",
+    "below_naive": "Uses the variance of independent people, which was the larger",
+    "dominant_hubs": "A few people have very large networks",
     "dominant_weights": "A few people carry much of the weight",
     "levels_differ": "Sites may spell this level differently",
     "kinds_differ": "A mean of answers that are all 0 or 1 here",
@@ -140,6 +145,7 @@ WAYS: dict[Way, str] = {
 }
 
 _HUGE = 1e6
+_MOST_DECIMALS = 5
 
 
 def quoted_rows(estimates: pd.DataFrame) -> list[Row]:
@@ -212,6 +218,12 @@ def differences_in(findings: pd.DataFrame) -> dict[str, str]:
     }
 
 
+def in_place_of_numbers(row: Row) -> str:
+    """The words, or the range, that stand for a figure that is not shown. Otherwise a blank."""
+    words = {"suppressed": "Withheld", "empty": "Nobody", "failed": "No estimate"}
+    return words.get(row.status, row.range)
+
+
 def own_note(note: str) -> str:
     """A row's note, without what its flags say already."""
     for caveat in CAVEATS.values():
@@ -225,34 +237,53 @@ def number(value: float, unit: str = "plain") -> str:
         return ""
     if math.isinf(value) or (unit == "ratio" and value > _HUGE):
         return "∞" if value > 0 else "-∞"
-    if unit in ("percent", "points"):
-        return f"{value:.1%}" if unit == "percent" else f"{100 * value:+.1f} pp"
-    if unit == "ratio" and 0 < value < 0.001:
-        return "<0.001"
+    if unit == "percent":
+        return f"{value:.1%}"
+    if unit == "points":
+        return f"{100 * value:+z.1f} pp".replace("+0.0 ", "0.0 ")
+    if unit == "ratio" and 0 < value < 100:
+        return "<0.001" if value < 0.001 else f"{value:.{3 if value < 0.01 else 2}f}"
     if unit == "p":
         return p_text(value)
-    if unit == "count":
-        return f"{value:,.0f}"
-    if unit == "ratio" and 0.01 <= value < 100:
-        return f"{value:.2f}"
-    if unit == "ratio" and 0 < value < 0.01:
-        return f"{value:.3f}"
     if unit == "people":
         return f"{round(value, -1 if abs(value) >= 100 else 0):,.0f}"
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+    if unit == "count" or abs(value) >= 99.95:
+        return f"{value:,.0f}"
+    # A whole number is usually somebody's answer, such as a median age, and needs no decimals.
+    return f"{value:.3g}" if unit != "factor" and value == round(value) else f"{value:#.3g}"
 
 
 def p_text(p: float) -> str:
     """Rounded down just under 0.05, so that it never seems to disagree with its interval.
 
-    >>> [p_text(p) for p in (0.0002, 0.0497, 0.05, 0.456)]
-    ['<0.001', '0.049', '0.050', '0.46']
+    >>> [p_text(p) for p in (0.0002, 0.0497, 0.05, 0.456, 1)]
+    ['<0.001', '0.049', '0.050', '0.46', '>0.99']
     """
     if math.isnan(p):
         return ""
+    if p >= 0.995:
+        return ">0.99"
     shown = min(p, 0.049) if p < 0.05 else p
     return "<0.001" if p < 0.001 else f"{shown:.{3 if p < 0.1 else 2}f}"
 
 
 def span(low: float, high: float, unit: str) -> str:
-    return "" if math.isnan(low) else f"{number(low, unit)} to {number(high, unit)}"
+    return (
+        "" if math.isnan(low) else " to ".join(within(low, high, unit, end) for end in (low, high))
+    )
+
+
+def within(low: float, high: float, unit: str, value: float) -> str:
+    """A value of an interval, in the same form as the others. Around zero, they share decimals.
+
+    >>> [within(-0.654, 1.82, "plain", value) for value in (-0.654, 0.0465, 1.82)]
+    ['-0.65', '0.05', '1.82']
+    """
+    if unit != "plain" or all(math.isinf(end) or end % 1 == 0 for end in (low, high, value)):
+        return number(value, unit)
+    if low < 0 < high and (largest := max(-low, high)) < math.inf:
+        decimals = max(2 - math.floor(math.log10(largest)), 0)
+        # A limit that rounded to zero would hide which side of zero it is on.
+        if decimals <= _MOST_DECIMALS and min(-low, high) >= 10**-decimals:
+            return f"{value:z,.{decimals}f}"
+    return number(value, "factor" if value else unit)

@@ -39,9 +39,7 @@ def test_pooled_change_rests_on_the_sites_in_both_waves_at_the_later_weights(tmp
     assert (row["sites"], row["sites_missing"], row["unit"]) == ('["a", "b"]', '["c"]', "points")
     report = report_of(release)
     [table] = next(it for it in report.chapters if it.title == "Trends").tables
-    assert "(Change) It rests on Harbour and b. Not included: c." in " ".join(
-        report.footnotes(table)
-    )
+    assert "(Change) It rests on Harbour and b." in " ".join(report.footnotes(table))
 
 
 def test_a_trend_is_the_slope_over_the_years_with_the_sites_variances_added(tmp_path):

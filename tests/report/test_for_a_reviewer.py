@@ -1,9 +1,12 @@
 """What a journal's reviewer looks for: STROBE-RDS's items, and one answer to each question."""
 
+import io
 import math
 import re
+from datetime import datetime
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -13,7 +16,8 @@ from matplotlib.textpath import TextToPath
 from depinf_schemas.study import load_study
 from depinf_tasks import estimate_table
 from depinf_tasks.report.formats.word_tables import table_xml
-from depinf_tasks.report.layout import Line, Report, Table
+from depinf_tasks.report.formats.workbook import as_workbook
+from depinf_tasks.report.layout import Chapter, Limits, Line, Number, Report, Table, WithLimits
 from tests.support.commands import NETWORK, depinf
 from tests.support.documents import Documents, previewed, write_desk
 from tests.support.studies import publish, solved
@@ -260,7 +264,7 @@ def test_design_effects_and_homophily_are_in_both_copies(one_site):
     )
     assert list(exported) == pytest.approx(list(own), rel=0.005, nan_ok=True)
     [row] = team.rows.query("indicator == 'hiv' and group == 'all'").itertuples()
-    assert (own["Design effect"], own["With the weights"]) == pytest.approx(
+    assert (own["Design effect"], own["Total design effect"]) == pytest.approx(
         (row.design_effect, row.n / row.n_effective)
     )
     pairs = people.merge(people, left_on="id", right_on="recruiter").dropna(
@@ -316,7 +320,7 @@ def test_no_number_is_wider_than_its_column_in_the_widest_usual_font(figures):
         Table("", ["Level"], list(cells), lines), Report("", None, "", [], [], [], [], []), 9638
     )
     points = float(next(iter(re.findall(r'w:sz w:val="(\d+)"', xml)), 18)) / 2
-    font = FontProperties("DejaVu Sans", weight="bold", size=points)
+    font = FontProperties(family="DejaVu Sans", weight="bold", size=points)
     widest = max(
         TextToPath().get_text_width_height_descent(it, font, False)[0]
         for it in ("-1,210.48", "(-12,345")
@@ -340,3 +344,28 @@ def test_a_draft_is_not_named_for_a_wave_and_leads_to_a_preview(tmp_path, file, 
     printed = depinf("init", tmp_path / file, "--output", tmp_path / "study.toml")
     assert load_study(tmp_path / "study.toml").name == name
     assert "depinf preview" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("values", "unit", "printed"),
+    [
+        ((-0.0002, -0.07, 0.054), "points", "0.0 pp (-7.0 to +5.4)"),
+        ((0.0465, -1.86, 1.824), "plain", "0.05 (-1.86 to 1.82)"),
+        ((0.9, -0.002, 1.824), "plain", "0.900 (-0.00200 to 1.82)"),
+        ((10.01, 9.3, 11), "plain", "10.0 (9.30 to 11.0)"),
+        ((28, 25, math.inf), "plain", "28 (25 to ∞)"),
+        ((1234.5, 99.97, 123_456), "plain", "1,234 (100 to 123,456)"),
+    ],
+)
+def test_the_numbers_of_an_interval_are_printed_alike(values, unit, printed):
+    value, *ends = values
+    assert str(WithLimits(Number(value, unit), Limits(*ends, unit))) == printed
+
+
+@pytest.mark.parametrize(("figures", "pages", "repeated"), [(12, 1, None), (30, 2, "$A:$A")])
+def test_a_wide_sheet_prints_over_several_pages_with_its_labels(figures, pages, repeated):
+    cells = {f"Figure {at}": Number(at, "count") for at in range(figures)}
+    table = Table("Wide", ["Level"], list(cells), [Line({"Level": "a"} | cells)])
+    report = Report("", datetime(2026, 1, 1), "", [], [], [Chapter("Wide", [table])], [], [])
+    sheet = openpyxl.load_workbook(io.BytesIO(as_workbook(report)))["Wide"]
+    assert (sheet.page_setup.fitToWidth or 1, sheet.print_title_cols) == (pages, repeated)

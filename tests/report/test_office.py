@@ -93,7 +93,7 @@ def test_the_document_has_words_own_styles_and_the_same_tables(demo):
         f"{row['estimate']:.1%}",
     ]
     lines = [[cell.text for cell in line.cells] for it in document.tables for line in it.rows]
-    assert ["Sex: Female", *figures] in [line[1:5] for line in lines]
+    assert ["Sex: Female", *figures] in [line[:4] for line in lines]
 
 
 @pytest.mark.parametrize("figures", [1, 3, 4])

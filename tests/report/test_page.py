@@ -108,9 +108,9 @@ def test_a_long_report_folds_its_details_and_links_to_every_question(page, tmp_p
     page.locator("nav a", has_text="question 4 in").click()
     section = page.locator(":target")
     assert "question 4 in" in section.locator("h3").inner_text()
-    assert section.locator("tbody tr:visible").count() == 10 + 4
+    assert section.locator("tbody tr:visible").count() == (1 + 10) + 4 * (1 + 1)
     section.get_by_text("Every site and subgroup").click()
-    assert section.locator("details tbody tr:visible").count() == 5 * 10
+    assert section.locator("details tbody tr:visible").count() == 5 * (1 + 10)
     assert fits_a_phone_and_a_desk(page)
 
 

@@ -54,7 +54,7 @@ def report(release):
 def pooled(report, chapter, at=0):
     [found] = [it for it in report.chapters if it.title == chapter]
     table = found.tables[at]
-    return table, [line for line in table.lines if line.cells["Site"] == "All sites"]
+    return table, [line for line in table.lines if line.cells["Site"] == "Sites pooled"]
 
 
 def test_groups_and_answers_keep_their_order_when_the_first_site_lacks_some(report):
@@ -116,7 +116,7 @@ def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
 def test_a_figure_says_all_sites_only_if_it_has_them(release, wave, name):
     rows = release.estimates.query("quoted and indicator == 'hiv' and group == 'all'")
     [row] = rows_in(rows.query("scope == 'pooled' and wave == @wave"))
-    [forest] = forest_plot([row], Names(release.manifest.study_settings())).axes
+    [forest] = forest_plot([row], lambda _: "All sites").axes
     bars, _ = cascade_plot({"All sites": [Bar("HIV", row)], "north": [Bar("HIV", None)]}).axes
     assert forest.get_yticklabels()[0].get_text() == name
     assert "".join(bars.get_title(side) for side in ("left", "center")) == name
@@ -127,5 +127,45 @@ def test_the_summary_dates_a_site_that_missed_the_latest_wave(tmp_path):
     for site, wave, cases in (("east", "2026", 40), ("north", "2026", 60), ("south", "2025", 20)):
         write_wave(tmp_path, site, wave, survey(200).assign(hiv=np.arange(200) < cases))
     release = merged(solved(study), study, None, "", force=False)
-    summary = " ".join(describe(Results(release, for_outsiders=False)).summary)
-    assert "from 10.0% at south (in 2025) to 30.0% at north." in summary
+    report = describe(Results(release, for_outsiders=False))
+    expected = "across east and north; by site, from 10.0% at south (in 2025) to 30.0% at north."
+    assert expected in " ".join(report.summary)
+    [picture] = report.chapters[0].pictures
+    labels = [label.get_text() for label in picture.figure.axes[0].get_yticklabels()]
+    assert labels == ["Some sites pooled", "east", "north", "south (in 2025)"]
+
+
+def test_a_site_stands_above_its_lines_where_it_has_several(report):
+    by_subgroup = pooled(report, "Indicators")[0].seen_in("document")
+    above = [printed.subheading for printed in by_subgroup.texts() if printed.subheading]
+    assert (above, by_subgroup.label_columns) == (["Sites pooled", "The North", "south"], ["Group"])
+    assert "Site" in pooled(report, "Key results")[0].seen_in("document").label_columns
+
+
+def test_no_two_tables_have_one_caption(report):
+    captions = [
+        chapter.caption_of(table)
+        for chapter in report.chapters_in("document")
+        for table in chapter.seen_in("document", details=True)
+    ]
+    assert len(set(captions)) == len(captions) > 6
+
+
+def test_a_withheld_site_is_named_in_the_figure_and_among_the_numbers_of_people(tmp_path):
+    asked = 'where = { town = 1 }\nweights = "rds2"'
+    study = load_study(write_study(tmp_path, "population = 900", asked, sites=()))
+    for site, residents in (("east", 150), ("north", 120), ("south", 197)):
+        write_wave(
+            tmp_path, site, "2026", survey(200).assign(town=1 * (np.arange(200) < residents))
+        )
+    write_wave(tmp_path, "west", "2026", survey(200).assign(town=1 * (np.arange(200) < 4)))
+    report = describe(
+        Results(merged(solved(study), study, None, "", force=False), for_outsiders=False)
+    )
+    key_results, numbers, *_ = report.chapters
+    assert [text.get_text() for text in key_results.pictures[0].figure.axes[0].texts] == [
+        "Withheld"
+    ]
+    *_, west = numbers.tables[0].lines
+    assert {"west", "None given"} < set(west.cells.values())
+    assert report.footnotes(numbers.tables[0])[0].startswith("None given: the percentage is not")

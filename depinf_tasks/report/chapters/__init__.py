@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from depinf_schemas.tables import UNREAD
+from depinf_tasks.common.text import listed
 from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
 from depinf_tasks.report.chapters import (
     contrasts,
@@ -17,7 +18,7 @@ from depinf_tasks.report.chapters.characteristics import Characteristics
 from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
 from depinf_tasks.report.layout import Chapter, Report
-from depinf_tasks.report.results import Results, listed
+from depinf_tasks.report.results import Results
 from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.wording import WARNINGS, ZERO_PROVES_NOTHING, differences_in
 

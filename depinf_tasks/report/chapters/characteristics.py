@@ -171,6 +171,8 @@ class Characteristics:
             yield "A mark is for at least one figure in its line."
         if not has_intervals:
             yield "The tables of single indicators give the intervals."
+        if any("∞" in str(value) for line in lines for value in line.cells.values()):
+            yield "A median's limit is given as 0 or ∞ if it is among the most extreme answers."
         if any(_NO_ROW in line.cells.values() for line in lines):
             yield (
                 f"{_NO_ROW} There is no figure: nobody there gave this answer, or it is merged "
@@ -205,8 +207,8 @@ class Characteristics:
         self, question: Indicator, groups: Sequence[_Group], estimate: str
     ) -> Iterator[Line]:
         names = self._results.names
-        title, among = names.title(question.name), names.denominator(question)
-        labels: dict[str, Value] = {INDICATOR: f"{title} (among: {among})" if among else title}
+        title = names.with_denominator(names.title(question.name), question)
+        labels: dict[str, Value] = {INDICATOR: title}
         asked = [group for group in groups if not group.subgroup or (self._by,) in question.by]
         missing: dict[str, Value] = {}
         for at, topic in enumerate(self._topics(question)):

@@ -8,6 +8,7 @@ from itertools import product
 from depinf_schemas.keys import Level, Topic
 from depinf_schemas.questions import Question, Regression
 from depinf_schemas.tables import POOLED
+from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.layout import (
     ANSWER,
@@ -20,8 +21,9 @@ from depinf_tasks.report.layout import (
     Value,
     known,
 )
+from depinf_tasks.report.order import in_order
 from depinf_tasks.report.plots.estimates import sensitivity_plot
-from depinf_tasks.report.results import Results, listed
+from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.terms import MEASURES, as_shown, family_of, levels_compared
 from depinf_tasks.results.wording import WAYS, WhatIfs, breakdown
@@ -87,7 +89,8 @@ def comparisons(results: Results) -> Chapter:
         "Differences of percentages are in percentage points (pp). Each p belongs to its own "
         "interval, so a ratio and a difference of the same groups can have different ones."
     )
-    return Chapter("Comparisons", [table for table in tables if table.lines], intro)
+    tables = [table for table in tables if table.lines]
+    return Chapter("Comparisons", tables, intro, in_captions=": groups compared")
 
 
 def models(results: Results) -> Chapter:
@@ -96,7 +99,7 @@ def models(results: Results) -> Chapter:
     twice = _twice_estimated(results)
     for question in results.study.questions:
         by_site: defaultdict[str, list[Row]] = defaultdict(list)
-        for row in results.latest(question, "models"):
+        for row in in_order(question, results.latest(question, "models"), results):
             by_site[row.site].append(as_shown(row, family_of(question)))
         headings = (unadjusted, adjusted if len(_covariates(question)) > 1 else unadjusted)
         compared = {column for name, column, _ in twice if name == question.name}
@@ -211,7 +214,8 @@ def sensitivity(results: Results) -> Chapter:
         "How wrong the reported network sizes (degrees), or the weights, would have to be for an "
         f"interval to reach {f'its threshold ({reach}), or ' if reach else ''}no effect."
     )
-    return Chapter("Sensitivity", [table for table in tables if table.lines], intro, pictures)
+    tables = [table for table in tables if table.lines]
+    return Chapter("Sensitivity", tables, intro, pictures, ": sensitivity")
 
 
 def _in_words(topic: Topic, results: Results) -> str:

@@ -1,5 +1,7 @@
 """Who took part and how recruitment went, in the figures that STROBE-RDS asks for."""
 
+from collections.abc import Mapping
+
 from depinf_schemas.keys import Topic
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.tables import POOLED
@@ -23,7 +25,7 @@ _COUNTS = {
     "coupons_returned": "Coupons returned",
 }
 _RATE = "Return rate"
-_DESIGN_EFFECT, _WITH_WEIGHTS = "Design effect", "With the weights"
+_DESIGN_EFFECT, _TOTAL_DESIGN_EFFECT = "Design effect", "Total design effect"
 _RATIOS = {
     "population_homophily": "Population homophily",
     "recruitment_homophily": "Recruitment homophily",
@@ -31,11 +33,17 @@ _RATIOS = {
 }
 _DESIGN = "Design effects and homophily"
 _ABOUT_THE_DESIGN = (
-    "These figures describe the sample; they are not warnings. The design effect is the variance "
-    "over that of independent people with the same weights. With the weights, it is against a "
-    "simple random sample, as in a calculation of sample size. Homophily is over 1 if people know, "
-    "or recruit, others with their own outcome more often than by chance. Differential activity is "
-    "the mean network size of those with the outcome over that of the rest."
+    "These figures describe the sample; they are not warnings. The design effect compares the "
+    "variance with that of independent people who have the same weights. The total design effect "
+    "compares it with that of a simple random sample, and is the one for calculating a sample "
+    "size. Homophily is over 1 if people know, or recruit, others with their own outcome more "
+    "often than by chance. Differential activity is the mean network size of those with the "
+    "outcome over that of the rest."
+)
+_WHY_BLANK = (
+    "A proportion of 0 or 100% has no design effect. Homophily and differential activity are given "
+    "only for a question that everyone is asked, and not if very few people have the outcome or "
+    "lack it. Homophily also needs known recruiters."
 )
 
 
@@ -50,8 +58,15 @@ def recruitment(results: Results) -> Chapter:
         )
     if any("seeds" in summary and "coupons_issued" not in summary for summary in summaries):
         notes.append("Coupons are counted only where the data list them.")
+    if any(map(_has_more_recruits_than_coupons, summaries)):
+        notes.append("A coupon that was used more than once counts as one returned coupon.")
     table = Table(RECRUITMENT, [SITE, WAVE], [*_COUNTS.values(), _RATE], lines)
     return Chapter(RECRUITMENT, [table], " ".join(notes))
+
+
+def _has_more_recruits_than_coupons(counts: Mapping[str, int]) -> bool:
+    recruits = counts["people"] - counts.get("seeds", 0)
+    return counts.get("coupons_returned", recruits) < recruits
 
 
 def _counts(record: SiteWaveRecord) -> dict[str, Value]:
@@ -94,16 +109,17 @@ def design(results: Results) -> Chapter:
             flags = tuple(flag for flag in row.flags if flag in ("assumes_in_sample", "stale"))
             is_detail = bool(main) and question.name not in main
             lines.append(Line(cells, flags, is_detail=is_detail))
-    figures = [_DESIGN_EFFECT, _WITH_WEIGHTS, *_RATIOS.values()]
-    return Chapter(
-        _DESIGN, [Table(_DESIGN, [INDICATOR, SITE, WAVE], figures, lines)], _ABOUT_THE_DESIGN
-    )
+    figures = [_DESIGN_EFFECT, _TOTAL_DESIGN_EFFECT, *_RATIOS.values()]
+    is_given = [{bool(line.cells.get(heading)) for line in lines} for heading in figures]
+    note = _WHY_BLANK if {True, False} in is_given or {False} in is_given[2:] else ""
+    table = Table(_DESIGN, [INDICATOR, SITE, WAVE], figures, lines, note=note)
+    return Chapter(_DESIGN, [table], _ABOUT_THE_DESIGN)
 
 
 def _design_effects(row: Row) -> dict[str, Value]:
     """With no cases, or nothing but cases, there is no variance to compare."""
-    cells = {_DESIGN_EFFECT: known(row.design_effect, "plain")}
+    cells = {_DESIGN_EFFECT: known(row.design_effect, "factor")}
     is_binomial = METHODS[row.key.method].shape is not None
     if row.target == "population" and is_binomial and row.n and row.design_effect > 0:
-        cells[_WITH_WEIGHTS] = known(row.n / row.n_effective, "plain")
+        cells[_TOTAL_DESIGN_EFFECT] = known(row.n / row.n_effective, "factor")
     return cells

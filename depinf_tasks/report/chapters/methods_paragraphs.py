@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
+from depinf_tasks.common.text import listed
 from depinf_tasks.disclosure.outsiders import BRACKETED_UNDER, FEWEST_PEOPLE, MOST_IN_A_RANGE
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.chapters import sampling
-from depinf_tasks.report.results import Results, listed
+from depinf_tasks.report.results import Results
 
 _WEIGHTS = {"rds2": "RDS-II weights", "ss": "successive-sampling weights", None: "no weights"}
 _MOST_NAMED = 5

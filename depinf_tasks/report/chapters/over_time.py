@@ -30,7 +30,7 @@ def trends(results: Results) -> Chapter:
             pictures.append(Picture(caption, trend_plot(at_waves, results.names)))
         if question in results.leading[:_MOST_FOREST_PLOTS]:
             pictures += _forest_plots(title, rows, results)
-    return Chapter("Trends", tables, " ".join(_intro(results)), pictures)
+    return Chapter("Trends", tables, " ".join(_intro(results)), pictures, ", by wave")
 
 
 def _intro(results: Results) -> Iterator[str]:
@@ -89,4 +89,4 @@ def _forest_plots(title: str, rows: list[Row], results: Results) -> Iterator[Pic
         drawn = [row for row in known_rows if (row.key.scope == "trend") == is_trend]
         if len(drawn) > 1:
             caption = f"{title}: {what}, by site, with {results.level} intervals"
-            yield Picture(caption, forest_plot(drawn, results.names))
+            yield Picture(caption, forest_plot(drawn, results.dated_site))

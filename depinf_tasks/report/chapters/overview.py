@@ -5,6 +5,7 @@ from dataclasses import replace
 from depinf_schemas.questions import Multiplier
 from depinf_schemas.sizes import size_at
 from depinf_schemas.tables import POOLED
+from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import MISSING, crude_and_weighted, title_of
 from depinf_tasks.report.layout import (
@@ -20,12 +21,21 @@ from depinf_tasks.report.layout import (
 )
 from depinf_tasks.report.plots.cascade import TARGET, Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot
-from depinf_tasks.report.results import Results, listed
+from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import NaiveRows
 
 POPULATION = "Population assumed"
 _NAIVE = "If independent"
+_SUMMED = (
+    "A number for several sites is the sum of their numbers. So it can differ from their pooled "
+    "percentage times their population."
+)
+_NO_NUMBER = "None given"
+_WHY_NO_NUMBER = (
+    f"{_NO_NUMBER}: the percentage is not shown, too many people did not answer, or no population "
+    "is stated."
+)
 _MOST_KEY_LINES = 30
 _MOST_CASCADES = 12
 _MOST_FOREST_PLOTS = 2
@@ -36,9 +46,7 @@ def key_results(results: Results) -> Chapter:
     are_many = sum(len(rows) for _, rows in found) > _MOST_KEY_LINES
     lines, pictures, naive = list[Line](), list[Picture](), NaiveRows(results.release.estimates)
     for at, (indicator, rows) in enumerate(found):
-        title = title_of(indicator, rows, results)
-        if among := results.names.denominator(indicator):
-            title += f" (denominator: {among})"
+        title = results.names.with_denominator(title_of(indicator, rows, results), indicator)
         pooled = [row for row in rows if row.site == POOLED]
         for row in pooled if are_many and at and pooled else rows:
             cells = {INDICATOR: title, _NAIVE: cell.limits(naive.beside(row))}
@@ -46,7 +54,7 @@ def key_results(results: Results) -> Chapter:
         is_drawn = sum(row.has_numbers and row.unit == "percent" for row in rows) > 1
         if is_drawn and len(pictures) < _MOST_FOREST_PLOTS:
             caption = f"{title}, by site, with {results.level} intervals"
-            pictures.append(Picture(caption, forest_plot(rows, results.names)))
+            pictures.append(Picture(caption, forest_plot(rows, results.dated_site)))
     figures = ["n/N", MISSING, "Crude", "Weighted", results.interval, _NAIVE]
     table = Table("Key results", [INDICATOR, SITE, WAVE], figures, lines, only={_NAIVE: "page"})
     return Chapter("Key results", [table], pictures=pictures)
@@ -70,7 +78,7 @@ def cascade(results: Results) -> Chapter:
             }
             line = results.line(row, cells, *filter(None, [other]))
             lines.setdefault(row.site, []).append(replace(line, bar=None))
-            by_site.setdefault(results.names.site(row.site), []).append(Bar(title, other))
+            by_site.setdefault(results.dated_site(row), []).append(Bar(title, other))
     among = results.names.denominator(results.steps[0])
     every_line = [line for of_site in lines.values() for line in of_site]
     table = Table("Care cascade", [SITE, WAVE, "Step"], ["n/N", own, of_all], every_line, among)
@@ -98,8 +106,10 @@ def population_sizes(results: Results) -> Chapter:
             cells |= {"Known count": known(count, "count"), "n/N": cell.fraction(row)}
             sizes.append(results.line(row, cells))
     for indicator in (*results.leading, *results.steps):
-        for row in filter(cell.people, results.wholes(indicator)):
-            cells = {INDICATOR: results.names.title(indicator.name), heading: cell.people(row)}
+        title = results.names.with_denominator(results.names.title(indicator.name), indicator)
+        rows = results.wholes(indicator)
+        for row in rows if any(map(cell.people, rows)) else ():
+            cells = {INDICATOR: title, heading: cell.people(row) or _NO_NUMBER}
             cells[POPULATION] = population_of(row, results)
             line = results.line(
                 row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
@@ -113,9 +123,14 @@ def population_sizes(results: Results) -> Chapter:
             labels,
             [POPULATION, heading],
             numbers,
+            note=_WHY_NO_NUMBER
+            if any(line.cells[heading] == _NO_NUMBER for line in numbers)
+            else "",
         ),
     ]
-    return Chapter("Numbers of people", [table for table in tables if table.lines])
+    is_summed = bool(numbers) and POOLED in results.latest_wave
+    intro = _SUMMED if is_summed else ""
+    return Chapter("Numbers of people", [table for table in tables if table.lines], intro)
 
 
 def population_of(row: Row, results: Results) -> Value:

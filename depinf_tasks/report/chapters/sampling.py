@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.reading import Degree, Reading
-from depinf_tasks.common.text import first_few
-from depinf_tasks.report.results import Results, listed
+from depinf_tasks.common.text import first_few, listed
+from depinf_tasks.report.results import Results
 
 _STAND_IN = {
     "max": "the largest report at that site and wave",

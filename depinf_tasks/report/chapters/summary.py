@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from depinf_schemas.keys import Topic
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED, Cause
-from depinf_tasks.common.text import first_few
+from depinf_tasks.common.text import first_few, listed
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
-from depinf_tasks.report.results import Results, estimate, listed
+from depinf_tasks.report.results import Results, estimate
 from depinf_tasks.results.causes import why_wide
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import number, span
+from depinf_tasks.results.wording import span, within
 
 _MOST_NAMED = 6
 _TOO_WIDE = "too wide to tell a rise from a fall"
@@ -22,11 +22,9 @@ def summary(results: Results) -> Iterator[str]:
     sentences = [_sample(results)]
     for indicator in results.leading:
         rows = results.wholes(indicator)
-        title = title_of(indicator, rows, results)
-        if among := results.names.denominator(indicator):
-            title += f" (denominator: {among})"
+        title = results.names.with_denominator(title_of(indicator, rows, results), indicator)
         if found := _finding(title, rows, results):
-            sentences.append(" ".join([found, *_over_time(indicator, results)]))
+            sentences.append(" ".join([found, *_over_time(indicator, rows[0], results)]))
     sentences.append(_cascade(results))
     for multiplier in results.study.multipliers:
         title = results.names.title(multiplier.name)
@@ -91,15 +89,11 @@ def _finding(title: str, rows: Sequence[Row], results: Results) -> str:
         low, high = estimate(lowest), estimate(highest)
         # A site that is withheld, or shown as a range, could lie outside the others.
         which = "" if len(sites) == len(results.sites) else " among the sites with a figure"
-        words = f"from {low} at {_site(lowest, results)} to {high} at {_site(highest, results)}"
+        words = (
+            f"from {low} at {results.dated_site(lowest)} to {high} at {results.dated_site(highest)}"
+        )
         parts.append((f"{low} at each site" if str(low) == str(high) else words) + which)
-    return f"{title}: {', '.join(parts)}." if parts else ""
-
-
-def _site(row: Row, results: Results) -> str:
-    """A site that missed the latest wave is named with the wave that its figure is from."""
-    name, wave = results.names.site(row.site), row.key.wave
-    return name if wave == results.waves[-1] else f"{name} (in {wave})"
+    return f"{title}: {'; by site, '.join(parts)}." if parts else ""
 
 
 def _place(row: Row, results: Results) -> str:
@@ -112,7 +106,8 @@ def _place(row: Row, results: Results) -> str:
     return " across the sites"
 
 
-def _over_time(question: Question, results: Results) -> Iterator[str]:
+def _over_time(question: Question, said: Row, results: Results) -> Iterator[str]:
+    """``said`` is the row that the sentence before these is about."""
     if len(results.waves) < 2:
         return
     rows = [
@@ -125,15 +120,15 @@ def _over_time(question: Question, results: Results) -> Iterator[str]:
         yield "Change since the wave before was not tested."
     # These are the rows for all sites together, or for a study's only site.
     main = [row for row in changes if not results.is_minor(row)]
-    yield from (_tested(row, results) for row in main)
+    yield from (_tested(row, said, results) for row in main)
     if changes and len(results.sites) > 1:
         yield from _at_each_site([row for row in changes if row.site != POOLED], results, main)
     for row in rows:
         if row.key.scope == "trend" and not results.is_minor(row):
-            yield _tested(row, results)
+            yield _tested(row, said, results)
 
 
-def _tested(row: Row, results: Results) -> str:
+def _tested(row: Row, said: Row, results: Results) -> str:
     """One change or trend: what it shows, that it is too wide to tell, or why it is absent."""
     is_trend = row.key.scope == "trend"
     what = f"The {'trend' if is_trend else 'change'} from {row.key.wave}"
@@ -141,8 +136,12 @@ def _tested(row: Row, results: Results) -> str:
         how = "is not shown" if row.status == "suppressed" else "was not tested"
         return f"{what} {how}. {row.note}"
     place, step = _place(row, results), f" {results.step_of_a_trend}" if is_trend else ""
+    if said.has_numbers and row.sites_missing and row.key.sites == said.key.sites:
+        place = " across the same sites" if row.key.sites[1:] else place
     ends = f"{results.interval} {span(row.ci_low, row.ci_high, row.unit).replace(' pp', '')}"
-    amount = number(row.estimate, row.unit).replace("pp", "percentage points")
+    amount = within(row.ci_low, row.ci_high, row.unit, row.estimate).replace(
+        "pp", "percentage points"
+    )
     if not (way := _way(row)):
         return f"{what}{place} was {amount}{step} ({ends}). That interval is {_TOO_WIDE}."
     return f"From {row.key.wave} it {way} by {amount.lstrip('+-')}{step}{place} ({ends})."
@@ -165,7 +164,7 @@ def _at_each_site(rows: Sequence[Row], results: Results, pooled: Sequence[Row]) 
         return
     if at(""):
         yield f"At {listed(at(''))}, change was tested, but the interval is {_TOO_WIDE}."
-    if at(None):
+    if at(None) and (ways or not pooled):
         yield f"There is no test of change at {listed(at(None))}."
 
 
@@ -174,12 +173,15 @@ def _cascade(results: Results) -> str:
     rows = [(step, row) for step, first in firsts for row in first]
     if not any(row.has_numbers for _, row in rows) or any(results.is_minor(row) for _, row in rows):
         return ""
-    among = results.names.denominator(results.steps[0])
     steps = "; ".join(
-        f"{results.names.title(step.name)}, {str(estimate(row)).lower()}" for step, row in rows
+        f"{results.names.title(step.name)}, "
+        + (_quoted(row, results) if row.has_numbers else str(estimate(row)).lower())
+        for step, row in rows
     )
-    caution = (
-        " Some sites are missing from it." if any(row.sites_missing for _, row in rows) else ""
-    )
-    who = f" ({among})" if among else ""
-    return f"The care cascade, of all who enter it{who}: {steps}.{caution}"
+    missing = [site for site in results.sites if any(site in row.sites_missing for _, row in rows)]
+    names = [results.names.site(site) for site in missing]
+    caution = f" At least one step lacks {_some_of(names)}." if missing else ""
+    if missing and len({row.sites_missing for _, row in rows}) == 1:
+        caution = f" It does not include {_some_of(names)}."
+    who = results.names.with_denominator("The care cascade, of all who enter it", results.steps[0])
+    return f"{who}: {steps}.{caution}"

@@ -51,7 +51,7 @@ def as_document(report: Report) -> bytes:
     if not has_details:
         writer.add("tables.xlsx has every site's subgroups.")
     for _, mark, meaning in report.warnings(shown):
-        writer.add(f"{mark}\t{meaning}", "List")
+        writer.add(f"{mark}\t{meaning}".lstrip(), "List" if mark else "Normal")
     writer.heading("Methods")
     for paragraph in report.methods:
         writer.add(paragraph)
@@ -86,6 +86,7 @@ class _Writer:
             link = _xml("hyperlink", f'w:anchor="_Toc{at}"')
             link.extend(run._r for run in paragraph.runs)
             paragraph._p.append(link)
+            paragraph.paragraph_format.keep_with_next = at < len(lines)
         instruction = _xml("instrText", 'xml:space="preserve"')
         instruction.text = r' TOC \o "1-1" \h \z '
         for part in (_field_mark("begin"), instruction, _field_mark("separate")):
@@ -102,11 +103,7 @@ class _Writer:
             table for table in chapter.seen_in("document", details=has_details) if table.lines
         ]
         for table in tables:
-            caption = self._caption(
-                "Table",
-                table.title + (f". Denominator: {table.denominator}" if table.denominator else ""),
-            )
-            caption.paragraph_format.keep_with_next = True
+            self._caption("Table", chapter.caption_of(table)).paragraph_format.keep_with_next = True
             self._end._p.addprevious(parse_xml(table_xml(table, self._report, _TEXT_WIDTH.twips)))
             self.add("\n".join(self._report.footnotes(table)), "Table Note")
         return tables
@@ -192,6 +189,7 @@ def _restyle(styles: Any) -> None:
     contents.paragraph_format.tab_stops.add_tab_stop(
         _TEXT_WIDTH, WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS
     )
+    styles["Table Note"].paragraph_format.keep_together = True
     styles["Normal"].font.name = "Calibri"
     styles[FIGURE].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     # The size in points, the colour, and the space before and after.

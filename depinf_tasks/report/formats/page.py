@@ -23,6 +23,9 @@ _MOST_REVISIONS = 40
 _MOST_FINDINGS = 100
 _MOST_DIAGNOSED = 24
 _MOST_HOMOPHILIES = 12
+# In a table of more columns than this, each interval goes under its estimate.
+_MOST_FIGURES_IN_ONE_LINE = 8
+_SHORT_LABEL = 22
 
 _templates = Environment(
     loader=PackageLoader(__package__, "."),
@@ -69,6 +72,7 @@ def _tables(chapter: Chapter, length: int) -> Iterator[_Shown]:
 def _rows(table: Table, report: Report) -> Iterator[Markup]:
     """The template would take several times as long over tens of thousands of them."""
     has_bars = any(line.bar for line in table.lines)
+    is_crowded = len(table.figures) > _MOST_FIGURES_IN_ONE_LINE
     for printed in table.texts():
         line, subheading, labels, figures = printed
         if subheading:
@@ -76,13 +80,19 @@ def _rows(table: Table, report: Report) -> Iterator[Markup]:
             yield Markup('<tr class="sub"><th colspan="{}">{}').format(across, subheading)
         classes = {"lead": line.is_lead, "first": printed.starts_a_block}
         kinds = [name for name, applies in classes.items() if applies]
-        cells = [f"<th>{escape(label)}" for label in labels] + [
-            f"<td>{escape(heading)}" for heading in figures
-        ]
+        cells = [f"{_label_tag(label)}{escape(label)}" for label in labels]
+        cells += [f"<td>{escape(figure)}" for figure in figures]
+        if is_crowded:
+            cells[len(labels) :] = [cell.replace(" (", " <br>(") for cell in cells[len(labels) :]]
         cells.append(f"<td class=m>{report.marks(line)}")
         if has_bars:
             cells.append(f"<td class=b>{_bar(line)}")
         yield Markup((f'<tr class="{" ".join(kinds)}">' if kinds else "<tr>") + "".join(cells))
+
+
+def _label_tag(label: str) -> str:
+    """A short label stays on one line, and long headings wrap to make room for it."""
+    return "<th class=short>" if 0 < len(label) <= _SHORT_LABEL else "<th>"
 
 
 def _bar(line: Line) -> str:

@@ -31,8 +31,9 @@ _BETWEEN_BLOCKS = '<w:tcBorders><w:top w:val="single" w:sz="2" w:color="C5CBD3"/
 _SHADE = '<w:shd w:val="clear" w:color="auto" w:fill="E8EEF5"/>'
 _HEADING = f'<w:tcBorders><w:bottom {_RULE}/></w:tcBorders>{_SHADE}<w:vAlign w:val="bottom"/>'
 _UPPER_HEADING = '<w:tcBorders><w:left w:val="single" w:sz="12" w:color="FFFFFF"/></w:tcBorders>'
-# A table of no more lines than this is kept on one page.
-_UNBROKEN = 22
+# A table of no more lines than this is kept on one page. A longer one keeps its first few
+# lines with its caption, and its last few with its footnotes.
+_UNBROKEN, _KEPT_LINES = 22, 3
 # Word can end a line after a hyphen, even if it is a minus sign or is within a number.
 _MINUS = re.compile(r"-(?=[\d∞])")
 
@@ -45,7 +46,8 @@ def table_xml(table: Table, report: Report, width: int) -> str:
     headings, labels = [*table.label_columns, *table.lower_headings, ""], len(table.label_columns)
     lines = [(cells, printed.line.is_lead) for printed, cells in texts]
     widths, points, in_two_lines = fitted_columns(headings, lines, labels, width)
-    for cells in (headings, *(cells for _, cells in texts)):
+    headings[labels:] = [heading.replace(" (", " \n(", 1) for heading in headings[labels:]]
+    for _, cells in texts:
         for at in in_two_lines:
             cells[at] = cells[at].replace(" (", " \n(", 1)
     size = "" if points == USUAL_POINTS else f'<w:sz w:val="{round(2 * points)}"/>'
@@ -69,7 +71,8 @@ def table_xml(table: Table, report: Report, width: int) -> str:
         if printed.subheading:
             rows.append(_subheading(printed.subheading, len(headings), size))
         border = _BETWEEN_BLOCKS if at and printed.starts_a_block else ""
-        is_kept = len(texts) <= _UNBROKEN or at == len(texts) - 1
+        is_near_an_end = not _KEPT_LINES <= at < len(texts) - _KEPT_LINES
+        is_kept = len(texts) <= _UNBROKEN or is_near_an_end or bool(printed.subheading)
         rows.append(row(cells, "", border, is_bold=printed.line.is_lead, is_kept=is_kept))
     grid = "".join(f'<w:gridCol w:w="{wide}"/>' for wide in widths)
     return (

@@ -17,12 +17,14 @@ from matplotlib.ft2font import FT2Font
 from depinf_tasks.common.arrays import FloatArray
 
 USUAL_POINTS = 9.0
-_LABELS_WRAP, _INTERVALS_GO_UNDER, _ONLY_WORDS_ARE_WHOLE = 1, 3, 4
+_NOTHING_WRAPS, _LABELS_WRAP, _INTERVALS_GO_UNDER, _SHORT_LABELS_WRAP, _EVERY_WORD_WRAPS = range(5)
 # From the best to the worst: how crowded a table is, and the size of its type.
 _CHOICES = (
+    *((_NOTHING_WRAPS, points) for points in (USUAL_POINTS, 8.5, 8.0)),
     *((_LABELS_WRAP, points) for points in (USUAL_POINTS, 8.0)),
-    *((_INTERVALS_GO_UNDER, points) for points in (USUAL_POINTS, 8.0, 7.5, 7.0)),
-    *((_ONLY_WORDS_ARE_WHOLE, points) for points in (7.0, 6.5, 6.0, 5.5, 5.0)),
+    *((_INTERVALS_GO_UNDER, points) for points in (USUAL_POINTS, 8.0, 7.5)),
+    *((_SHORT_LABELS_WRAP, points) for points in (8.0, 7.5, 7.0)),
+    *((_EVERY_WORD_WRAPS, points) for points in (7.0, 6.5, 6.0, 5.5, 5.0)),
 )
 # A cell's two margins, and a little to spare.
 _PADDING = 160
@@ -72,8 +74,8 @@ def _filling(stages: FloatArray, room: int) -> FloatArray:
 def _stages(heading: str, cells: set[Text], *, is_label: bool) -> list[float]:
     """A column's widths, in type sizes, as a table grows more crowded.
 
-    First nothing wraps. Then long labels do, then an interval goes under its estimate, and at last
-    each word has a line of its own.
+    First nothing wraps. Then long labels do, then an interval goes under its estimate, then short
+    labels wrap too, and at last each word has a line of its own.
     """
     words = [
         (word, is_bold) for text, is_bold in (*cells, (heading, True)) for word in text.split()

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -28,8 +29,8 @@ from depinf_tasks.results.causes import EXPLANATIONS
 _FORMATS = {
     "percent": "0.0%",
     "points": '+0.0" pp";-0.0" pp";0.0" pp"',
-    "ratio": "0.00",
-    "p": '[<0.001]"<0.001";0.000',
+    "ratio": "[<0.01]0.000;0.00",
+    "p": '[<0.001]"<0.001";[>0.999]">0.999";0.000',
     "count": "#,##0",
     "people": "#,##0",
 }
@@ -37,6 +38,8 @@ _INK = "#1F4E79"
 _HEADER_ROW = 2
 _MOST_LETTERS, _MOST_ROWS = 32_767, 1_048_000
 _WIDEST, _MARKS_WIDTH, _COLUMNS_OF_AN_INTRO = 55, 11, 8
+# In letters, at a little over half their full size.
+_WIDTH_OF_A_PAGE = 250
 _CAUSES = "Wide because of"
 _FIXED = ("Contents", "Notes")
 
@@ -138,8 +141,10 @@ class _Writer:
         sheet.hide_gridlines(2)
         sheet.set_paper(9)
         sheet.set_landscape()
+        sheet.set_margins(left=0.4, right=0.4)
         sheet.fit_to_pages(1, 0)
         sheet.set_footer("&L&A&R&P of &N")
+        sheet.set_row(0, 24)
         self._text(sheet, 0, 0, title, bold=True, font_size=14, font_color=_INK)
         return sheet
 
@@ -182,15 +187,12 @@ class _Writer:
         are_text = [
             at < len(table.labels) or heading in of_words for at, heading in enumerate(headings)
         ]
-        for at, (heading, is_text) in enumerate(zip(headings, are_text, strict=True)):
-            how = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
-            self._text(sheet, _HEADER_ROW, at, heading, **_aligned(is_text), **how)
-            longest = max(len(str(line.cells.get(heading, ""))) for line in lines) if is_text else 0
-            longest = _MARKS_WIDTH if heading == "Notes" else longest
-            sheet.set_column(
-                at, at, min(max(longest + 3, len(heading) + 5, 9), _WIDEST if is_text else 13)
-            )
-        sheet.set_row(_HEADER_ROW, 15 * (1 + max(map(len, headings)) // 13) + 4)
+        widths = [
+            _width_of_text(heading, lines) if is_text else _width_of_figures(heading)
+            for heading, is_text in zip(headings, are_text, strict=True)
+        ]
+        self._header(sheet, headings, are_text, widths)
+        _print_legibly(sheet, widths, len(table.labels))
         above = None
         for row, line in enumerate(lines, _HEADER_ROW + 1):
             block = [line.cells.get(heading) for heading in table.labels[:1]]
@@ -207,6 +209,17 @@ class _Writer:
         for row, footnote in enumerate(footnotes, last + 2):
             self._text(sheet, row, 0, footnote, font_size=9, font_color="#5B6470")
         return table
+
+    def _header(
+        self, sheet: Any, headings: Sequence[str], are_text: Sequence[bool], widths: Sequence[int]
+    ) -> None:
+        how = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
+        how |= {"left": 1, "left_color": "white"}
+        for at, heading in enumerate(headings):
+            self._text(sheet, _HEADER_ROW, at, heading, **_aligned(are_text[at]), **how)
+            sheet.set_column(at, at, widths[at])
+        wrapped = map(textwrap.wrap, headings, (width - 2 for width in widths))
+        sheet.set_row(_HEADER_ROW, 15 * max(map(len, wrapped)) + 4)
 
     def _intro(self, sheet: Any, text: str, columns: int) -> None:
         """It wraps over the first few columns, each of which has room for about 12 letters."""
@@ -227,7 +240,7 @@ class _Writer:
         longest = 0
         for at, value in enumerate(cells):
             if isinstance(value, Number) and math.isfinite(value.value):
-                form = _FORMATS.get(value.unit) or _plain_format(value.value)
+                form = _FORMATS.get(value.unit) or _plain_format(value)
                 shown = 100 * value.value if value.unit == "points" else value.value
                 sheet.write_number(row, at, shown, styles.number(form))
             elif text := str(value):
@@ -258,12 +271,33 @@ class _Writer:
         self._paragraphs(sheet, row + 2, 1, report.methods)
 
 
+def _width_of_text(heading: str, lines: Sequence[Line]) -> int:
+    longest = max(len(str(line.cells.get(heading, ""))) for line in lines)
+    longest = _MARKS_WIDTH if heading == "Notes" else longest
+    return min(max(longest + 3, len(heading) + 5, 9), _WIDEST)
+
+
+def _width_of_figures(heading: str) -> int:
+    """A heading wraps between its words. The width leaves room for the filter's button."""
+    return min(max(max(map(len, heading.split()), default=0) + 4, 11), 16)
+
+
+def _print_legibly(sheet: Any, widths: Sequence[int], labels: int) -> None:
+    """A wide sheet goes over several pages, each with the labels, and is not shrunk onto one."""
+    repeated = sum(widths[:labels])
+    room = max(_WIDTH_OF_A_PAGE - repeated, _WIDTH_OF_A_PAGE // 2)
+    sheet.fit_to_pages(pages := math.ceil((sum(widths) - repeated) / room), 0)
+    if pages > 1 and labels:
+        sheet.repeat_columns(0, labels - 1)
+
+
 def _aligned(is_text: bool) -> dict[str, object]:
     return {"align": "left", "indent": 1} if is_text else {"align": "right"}
 
 
-def _plain_format(value: float) -> str:
-    """About three figures."""
-    size = abs(value)
-    decimals = 0 if size >= 100 or not size else 2 - math.floor(math.log10(size))
+def _plain_format(number: Number) -> str:
+    """About three figures. A whole answer, such as a median age, has no decimals."""
+    size = abs(number.value)
+    is_whole = not size or (number.unit == "plain" and size % 1 == 0)
+    decimals = 0 if size >= 100 or is_whole else 2 - math.floor(math.log10(size))
     return "0.00E+00" if decimals > 6 else f"#,##0.{'0' * decimals}".rstrip(".")

@@ -1,6 +1,6 @@
 """Plots of the estimates. Each takes rows that ``quoted_rows`` chose."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import cycle
 
@@ -22,7 +22,7 @@ from depinf_tasks.report.plots.canvas import (
 )
 from depinf_tasks.results.names import Names
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import SOME_SITES, WAYS
+from depinf_tasks.results.wording import SOME_SITES, WAYS, in_place_of_numbers
 
 _MOST_LINES = 6
 _FAR = 50
@@ -54,7 +54,7 @@ def _drawable(rows: Sequence[Row]) -> pd.DataFrame:
     )
 
 
-def forest_plot(sites: Sequence[Row], names: Names) -> Figure:
+def forest_plot(sites: Sequence[Row], site_of: Callable[[Row], str]) -> Figure:
     """One estimate, change or trend at each site."""
     rows = _drawable(sites)
     height = len(rows) * (0.26 if len(rows) < 15 else 0.17) + 0.1
@@ -63,8 +63,11 @@ def forest_plot(sites: Sequence[Row], names: Names) -> Figure:
     panel.hlines(y, rows["ci_low"], rows["ci_high"], colors=INK, lw=1.6)
     panel.plot(rows["estimate"][~is_pooled], y[~is_pooled], "o", ms=5, color=INK)
     panel.plot(rows["estimate"][is_pooled], y[is_pooled], "D", ms=6, color="#111827")
-    labels = [SOME_SITES if row.sites_missing else short(names.site(row.site)) for row in sites]
+    labels = [SOME_SITES if row.sites_missing else short(site_of(row)) for row in sites]
     panel.set_yticks(y, labels)
+    for at, words in enumerate(map(in_place_of_numbers, sites)):
+        if words:
+            panel.text(0.02, at, words, transform=panel.get_yaxis_transform(), va="center")
     panel.set_ylim(len(rows) - 0.4, -0.6)
     if (no_effect := sites[0].no_effect) is not None:
         panel.axvline(no_effect, color="#111827", lw=0.8)
