@@ -67,6 +67,16 @@ def _in_worker(function: Callable[..., T], *args: object, timeout: float | None 
         return workers.call(function, *args, timeout=timeout)
 
 
+def _read_in_worker(
+    read: Callable[..., T], file: InputFile, study: Study, credentials: Credentials
+) -> T:
+    tag_task(study, file.site, file.wave)
+    try:
+        return _in_worker(read, file, study, credentials, timeout=study.deadlines.read)
+    except DeadlineError:
+        raise overdue(f"Reading {file.name}", "read", study.deadlines.read) from None
+
+
 def _here(function: Callable[..., T], *args: object) -> T:
     """Call in this process. Prefect stores error messages, and a library's may quote a cell."""
     try:
@@ -84,13 +94,7 @@ def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
     """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
-    tag_task(study, file.site, file.wave)
-    try:
-        site_waves = _in_worker(
-            steps.read_file, file, study, credentials, timeout=study.deadlines.read
-        )
-    except DeadlineError:
-        raise overdue(f"Reading {file.name}", "read", study.deadlines.read) from None
+    site_waves = _read_in_worker(steps.read_file, file, study, credentials)
     if not site_waves:
         warn(f"{file.name} has no site-wave with enough people to be named.")
     return site_waves
@@ -99,11 +103,7 @@ def ingest(
 @private_task(name="receive and validate", task_run_name="receive {file.name}")
 def receive(file: InputFile, study: Study, credentials: Credentials) -> Received | None:
     """At a centre, read one site's results."""
-    tag_task(study, file.site, file.wave)
-    try:
-        return _in_worker(receiving.receive, file, study, credentials, timeout=study.deadlines.read)
-    except DeadlineError:
-        raise overdue(f"Reading {file.name}", "read", study.deadlines.read) from None
+    return _read_in_worker(receiving.receive, file, study, credentials)
 
 
 @private_task(

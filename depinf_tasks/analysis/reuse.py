@@ -20,7 +20,6 @@ from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.analysis.shares import steps_of
 from depinf_tasks.common.version import product_version
 from depinf_tasks.graph import Survey
-from depinf_tasks.results.table import topics_in
 
 # The settings that reach a row only through its own question.
 OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands", "characteristics_by"}
@@ -36,7 +35,7 @@ class Earlier:
 
     def still_standing(self, digests: Mapping[str, str]) -> tuple[set[str], pd.DataFrame]:
         """Units, and their rows. What a time limit or a crash widened is tried again."""
-        units = _units_of(self.rows)
+        units = units_of(self.rows)
         same = {unit for unit, digest in self.digests.items() if digests.get(unit) == digest}
         kept = same.intersection(units.unique()) - set(units[self.rows["status"].isin(DEGRADED)])
         return kept, self.rows[units.isin(kept)]
@@ -78,7 +77,7 @@ def digests_of(
 def in_order(tables: Sequence[pd.DataFrame], units: Sequence[str]) -> pd.DataFrame:
     """Their rows together, as if all had been worked out afresh."""
     rows = pd.concat(tables, ignore_index=True)
-    place = _units_of(rows).map({unit: at for at, unit in enumerate(units)})
+    place = units_of(rows).map({unit: at for at, unit in enumerate(units)})
     return rows.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
 
 
@@ -88,8 +87,9 @@ def _is_guessable(survey: Survey) -> bool:
     return bool(counts @ np.log2(len(survey) / counts) + len(survey.ties) < _BITS_OF_SALT)
 
 
-def _units_of(rows: pd.DataFrame) -> "pd.Series[str]":
-    return pd.Series(list(map(unit_of, topics_in(rows))), rows.index, "str")
+def units_of(rows: pd.DataFrame) -> "pd.Series[str]":
+    """As ``unit_of`` gives them."""
+    return rows["indicator"].where(rows["part"] == "unconditional", rows["question"])
 
 
 def _hashed(parts: Iterable[bytes]) -> str:

@@ -13,14 +13,17 @@ from depinf_tasks.ingest.source import TEXT
 from depinf_tasks.ingest.words import DONT_KNOW, NO, YES
 
 _WHOLE_WITH_ZEROS = r"^(-?\d+)(?:\.0+|,0{1,2})$"
+# Most columns have few distinct cells, and Python looks those up sooner than Arrow can start.
+_FEW_CELLS = 12
 
 
 def mask(values: pa.Array) -> BoolArray:
-    return np.asarray(values.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
+    known = values.fill_null(False) if values.null_count else values
+    return np.asarray(known.to_numpy(zero_copy_only=False), dtype=np.bool_)
 
 
 def fits(text: pa.Array, pattern: str) -> BoolArray:
-    return mask(pc.match_substring_regex(text, pattern))
+    return mask(pc.match_substring_regex(text, pattern)) if len(text) else np.zeros(0, bool)
 
 
 def has_leading_zeros(text: pa.Array) -> BoolArray:
@@ -29,6 +32,8 @@ def has_leading_zeros(text: pa.Array) -> BoolArray:
 
 
 def is_among(text: pa.Array, words: Collection[str]) -> BoolArray:
+    if len(text) <= _FEW_CELLS:
+        return np.array([cell in words for cell in text.to_pylist()], bool)
     return mask(pc.is_in(text, pa.array(list(words), TEXT)))
 
 
@@ -64,4 +69,6 @@ def spelled(text: pa.Array) -> pa.Array:
 
 def spellings(words: Collection[str]) -> list[str]:
     """Words of a study file, or value labels, as cells are compared with them."""
+    if not words:
+        return []
     return list(spelled(pa.array(list(map(tidied, words)), TEXT)).to_pylist())

@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.findings import Finding
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_tasks.analysis.reuse import unit_of
+from depinf_tasks.analysis.reuse import units_of
 from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.disclosure.carried import carried_findings, carried_rows
 from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.pipeline.outcomes import Solved
 from depinf_tasks.publish.release import Diagnostics, Release
-from depinf_tasks.results.table import flagged, records_in, topics_in
+from depinf_tasks.results.table import findings_in, flagged
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,10 +45,8 @@ def entries_of(release: Release) -> dict[Place, Entry]:
 
 def as_solved(entry: Entry, read: SiteWaveRecord) -> Solved:
     """What solving would give again, for a site-wave that has been ``read`` and is unchanged."""
-    names = ["name", "severity", "column", "count", "message"]
-    findings = tuple(Finding(**found, rows=()) for found in records_in(entry.findings[names]))
     record = read.model_copy(update=entry.record.model_dump(include={"summary", "digests"}))
-    return Solved(record, entry.rows, findings, entry.diagnostics)
+    return Solved(record, entry.rows, tuple(findings_in(entry.findings)), entry.diagnostics)
 
 
 def _at(table: pd.DataFrame, positions: IntArray) -> pd.DataFrame:
@@ -83,7 +80,7 @@ def under_todays_questions(entry: Entry, study: Study) -> Entry:
     record, rows, today = entry.record, entry.rows, study.meanings(*entry.record.key)
     if record.meanings == today and not rows["flags"].str.contains("outdated").any():
         return entry
-    units = pd.Series(list(map(unit_of, topics_in(rows))), rows.index, "str")
+    units = units_of(rows)
     changed = [name for name, meaning in today.items() if record.meanings.get(name) != meaning]
     kept = flagged(rows, "outdated", units.isin(changed))[units.isin(today)]
     if kept["flags"].equals(rows["flags"]):

@@ -1,10 +1,8 @@
 """Fold a run's outcomes into the published results."""
 
 import json
-import platform
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
-from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -28,6 +26,7 @@ from depinf_schemas.tables import (
 )
 from depinf_tasks.combine.agreement import disagreements, with_one_kind_a_question
 from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.common.version import software_versions
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.disclosure.row_numbers import publishable_findings, without_rows
 from depinf_tasks.ingest.collector import under_policy, with_stated_severity
@@ -46,18 +45,7 @@ from depinf_tasks.publish import Release
 from depinf_tasks.results.checks import checked
 from depinf_tasks.results.headcounts import with_people
 from depinf_tasks.results.names import Names, with_labels
-from depinf_tasks.results.table import flagged, topics_in, with_quoted
-
-_LIBRARIES = (
-    "prefect-depinf",
-    "prefect",
-    "ortools",
-    "numpy",
-    "scipy",
-    "pandas",
-    "pandera",
-    "statsmodels",
-)
+from depinf_tasks.results.table import flagged, has_flag, topics_in, with_quoted
 
 
 def require_same_study(previous: Release | None, study: Study) -> None:
@@ -109,8 +97,7 @@ def merged(
         run_id=run_id,
         previous_run_id=previous.manifest.run_id if previous else None,
         created=now(),
-        versions={"python": platform.python_version()}
-        | {name: version(name) for name in _LIBRARIES},
+        versions=software_versions(),
         settings=study.result_settings(),
         site_waves=[entry.record for entry in ordered],
         withdrawn=[
@@ -176,6 +163,8 @@ def _is_of(release: Release, study: Study) -> bool:
 
 def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """The rows of ``before`` whose estimate or standard error differs in ``after``, or is gone."""
+    if before.empty:
+        return as_table(Revisions, [])
     earlier = before[list(dict.fromkeys([*KEY, *LABELS, "estimate", "se"]))]
     later = after[[*KEY, "estimate", "se", "flags"]]
     both = earlier.merge(later, "left", KEY, suffixes=("_before", "_after"))
@@ -198,11 +187,13 @@ def _still_shown(previous: Release | None, entries: Iterable[Entry]) -> pd.DataF
     if previous is None:
         return rows
     combined = previous.estimates[previous.estimates["scope"] != "site_wave"]
-    named = rows.loc[rows["n"].notna(), TOPIC].drop_duplicates()
-    return _stacked(Estimates, [rows, combined.merge(named)])
+    named = set(topics_in(rows.loc[rows["n"].notna(), TOPIC].drop_duplicates()))
+    is_named = np.array([topic in named for topic in topics_in(combined)], bool)
+    return _stacked(Estimates, [rows, combined[is_named]])
 
 
 def _stacked(model: type[Estimates | Findings], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    tables = [table for table in tables if len(table)]
     return as_table(model, pd.concat(tables, ignore_index=True) if tables else [])
 
 
@@ -235,8 +226,11 @@ def _after(
 
 def _have_counts_changed(before: pd.DataFrame, after: pd.DataFrame) -> bool:
     """Whether an estimate that both have is now of other people, or of other answers."""
-    exact = before[before["quoted"] & ~before["flags"].str.contains("rounded")]
-    both = exact.dropna(subset="n").merge(after[after["quoted"]].dropna(subset="n"), on=ESTIMATE)
+    columns = [*ESTIMATE, "n", "numerator"]
+    exact = before.loc[before["quoted"] & ~has_flag(before, "rounded"), columns]
+    both = exact.merge(after.loc[after["quoted"], columns], on=ESTIMATE).dropna(
+        subset=["n_x", "n_y"]
+    )
     old, new = (both[[f"n_{side}", f"numerator_{side}"]].astype(float) for side in "xy")
     return not np.allclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
 

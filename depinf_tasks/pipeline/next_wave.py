@@ -16,7 +16,7 @@ from depinf_tasks.pipeline.entries import (
 )
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
-from depinf_tasks.pipeline.outcomes import Failed, Solved, failures
+from depinf_tasks.pipeline.outcomes import Failed, Solved, failures, reasons_for
 from depinf_tasks.pipeline.unpublished import Progress, outcomes_of
 from depinf_tasks.planning.waves import METHODS_NEEDED, PlanLine, lines_from
 from depinf_tasks.publish import Release
@@ -76,9 +76,8 @@ def next_wave(
         rows = rows[(rows["subgroup"] == "") & ~has_flag(rows, "outdated")]
         lines += lines_from(rows_in(rows), people, sizes, independent=has_independent_waves(study))
     if not lines:
-        reasons = dict.fromkeys(failure.reason for failure in failures(outcomes))
         raise InputError(
-            "\n".join(reasons) or f"The study has no proportion to plan for. {_NO_WAVE}"
+            reasons_for(outcomes) or f"The study has no proportion to plan for. {_NO_WAVE}"
         )
     return NextWave(lines, failures(outcomes))
 

@@ -88,3 +88,8 @@ def failures(outcomes: Iterable[Outcome]) -> list[Failed]:
     return [
         outcome for outcome in outcomes if isinstance(outcome, Failed) and not outcome.has_vanished
     ]
+
+
+def reasons_for(outcomes: Iterable[Outcome]) -> str:
+    """Why they failed, with each reason once, and on a line of its own."""
+    return "\n".join(dict.fromkeys(failure.reason for failure in failures(outcomes)))

@@ -10,7 +10,7 @@ from depinf_tasks.pipeline import last_preview
 from depinf_tasks.pipeline.folders import local_folder, write_files
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.outcomes import Failed, failures
+from depinf_tasks.pipeline.outcomes import Failed, failures, reasons_for
 from depinf_tasks.pipeline.rendering import documents_and
 from depinf_tasks.pipeline.unpublished import Progress, no_progress, outcomes_of
 from depinf_tasks.publish import Release
@@ -37,8 +37,7 @@ def preview(
     )
     release = merged(outcomes, study, None, "preview", force=False, reusable=earlier)
     if release is None or len(failures(outcomes)) == len(outcomes):
-        reasons = dict.fromkeys(failure.reason for failure in failures(outcomes))
-        raise InputError("\n".join(reasons) or "No file holds the chosen sites and waves.")
+        raise InputError(reasons_for(outcomes) or "No file holds the chosen sites and waves.")
     progress("Writing the documents.")
     files = write_files(folder, documents_and(_as_csv, release))
     last_preview.write(folder, release)

@@ -23,7 +23,7 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.table import flagged, records_in, rows_in
+from depinf_tasks.results.table import findings_in, flagged, has_flag, rows_in
 from depinf_tasks.system.storage import Credentials
 
 _LONGEST_REASON = 1000
@@ -94,7 +94,8 @@ class _Part:
         notes = [self._why_unlike(row, comparison) for row in rows_in(rows)]
         note = pd.Series(notes, rows.index, "str")
         is_unlike = note.str.len() > 0
-        rows = flagged(flagged(rows, "outdated", False), "unlike", is_unlike | _is_unlike(rows))
+        was_unlike = has_flag(rows, "unlike")  # The site may itself be a centre.
+        rows = flagged(flagged(rows, "outdated", False), "unlike", is_unlike | was_unlike)
         rows["note"] = rows["note"].mask(is_unlike, (note + " " + rows["note"]).str.strip())
         is_wanted = rows["base_method"].isin(self.study.methods)
         kept = rows[note.notna() & (is_wanted | (not is_wanted.any()))]
@@ -114,11 +115,7 @@ class _Part:
         return ""
 
     def _their_findings(self) -> list[Finding]:
-        names = ["name", "severity", "column", "count", "message"]
-        found = [
-            Finding(**fields, rows=())
-            for fields in records_in(self._own(self.delivery.findings)[names])
-        ]
+        found = findings_in(self._own(self.delivery.findings))
         return [replace(theirs, message=on_one_line(theirs.message)) for theirs in found]
 
     def _record(self, rows: pd.DataFrame) -> SiteWaveRecord:
@@ -155,8 +152,3 @@ def _is_asked(topic: Topic, question: Question, study: Study) -> bool:
     # A ratio brings the rows of its two groups with it.
     ratios = (pair for pair in getattr(question, "compare", ()) if pair.contrast == "ratio")
     return topic.columns in ((), *question.groupings, *((pair.column,) for pair in ratios))
-
-
-def _is_unlike(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """The site may itself be a centre."""
-    return rows["flags"].str.contains("unlike")

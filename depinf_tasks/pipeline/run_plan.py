@@ -17,6 +17,7 @@ from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import is_unchanged
+from depinf_tasks.pipeline.entries import entries_of
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.outcomes import (
     Failed,
@@ -41,7 +42,7 @@ class RunPlan:
         self, study: Study, previous: Release | None, selection: Selection, *, force: bool = False
     ) -> None:
         self._study, self.selection, self.has_passed_over = study, selection, False
-        self._force, self._previous = force, previous
+        self._force, self._entries = force, entries_of(previous) if previous else {}
         records = previous.manifest.site_waves if previous else []
         self._earlier_keys = [record.key for record in records]
         self._spelled = PlaceNames(self._earlier_keys).of
@@ -88,11 +89,10 @@ class RunPlan:
         """The rows of a site-wave that has changed. Most of its questions may not have."""
         key = self._spelled(key)
         record = self._published.get(key)
-        if self._force or not (self._previous and record and record.digests):
+        if self._force or not (record and record.digests):
             return None
-        rows = self._previous.estimates
-        own = rows[(rows["site"] == key[0]) & (rows["wave"] == key[1])]
-        return Earlier(flagged(own, "stale", False), record.digests)
+        rows = self._entries[key].rows
+        return Earlier(flagged(rows, "stale", False), record.digests)
 
     def received(self, file: InputFile, received: Received | None) -> list[Outcome]:
         """What one site's delivery, or the want of one, does to its site-waves."""

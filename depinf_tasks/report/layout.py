@@ -84,8 +84,7 @@ def known(value: float | None, unit: str) -> Value:
     return "" if value is None or math.isnan(value) else Number(value, unit)
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
+class Line(NamedTuple):
     cells: Mapping[str, Value]
     """By their columns' headings."""
     flags: tuple[str, ...] = ()
@@ -149,7 +148,7 @@ class Table:
         if not (shared := shared.intersection(_OF_A_WHOLE_SURVEY)):
             return self
         lines = [
-            replace(line, flags=tuple(flag for flag in line.flags if flag not in shared))
+            line._replace(flags=tuple(flag for flag in line.flags if flag not in shared))
             for line in self.lines
         ]
         return replace(self, lines=lines, shared_flags=tuple(warnings_in(shared)))
@@ -247,8 +246,8 @@ class Chapter:
         if [table.title for table in self.tables] == [self.title]:
             return self.tables[0]
         lines = [
-            replace(
-                line, cells={INDICATOR: table.title, DENOMINATOR: table.denominator, **line.cells}
+            line._replace(
+                cells={INDICATOR: table.title, DENOMINATOR: table.denominator, **line.cells}
             )
             for table in self.tables
             for line in table.lines

@@ -41,10 +41,8 @@ class Results:
         self.study = release.manifest.study_settings()
         self.names = Names(self.study, release.manifest.titles)
         self.rows = quoted_rows(release.estimates)
-        self._by_question: defaultdict[str, list[Row]] = defaultdict(list)
         waves: defaultdict[str, set[str]] = defaultdict(set)
         for row in self.rows:
-            self._by_question[row.topic.question].append(row)
             if not row.key.is_over_time:
                 waves[row.site].add(row.key.wave)
         self.sites = sorted(waves.keys() - {POOLED}, key=natural_key)
@@ -54,7 +52,14 @@ class Results:
         self.waves = sorted(
             {wave for of_site in waves.values() for wave in of_site}, key=natural_key
         )
-        self._place = {site: at for at, site in enumerate([POOLED, *self.sites])}
+        self._by_question: defaultdict[str, list[Row]] = defaultdict(list)
+        self._latest: defaultdict[str, list[Row]] = defaultdict(list)
+        order = {site: at for at, site in enumerate([POOLED, *self.sites])}
+        shown = (row for row in self.rows if row.site in self.latest_wave)
+        for row in sorted(shown, key=lambda row: order[row.site]):
+            self._by_question[row.topic.question].append(row)
+            if self.is_latest(row) and not row.key.is_over_time:
+                self._latest[row.topic.question].append(row)
         lacks_sites = any(row.sites_missing and row.topic.is_of_everyone for row in self.rows)
         self._pool = "Sites pooled" if lacks_sites else ALL_SITES
         self.is_model = any(row.key.method == "model" for row in self.rows)
@@ -63,8 +68,7 @@ class Results:
 
     def of(self, question: Question) -> list[Row]:
         """Its rows, with all sites together first."""
-        rows = (row for row in self._by_question[question.name] if row.site in self.latest_wave)
-        return sorted(rows, key=lambda row: self._place[row.site])
+        return self._by_question[question.name]
 
     def is_latest(self, row: Row) -> bool:
         """Whether the row is of its site's last wave, or of waves that end with it."""
@@ -72,12 +76,8 @@ class Results:
 
     def latest(self, question: Question, table: ReportTable | None = None) -> list[Row]:
         """Its rows at each site's last wave: all, or those whose kind belongs in the ``table``."""
-        return [
-            row
-            for row in self.of(question)
-            if self.is_latest(row) and not row.key.is_over_time
-            if table in (None, KINDS[row.kind].table)
-        ]
+        rows = self._latest[question.name]
+        return [row for row in rows if table in (None, KINDS[row.kind].table)]
 
     def wholes(self, question: Question, part: Part = "") -> list[Row]:
         """Its whole-sample estimate at each site's last wave."""
@@ -182,15 +182,11 @@ class Results:
     ) -> Line:
         """``beside`` are the other rows that the cells come from."""
         is_drawn = row.unit == "percent" and row.has_numbers
+        flags = [flag for source in (row, *beside) for flag in source.flags]
         return Line(
             self.place((row.site, row.key.wave)) | cells,
             # The note names the sites that are missing, so that flag needs no mark of its own.
-            tuple(
-                flag
-                for source in (row, *beside)
-                for flag in source.flags
-                if flag != "missing_sites"
-            ),
+            tuple(flag for flag in flags if flag != "missing_sites"),
             self._note(row, beside),
             is_lead=row.topic.is_of_everyone and row.site == POOLED,
             is_detail=is_detail,

@@ -114,7 +114,10 @@ class Figures(pa.DataFrameModel):
     @_rule("the shares of its answers do not add up to 100%")
     def shares_add_up(self, rows: pd.DataFrame) -> Mask:
         """Where one answer's share is absent, the others add up to less."""
-        shares = rows[_is_proportion(rows) & (rows["answer"] != "")]
+        is_share = _is_proportion(rows) & (rows["answer"] != "")
+        if not is_share.any():
+            return ~is_share
+        shares = rows[is_share]
         columns = [name for name in (*ESTIMATE, "method") if name != "answer"]
         alike = shares.assign(
             is_absent=~_has_numbers(shares), is_rounded=has_flag(shares, "rounded")
@@ -132,6 +135,8 @@ class Figures(pa.DataFrameModel):
     )
     def a_cascade_never_rises(self, rows: pd.DataFrame) -> Mask:
         is_step = rows["step"].notna() & _is_proportion(rows)
+        if not is_step.any():
+            return ~is_step
         steps = rows[is_step & ~has_flag(rows, "rounded", "outdated", "unlike")].sort_values("step")
         alike = steps.groupby(["scope", "site", "wave", "subgroup", "method"], sort=False)
         has_risen = steps["estimate"] > alike["estimate"].cummin() + _ROUNDING
@@ -140,6 +145,8 @@ class Figures(pa.DataFrameModel):
 
 def checked(rows: pd.DataFrame, cascade: Sequence[str]) -> pd.DataFrame:
     """``rows`` itself if all is well. ``cascade`` names the questions that are its steps."""
+    if rows.empty:
+        return rows
     reasons = _reasons(rows.reset_index(drop=True), cascade).set_axis(rows.index)
     has_failed = reasons != ""
     if not has_failed.any():

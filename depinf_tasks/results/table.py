@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.findings import Finding
 from depinf_schemas.keys import Band, Key, Level, Topic, WhatIf
 from depinf_schemas.tables import ESTIMATE, TOPIC, Estimates, as_table
 from depinf_tasks.intervals.quoting import quoted_method
@@ -137,14 +139,17 @@ def _values(column: "pd.Series[Any]") -> list[Any]:
 
 def with_quoted(rows: pd.DataFrame, wanted: str) -> pd.DataFrame:
     """Mark the one row of each estimate that is to be quoted."""
-    quoted, methods = np.zeros(len(rows), bool), rows["method"].to_numpy(object)
-    people = rows["n"].to_numpy(float, na_value=0)
-    follows_chains = has_flag(rows, "chain_dependence").to_numpy()
-    for at in rows.groupby(ESTIMATE, sort=False).indices.values():
-        names = methods[at].tolist()
-        sizes = dict(zip(names, people[at], strict=True))
-        best = quoted_method(sizes, wanted, follows_chains=bool(follows_chains[at].any()))
-        quoted[at[names.index(best)]] = True
+    estimates: defaultdict[Hashable, dict[str, int]] = defaultdict(dict)
+    keys = zip(*(_values(rows[name]) for name in ESTIMATE), strict=True)
+    for at, (key, method) in enumerate(zip(keys, _values(rows["method"]), strict=True)):
+        estimates[key][method] = at
+    people = rows["n"].to_numpy(float, na_value=0).tolist()
+    follows_chains = _values(has_flag(rows, "chain_dependence"))
+    quoted = np.zeros(len(rows), bool)
+    for positions in estimates.values():
+        sizes = {method: people[at] for method, at in positions.items()}
+        is_chained = any(follows_chains[at] for at in positions.values())
+        quoted[positions[quoted_method(sizes, wanted, follows_chains=is_chained)]] = True
     return rows.assign(quoted=quoted)
 
 
@@ -157,3 +162,9 @@ def flagged(rows: pd.DataFrame, flag: str, where: "bool | pd.Series[bool]") -> p
     without = rows["flags"].str.replace(rf"(^|;){flag}\b", "", regex=True)
     flags = without.mask(pd.Series(where, rows.index), without + f";{flag}")
     return rows.assign(flags=flags.str.lstrip(";"))
+
+
+def findings_in(table: pd.DataFrame) -> list[Finding]:
+    """A published finding has no row numbers."""
+    names = ["name", "severity", "column", "count", "message"]
+    return [Finding(**fields, rows=()) for fields in records_in(table[names])]

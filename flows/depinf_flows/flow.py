@@ -25,7 +25,7 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.account import account_of
 from depinf_tasks.pipeline.inputs import Selection, SitesOrWaves, frames_in, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
-from depinf_tasks.pipeline.outcomes import Failed, failures
+from depinf_tasks.pipeline.outcomes import Failed, failures, reasons_for
 from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
@@ -141,7 +141,7 @@ def _publish(
     plan = RunPlan(study, previous, selection, force=force)
     computed, task_runs = compute(files, study, plan, credentials, is_ready)
     outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
-    problems = shortened("\n".join(dict.fromkeys(failure.reason for failure in failures(outcomes))))
+    problems = shortened(reasons_for(outcomes))
     for line in account_of(outcomes, previous, force=force):
         say(line)
     if all(isinstance(outcome, Failed) for outcome in outcomes):

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TypeVar
 
 T = TypeVar("T")
 
 
+@lru_cache(4096)
 def column_key(name: str) -> str:
     """Columns match whatever their case, spaces, dots, dashes and underscores.
 

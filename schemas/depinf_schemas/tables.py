@@ -1,5 +1,6 @@
 """Pandera models of the tables that come in and go out."""
 
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, Literal, get_args
 
@@ -9,6 +10,8 @@ from pandas.api.types import pandas_dtype
 
 from depinf_schemas.keys import Part, Scope, Way
 from depinf_schemas.kinds import KINDS, Unit
+
+_Rows = pd.DataFrame | list[dict[str, Any]] | Mapping[str, Sequence[Any]]
 
 # The columns of a ``Topic``. With a place, they say which estimate a row is of.
 TOPIC = ["question", "answer", "part", "covariate", "subgroup", "versus"]
@@ -180,21 +183,28 @@ class Revisions(pa.DataFrameModel):
         ordered = True
 
 
-def as_table(model: type[pa.DataFrameModel], rows: object) -> pd.DataFrame:
-    """Give ``rows`` the model's columns and types, without checking their values."""
+def as_table(model: type[pa.DataFrameModel], rows: _Rows) -> pd.DataFrame:
+    """Give ``rows`` the model's columns and types, without checking their values.
+
+    They can be a table, a list of records, or the columns by name. An absent column is left blank.
+    """
     types = _types_of(model)
-    if isinstance(rows, list) and not rows:
-        return _empty(model).copy()
-    table = pd.DataFrame(rows, columns=list(types))  # type: ignore[call-overload]
-    typed = {}
-    for name, column in table.items():
-        values = column.array if column.dtype == types[name] else column.astype(types[name]).array
-        typed[name] = (
-            values.fillna("")
-            if isinstance(types[name], pd.StringDtype) and values.isna().any()
-            else values
-        )
+    if isinstance(rows, list):
+        if not rows:
+            return _empty(model).copy(deep=False)
+        rows = pd.DataFrame(rows)
+    if isinstance(rows, pd.DataFrame):
+        length, columns = len(rows), {name: column.array for name, column in rows.items()}
+    else:
+        length, columns = len(next(iter(rows.values()))), dict(rows.items())
+    typed = {name: _typed(columns.get(name), dtype, length) for name, dtype in types.items()}
     return pd.DataFrame(typed)
+
+
+def _typed(values: Any, dtype: Any, length: int) -> Any:
+    values = pd.array([None] * length if values is None else values, dtype, copy=False)
+    has_blank_text = isinstance(dtype, pd.StringDtype) and values.isna().any()
+    return values.fillna("") if has_blank_text else values
 
 
 @cache

@@ -1,14 +1,14 @@
 """Generated studies whose sites differ in size, levels, blanks, questions and waves."""
 
 import os
+import random
 import tempfile
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from hypothesis import HealthCheck, Phase, settings
-from hypothesis import strategies as st
 
 from depinf_schemas.study import Study
 from depinf_tasks.pipeline.merge import merged
@@ -21,26 +21,12 @@ ANSWERS = ["hiv", "aware", "treated", "sex", "job", "age", "partners", "acts", "
 CASCADE = ["hiv", "aware", "treated"]
 
 
-def examples(count):
-    """FIGURES_EXAMPLES=2000 makes a long run of fresh examples. Shrinking one takes too long."""
-    asked = os.environ.get("FIGURES_EXAMPLES")
-    return settings(
-        max_examples=int(asked or count),
-        derandomize=not asked,
-        phases=[Phase.explicit, Phase.generate],
-        suppress_health_check=list(HealthCheck),
-    )
-
-
 @dataclass(frozen=True)
 class Generated:
     seed: int
     settings: dict
     waves: list
     people: list
-
-    def _repr_pretty_(self, printer, _):
-        printer.text(f"the study of seed {self.seed}")
 
     def study(self, folder, **changes):
         pd.DataFrame(self.people, dtype=object).to_csv(folder / "people.csv", index=False)
@@ -149,9 +135,15 @@ def generate(seed, pooling, weights):
     return Generated(seed, study, [it for it in waves if it in {w for _, w in places}], people)
 
 
-studies = st.builds(
-    generate,
-    st.integers(0, 2**32),
-    st.sampled_from(["people", "n", "population"]),
-    st.sampled_from(["rds2", False, "w"]),
-)
+def studies(count):
+    """The same ones each time. FIGURES_EXAMPLES=2000 makes a long run of others.
+
+    Hypothesis would choose other seeds whenever a constant in the source changed, and then the
+    studies might no longer hold every kind of estimate.
+    """
+    asked = int(os.environ.get("FIGURES_EXAMPLES", "0"))
+    # Every worker of pytest must get the same seeds, so the fresh ones depend only on the date.
+    fresh = random.Random(date.today().toordinal()).sample(range(2**32), asked)
+    for seed in fresh or range(count):
+        pooling = ["people", "n", "population"][seed % 3]
+        yield generate(seed, pooling, ["rds2", False, "w"][seed // 3 % 3])

@@ -11,7 +11,6 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given
 
 from depinf_schemas.keys import Scope
 from depinf_schemas.kinds import KINDS
@@ -24,7 +23,7 @@ from depinf_tasks.publish.release import to_files
 from depinf_tasks.results.table import rows_in
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.figures import calculator
-from tests.figures.generated import LABELS, SITES, examples, generate, studies
+from tests.figures.generated import LABELS, SITES, generate, studies
 from tests.support.studies import comparable, solved
 
 
@@ -37,6 +36,10 @@ def about(row, renamed=str):
     return calculator.About(
         topic.question, answer, topic.part, levels(topic.subgroup), levels(topic.versus)
     )
+
+
+def seed_of(case):
+    return str(case.seed)
 
 
 def close(one, other):
@@ -54,8 +57,6 @@ def test_the_second_calculator_imports_only_the_standard_library():
 def test_the_two_calculators_agree_on_every_kind_scope_and_pooling_weight():
     compared = set()
 
-    @examples(30)
-    @given(studies)
     def agree(case):
         estimates = Estimates.validate(case.release().estimates)
         failed = estimates[estimates["note"].str.contains("failed a check")]
@@ -75,7 +76,9 @@ def test_the_two_calculators_agree_on_every_kind_scope_and_pooling_weight():
             compared.update([(row.kind, row.key.scope), (row.kind, pooling), row.topic.part])
             compared.add((row.key.scope, pooling, not math.isnan(row.people)))
 
-    agree()
+    for case in [*studies(30), generate(36, "people", "rds2")]:  # The last has a trend by people.
+        print(f"The seed is {case.seed}.")  # pytest shows this if the test fails.
+        agree(case)
     weights = get_args(Pooling.model_fields["weights"].annotation)
     wanted = {"unconditional", *(("pooled", it, True) for it in weights)}
     wanted |= {(scope, it, False) for scope in ("pooled_change", "trend") for it in weights}
@@ -114,9 +117,8 @@ def with_names(value, names):
     return names.get(value.casefold(), value) if isinstance(value, str) else value
 
 
-@examples(2)
-@given(studies)
-@example(generate(8195, "n", "rds2"))  # Here two groups' variances add up exactly.
+# In the last study, two groups' variances add up exactly.
+@pytest.mark.parametrize("case", [*studies(2), generate(8195, "n", "rds2")], ids=seed_of)
 def test_renaming_and_reordering_sites_levels_and_people_changes_nothing(case):
     old = sorted({name.casefold() for name in (*SITES, *LABELS)}, reverse=True)
     names = {name: f"name {chr(97 + at)}" for at, name in enumerate(old)}
@@ -126,8 +128,7 @@ def test_renaming_and_reordering_sites_levels_and_people_changes_nothing(case):
     assert_same_numbers(figures(other.release()), expected)
 
 
-@examples(2)
-@given(studies)
+@pytest.mark.parametrize("case", list(studies(2)), ids=seed_of)
 def test_swapping_two_groups_inverts_their_ratio_and_negates_their_difference(case):
     def both_ways(question):
         pairs = question.get("compare", [])
@@ -144,8 +145,7 @@ def test_swapping_two_groups_inverts_their_ratio_and_negates_their_difference(ca
                 assert row.ci_low == pytest.approx(1 / swapped.ci_high)
 
 
-@examples(2)
-@given(studies)
+@pytest.mark.parametrize("case", list(studies(2)), ids=seed_of)
 def test_a_study_that_grows_and_is_edited_ends_as_a_fresh_run_does(case):
     least = {"min_group_size": case.seed % 2 * 5}
     first = case.people[0]["site"], case.people[0]["wave"]
@@ -160,8 +160,7 @@ def test_a_study_that_grows_and_is_edited_ends_as_a_fresh_run_does(case):
     pd.testing.assert_frame_equal(grown.findings, fresh.findings)
 
 
-@examples(2)
-@given(studies)
+@pytest.mark.parametrize("case", list(studies(2)), ids=seed_of)
 def test_a_centre_gets_the_figures_of_one_study_of_all_sites(case):
     least, run_id = {"min_group_size": case.seed % 2 * 5}, "20260101T000000.000000Z-abcdef"
     with tempfile.TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patch:

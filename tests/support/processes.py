@@ -10,10 +10,11 @@ import psutil
 
 def eventually(attempt, seconds=180):
     """Poll until ``attempt`` returns something true. The limit only stops a failure hanging."""
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (found := attempt()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+        waited = time.monotonic() - start
+        assert waited < seconds, "it never happened"
+        time.sleep(min(0.05 + waited / 20, 0.5))  # Asking costs the processor time too.
     return found
 
 

@@ -228,7 +228,7 @@ class Characteristics:
             tested = [row for row in rows.values() if row.topic.subgroup]
             if tested and not at and len({row.site for row in tested}) == 1:
                 cells["p"] = known(max(tested, key=lambda row: row.has_numbers).p_association, "p")
-            yield replace(self._results.line(first, cells, *others), bar=None, is_lead=False)
+            yield self._results.line(first, cells, *others)._replace(bar=None, is_lead=False)
             if kind == "median":
                 yield Line(
                     labels
@@ -257,4 +257,4 @@ def _without_intervals(line: Line) -> Line:
         for name, value in line.cells.items()
     }
     flags = tuple(flag for flag in line.flags if flag not in _ABOUT_INTERVALS)
-    return replace(line, cells=cells, flags=flags, causes=())
+    return line._replace(cells=cells, flags=flags, causes=())

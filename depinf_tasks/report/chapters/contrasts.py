@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 
 from depinf_schemas.keys import Level, Topic
@@ -62,7 +61,7 @@ def _twice_estimated(results: Results) -> set[tuple[str, str, str]]:
 
 
 def _with_note(line: Line, note: str) -> Line:
-    return replace(line, note=f"{line.note} {note}".strip()) if line.has_interval else line
+    return line._replace(note=f"{line.note} {note}".strip()) if line.has_interval else line
 
 
 def comparisons(results: Results) -> Chapter:
@@ -168,7 +167,7 @@ def _terms(
         if unadjusted:
             cells[unadjusted_heading] = cell.with_limits(unadjusted)
             cells["Unadjusted p"] = known(unadjusted.p_value, "p")
-        line = replace(results.line(row, cells, is_detail=is_detail), is_lead=False)
+        line = results.line(row, cells, is_detail=is_detail)._replace(is_lead=False)
         yield _with_note(line, _ALSO_COMPARED) if levels and topic.covariate in compared else line
         people_above = row.n
 

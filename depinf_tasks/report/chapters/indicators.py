@@ -86,9 +86,10 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
         }
         if (row.site, row.topic.columns) != tested and not math.isnan(row.p_association):
             cells["p"], tested = known(row.p_association, "p"), (row.site, row.topic.columns)
-        low, high = (by_key.get((row.site, row.topic._replace(part=part))) for part in QUARTILES)
-        if low and high and low.has_numbers and high.has_numbers:
-            cells["Quartiles"] = Limits(low.estimate, high.estimate, "plain")
+        if row.kind == "median":
+            low, high = (by_key.get((row.site, row.topic._replace(part=end))) for end in QUARTILES)
+            if low and high and low.has_numbers and high.has_numbers:
+                cells["Quartiles"] = Limits(low.estimate, high.estimate, "plain")
         is_detail = results.is_minor(row) and (bool(row.topic.subgroup) or are_sites_details)
         lines.append(results.line(row, cells, is_detail=is_detail))
     figures = ["n/N", MISSING, "Crude", "Weighted", results.interval, "Quartiles", "p", _PEOPLE]

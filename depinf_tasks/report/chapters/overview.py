@@ -1,7 +1,5 @@
 """What a report leads with: the key results, the care cascade and population sizes."""
 
-from dataclasses import replace
-
 from depinf_schemas.questions import Multiplier
 from depinf_schemas.sizes import size_at
 from depinf_schemas.tables import POOLED
@@ -44,7 +42,8 @@ _MOST_FOREST_PLOTS = 2
 def key_results(results: Results) -> Chapter:
     found = [(indicator, results.wholes(indicator)) for indicator in results.leading]
     are_many = sum(len(rows) for _, rows in found) > _MOST_KEY_LINES
-    lines, pictures, naive = list[Line](), list[Picture](), NaiveRows(results.release.estimates)
+    lines, pictures, estimates = list[Line](), list[Picture](), results.release.estimates
+    naive = NaiveRows(estimates[estimates["subgroup"] == ""])
     for at, (indicator, rows) in enumerate(found):
         title = results.names.with_denominator(title_of(indicator, rows, results), indicator)
         pooled = [row for row in rows if row.site == POOLED]
@@ -77,7 +76,7 @@ def cascade(results: Results) -> Chapter:
                 of_all: cell.with_limits(other),
             }
             line = results.line(row, cells, *filter(None, [other]))
-            lines.setdefault(row.site, []).append(replace(line, bar=None))
+            lines.setdefault(row.site, []).append(line._replace(bar=None))
             by_site.setdefault(results.dated_site(row), []).append(Bar(title, other))
     among = results.names.denominator(results.steps[0])
     every_line = [line for of_site in lines.values() for line in of_site]
@@ -114,7 +113,7 @@ def population_sizes(results: Results) -> Chapter:
             line = results.line(
                 row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
             )
-            numbers.append(replace(line, bar=None))
+            numbers.append(line._replace(bar=None))
     labels = [INDICATOR, SITE, WAVE]
     tables = [
         Table("Population size by multiplier", labels, ["Known count", "n/N", heading], sizes),

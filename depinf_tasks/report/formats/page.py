@@ -1,11 +1,12 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 from collections.abc import Iterator
+from html import escape
 from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from depinf_schemas.tables import LABELS, TOPIC
 from depinf_tasks.publish.release import Release
@@ -51,7 +52,7 @@ def as_page(report: Report, history: Release | None) -> str:
     return _templates.get_template("report.html").render(
         report=report,
         chapters=chapters,
-        rows=lambda table: Markup("\n").join(_rows(table, report)),
+        rows=lambda table: Markup("\n".join(_rows(table, report))),
         warnings=report.warnings(shown),
         is_cut=length > _MOST_LINES,
         team=history and _for_the_team(history),
@@ -69,15 +70,15 @@ def _tables(chapter: Chapter, length: int) -> Iterator[_Shown]:
             )
 
 
-def _rows(table: Table, report: Report) -> Iterator[Markup]:
-    """The template would take several times as long over tens of thousands of them."""
+def _rows(table: Table, report: Report) -> Iterator[str]:
+    """As HTML. The template would take several times as long over tens of thousands of them."""
     has_bars = any(line.bar for line in table.lines)
     is_crowded = len(table.figures) > _MOST_FIGURES_IN_ONE_LINE
     for printed in table.texts():
         line, subheading, labels, figures = printed
         if subheading:
             across = len(labels) + len(figures) + 1 + has_bars
-            yield Markup('<tr class="sub"><th colspan="{}">{}').format(across, subheading)
+            yield f'<tr class="sub"><th colspan="{across}">{escape(subheading)}'
         classes = {"lead": line.is_lead, "first": printed.starts_a_block}
         kinds = [name for name, applies in classes.items() if applies]
         cells = [f"{_label_tag(label)}{escape(label)}" for label in labels]
@@ -87,7 +88,7 @@ def _rows(table: Table, report: Report) -> Iterator[Markup]:
         cells.append(f"<td class=m>{report.marks(line)}")
         if has_bars:
             cells.append(f"<td class=b>{_bar(line)}")
-        yield Markup((f'<tr class="{" ".join(kinds)}">' if kinds else "<tr>") + "".join(cells))
+        yield (f'<tr class="{" ".join(kinds)}">' if kinds else "<tr>") + "".join(cells)
 
 
 def _label_tag(label: str) -> str:

@@ -76,7 +76,7 @@ def _with_causes(table: Table) -> Table:
 
     def explained(line: Line) -> Line:
         names = ", ".join(EXPLANATIONS[cause].name for cause in dict.fromkeys(line.causes))
-        return replace(line, cells={**line.cells, _CAUSES: names}) if names else line
+        return line._replace(cells={**line.cells, _CAUSES: names}) if names else line
 
     if not any(line.causes for line in table.lines):
         return table
@@ -89,18 +89,21 @@ def _cells(line: Line, columns: Mapping[str, Sequence[str]]) -> list[str | Numbe
     """One number for each cell."""
     cells: list[str | Number] = []
     for heading, parts_headings in columns.items():
-        value = line.cells.get(heading, "")
-        parts = _parts(value)
-        cells += [*parts, *[""] * (len(parts_headings) - len(parts))]
+        parts = _parts(line.cells.get(heading, ""))
+        cells += parts
+        if len(parts) < len(parts_headings):
+            cells += [""] * (len(parts_headings) - len(parts))
     return cells
 
 
 def _parts(value: Value) -> list[str | Number]:
+    if isinstance(value, str | Number):
+        return [value]
     if isinstance(value, Fraction):
         return [Number(count, "count") for count in value]
     if isinstance(value, Limits):
         return [Number(value.low, value.unit), Number(value.high, value.unit)]
-    return [value.value, *_parts(value.limits)] if isinstance(value, WithLimits) else [value]
+    return [value.value, *_parts(value.limits)]
 
 
 def _headings(heading: str, table: Table) -> list[str]:
