@@ -107,7 +107,9 @@ def meeting(rows: IntArray, conditions: tuple[Condition, ...]) -> IntArray:
 
 class Planner:
     def __init__(self, survey: Survey, analysis: Analysis) -> None:
-        self.survey, self.analysis, self.everyone = survey, analysis, np.arange(len(survey))
+        self.survey = survey
+        self.analysis = analysis
+        self.everyone = np.arange(len(survey))
         self.condition, self.answered = cache(self._condition), cache(self._answered)
         self.levels = cache(self._levels)
         self.subgroups, self.weights = cache(self._subgroups), cache(self._weights)

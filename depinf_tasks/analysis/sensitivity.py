@@ -44,9 +44,12 @@ class Studied:
     def under_bias(self) -> Iterator[Row]:
         for method in self._having_numbers(*biased_methods(self.quote)):
             row = self.rows[method]
-            for what_if in (what_if for what_if in self.asked.what_ifs if what_if.way == "bias"):
-                low, high = ends_under_bias(self.fit, method, what_if.amount)
-                yield row._replace(key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high)
+            for what_if in self.asked.what_ifs:
+                if what_if.way == "bias":
+                    low, high = ends_under_bias(self.fit, method, what_if.amount)
+                    yield row._replace(
+                        key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high
+                    )
 
     def with_breakdown_points(self) -> Iterable[Row]:
         """The rows, with how far degrees, or weights, must be wrong to reach the threshold."""

@@ -154,11 +154,12 @@ def _as_arrow(content: bytes) -> pa.Table:
 
 def _text_size(column: pa.ChunkedArray, name: str) -> int:
     size = 0
-    for chunk in column.chunks if pa.types.is_dictionary(column.type) else ():
-        longest = pc.max(pc.utf8_length(chunk.dictionary)).as_py() or 0
-        if name not in _LISTS_OF_PLACES:
-            _require_within(longest, MOST_CHARACTERS, "characters in a cell")
-        size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+    if pa.types.is_dictionary(column.type):
+        for chunk in column.chunks:
+            longest = pc.max(pc.utf8_length(chunk.dictionary)).as_py() or 0
+            if name not in _LISTS_OF_PLACES:
+                _require_within(longest, MOST_CHARACTERS, "characters in a cell")
+            size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
     return size
 
 

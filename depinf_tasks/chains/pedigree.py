@@ -38,7 +38,9 @@ class Pedigree:
         row[kept[order]] = np.arange(len(kept))
         self.size, self.seeds = len(kept), int(np.count_nonzero(depth == 0))
         self.people = row[people]
-        depth, rank, recruiter = depth[order], rank[order], row[parent[order]]
+        depth = depth[order]
+        rank = rank[order]
+        recruiter = row[parent[order]]
         cuts = [*(np.flatnonzero(np.diff(depth) | np.diff(rank)) + 1).tolist(), self.size]
         self._depths: list[_Depth] = []
         for _, same_depth in groupby(pairwise(cuts), key=lambda run: depth[run[0]]):

@@ -71,7 +71,9 @@ def _surveys(
     rng: np.random.Generator,
 ) -> FloatArray:
     """How many of each class each survey draws, by resample, group and degree."""
-    n, each, left = len(forest.parent), np.arange(len(population)), population.copy()
+    n = len(forest.parent)
+    each = np.arange(len(population))
+    left = population.copy()
     seeds = int(np.count_nonzero(forest.parent < 0))
     recruiter = _recruiters(forest, len(population), rng)
     ends, members = left @ degrees, left.sum(axis=2)

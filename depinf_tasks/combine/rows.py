@@ -176,10 +176,8 @@ class _Combiner:
         except EstimationError as error:
             yield about.absent("failed", str(error))
             return
-        row, asked = (
-            about.with_interval(figure.interval, *about.flags),
-            self._asked[about.topic.question],
-        )
+        row = about.with_interval(figure.interval, *about.flags)
+        asked = self._asked[about.topic.question]
         if not asked or row.key.what_if or row.key.method not in biased_methods(self._study.quote):
             yield row
             return
@@ -192,11 +190,12 @@ class _Combiner:
         else:
             yield row
         uncounted = row._replace(people=math.nan, people_low=math.nan, people_high=math.nan)
-        for what_if in (what_if for what_if in asked.what_ifs if what_if.way == "bias"):
-            _, low, high = figure.under_bias(what_if.amount)
-            yield uncounted._replace(
-                key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high
-            )
+        for what_if in asked.what_ifs:
+            if what_if.way == "bias":
+                _, low, high = figure.under_bias(what_if.amount)
+                yield uncounted._replace(
+                    key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high
+                )
 
     def _require_agreement(self, figure: Figure) -> None:
         for name in ACROSS_SITES:

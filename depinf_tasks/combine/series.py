@@ -85,5 +85,6 @@ def _keep_one_meaning(rows: dict[Place, Row]) -> None:
     counts = Counter(meanings.values())
     if len(counts) > 1:
         commonest = max(counts, key=lambda meaning: (counts[meaning], meaning))
-        for place in (place for place in meanings if meanings[place] != commonest):
-            del rows[place]
+        for place in meanings:
+            if meanings[place] != commonest:
+                del rows[place]

@@ -27,9 +27,10 @@ def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, Visib
     answers = Answers(cells, planner)
     by_answer: defaultdict[Hashable, defaultdict[VisibleSet, list[Cell]]]
     by_answer = defaultdict(lambda: defaultdict(list))
-    for cell in (cell for cell in cells if not cell.follows):
-        for answer, people in _counts_in(cell, answers):
-            by_answer[answer][people].append(cell)
+    for cell in cells:
+        if not cell.follows:
+            for answer, people in _counts_in(cell, answers):
+                by_answer[answer][people].append(cell)
     # Most answers are counted over the same sets.
     unsafe_among = cache(lambda sets: list(_unsafe_sets(sets, planner)))
     found = {

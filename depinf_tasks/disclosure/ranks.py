@@ -50,10 +50,8 @@ def _blurred(estimate: Estimate, least: int) -> Estimate:
         first, second = (_blurred(side.estimate, least) for side in form.sides)
         return contrast_of(first, second, form.sides[0].people, form.is_ratio, estimate.weights)
     assert form.distribution
-    values, rank = (
-        form.distribution.lows,
-        min(_FEWEST_BEYOND, (len(form.distribution.lows) + 1) // 2),
-    )
+    values = form.distribution.lows
+    rank = min(_FEWEST_BEYOND, (len(values) + 1) // 2)
     is_shared = np.searchsorted(values, values, "right") - np.searchsorted(values, values) >= least
     inner = np.clip(values, values[rank - 1], values[-rank])
 

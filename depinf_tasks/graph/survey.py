@@ -84,7 +84,12 @@ class Survey:
     def flags_of_bounds(self) -> list[str]:
         """For every interval that rests on the site-wave's degrees."""
         flags = [found.name for found in self.findings if found.name == "high_degrees"]
-        return [*flags, "assumes_in_sample"] if "in_sample" in self.counts else flags
+        return flags if self.assumed_limit is None else [*flags, "assumes_in_sample"]
+
+    @property
+    def assumed_limit(self) -> int | None:
+        """The study's limit on ties within the sample, if it has lowered anybody's bound."""
+        return self.counts.get("in_sample")
 
     def summary(self) -> dict[str, int]:
         """Counts of people, ties, degree repairs and, if known, seeds and the greatest depth."""
@@ -125,7 +130,8 @@ def assemble(table: Table) -> Survey:
         if table.is_weighted_by_degree and reading.degree.weights == "repaired":
             collector.add("weight_moved", column, weighting != reported)
     bound = within_the_sample(degree, tied, reading.degree)
-    if are_high(bound, weights := np.ones(n) if weighting is None else 1 / weighting):
+    weights = np.ones(n) if weighting is None else 1 / weighting
+    if are_high(bound, weights):
         worth = max(round(independent_people(bound, weights)), 1)
         detail = f"At worst, the {n:,} people are worth about {worth} independent ones."
         collector.add_for_column("high_degrees", column, detail)

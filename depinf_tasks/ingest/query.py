@@ -52,7 +52,9 @@ def _fetch(database: sa.Connection, sql: str, parameters: dict[str, str | None])
     ):
         if not result.returns_rows:
             raise InputError("The query is not a SELECT. Correct it.")
-        header, rows, size = list(result.keys()), 0, 0
+        header = list(result.keys())
+        rows = 0
+        size = 0
         check_size(columns=len(header))
         pieces: list[list[pa.Array]] = [[pa.array([], TEXT)] for _ in header]
         kinds: list[set[type]] = [set() for _ in header]

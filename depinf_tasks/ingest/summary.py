@@ -31,8 +31,9 @@ class ColumnSummary(NamedTuple):
 def summary_of(name: str, typed: Typed, *, is_id: bool) -> ColumnSummary:
     people = np.bincount(typed.cells.index, minlength=len(typed.answered))
     answers = Counter[Answer]()
-    for at, answer in () if is_id else _answers(typed).items():
-        answers[answer] += int(people[at])
+    if not is_id:
+        for at, answer in _answers(typed).items():
+            answers[answer] += int(people[at])
     kind = "id" if is_id else typed.type
     return ColumnSummary(name, kind, answers, int(people[~typed.answered].sum()))
 

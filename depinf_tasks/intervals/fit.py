@@ -51,7 +51,9 @@ class Fit:
         self, estimate: Estimate, design: Design, sampling: chains.Sampling | None = None
     ) -> None:
         self.sampling = sampling
-        self.estimate, self.design, self.n = estimate, design, len(design.degree)
+        self.estimate = estimate
+        self.design = design
+        self.n = len(design.degree)
         self.level = design.options.level
         self.influence = finite_vector(estimate.influence, "influence", self.n)
         self.weights = np.ones(self.n) if estimate.weights is None else estimate.weights

@@ -80,7 +80,9 @@ def skewed(
     """
     if not variance:  # Answers that are all alike give no idea of how far others might differ.
         return Span(value, 0.0 if is_positive else -math.inf, math.inf)
-    n, z, se = len(influence), z_score(level), math.sqrt(variance)
+    n = len(influence)
+    z = z_score(level)
+    se = math.sqrt(variance)
     r = influence / (np.abs(influence).max() or 1)
     squares, cubes, fourths = (float((r**power).sum()) for power in (2, 3, 4))
     unevenness = fourths - squares**2 / n

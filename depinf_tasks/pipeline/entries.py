@@ -77,7 +77,9 @@ def under_todays_privacy(entry: Entry, study: Study) -> Entry:
 
 def under_todays_questions(entry: Entry, study: Study) -> Entry:
     """Drop the rows of questions that are gone, and flag those whose meaning has changed."""
-    record, rows, today = entry.record, entry.rows, study.meanings(*entry.record.key)
+    record = entry.record
+    rows = entry.rows
+    today = study.meanings(*entry.record.key)
     if record.meanings == today and not rows["flags"].str.contains("outdated").any():
         return entry
     units = units_of(rows)

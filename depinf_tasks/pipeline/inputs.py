@@ -66,9 +66,10 @@ def selected_inputs(
     for part, chosen in (("site", selection.sites), ("wave", selection.waves)):
         published = previous.manifest.site_waves if previous else []
         names = {getattr(origin, part) for origin in (*files, *published)}
-        for name in chosen if None not in names else ():
-            if not any(is_same_place(name, known) for known in names):
-                raise StudyError(f"No file is of {part} '{name}'.{did_you_mean(name, names)}")
+        if None not in names:
+            for name in chosen:
+                if not any(is_same_place(name, known) for known in names):
+                    raise StudyError(f"No file is of {part} '{name}'.{did_you_mean(name, names)}")
     places = frozenset((file.site or "", file.wave or "") for file in files)
     return [
         replace(file, places=places) for file in files if selection.covers(file.site, file.wave)

@@ -39,7 +39,9 @@ def outcomes_of(
     progress: Progress = no_progress,
 ) -> list[Outcome]:
     """``earlier`` results only save work. The outcomes are the same without them."""
-    plan, outcomes, parts = RunPlan(study, None, selection), list[Outcome](), list[steps.Ingested]()
+    plan = RunPlan(study, None, selection)
+    outcomes = list[Outcome]()
+    parts = list[steps.Ingested]()
     for count, file in enumerate(files, 1):
         try:
             if study.combine:

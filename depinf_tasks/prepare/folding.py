@@ -98,8 +98,9 @@ def one_row_each(
     Collector(people.rows, collector.findings).add("duplicate_row", name, repeats)
     folds = {name: fold(column, first) for name, column in people.columns.items()}
     conflicts = np.any([conflict for _, conflict in folds.values()], axis=0)
-    for column in () if has_events(file.header) else whole:
-        conflicts[shared] |= fold(column, np.searchsorted(shared, first[shared]))[1]
+    if not has_events(file.header):
+        for column in whole:
+            conflicts[shared] |= fold(column, np.searchsorted(shared, first[shared]))[1]
     own = np.arange(len(people))
     merged = (first != own) & ~conflicts & ~repeats
     if merged.any():

@@ -113,10 +113,8 @@ class Joined:
     def _rows_of(self, site_wave: Place, reading: Reading, collector: Collector) -> IntArray:
         keep = np.ones(len(self.file.sheet.rows), bool)
         for at, part in enumerate(_PARTS):
-            name, named = (
-                getattr(reading.columns, part),
-                {place[at] for place in self._places} - {""},
-            )
+            name = getattr(reading.columns, part)
+            named = {place[at] for place in self._places} - {""}
             if not name and (not named or f"{{{part}}}" in self._join.input + self._join.query):
                 continue
             column = declared(self.file.columns([name or part], reading), reading).get(name or part)

@@ -117,9 +117,7 @@ def _agreed(tries: Sequence[Value]) -> tuple[Value, BoolArray]:
     )
     if first.kind != "number":
         return replace(first, doubts={}), is_sure & is_same
-    low, high = (
-        np.min([value.low for value in tries], axis=0),
-        np.max([value.high for value in tries], axis=0),
-    )
+    low = np.min([value.low for value in tries], axis=0)
+    high = np.max([value.high for value in tries], axis=0)
     has_range = reduce(np.logical_or, (value.is_range for value in tries)) & ~np.isnan(low)
     return Value("number", (low, high)), is_sure & (is_same | has_range)

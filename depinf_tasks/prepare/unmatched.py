@@ -76,8 +76,9 @@ def _unused_columns(settings: Estimation) -> Iterator[tuple[str, str, str]]:
     ]
     for key, names, known in tables:
         keys = set(map(column_key, known)) | ({"*"} if key == "missing_codes" else set())
-        for name in (name for name in names if column_key(name) not in keys):
-            yield key, name, _hint(name, known, used)
+        for name in names:
+            if column_key(name) not in keys:
+                yield key, name, _hint(name, known, used)
 
 
 def _hint(name: str, known: Collection[str], used: Collection[str]) -> str:
@@ -107,8 +108,9 @@ def _absent_places(settings: Estimation, places: Collection[Place]) -> Iterator[
 
 
 def _places_in(sizes: Sizes) -> Iterator[tuple[str, str | None]]:
-    for site, of_site in sizes.items() if isinstance(sizes, dict) else ():
-        yield from ((site, wave) for wave in (of_site if isinstance(of_site, dict) else [None]))
+    if isinstance(sizes, dict):
+        for site, of_site in sizes.items():
+            yield from ((site, wave) for wave in (of_site if isinstance(of_site, dict) else [None]))
 
 
 def _absent_levels(settings: Estimation, topics: Iterable[Topic]) -> Iterator[tuple[str, str]]:
@@ -123,7 +125,8 @@ def _absent_levels(settings: Estimation, topics: Iterable[Topic]) -> Iterator[tu
         known[column_key(use.column)] |= set(use.codes)
     for column, labels in settings.labels.levels.items():
         levels = known[column_key(column)]
-        for name in labels if levels else ():
-            if name != OTHER and not any(is_named(level, name) for level in levels):
-                hint = did_you_mean(name, levels)
-                yield column, f"labels.levels names '{name}', and no row has that level.{hint}"
+        if levels:
+            for name in labels:
+                if name != OTHER and not any(is_named(level, name) for level in levels):
+                    hint = did_you_mean(name, levels)
+                    yield column, f"labels.levels names '{name}', and no row has that level.{hint}"

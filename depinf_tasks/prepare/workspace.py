@@ -128,9 +128,10 @@ class Workspace:
         for fault, rows in step.value.for_each_of(step.rows).doubts.items():
             for earlier in known:
                 rows = rows & ~earlier.value.doubts.get(fault, np.False_)
-            for column, lacks_limit in _lacking_limits(step).items() if fault == CENSORED else ():
-                self._add(Fault("limit_needed", column), rows & lacks_limit, step)
-                rows = rows & ~lacks_limit
+            if fault == CENSORED:
+                for column, lacks_limit in _lacking_limits(step).items():
+                    self._add(Fault("limit_needed", column), rows & lacks_limit, step)
+                    rows = rows & ~lacks_limit
             self._add(fault, rows, step)
 
     def _add(self, fault: Fault, rows: BoolArray, step: Step) -> None:

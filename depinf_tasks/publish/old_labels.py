@@ -169,9 +169,10 @@ def _term(name: str, text: str, model: Question | None, study: Study | None) -> 
     part: Part = "term"
     if text.endswith(CRUDE) and text not in covariates:
         part, text = "crude term", text.removesuffix(CRUDE)
-    for column in sorted(covariates, key=len, reverse=True) if text not in covariates else ():
-        for pattern in (_pattern(column, study), _pattern(column, None)):
-            if found := re.fullmatch(f"{pattern} vs (.*)", text, re.DOTALL):
-                versus = tuple(_level(column, level, study) for level in found.groups())
-                return Topic(name, part=part, covariate=column, versus=versus)
+    if text not in covariates:
+        for column in sorted(covariates, key=len, reverse=True):
+            for pattern in (_pattern(column, study), _pattern(column, None)):
+                if found := re.fullmatch(f"{pattern} vs (.*)", text, re.DOTALL):
+                    versus = tuple(_level(column, level, study) for level in found.groups())
+                    return Topic(name, part=part, covariate=column, versus=versus)
     return Topic(name, part=part, covariate=text)

@@ -128,13 +128,14 @@ class Table:
         used = {heading for line in lines for heading, value in line.cells.items() if value != ""}
         used -= {heading for heading, its_medium in self.only.items() if its_medium != medium}
         title = self.title
-        for heading in self.labels if medium != "sheet" else ():
-            values = {line.cells.get(heading, "") for line in lines}
-            if heading in used and values == {"All"}:
-                used.remove(heading)
-            elif heading in used & {SITE, WAVE} and len(values) == 1:
-                used.remove(heading)
-                title += f", {values.pop()}"
+        if medium != "sheet":
+            for heading in self.labels:
+                values = {line.cells.get(heading, "") for line in lines}
+                if heading in used and values == {"All"}:
+                    used.remove(heading)
+                elif heading in used & {SITE, WAVE} and len(values) == 1:
+                    used.remove(heading)
+                    title += f", {values.pop()}"
         labels, figures = (
             [heading for heading in headings if heading in used]
             for headings in (self.labels, self.figures)

@@ -184,12 +184,13 @@ class WhatIfs:
         is_of_weights = (method == for_weights) & way.isin(["", "bias"])
         self.rows = rows_in(estimates[is_of_degrees | is_of_weights])
         self._breakdowns: defaultdict[Key, Breakdown] = defaultdict(Breakdown)
-        for row in (row for row in self.rows if not row.key.what_if):
-            found = self._breakdowns[key := row.key._replace(method="", sites=())]
-            self._breakdowns[key] = Breakdown(
-                row.breakdown_factor if row.key.method == for_degrees else found.degrees,
-                row.breakdown_bias if row.key.method == for_weights else found.weights,
-            )
+        for row in self.rows:
+            if not row.key.what_if:
+                found = self._breakdowns[key := row.key._replace(method="", sites=())]
+                self._breakdowns[key] = Breakdown(
+                    row.breakdown_factor if row.key.method == for_degrees else found.degrees,
+                    row.breakdown_bias if row.key.method == for_weights else found.weights,
+                )
 
     def breakdown_of(self, row: Row) -> Breakdown | None:
         found = self._breakdowns[row.key._replace(method="", sites=())]

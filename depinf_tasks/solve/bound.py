@@ -118,7 +118,10 @@ def _checked(problem: Problem, searches: list[SideSearch], goal: Goal) -> Bound:
 
 def _merged(searches: list[SideSearch], n: int) -> tuple[Graph, Certificate]:
     """Put both sides' graphs and certificates back into the problem's row positions."""
-    price, edges, cliques, odd_sets = np.zeros(n), [], [], []
+    price = np.zeros(n)
+    edges = []
+    cliques = []
+    odd_sets = []
     for search in searches:
         people = search.side.people
         price[people] = search.dual.price

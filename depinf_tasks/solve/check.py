@@ -49,7 +49,9 @@ def graph_value(problem: Problem, graph: Graph) -> float:
     _require((graph.edges[:, 0] != graph.edges[:, 1]).all(), "the graph has no loop")
     edges = np.concatenate([problem.ties, graph.edges])
     _require(_all_distinct(_keys(edges, n)), "no pair is joined twice")
-    degree, value, taken = np.zeros(n, np.int64), 0.0, np.zeros(n, bool)
+    degree = np.zeros(n, np.int64)
+    value = 0.0
+    taken = np.zeros(n, bool)
     for clique in graph.cliques:
         inside = np.zeros(n, bool)
         inside[clique] = True
@@ -87,7 +89,9 @@ def proven_bound(problem: Problem, certificate: Certificate, *, integral: bool =
 def _side_bound(
     problem: Problem, certificate: Certificate, people: BoolArray, integral: bool
 ) -> float:
-    n, weight, price = len(people), np.abs(problem.influence), certificate.price
+    n = len(people)
+    weight = np.abs(problem.influence)
+    price = certificate.price
     ties = problem.ties[people[problem.ties[:, 0]] & people[problem.ties[:, 1]]]
     partners = people.sum() - 1 - np.bincount(ties.ravel(), minlength=n)
     spare = np.minimum(problem.spare(), partners) * people

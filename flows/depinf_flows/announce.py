@@ -80,7 +80,10 @@ class Progress:
     """How much of the reading and solving is done, counted in files."""
 
     def __init__(self, study: Study) -> None:
-        self._key, self._files, self._done, self._shown = _key(study, "progress"), 1, 0.0, 0.0
+        self._key = _key(study, "progress")
+        self._files = 1
+        self._done = 0.0
+        self._shown = 0.0
         self._artifact: UUID | None = None
 
     def start(self, files: int) -> None:

@@ -43,7 +43,9 @@ def compute(
     is_ready: Callable[[Ingested], bool] | None,
 ) -> Computed:
     """Return what became of each site-wave in ``files``. A failure costs only its own."""
-    end, done, to_read = time.monotonic() + study.deadlines.run, Computed([], []), []
+    end = time.monotonic() + study.deadlines.run
+    done = Computed([], [])
+    to_read = []
     for file in files:
         seconds = min(study.deadlines.read, end - time.monotonic())
         if unchanged := _same_file(file, plan, credentials, seconds):

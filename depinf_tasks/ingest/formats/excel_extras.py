@@ -39,8 +39,9 @@ def scan_xlsx(archive: zipfile.ZipFile, title: str) -> Oddities:
         for letters, first, last in _MERGE.findall(text):
             column = column_index_from_string(letters.decode()) - 1
             found.merges.append((column, int(first), int(last)))
-        for letters, row in _UNSAVED.findall(text) if b"<f" in text else ():
-            found.unsaved[column_index_from_string(letters.decode()) - 1].append(int(row))
+        if b"<f" in text:
+            for letters, row in _UNSAVED.findall(text):
+                found.unsaved[column_index_from_string(letters.decode()) - 1].append(int(row))
     return found
 
 
@@ -65,9 +66,10 @@ def filled_down(rows: Iterable[Row], merges: Iterable[tuple[int, int, int]]) -> 
     spanning: dict[int, tuple[str, int]] = {}
     for number, row in enumerate(rows, 1):
         spanning = {column: span for column, span in spanning.items() if span[1] >= number}
-        for column, (text, _) in spanning.items() if width(row) else ():
-            row.extend([""] * (column + 1 - len(row)))
-            row[column] = text
+        if width(row):
+            for column, (text, _) in spanning.items():
+                row.extend([""] * (column + 1 - len(row)))
+                row[column] = text
         for column, last in starting.get(number, ()):
             spanning[column] = row[column] if column < len(row) else "", last
         yield row

@@ -92,7 +92,9 @@ def open_grid(
     def load(positions: Sequence[int]) -> Sheet:
         texts = _question_rows(list(islice(rows(), skip, skip + SAMPLE_ROWS)))
         numbered = enumerate(islice(rows(), skip + texts, None), skip + texts + 1)
-        short, long, footer = list[int](), list[int](), list[int]()
+        short = list[int]()
+        long = list[int]()
+        footer = list[int]()
         numbers: list[int] = []
         chunks: list[list[pa.Array]] = [[] for _ in positions]
         body = _without_footer(numbered, footer)

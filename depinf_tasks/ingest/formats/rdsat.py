@@ -28,7 +28,10 @@ def open_rdsat(rows: Callable[[], Iterator[Row]], sample: Sequence[Row], points:
             "Line 2 of an RDSAT file must hold the number of rows, the number of coupons, the "
             "missing code and the traits' names. Correct that line."
         )
-    people, coupons, missing, traits = int(cells[0]), int(cells[1]), cells[2], cells[3:]
+    people = int(cells[0])
+    coupons = int(cells[1])
+    missing = cells[2]
+    traits = cells[3:]
     check_size(rows=people, columns=coupons)
     issued = tuple(f"issued_{number + 1}" for number in range(coupons))
     roles = Columns(

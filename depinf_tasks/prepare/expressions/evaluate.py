@@ -128,11 +128,12 @@ def _of_text(name: str, operands: Sequence[Operand]) -> Value:
 
 def _argument(operand: Operand, kind: Kind) -> Value:
     value = read(operand, kind)
-    for leaf in leaves_of(operand) if kind == "text" else ():
-        if isinstance(leaf, FileColumn) and leaf.has_codes_and_labels:
-            value = value.doubting(
-                {leaf.in_doubt(labels_advice(leaf.decoder.name)): value.is_known}
-            )
+    if kind == "text":
+        for leaf in leaves_of(operand):
+            if isinstance(leaf, FileColumn) and leaf.has_codes_and_labels:
+                value = value.doubting(
+                    {leaf.in_doubt(labels_advice(leaf.decoder.name)): value.is_known}
+                )
     return value
 
 
@@ -184,10 +185,8 @@ def _sum(name: str, left: Operand, right: Operand) -> Value:
             *(side.doubts for side in (left, right) if isinstance(side, Value))
         )
     if name == "-" and (kinds[1] in ("date", "time") or kinds[:2] == ["date", "text"]):
-        later, earlier = (
-            read(left, kinds[1] if kinds[1] == "time" else "date"),
-            read(right, kinds[1] if kinds[1] == "time" else "date"),
-        )
+        kind: Kind = "time" if kinds[1] == "time" else "date"
+        later, earlier = read(left, kind), read(right, kind)
         return days_between(later, earlier).doubting(later.doubts, earlier.doubts)
     if kinds[0] in ("date", "time") or "interval" in kinds:
         span = read(right, "interval")

@@ -23,7 +23,9 @@ def negated(operand: Operand) -> Value:
 
 
 def either(operands: Iterable[Operand]) -> Value:
-    is_yes, is_no, doubts = np.zeros(1, bool), np.ones(1, bool), merged([])
+    is_yes = np.zeros(1, bool)
+    is_no = np.ones(1, bool)
+    doubts = merged([])
     for value in (read(operand, "yes/no") for operand in operands):
         is_yes, is_no = is_yes | (value.low == 1), is_no & (value.low == 0)
         doubts = merged([doubts, value.doubts])

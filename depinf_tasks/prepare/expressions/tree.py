@@ -240,9 +240,10 @@ def _operation(name: str, parts: tuple[Node, ...]) -> Node:
 
 def _require_short_text(nodes: list[Node]) -> None:
     growth = 1.0
-    for node in (node for node in nodes if node.name in _GROWING):
-        given = node.parts[_GROWING[node.name]]
-        size = given.value if given.name == "constant" else math.inf
-        growth *= len(size) + 1 if isinstance(size, str) else max(size or 1, 1)
+    for node in nodes:
+        if node.name in _GROWING:
+            given = node.parts[_GROWING[node.name]]
+            size = given.value if given.name == "constant" else math.inf
+            growth *= len(size) + 1 if isinstance(size, str) else max(size or 1, 1)
     if growth > _MOST_GROWTH:
         raise ValueError("It could build very long text. Replace or pad with short constants.")

@@ -110,9 +110,10 @@ def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
         yield f"Beside subgroups, p tests whether they all have the same value.{caveat}"
     tables = (table for chapter in chapters for table in chapter.tables)
     causes = {cause for table in tables for line in table.lines for cause in line.causes}
-    for cause in (cause for cause in EXPLANATIONS if cause in causes):
-        _, reason, remedy = EXPLANATIONS[cause]
-        yield f"An interval can be wide because {reason}. {remedy}."
+    for cause in EXPLANATIONS:
+        if cause in causes:
+            _, reason, remedy = EXPLANATIONS[cause]
+            yield f"An interval can be wide because {reason}. {remedy}."
     yield f"{ZERO_PROVES_NOTHING} Wide intervals often miss a real difference."
     if len(results.waves) > 1:
         yield "Tables give each site's latest wave, except those of trends and of recruitment."

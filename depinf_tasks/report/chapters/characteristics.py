@@ -181,7 +181,9 @@ class Characteristics:
 
     def _size(self, group: _Group) -> Value:
         """Those who answered a question that everyone is asked, and those who did not."""
-        for question in (question for question in self._questions if not question.where):
+        for question in self._questions:
+            if question.where:
+                continue
             for topic in self._topics(question):
                 row = self._row(group, topic)
                 if row and row.n is not None and row.missing is not None and not row.sites_missing:

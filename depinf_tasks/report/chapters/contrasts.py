@@ -52,7 +52,9 @@ def _twice_estimated(results: Results) -> set[tuple[str, str, str]]:
         same = ("outcome", "positive", "where")
         is_alike = all(getattr(model, key) == getattr(indicator, key) for key in same)
         has_unadjusted = model.family != "linear" or len(model.covariates) == 1
-        for pair in indicator.compare if is_alike and has_unadjusted else ():
+        if not (is_alike and has_unadjusted):
+            continue
+        for pair in indicator.compare:
             if pair.column in model.covariates and pair.contrast == _CONTRAST_OF.get(model.family):
                 found |= {
                     (question.name, pair.column, pair.contrast) for question in (model, indicator)
@@ -65,7 +67,9 @@ def _with_note(line: Line, note: str) -> Line:
 
 
 def comparisons(results: Results) -> Chapter:
-    tables, heading, names = [], f"Estimate ({results.interval})", results.names
+    tables = []
+    heading = f"Estimate ({results.interval})"
+    names = results.names
     twice = _twice_estimated(results)
     for question in results.study.questions:
         lines = []

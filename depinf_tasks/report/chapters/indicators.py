@@ -73,7 +73,9 @@ def main_rows(rows: Iterable[Row]) -> list[Row]:
 
 def _by_site_and_subgroup(question: Question, latest: list[Row], results: Results) -> Table:
     by_key = {(row.site, row.topic): row for row in latest}
-    rows, lines, tested = main_rows(latest), list[Line](), None
+    rows = main_rows(latest)
+    lines = list[Line]()
+    tested = None
     sites = {row.site for row in rows}
     are_sites_details = (
         POOLED in sites and len(sites) > _MANY_SITES and question not in results.leading

@@ -17,7 +17,9 @@ _MOST_FOREST_PLOTS = 2
 
 def trends(results: Results) -> Chapter:
     tables, pictures = list[Table](), list[Picture]()
-    for question in results.study.questions if len(results.waves) > 1 else ():
+    if len(results.waves) < 2:
+        return Chapter("Trends", [])
+    for question in results.study.questions:
         rows = [row for row in main_rows(results.of(question)) if row.topic.is_of_everyone]
         at_waves = [row for row in rows if not row.key.is_over_time]
         is_shown = any(row.has_numbers or row.range for row in at_waves)

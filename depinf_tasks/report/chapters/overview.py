@@ -42,7 +42,9 @@ _MOST_FOREST_PLOTS = 2
 def key_results(results: Results) -> Chapter:
     found = [(indicator, results.wholes(indicator)) for indicator in results.leading]
     are_many = sum(len(rows) for _, rows in found) > _MOST_KEY_LINES
-    lines, pictures, estimates = list[Line](), list[Picture](), results.release.estimates
+    lines = list[Line]()
+    pictures = list[Picture]()
+    estimates = results.release.estimates
     naive = NaiveRows(estimates[estimates["subgroup"] == ""])
     for at, (indicator, rows) in enumerate(found):
         title = results.names.with_denominator(title_of(indicator, rows, results), indicator)
@@ -96,7 +98,9 @@ def cascade(results: Results) -> Chapter:
 
 def population_sizes(results: Results) -> Chapter:
     """By multipliers, and then how many people the key results stand for."""
-    heading, sizes, numbers = f"Number of people ({results.interval})", [], []
+    heading = f"Number of people ({results.interval})"
+    sizes = []
+    numbers = []
     for question in results.study.questions:
         counts = question.count if isinstance(question, Multiplier) else None
         for row in results.latest(question, "sizes"):
@@ -107,13 +111,14 @@ def population_sizes(results: Results) -> Chapter:
     for indicator in (*results.leading, *results.steps):
         title = results.names.with_denominator(results.names.title(indicator.name), indicator)
         rows = results.wholes(indicator)
-        for row in rows if any(map(cell.people, rows)) else ():
-            cells = {INDICATOR: title, heading: cell.people(row) or _NO_NUMBER}
-            cells[POPULATION] = population_of(row, results)
-            line = results.line(
-                row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
-            )
-            numbers.append(line._replace(bar=None))
+        if any(map(cell.people, rows)):
+            for row in rows:
+                cells = {INDICATOR: title, heading: cell.people(row) or _NO_NUMBER}
+                cells[POPULATION] = population_of(row, results)
+                line = results.line(
+                    row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
+                )
+                numbers.append(line._replace(bar=None))
     labels = [INDICATOR, SITE, WAVE]
     tables = [
         Table("Population size by multiplier", labels, ["Known count", "n/N", heading], sizes),

@@ -208,7 +208,9 @@ def _restyle(styles: Any) -> None:
     }
     for name, (size, colour, before, after) in looks.items():
         font, paragraph = styles[name].font, styles[name].paragraph_format
-        font.size, paragraph.space_before, paragraph.space_after = Pt(size), Pt(before), Pt(after)
+        font.size = Pt(size)
+        paragraph.space_before = Pt(before)
+        paragraph.space_after = Pt(after)
         paragraph.line_spacing = 1.0 if size < 10 else 1.08
         if colour:
             font.color.rgb = colour

@@ -53,14 +53,18 @@ def maximise_matrix(
     useful = free[np.argsort(-values.ravel()[free], kind="stable")]
     matching = _MatrixMatching(spare, values, useful)
     graph = matching.filled(pairs.NO_PAIRS)
-    bound, value, chosen = np.inf, float(matching.value(graph).sum()), np.ones(len(graph))
+    bound = np.inf
+    value = float(matching.value(graph).sum())
+    chosen = np.ones(len(graph))
     tolerance = EXACT * value
     for found in refine(matching, graph, tolerance, relax=relax):
         bound = min(bound, found.bound)
         if relax:
             graph, chosen, value = found.candidates, found.chosen, found.relaxed_value
         elif found.value > value:
-            graph, chosen, value = found.graph, np.ones(len(found.graph)), found.value
+            graph = found.graph
+            chosen = np.ones(len(found.graph))
+            value = found.value
         if bound - value <= tolerance:
             break
     return float(max(bound, value)), graph, chosen

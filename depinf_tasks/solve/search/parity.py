@@ -26,7 +26,9 @@ def with_parity(side: Side, price: FloatArray, worth: float) -> tuple[Certificat
     first, second = pairs.ends(side.known, side.size)
     excess[first[first < rows], second[first < rows]] = -np.inf
     wanted, slack = excess > 0, np.abs(excess)
-    price, odd_sets, saved = price.copy(), [], 0.0
+    price = price.copy()
+    odd_sets = []
+    saved = 0.0
     for step in steps.tolist():
         across = np.s_[:step, step:]
         if (side.capacity[:step].sum() + np.count_nonzero(wanted[across])) % 2:

@@ -19,6 +19,8 @@ def swapped(side: Side, keys: IntArray, price: FloatArray, worth: float) -> IntA
     n, weight = side.size, side.weight
     first, second = pairs.ends(keys, n)
     keys = keys[weight[first] * weight[second] - price[first] - price[second] > -worth]
+    if not len(keys):
+        return side.filled(keys)
     short = np.repeat(np.arange(n), side.room(keys) * (price > worth))[: 2 * _MOST_SWAPS].tolist()
     is_barred = side.unlimited[:, None] & side.unlimited
     is_barred.ravel()[np.concatenate([keys, side.known])] = True
@@ -26,9 +28,11 @@ def swapped(side: Side, keys: IntArray, price: FloatArray, worth: float) -> IntA
     # Each edge is listed both ways round, in neighbouring places.
     edges = np.column_stack(pairs.ends(keys, n))
     a, b = edges.flatten(), edges[:, ::-1].flatten()
-    at_a, at_b, added = weight[a], weight[b], []
+    at_a = weight[a]
+    at_b = weight[b]
+    added = []
     value = at_a * at_b
-    for u, v in zip(short[::2], short[1::2], strict=False) if len(keys) else ():
+    for u, v in zip(short[::2], short[1::2], strict=False):
         gain = weight[u] * at_a + weight[v] * at_b - value
         gain[is_barred[u][a] | is_barred[v][b]] = 0
         best = int(gain.argmax())

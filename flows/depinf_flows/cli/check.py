@@ -27,7 +27,7 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.summary import ColumnSummary
 from depinf_tasks.pipeline.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.merge import require_same_study
-from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged, failed, failures
+from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged, failed, failures, reasons_for
 from depinf_tasks.pipeline.receiving import receive
 from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.site_wave import Planned, planned
@@ -64,10 +64,8 @@ def main(args: Namespace) -> None:
     credentials = credentials_for(study, *([study.sink.connection] if study.sink else []))
     previous = current_release(study.output, credentials)
     require_same_study(previous, study)
-    plan, found = (
-        RunPlan(study, previous, selection),
-        _Found([], [], [], [], {}, set(), ProgressLines(), []),
-    )
+    plan = RunPlan(study, previous, selection)
+    found = _Found([], [], [], [], {}, set(), ProgressLines(), [])
     files = selected_inputs(study, selection, credentials)
     check_one = _check_site if study.combine else _check_file
     for count, file in enumerate(files, 1):
@@ -91,8 +89,8 @@ def main(args: Namespace) -> None:
     unmatched = unmatched_settings(study, places, found.topics if is_whole else None)
     if unmatched := list(under_policy(unmatched, study.findings, str(args.study))):
         print(f"\n{args.study}:\n{describe(unmatched)}")
-    if problems := dict.fromkeys(failure.reason for failure in failures(outcomes)):
-        raise InputError("\n".join(problems))
+    if problems := reasons_for(outcomes):
+        raise InputError(problems)
     if not found.counts:
         raise InputError("No file holds the chosen sites and waves.")
     require_writable(study.output, credentials)
@@ -120,7 +118,9 @@ def _check_file(
 ) -> None:
     parts = read_file(file, study, credentials, in_detail=True)
     found.places.extend(part.record.key for part in parts)
-    for part in (part for part in parts if plan.selection.covers(*part.record.key)):
+    for part in parts:
+        if not plan.selection.covers(*part.record.key):
+            continue
         found.columns[part.record.key] = part.table.summaries
         try:
             fewer = plan.findings_beside_published(part.record.key, len(part))
@@ -146,17 +146,18 @@ def _check_site(
     found.outcomes.extend(outcomes := plan.received(file, received))
     if received is None and not outcomes:
         found.notes.append(f"\n{file.name}:\n  warning: It has no results just now.")
-    for sent in received.outcomes if received else ():
-        if isinstance(sent, Solved) and plan.selection.covers(*sent.key):
-            record = sent.record
-            found.counts.append({"site": record.site, "wave": record.wave, **record.summary})
-            lines = [describe(found for found in sent.findings if found.name == "site_differs")]
-            if record.reason:
-                lines.append(f"  warning: Its rows are stale. {record.reason}")
-            if any(lines):
-                found.notes.extend(
-                    [f"\n{file.name} ({', '.join(sent.key)}):", *filter(None, lines)]
-                )
+    if received:
+        for sent in received.outcomes:
+            if isinstance(sent, Solved) and plan.selection.covers(*sent.key):
+                record = sent.record
+                found.counts.append({"site": record.site, "wave": record.wave, **record.summary})
+                lines = [describe(found for found in sent.findings if found.name == "site_differs")]
+                if record.reason:
+                    lines.append(f"  warning: Its rows are stale. {record.reason}")
+                if any(lines):
+                    found.notes.extend(
+                        [f"\n{file.name} ({', '.join(sent.key)}):", *filter(None, lines)]
+                    )
 
 
 def _notes(table: Table, plan: Planned, cause: Cause | None) -> list[str]:
@@ -167,8 +168,7 @@ def _notes(table: Table, plan: Planned, cause: Cause | None) -> list[str]:
         if cause == "chains":
             reason = f"nearly everyone comes from one or two seeds, if {reason}"
         lines.append(f"  note: An interval here may be wide, because {reason}. {remedy}.")
-    if "in_sample" in survey.counts:
-        limit = survey.counts["in_sample"]
+    if (limit := survey.assumed_limit) is not None:
         lines.append(
             f"  note: The intervals assume that nobody has over {limit} ties in the sample."
         )

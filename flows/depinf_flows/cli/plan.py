@@ -21,6 +21,7 @@ from depinf_schemas.study import Study, validated
 from depinf_tasks.common.text import as_csv, first_few
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.next_wave import has_independent_waves, next_wave
+from depinf_tasks.pipeline.outcomes import reasons_for
 from depinf_tasks.planning.waves import BEST_CASE, PlanLine, best_case, line_at
 from depinf_tasks.results.row import CAVEATS
 from depinf_tasks.results.wording import number, span
@@ -52,15 +53,19 @@ def main(args: Namespace) -> None:
             study, sizes, Selection(args.site, args.wave), credentials, ProgressLines()
         )
     _show(plan.lines, study, args.format)
-    if problems := dict.fromkeys(failure.reason for failure in plan.failures):
-        raise PartlyPublishedError("\n".join(["The plan could not use some files.", *problems]))
+    if plan.failures:
+        raise PartlyPublishedError(
+            f"The plan could not use some files.\n{reasons_for(plan.failures)}"
+        )
 
 
 def _first_wave(
     prevalence: float, degree: float, sizes: Sequence[int], study: Study | None
 ) -> list[PlanLine]:
     """A study, if there is one, gives the level, the limit on ties, and how waves are compared."""
-    level, note, limit = study.level if study else 0.95, BEST_CASE, study and study.degree.in_sample
+    level = study.level if study else 0.95
+    note = BEST_CASE
+    limit = study and study.degree.in_sample
     if isinstance(limit, int) and limit < degree:
         degree, note = limit, f"{note} {CAVEATS['assumes_in_sample']}"
     independent = study is None or has_independent_waves(study)
@@ -85,8 +90,9 @@ def _show(lines: Sequence[PlanLine], study: Study | None, form: str) -> None:
         )
     )
     about: defaultdict[str, dict[str, None]] = defaultdict(dict)
-    for line in (line for line in lines if line.note):
-        about[line.note][f"{line.indicator} at {line.site}" if line.site else ""] = None
+    for line in lines:
+        if line.note:
+            about[line.note][f"{line.indicator} at {line.site}" if line.site else ""] = None
     for note, names in about.items():
         print(wrapped(f"{first_few(list(names))}: {note}".removeprefix(": ")))
 

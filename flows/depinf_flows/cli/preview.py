@@ -9,6 +9,7 @@ from depinf_flows.cli.stopping import at_once
 from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.outcomes import reasons_for
 from depinf_tasks.pipeline.preview import preview
 
 
@@ -20,7 +21,7 @@ def main(args: Namespace) -> None:
             study, args.folder, Selection(args.site, args.wave), credentials, ProgressLines()
         )
     print(summary(done.release.estimates, done.release.findings, study), "", *done.files, sep="\n")
-    if problems := dict.fromkeys(failure.reason for failure in done.failures):
+    if done.failures:
         raise PartlyPublishedError(
-            "\n".join(["Some site-waves are not in the preview.", *problems])
+            f"Some site-waves are not in the preview.\n{reasons_for(done.failures)}"
         )
