@@ -120,3 +120,29 @@ def test_the_degree_is_found_among_its_missing_codes_and_types_are_drafted(draft
     assert ('"vl" = "laboratory"' in text, '"seen" = "date"' in text) == (True, True)
     checked = depinf("check", tmp_path / "study.toml")
     assert (checked.status, "unmatched_setting" in checked.out) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("column", "is_a_round", "has_ties", "wave"),
+    [
+        ("wave", True, True, "wave"),
+        ("year", True, True, "year"),
+        ("wave", False, True, None),
+        ("year", False, True, None),
+        ("wave", False, False, None),
+    ],
+)
+def test_a_column_is_the_wave_only_if_ties_stay_within_it(
+    tmp_path, column, is_a_round, has_ties, wave
+):
+    """Ids start again at each site and round. A depth, or a year of birth, is no round."""
+    ties = by_id([f"P{at}" for at in range(N)]) if has_ties else {}
+    depth = np.log2(np.arange(N) + 5).astype(int)
+    pd.concat(
+        answers().assign(**ties, site=site, **{column: year if is_a_round else depth})
+        for site in ("north", "south")
+        for year in ((2025, 2026) if is_a_round else (2026,))
+    ).to_csv(tmp_path / "people.csv", index=False)
+    columns = tomllib.loads(depinf("init", tmp_path / "people.csv", "--output", "-").out)["columns"]
+    found = [columns.get(role) for role in ("site", "wave", "recruiter")]
+    assert found == ["site", wave, "q2" if has_ties else None]

@@ -44,22 +44,29 @@ class _Reading(NamedTuple):
         return int(np.count_nonzero(self.parent >= 0))
 
 
+class _Split(NamedTuple):
+    """What is found if the people are split by these columns of sites and waves."""
+
+    roles: dict[str, str]
+    codes: Codes
+    found: _Reading | None
+
+
 def is_called(pattern: str, name: str) -> bool:
     return bool(re.fullmatch(pattern, column_key(name)))
 
 
 def guess_roles(columns: Mapping[str, Column]) -> Columns:
     codes = {name: parse_codes(as_identifiers(column)[0])[0] for name, column in columns.items()}
-    splitting = {
-        role: name
-        for role, pattern in (("site", _SITE), ("wave", _WAVE))
-        for name in reversed(list(codes))
-        if is_called(pattern, name) and _could_split(codes[name])
-    }
-    # Sites are drafted only if people are still tied when each site is read alone.
-    tried = [(split, _within(codes, list(split.values()))) for split in (splitting, {})]
-    best = [(split, own, max(_readings(own), key=_merit, default=None)) for split, own in tried]
-    split, own, found = max(best, key=lambda option: option[2].ties if option[2] else 0)
+    site, wave = _splitting("site", _SITE, codes), _splitting("wave", _WAVE, codes)
+    # Sites and waves are drafted only if people are still tied when each is read alone.
+    splits = [site | wave, site, {}] if site and wave else [site | wave, {}]
+    options = [_read(codes, split) for split in splits]
+    # A column called just "wave" is often the depth in recruitment, so only ties can vouch for it.
+    if not wave and (doubtful := _splitting("wave", "wave", codes)):
+        option = _read(codes, site | doubtful)
+        options = [option, *options] if option.found else options
+    split, own, found = max(options, key=lambda option: option.found.ties if option.found else 0)
     ids = [name for name in own if is_called(ID, name) and not is_called(RECRUITER, name)]
     plain = {"id": next((name for name in ids if _is_id(own[name], 1)), None)}
     return Columns.model_validate(plain | split | (found.roles if found else {}))
@@ -69,8 +76,21 @@ def _merit(reading: _Reading) -> tuple[int, bool]:
     return reading.ties, reading.is_named
 
 
-def _could_split(codes: pa.Array) -> bool:
-    return 2 <= len(pc.unique(codes)) <= len(codes) / 10 and not is_among(codes, [""]).any()
+def _read(codes: Codes, split: dict[str, str]) -> _Split:
+    own = _within(codes, list(split.values()))
+    return _Split(split, own, max(_readings(own), key=_merit, default=None))
+
+
+def _splitting(role: str, pattern: str, codes: Codes) -> dict[str, str]:
+    """The first column of such a name that splits the people into a few large groups, if any."""
+    for name, own in codes.items():
+        if (
+            is_called(pattern, name)
+            and not is_among(own, [""]).any()
+            and 2 <= len(pc.unique(own)) <= len(own) / 10
+        ):
+            return {role: name}
+    return {}
 
 
 def _real(codes: pa.Array) -> pa.Array:

@@ -17,7 +17,7 @@ from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, describe
 from depinf_schemas.keys import Place, Topic
 from depinf_schemas.study import Study
-from depinf_schemas.tables import Cause
+from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, Cause
 from depinf_tasks.analysis.outlook import foreseen_cause
 from depinf_tasks.common.text import first_few
 from depinf_tasks.graph import assemble
@@ -109,8 +109,15 @@ def _print_verdict(study: Study, unmatched: Sequence[Finding], wide: Sequence[st
     if any(found.severity == "warning" for found in unmatched):
         verdict.append("Some of its settings have no effect; see above.")
     if wide:
-        verdict.append(f"Expect wide intervals at {first_few(wide)}; see above.")
+        where = f" at {first_few(wide)}" if any(wide) else ""
+        verdict.append(f"Expect wide intervals{where}; see above.")
     print(f"\n{' '.join(verdict)}")
+
+
+def _named(place: Place) -> str:
+    """Without the stand-ins for a site or a wave that the study does not name."""
+    parts = zip(place, (DEFAULT_SITE, DEFAULT_WAVE), strict=True)
+    return " ".join(name for name, default in parts if name != default)
 
 
 def _check_file(
@@ -135,7 +142,7 @@ def _check_file(
         cause = foreseen_cause(to_do.planner)
         found.notes.extend(_notes(part.table, to_do, cause))
         if cause:
-            found.wide.append(f"{survey.site} {survey.wave}")
+            found.wide.append(_named(part.record.key))
         found.topics.update(cell.topic for cell in to_do.cells)
 
 
