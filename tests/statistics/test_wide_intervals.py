@@ -114,7 +114,7 @@ def test_check_the_terminal_and_the_report_say_why_and_what_to_do(tmp_path):
     study = write_desk(tmp_path, sociable(200, 120), HIV)
     checked, shown = depinf("check", study).out, previewed(study)
     assert "high_degrees" in checked
-    assert "Expect wide intervals" in checked
+    assert "Expect wide intervals; see above." in checked
     assert "in_sample under [degree]" in checked
     for text in (" ".join(shown.printed.out.split()), shown.text, shown.page):
         assert "wide for hiv, mainly because participants know many other people" in text
@@ -144,3 +144,15 @@ def test_every_place_that_shows_the_assumption_says_so(tmp_path):
         "estimate", tmp_path / "a.csv", *NETWORK, "--outcome", "hiv", "--in-sample-degree", 12
     )
     assert "rests on an assumption" in printed.out
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_cap_of_no_ties_gives_everyone_the_same_weight():
+    people = survey(80)
+    rows = estimate_table(
+        people,
+        columns={"degree": "degree"},
+        degree={"max": 0},
+        indicators=[{"outcome": "hiv", "weights": "rds2"}],
+    )
+    assert list(rows["estimate"]) == pytest.approx([people["hiv"].mean()] * len(rows))
