@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.analysis import QUESTIONS
+from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Topic
 from depinf_schemas.questions import PRESENTATION, Multiplier, Question
 from depinf_schemas.sizes import size_at
@@ -89,7 +89,7 @@ def _is_guessable(survey: Survey) -> bool:
 
 def units_of(rows: pd.DataFrame) -> "pd.Series[str]":
     """As ``unit_of`` gives them."""
-    return rows["indicator"].where(rows["part"] == "unconditional", rows["question"])
+    return rows["question"].mask(rows["part"] == "unconditional", rows["question"] + UNCONDITIONAL)
 
 
 def _hashed(parts: Iterable[bytes]) -> str:

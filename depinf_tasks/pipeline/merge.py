@@ -228,9 +228,8 @@ def _have_counts_changed(before: pd.DataFrame, after: pd.DataFrame) -> bool:
     """Whether an estimate that both have is now of other people, or of other answers."""
     columns = [*ESTIMATE, "n", "numerator"]
     exact = before.loc[before["quoted"] & ~has_flag(before, "rounded"), columns]
-    both = exact.merge(after.loc[after["quoted"], columns], on=ESTIMATE).dropna(
-        subset=["n_x", "n_y"]
-    )
+    quoted = after.loc[after["quoted"], columns]
+    both = exact.dropna(subset="n").merge(quoted.dropna(subset="n"), on=ESTIMATE)
     old, new = (both[[f"n_{side}", f"numerator_{side}"]].astype(float) for side in "xy")
     return not np.allclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
 

@@ -169,3 +169,16 @@ def test_a_withheld_site_is_named_in_the_figure_and_among_the_numbers_of_people(
     *_, west = numbers.tables[0].lines
     assert {"west", "None given"} < set(west.cells.values())
     assert report.footnotes(numbers.tables[0])[0].startswith("None given: the percentage is not")
+
+
+def test_a_blank_among_the_design_effects_has_its_reason(tmp_path):
+    asked = '[[indicators]]\nname = "of_women"\noutcome = "hiv"\nwhere = { sex = "f" }'
+    notes = []
+    for end in ("", asked):
+        study = load_study(write_study(tmp_path, end=end, sites=()))
+        write_wave(tmp_path, "north", "2026", survey(200))
+        release = merged(solved(study), study, None, "", force=False)
+        *_, design, _ = describe(Results(release, for_outsiders=False)).chapters
+        notes.append(design.tables[0].note)
+    assert notes[0] == ""
+    assert "only for a question that everyone is asked" in notes[1]

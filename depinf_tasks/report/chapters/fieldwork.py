@@ -110,8 +110,10 @@ def design(results: Results) -> Chapter:
             is_detail = bool(main) and question.name not in main
             lines.append(Line(cells, flags, is_detail=is_detail))
     figures = [_DESIGN_EFFECT, _TOTAL_DESIGN_EFFECT, *_RATIOS.values()]
-    is_given = [{bool(line.cells.get(heading)) for line in lines} for heading in figures]
-    note = _WHY_BLANK if {True, False} in is_given or {False} in is_given[2:] else ""
+    expected = (
+        line.cells[heading] for line in lines for heading in (_DESIGN_EFFECT, *_RATIOS.values())
+    )
+    note = "" if all(expected) else _WHY_BLANK
     table = Table(_DESIGN, [INDICATOR, SITE, WAVE], figures, lines, note=note)
     return Chapter(_DESIGN, [table], _ABOUT_THE_DESIGN)
 

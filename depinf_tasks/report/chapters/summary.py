@@ -139,9 +139,8 @@ def _tested(row: Row, said: Row, results: Results) -> str:
     if said.has_numbers and row.sites_missing and row.key.sites == said.key.sites:
         place = " across the same sites" if row.key.sites[1:] else place
     ends = f"{results.interval} {span(row.ci_low, row.ci_high, row.unit).replace(' pp', '')}"
-    amount = within(row.ci_low, row.ci_high, row.unit, row.estimate).replace(
-        "pp", "percentage points"
-    )
+    amount = within(row.ci_low, row.ci_high, row.unit, row.estimate)
+    amount = amount.replace("pp", "percentage points")
     if not (way := _way(row)):
         return f"{what}{place} was {amount}{step} ({ends}). That interval is {_TOO_WIDE}."
     return f"From {row.key.wave} it {way} by {amount.lstrip('+-')}{step}{place} ({ends})."
