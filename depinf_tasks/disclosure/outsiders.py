@@ -15,10 +15,10 @@ from depinf_schemas.kinds import KINDS
 from depinf_schemas.questions import Family
 from depinf_schemas.study import Study
 from depinf_schemas.tables import WITHOUT_NUMBERS
+from depinf_tasks.results.numbers import Number, crude_of, interval_of, number
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in, table_of
-from depinf_tasks.results.terms import family_of, shown_value
-from depinf_tasks.results.wording import number, p_text
+from depinf_tasks.results.terms import as_shown, family_of
 
 FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
@@ -109,26 +109,37 @@ def _as_range(row: Row, n: int) -> tuple[str, str]:
 
 
 def _as_printed(row: Row, family: Family) -> dict[str, Any]:
-    def in_its_unit(value: float) -> str:
+    def in_the_interval(name: str, value: Any) -> str:
+        shown = as_shown(row._replace(**{name: value}), family)
+        # The summary says "rose" or "fell" by the side of zero that a limit is on.
+        sides = [(end > 0, end < 0) for end in shown.span[1:] if row.no_effect == 0]
         # Reports give odds and prevalence ratios, and the table gives their logarithms.
-        shown = number(shown_value(value, row, family), row.unit if family == "linear" else "ratio")
-        return f"{number(value, row.unit)} {shown}"
+        return f"{interval_of(shown)} {sides} {'' if family == 'linear' else number(value)}"
 
     def as_design_effect(size: float) -> str:
         return number((row.n or 0) / size) if size else ""
 
+    rounded: dict[str, Any] = {}
+    for name in ("estimate", "ci_low", "ci_high"):  # The form of each depends on the other two.
+        rounded[name] = _shortest(getattr(row, name), partial(in_the_interval, name))
+        row = row._replace(**rounded)
     printers: dict[tuple[str, ...], Callable[[float], str]] = {
-        ("estimate", "ci_low", "ci_high", "crude"): in_its_unit,
+        ("crude",): lambda crude: str(crude_of(row, crude)),
         ("people", "people_low", "people_high"): partial(number, unit="people"),
-        ("p_value", "p_association"): lambda p: f"{p_text(p)} {p:.3f} {p:.0e}",
+        ("p_value", "p_association"): _as_p,
         ("design_effect",): number,
         ("n_effective",): as_design_effect,
     }
-    return {
+    return rounded | {
         name: _shortest(getattr(row, name), printed)
         for names, printed in printers.items()
         for name in names
     }
+
+
+def _as_p(p: float) -> str:
+    """The workbook has three decimals. A smaller p keeps one figure, so that it is not zero."""
+    return f"{p:.0e}" if p < 0.001 else f"{number(p, 'p')} {Number(p, 'p', 3)}"
 
 
 def _shortest(value: float, printed: Callable[[float], str]) -> float:
@@ -139,7 +150,8 @@ def _shortest(value: float, printed: Callable[[float], str]) -> float:
     """
     if not math.isfinite(value):
         return value
-    wanted, candidates = printed(value), (round(value, digits) for digits in range(-1, 30))
+    wanted = printed(value)
+    candidates = (round(value, digits) or 0.0 for digits in range(-1, 30))  # Never -0.0.
     return next((candidate for candidate in candidates if printed(candidate) == wanted), value)
 
 

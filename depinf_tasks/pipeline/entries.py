@@ -15,7 +15,7 @@ from depinf_tasks.disclosure.carried import carried_findings, carried_rows
 from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.pipeline.outcomes import Solved
 from depinf_tasks.publish.release import Diagnostics, Release
-from depinf_tasks.results.table import findings_in, flagged
+from depinf_tasks.results.table import findings_in, flagged, has_flag
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,7 +80,7 @@ def under_todays_questions(entry: Entry, study: Study) -> Entry:
     record = entry.record
     rows = entry.rows
     today = study.meanings(*entry.record.key)
-    if record.meanings == today and not rows["flags"].str.contains("outdated").any():
+    if record.meanings == today and not has_flag(rows, "outdated").any():
         return entry
     units = units_of(rows)
     changed = [name for name, meaning in today.items() if record.meanings.get(name) != meaning]

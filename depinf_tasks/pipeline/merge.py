@@ -174,7 +174,7 @@ def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
         both[f"{name}_change"] = new - old
         moved |= ~np.isclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
     # A row that is withheld or rounded now must not have its exact numbers printed again.
-    was_exact = ~before["flags"].str.contains("rounded").to_numpy()
+    was_exact = ~has_flag(before, "rounded").to_numpy()
     flags = both["flags"].fillna("")
     hidden = flags.str.contains("suppressed") | (flags.str.contains("rounded") & was_exact)
     both.loc[hidden, ["estimate_before", "se_before", "estimate_change", "se_change"]] = np.nan

@@ -42,7 +42,7 @@ class RunPlan:
         self, study: Study, previous: Release | None, selection: Selection, *, force: bool = False
     ) -> None:
         self._study, self.selection, self.has_passed_over = study, selection, False
-        self._force, self._entries = force, entries_of(previous) if previous else {}
+        self._force, self.entries = force, entries_of(previous) if previous else {}
         records = previous.manifest.site_waves if previous else []
         self._earlier_keys = [record.key for record in records]
         self._spelled = PlaceNames(self._earlier_keys).of
@@ -91,7 +91,7 @@ class RunPlan:
         record = self._published.get(key)
         if self._force or not (record and record.digests):
             return None
-        rows = self._entries[key].rows
+        rows = self.entries[key].rows
         return Earlier(flagged(rows, "stale", False), record.digests)
 
     def received(self, file: InputFile, received: Received | None) -> list[Outcome]:

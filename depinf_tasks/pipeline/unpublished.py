@@ -10,7 +10,7 @@ from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.entries import as_solved, entries_of
+from depinf_tasks.pipeline.entries import as_solved
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.outcomes import Outcome, failed
 from depinf_tasks.pipeline.receiving import receive
@@ -66,10 +66,10 @@ def outcomes_of(
 def _solved(
     parts: Sequence[steps.Ingested], study: Study, earlier: Release | None
 ) -> Iterator[Outcome]:
-    known, entries = RunPlan(study, earlier, Selection()), entries_of(earlier) if earlier else {}
+    known = RunPlan(study, earlier, Selection())
     changed = []
     for part in parts:
-        entry = entries.get(part.record.key)
+        entry = known.entries.get(part.record.key)
         if entry and entry.record.state == "current" and known.same_content(part.record):
             yield as_solved(entry, part.record)
         else:

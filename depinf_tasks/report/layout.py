@@ -14,15 +14,13 @@ from matplotlib.figure import Figure
 from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
 from depinf_tasks.common.text import listed
 from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.results.numbers import Limits, Number, WithLimits, number
 from depinf_tasks.results.wording import (
     FOOTNOTES,
     MARKS,
     SAID_ONCE,
     WARNINGS,
-    number,
-    span,
     warnings_in,
-    within,
 )
 
 Medium = Literal["page", "sheet", "document"]
@@ -37,18 +35,6 @@ _OF_A_WHOLE_SURVEY = (
 )
 
 
-class Number(NamedTuple):
-    value: float
-    unit: str
-    is_bracketed: bool = False
-
-    def __str__(self) -> str:
-        return self.bracketed(number(self.value, self.unit))
-
-    def bracketed(self, text: str) -> str:
-        return f"[{text}]" if self.is_bracketed else text
-
-
 class Fraction(NamedTuple):
     """Cases over people. A mean has only people."""
 
@@ -57,24 +43,6 @@ class Fraction(NamedTuple):
 
     def __str__(self) -> str:
         return "/".join(filter(None, (number(count, "count") for count in self)))
-
-
-class Limits(NamedTuple):
-    low: float
-    high: float
-    unit: str
-
-    def __str__(self) -> str:
-        return span(self.low, self.high, self.unit)
-
-
-class WithLimits(NamedTuple):
-    value: Number
-    limits: Limits
-
-    def __str__(self) -> str:
-        value = self.value.bracketed(within(*self.limits, self.value.value))
-        return f"{value} ({str(self.limits).replace(' pp', '').replace('%', '')})"
 
 
 Value = str | Number | Fraction | Limits | WithLimits
@@ -167,7 +135,8 @@ class Table:
     def lower_headings(self) -> list[str]:
         """Those of the figures. A table of means counts people, but no cases."""
         headings = [self.stacked.get(heading, ("", heading))[1] for heading in self.figures]
-        if any("/" in str(line.cells.get(CASES_OF_PEOPLE)) for line in self.lines):
+        counts = (line.cells.get(CASES_OF_PEOPLE) for line in self.lines)
+        if any(isinstance(count, Fraction) and count.cases >= 0 for count in counts):
             return headings
         return ["N" if heading == CASES_OF_PEOPLE else heading for heading in headings]
 

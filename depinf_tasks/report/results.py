@@ -19,16 +19,14 @@ from depinf_tasks.report.layout import (
     SITE,
     WAVE,
     Fraction,
-    Limits,
     Line,
-    Number,
     Value,
-    WithLimits,
     known,
 )
 from depinf_tasks.results.names import ALL_SITES, Names
+from depinf_tasks.results.numbers import crude_of, interval_of, people_of
 from depinf_tasks.results.row import Row, not_included
-from depinf_tasks.results.wording import in_place_of_numbers, own_note, quoted_rows
+from depinf_tasks.results.wording import SITES_POOLED, in_place_of_numbers, own_note, quoted_rows
 
 _LEADING = 5
 _MOST_SITES_NAMED = 8
@@ -61,7 +59,7 @@ class Results:
             if self.is_latest(row) and not row.key.is_over_time:
                 self._latest[row.topic.question].append(row)
         lacks_sites = any(row.sites_missing and row.topic.is_of_everyone for row in self.rows)
-        self._pool = "Sites pooled" if lacks_sites else ALL_SITES
+        self.name_of_the_pool = SITES_POOLED if lacks_sites else ALL_SITES
         self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = f"{self.study.level * 100:g}%"
         self.interval = f"{self.level} {'model interval, no bound' if self.is_model else 'CI'}"
@@ -167,7 +165,7 @@ class Results:
     def place(self, place: Place) -> dict[str, Value]:
         """A study that names no sites, or no waves, shows none."""
         site = self.names.site(place[0])
-        site = self._pool if site == ALL_SITES else site
+        site = self.name_of_the_pool if site == ALL_SITES else site
         return {
             SITE: "" if self.sites == [DEFAULT_SITE] else site,
             WAVE: "" if self.waves == [DEFAULT_WAVE] else place[1],
@@ -221,27 +219,24 @@ class Results:
 
 
 def estimate(row: Row) -> Value:
-    return in_place_of_numbers(row) or _number(row)
-
-
-def _number(row: Row) -> Number:
-    return Number(row.estimate, row.unit, "bracketed" in row.flags)
+    return in_place_of_numbers(row) or interval_of(row).value
 
 
 def limits(row: Row | None) -> Value:
-    return Limits(row.ci_low, row.ci_high, row.unit) if row and row.has_numbers else ""
+    return interval_of(row).limits if row and row.has_numbers else ""
 
 
 def with_limits(row: Row | None) -> Value:
     if row is None or not row.has_numbers:
         return estimate(row) if row else ""
-    return WithLimits(_number(row), Limits(row.ci_low, row.ci_high, row.unit))
+    return interval_of(row)
 
 
 def crude(row: Row) -> Value:
     """The figure without weights. A ratio of totals has none."""
     is_average = KINDS[row.kind].pooling == "average"
-    return known(row.numerator / row.n if row.n and is_average else row.crude, row.unit)
+    value = row.numerator / row.n if row.n and is_average else row.crude
+    return "" if math.isnan(value) else crude_of(row, value)
 
 
 def missing(row: Row) -> Value:
@@ -249,8 +244,7 @@ def missing(row: Row) -> Value:
 
 
 def people(row: Row) -> Value:
-    ends = Limits(row.people_low, row.people_high, "people")
-    return "" if math.isnan(row.people) else WithLimits(Number(row.people, "people"), ends)
+    return "" if math.isnan(row.people) else people_of(row)
 
 
 def fraction(row: Row) -> Value:

@@ -1,4 +1,4 @@
-"""The quoted rows as people read them: rounded numbers, and warnings in plain words."""
+"""The quoted rows as people read them: warnings and absences in plain words."""
 
 import math
 import re
@@ -137,15 +137,12 @@ ZERO_PROVES_NOTHING = (
     "An interval that includes zero, or 1 for a ratio, does not show that nothing changed, or that "
     "the groups are the same."
 )
-SOME_SITES = "Some sites pooled"
+SITES_POOLED = "Sites pooled"
 WAYS: dict[Way, str] = {
     "multiply": "Degrees multiplied by",
     "add": "Degrees raised by",
     "bias": "Weights wrong by a ratio of",
 }
-
-_HUGE = 1e6
-_MOST_DECIMALS = 5
 
 
 def quoted_rows(estimates: pd.DataFrame) -> list[Row]:
@@ -230,61 +227,3 @@ def own_note(note: str) -> str:
     for caveat in CAVEATS.values():
         note = note.replace(caveat, "")
     return re.sub(r"Rounded: .*", "", note).strip()
-
-
-def number(value: float, unit: str = "plain") -> str:
-    """A proportion as a percentage, a difference in points, and the rest to three figures."""
-    if math.isnan(value):
-        return ""
-    if math.isinf(value) or (unit == "ratio" and value > _HUGE):
-        return "∞" if value > 0 else "-∞"
-    if unit == "percent":
-        return f"{value:.1%}"
-    if unit == "points":
-        return f"{100 * value:+z.1f} pp".replace("+0.0 ", "0.0 ")
-    if unit == "ratio" and 0 < value < 100:
-        return "<0.001" if value < 0.001 else f"{value:.{3 if value < 0.01 else 2}f}"
-    if unit == "p":
-        return p_text(value)
-    if unit == "people":
-        return f"{round(value, -1 if abs(value) >= 100 else 0):,.0f}"
-    if unit == "count" or abs(value) >= 99.95:
-        return f"{value:,.0f}"
-    # A whole number is usually somebody's answer, such as a median age, and needs no decimals.
-    return f"{value:.3g}" if unit != "factor" and value == round(value) else f"{value:#.3g}"
-
-
-def p_text(p: float) -> str:
-    """Rounded down just under 0.05, so that it never seems to disagree with its interval.
-
-    >>> [p_text(p) for p in (0.0002, 0.0497, 0.05, 0.456, 1)]
-    ['<0.001', '0.049', '0.050', '0.46', '>0.99']
-    """
-    if math.isnan(p):
-        return ""
-    if p >= 0.995:
-        return ">0.99"
-    shown = min(p, 0.049) if p < 0.05 else p
-    return "<0.001" if p < 0.001 else f"{shown:.{3 if p < 0.1 else 2}f}"
-
-
-def span(low: float, high: float, unit: str) -> str:
-    return (
-        "" if math.isnan(low) else " to ".join(within(low, high, unit, end) for end in (low, high))
-    )
-
-
-def within(low: float, high: float, unit: str, value: float) -> str:
-    """A value of an interval, in the same form as the others. Around zero, they share decimals.
-
-    >>> [within(-0.654, 1.82, "plain", value) for value in (-0.654, 0.0465, 1.82)]
-    ['-0.65', '0.05', '1.82']
-    """
-    if unit != "plain" or all(math.isinf(end) or end % 1 == 0 for end in (low, high, value)):
-        return number(value, unit)
-    if low < 0 < high and (largest := max(-low, high)) < math.inf:
-        decimals = max(2 - math.floor(math.log10(largest)), 0)
-        # A limit that rounded to zero would hide which side of zero it is on.
-        if decimals <= _MOST_DECIMALS and min(-low, high) >= 10**-decimals:
-            return f"{value:z,.{decimals}f}"
-    return number(value, "factor" if value else unit)

@@ -13,7 +13,7 @@ import pytest
 
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from depinf_tasks.results.wording import number
+from depinf_tasks.results.numbers import number
 from tests.support.commands import depinf
 from tests.support.every_kind import write_every_kind
 from tests.support.reader import everything_in

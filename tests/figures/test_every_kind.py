@@ -20,8 +20,9 @@ from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.report import documents
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.results import Results
+from depinf_tasks.results.numbers import interval_of, number
 from depinf_tasks.results.table import key_columns, keys_in
-from depinf_tasks.results.wording import number, quoted_rows, within
+from depinf_tasks.results.wording import quoted_rows
 from tests.support.commands import depinf
 from tests.support.every_kind import STUDY, write_every_kind
 from tests.support.runs import finish
@@ -61,7 +62,7 @@ def test_every_kind_is_in_its_own_table_of_all_three_documents(release):
     for kind, row in last.items():
         is_log, title = kind == "coefficient", CHAPTERS[KINDS[kind].table]
         value = math.exp(row.estimate) if is_log else row.estimate
-        printed = number(value, "ratio") if is_log else within(*row.span[1:], row.unit, value)
+        printed = number(value, "ratio") if is_log else str(interval_of(row).value)
         [chapter] = [it for it in report.chapters if it.title == title]
         lines = (line for table in chapter.tables for line in table.lines)
         assert any(printed in str(cell) for line in lines for cell in line.cells.values()), kind

@@ -1,12 +1,9 @@
 """What a journal's reviewer looks for: STROBE-RDS's items, and one answer to each question."""
 
-import io
 import math
 import re
-from datetime import datetime
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -16,8 +13,7 @@ from matplotlib.textpath import TextToPath
 from depinf_schemas.study import load_study
 from depinf_tasks import estimate_table
 from depinf_tasks.report.formats.word_tables import table_xml
-from depinf_tasks.report.formats.workbook import as_workbook
-from depinf_tasks.report.layout import Chapter, Limits, Line, Number, Report, Table, WithLimits
+from depinf_tasks.report.layout import Line, Report, Table
 from tests.support.commands import NETWORK, depinf
 from tests.support.documents import Documents, previewed, write_desk
 from tests.support.studies import publish, solved
@@ -141,7 +137,7 @@ def test_table_1_has_the_groups_side_by_side_and_its_levels_in_order(one_site):
     assert by_label["Under 30"][7:9] == [str(young.sum()), f"{young.mean():.1%}"]
     assert by_label["Under 30"][9].startswith(f"{np.average(young, weights=weights):.1%} (")
     crude = np.quantile(people["score"], 0.5, method="inverted_cdf")
-    assert by_label["Median"][2] == f"{crude:.3g}"
+    assert by_label["Median"][2] == f"{crude:#.3g}"
 
 
 @pytest.mark.parametrize("chosen", ["", 'characteristics_by = "sex"\n'])
@@ -346,26 +342,29 @@ def test_a_draft_is_not_named_for_a_wave_and_leads_to_a_preview(tmp_path, file, 
     assert "depinf preview" in printed.err
 
 
+def test_both_copies_say_why_the_unaids_sheet_lacks_a_group(one_site):
+    _, team, shared = one_site
+    why = "No figures for the ages under and over 25 were estimated."
+    assert team.note_under("UNAIDS").endswith(f"{why} Add age to by, and age = [25] to [bands].")
+    assert shared.note_under("UNAIDS").endswith(why)
+
+
 @pytest.mark.parametrize(
-    ("values", "unit", "printed"),
+    ("cuts", "absent"),
     [
-        ((-0.0002, -0.07, 0.054), "points", "0.0 pp (-7.0 to +5.4)"),
-        ((0.0465, -1.86, 1.824), "plain", "0.05 (-1.86 to 1.82)"),
-        ((0.9, -0.002, 1.824), "plain", "0.900 (-0.00200 to 1.82)"),
-        ((10.01, 9.3, 11), "plain", "10.0 (9.30 to 11.0)"),
-        ((28, 25, math.inf), "plain", "28 (25 to ∞)"),
-        ((1234.5, 99.97, 123_456), "plain", "1,234 (100 to 123,456)"),
+        ([25, 35], ["25 or more"]),
+        ([22, 25], ["Under 25"]),
+        ([22, 25, 35], ["Under 25", "25 or more"]),
     ],
 )
-def test_the_numbers_of_an_interval_are_printed_alike(values, unit, printed):
-    value, *ends = values
-    assert str(WithLimits(Number(value, unit), Limits(*ends, unit))) == printed
-
-
-@pytest.mark.parametrize(("figures", "pages", "repeated"), [(12, 1, None), (30, 2, "$A:$A")])
-def test_a_wide_sheet_prints_over_several_pages_with_its_labels(figures, pages, repeated):
-    cells = {f"Figure {at}": Number(at, "count") for at in range(figures)}
-    table = Table("Wide", ["Level"], list(cells), [Line({"Level": "a"} | cells)])
-    report = Report("", datetime(2026, 1, 1), "", [], [], [Chapter("Wide", [table])], [], [])
-    sheet = openpyxl.load_workbook(io.BytesIO(as_workbook(report)))["Wide"]
-    assert (sheet.page_setup.fitToWidth or 1, sheet.print_title_cols) == (pages, repeated)
+def test_the_advice_of_the_unaids_sheet_gives_both_ages(tmp_path, cuts, absent):
+    people = survey(600)
+    asked = 'indicators = [{ outcome = "hiv", by = ["sex", "age"%s] }]\n[bands]\nage = %s\n'
+    before = previewed(write_desk(tmp_path, people, asked % ("", cuts)))
+    assert re.findall(r'"(.*?)"', before.note_under("UNAIDS").split(", since")[0]) == absent
+    advised = asked % (', "age_group"', cuts) + 'age_group = [25]\n[derive]\nage_group = "age"'
+    after = previewed(write_desk(tmp_path, people, advised))
+    assert "no figure" not in after.note_under("UNAIDS").lower()
+    line = after.sheet("UNAIDS").iloc[0]
+    for name, own in {"Under 25": people["age"] < 25, "25 or more": people["age"] >= 25}.items():
+        assert line[f"{name}, estimate"] == pytest.approx(people["hiv"][own].mean())

@@ -108,11 +108,41 @@ def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
     [panel] = trend_plot(rows_in(rows.query("waves == ''")), names).axes
     lines = {line.get_label().strip(): line for line in panel.lines}
     np.testing.assert_array_equal(lines["All sites"].get_ydata(), [np.nan, *later])
-    np.testing.assert_array_equal(lines["Some sites pooled"].get_ydata(), [first, np.nan, np.nan])
-    assert lines["Some sites pooled"].get_linestyle() == "None"
+    np.testing.assert_array_equal(lines["Some sites only"].get_ydata(), [first, np.nan, np.nan])
+    assert lines["Some sites only"].get_linestyle() == "None"
 
 
-@pytest.mark.parametrize(("wave", "name"), [("2024", "Some sites pooled"), ("2025", "All sites")])
+def test_a_site_keeps_its_colour_where_another_has_no_figure(release):
+    rows = rows_in(
+        release.estimates.query("quoted and indicator == 'hiv' and group == 'all' and waves == ''")
+    )
+    without = [row.absent("suppressed", "") if row.site == "north" else row for row in rows]
+    names = Names(release.manifest.study_settings())
+    whole, part = (
+        {line.get_label(): line.get_color() for line in trend_plot(it, names).axes[0].lines}
+        for it in (rows, without)
+    )
+    assert part.items() < whole.items()
+
+
+def test_the_cascade_is_labelled_with_the_figures_of_its_table(release):
+    row = rows_in(release.estimates.query("quoted and indicator == 'hiv'"))[0]
+    bars = [Bar("HIV", row._replace(estimate=0.9248))]
+    panels = cascade_plot({"All sites": bars, "north": bars}).axes
+    assert [panel.texts[0].get_text() for panel in panels] == ["92.5%", "92.5"]
+
+
+def test_pooled_terms_on_different_sites_have_their_own_numbers_of_people(tmp_path):
+    study = load_study(write_study(tmp_path, end=QUESTIONS, sites=()))
+    for site, jobs in (("north", "abc"), ("south", "ac")):
+        write_wave(tmp_path, site, "2026", survey(240).assign(job=np.resize([*jobs], 240)))
+    release = merged(solved(study), study, None, "", force=False)
+    _, lines = pooled(describe(Results(release, for_outsiders=False)), "Models")
+    sizes = {it.cells["Level"]: str(it.cells.get("N", "")) for it in lines if "Level" in it.cells}
+    assert sizes == {"a": "", "b": "240", "c": "480"}
+
+
+@pytest.mark.parametrize(("wave", "name"), [("2024", "Sites pooled"), ("2025", "All sites")])
 def test_a_figure_says_all_sites_only_if_it_has_them(release, wave, name):
     rows = release.estimates.query("quoted and indicator == 'hiv' and group == 'all'")
     [row] = rows_in(rows.query("scope == 'pooled' and wave == @wave"))
@@ -132,7 +162,7 @@ def test_the_summary_dates_a_site_that_missed_the_latest_wave(tmp_path):
     assert expected in " ".join(report.summary)
     [picture] = report.chapters[0].pictures
     labels = [label.get_text() for label in picture.figure.axes[0].get_yticklabels()]
-    assert labels == ["Some sites pooled", "east", "north", "south (in 2025)"]
+    assert labels == ["Sites pooled", "east", "north", "south (in 2025)"]
 
 
 def test_a_site_stands_above_its_lines_where_it_has_several(report):

@@ -1,6 +1,7 @@
 """A preview of a few people, and its documents read back by other libraries than wrote them."""
 
 import docx
+import openpyxl
 import pandas as pd
 
 from tests.support.commands import depinf
@@ -31,6 +32,12 @@ class Documents:
         """Of the Word document, from 1."""
         rows = self.document.tables[number - 1].rows
         return [[cell.text.replace("\n", "") for cell in row.cells] for row in rows]
+
+    def note_under(self, sheet):
+        texts = [
+            cell.value for cell in openpyxl.load_workbook(self.folder / "tables.xlsx")[sheet]["A"]
+        ]
+        return texts[texts.index(None, 3) + 1]
 
     def sheet(self, name):
         return pd.read_excel(self.folder / "tables.xlsx", name, header=2)

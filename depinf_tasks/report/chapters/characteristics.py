@@ -20,13 +20,13 @@ from depinf_tasks.report.layout import (
     Line,
     Table,
     Value,
-    WithLimits,
     known,
 )
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
+from depinf_tasks.results.names import ALL_SITES
+from depinf_tasks.results.numbers import WithLimits, quartiles
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import SOME_SITES, span
 
 TITLE = "Sample characteristics"
 # A page has room for this many groups with their intervals, or for this many without.
@@ -109,8 +109,8 @@ class Characteristics:
         results = self._results
         sites = [site for site in (POOLED, *results.sites) if site in results.latest_wave]
         headings = {site: results.names.site(site) for site in sites}
-        if POOLED in headings and len(set(results.latest_wave.values())) > 1:
-            headings[POOLED] = SOME_SITES
+        if headings.get(POOLED) == ALL_SITES:
+            headings[POOLED] = results.name_of_the_pool
         if len(set(headings.values())) < len(headings):
             headings = {site: f"{heading} ({site})" for site, heading in headings.items()}
         if len(set(results.latest_wave.values())) == 1:
@@ -169,14 +169,17 @@ class Characteristics:
         yield "Percentages are of those who answered."
         if len(self._groups) > 1 and any(line.flags for line in lines):
             yield "A mark is for at least one figure in its line."
+        if self._by and any((self._by,) not in question.by for question in self._questions):
+            yield "Where the groups are blank, the study did not estimate by group."
         if not has_intervals:
             yield "The tables of single indicators give the intervals."
-        if any("∞" in str(value) for line in lines for value in line.cells.values()):
+        medians = (line for line in lines if line.cells[_CHARACTERISTIC] == _ROW_NAMES["median"])
+        if any("∞" in str(value) for line in medians for value in line.cells.values()):
             yield "A median's limit is given as 0 or ∞ if it is among the most extreme answers."
         if any(_NO_ROW in line.cells.values() for line in lines):
             yield (
-                f"{_NO_ROW} There is no figure: nobody there gave this answer, or it is merged "
-                "with another, or it is a median, which is not pooled."
+                "A dash means that there is no figure: nobody there gave this answer, or it is "
+                "merged with another, or it is a median, which is not pooled."
             )
 
     def _size(self, group: _Group) -> Value:
@@ -247,9 +250,9 @@ class Characteristics:
         for group in groups:
             low, high = (self._row(group, median._replace(part=part)) for part in QUARTILES)
             if low and high and low.has_numbers and high.has_numbers:
-                cells[f"{group.heading}: {estimate}"] = span(low.estimate, high.estimate, "plain")
+                cells[f"{group.heading}: {estimate}"] = str(quartiles(low.estimate, high.estimate))
                 if not math.isnan(low.crude):
-                    cells[f"{group.heading}: Crude"] = span(low.crude, high.crude, "plain")
+                    cells[f"{group.heading}: Crude"] = str(quartiles(low.crude, high.crude))
         return cells
 
 

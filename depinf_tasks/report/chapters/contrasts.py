@@ -116,9 +116,11 @@ def models(results: Results) -> Chapter:
         tables.append(Table(title, labels, figures, lines, about, {"Unadjusted p": "sheet"}))
     intro = (
         "An adjusted figure allows for the model's other covariates. An unadjusted one does not, "
-        "but has the same people and weights. The overall p tests all of a covariate's levels "
-        "together. These tests are the model's own, so they can differ from those beside subgroups."
+        "but has the same people and weights. The tests are the model's own, so they can differ "
+        "from those beside subgroups."
     )
+    if any(line.cells.get("Overall p") for table in tables for line in table.lines):
+        intro += " The overall p tests all of a covariate's levels together."
     return Chapter("Models", [table for table in tables if table.lines], intro)
 
 
@@ -158,13 +160,12 @@ def _terms(
         labels: dict[str, Value] = {"Covariate": names.column(topic.covariate) or "Intercept"}
         size = {"N": known(row.n, "count")} if row.n != people_above else {}
         if levels and row is block[0]:
-            cells = (
-                labels | size | dict.fromkeys(headings if unadjusted else [heading], "Reference")
-            )
+            cells = labels | dict.fromkeys(headings if unadjusted else [heading], "Reference")
+            if all(term.n == row.n for term in block):  # Pooled terms can rest on different sites.
+                cells, size = cells | size, {}
             cells["Level"] = names.level(levels[1])
             cells["Overall p"] = known(row.p_association, "p") if len(block) > 1 else ""
             yield Line(results.place(row.key.place) | cells, is_detail=is_detail)
-            size = {}
         cells = labels | size | {heading: cell.with_limits(row), "p": known(row.p_value, "p")}
         if topic.covariate:
             cells["Level"] = names.level(levels[0]) if levels else "per unit"

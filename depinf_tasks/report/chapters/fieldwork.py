@@ -120,8 +120,8 @@ def design(results: Results) -> Chapter:
 
 def _design_effects(row: Row) -> dict[str, Value]:
     """With no cases, or nothing but cases, there is no variance to compare."""
-    cells = {_DESIGN_EFFECT: known(row.design_effect, "factor")}
+    cells = {_DESIGN_EFFECT: known(row.design_effect, "plain")}
     is_binomial = METHODS[row.key.method].shape is not None
     if row.target == "population" and is_binomial and row.n and row.design_effect > 0:
-        cells[_TOTAL_DESIGN_EFFECT] = known(row.n / row.n_effective, "factor")
+        cells[_TOTAL_DESIGN_EFFECT] = known(row.n / row.n_effective, "plain")
     return cells

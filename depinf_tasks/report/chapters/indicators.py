@@ -12,10 +12,10 @@ from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.layout import (
     ANSWER,
+    CASES_OF_PEOPLE,
     SITE,
     WAVE,
     Chapter,
-    Limits,
     Line,
     Medium,
     Table,
@@ -24,6 +24,7 @@ from depinf_tasks.report.layout import (
 )
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
+from depinf_tasks.results.numbers import quartiles
 from depinf_tasks.results.row import Row
 
 MISSING = "Missing"
@@ -49,12 +50,14 @@ def sections(results: Results, shown_already: Collection[str]) -> Iterator[Chapt
 def title_of(question: Question, rows: list[Row], results: Results) -> str:
     title = results.names.title(question.name)
     measure = KINDS[max(rows, key=lambda row: row.has_numbers).kind].measure if rows else ""
-    return f"{title} ({measure})" if measure and measure not in title.casefold() else title
+    if not measure or measure in title.casefold():
+        return title
+    return f"{title}, {measure}" if title.endswith(")") else f"{title} ({measure})"
 
 
 def crude_and_weighted(row: Row, results: Results) -> dict[str, Value]:
     cells = {
-        "n/N": cell.fraction(row),
+        CASES_OF_PEOPLE: cell.fraction(row),
         MISSING: cell.missing(row),
         results.interval: cell.limits(row),
     }
@@ -91,10 +94,19 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
         if row.kind == "median":
             low, high = (by_key.get((row.site, row.topic._replace(part=end))) for end in QUARTILES)
             if low and high and low.has_numbers and high.has_numbers:
-                cells["Quartiles"] = Limits(low.estimate, high.estimate, "plain")
+                cells["Quartiles"] = quartiles(low.estimate, high.estimate)
         is_detail = results.is_minor(row) and (bool(row.topic.subgroup) or are_sites_details)
         lines.append(results.line(row, cells, is_detail=is_detail))
-    figures = ["n/N", MISSING, "Crude", "Weighted", results.interval, "Quartiles", "p", _PEOPLE]
+    figures = [
+        CASES_OF_PEOPLE,
+        MISSING,
+        "Crude",
+        "Weighted",
+        results.interval,
+        "Quartiles",
+        "p",
+        _PEOPLE,
+    ]
     only: dict[str, Medium] = {_PEOPLE: "sheet"}
     title, about = title_of(question, rows, results), results.names.denominator(question)
     return Table(title, [SITE, WAVE, _GROUP, ANSWER], figures, lines, about, only)

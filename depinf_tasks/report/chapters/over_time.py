@@ -6,7 +6,17 @@ from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
-from depinf_tasks.report.layout import ANSWER, SITE, WAVE, Chapter, Line, Picture, Table, known
+from depinf_tasks.report.layout import (
+    ANSWER,
+    CASES_OF_PEOPLE,
+    SITE,
+    WAVE,
+    Chapter,
+    Line,
+    Picture,
+    Table,
+    known,
+)
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
 from depinf_tasks.report.results import Results
@@ -66,12 +76,14 @@ def _over_the_waves(question: Question, title: str, rows: list[Row], results: Re
         if is_trend:
             cells[WAVE] = "Trend"
         else:
-            cells |= {"n/N": cell.fraction(row), estimate: cell.with_limits(row)}
+            cells |= {CASES_OF_PEOPLE: cell.fraction(row), estimate: cell.with_limits(row)}
         is_detail = is_pooled and row.site != POOLED and question not in results.leading
         beside = [_without_own_marks(tested)] if tested and not is_trend else []
         lines.append(results.line(row, cells, *beside, is_detail=is_detail))
     about = results.names.denominator(question)
-    return Table(title, [SITE, ANSWER, WAVE], ["n/N", estimate, change, "p"], lines, about)
+    return Table(
+        title, [SITE, ANSWER, WAVE], [CASES_OF_PEOPLE, estimate, change, "p"], lines, about
+    )
 
 
 def _without_own_marks(change: Row) -> Row:

@@ -7,6 +7,7 @@ from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import MISSING, crude_and_weighted, title_of
 from depinf_tasks.report.layout import (
+    CASES_OF_PEOPLE,
     INDICATOR,
     SITE,
     WAVE,
@@ -56,7 +57,7 @@ def key_results(results: Results) -> Chapter:
         if is_drawn and len(pictures) < _MOST_FOREST_PLOTS:
             caption = f"{title}, by site, with {results.level} intervals"
             pictures.append(Picture(caption, forest_plot(rows, results.dated_site)))
-    figures = ["n/N", MISSING, "Crude", "Weighted", results.interval, _NAIVE]
+    figures = [CASES_OF_PEOPLE, MISSING, "Crude", "Weighted", results.interval, _NAIVE]
     table = Table("Key results", [INDICATOR, SITE, WAVE], figures, lines, only={_NAIVE: "page"})
     return Chapter("Key results", [table], pictures=pictures)
 
@@ -72,7 +73,7 @@ def cascade(results: Results) -> Chapter:
         for row in results.wholes(step):
             title, other = results.names.title(step.name), overall.get(row.site)
             is_repeated = other is row and step is not results.steps[0]
-            cells: dict[str, Value] = {"Step": title, "n/N": cell.fraction(row)}
+            cells: dict[str, Value] = {"Step": title, CASES_OF_PEOPLE: cell.fraction(row)}
             cells |= {
                 own: "" if is_repeated else cell.with_limits(row),
                 of_all: cell.with_limits(other),
@@ -82,7 +83,9 @@ def cascade(results: Results) -> Chapter:
             by_site.setdefault(results.dated_site(row), []).append(Bar(title, other))
     among = results.names.denominator(results.steps[0])
     every_line = [line for of_site in lines.values() for line in of_site]
-    table = Table("Care cascade", [SITE, WAVE, "Step"], ["n/N", own, of_all], every_line, among)
+    table = Table(
+        "Care cascade", [SITE, WAVE, "Step"], [CASES_OF_PEOPLE, own, of_all], every_line, among
+    )
     targets = [f"{TARGET**step:.0%}" for step in range(1, len(results.steps) + 1)]
     caption = (
         "The care cascade, as shares of all who enter it"
@@ -106,7 +109,7 @@ def population_sizes(results: Results) -> Chapter:
         for row in results.latest(question, "sizes"):
             count = None if row.site == POOLED else size_at(counts, *row.key.place)
             cells = {INDICATOR: results.names.indicator(row.topic), heading: cell.with_limits(row)}
-            cells |= {"Known count": known(count, "count"), "n/N": cell.fraction(row)}
+            cells |= {"Known count": known(count, "count"), CASES_OF_PEOPLE: cell.fraction(row)}
             sizes.append(results.line(row, cells))
     for indicator in (*results.leading, *results.steps):
         title = results.names.with_denominator(results.names.title(indicator.name), indicator)
@@ -121,7 +124,12 @@ def population_sizes(results: Results) -> Chapter:
                 numbers.append(line._replace(bar=None))
     labels = [INDICATOR, SITE, WAVE]
     tables = [
-        Table("Population size by multiplier", labels, ["Known count", "n/N", heading], sizes),
+        Table(
+            "Population size by multiplier",
+            labels,
+            ["Known count", CASES_OF_PEOPLE, heading],
+            sizes,
+        ),
         Table(
             "People with each outcome, at the stated population sizes",
             labels,

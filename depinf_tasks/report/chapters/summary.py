@@ -11,8 +11,8 @@ from depinf_tasks.common.text import first_few, listed
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
 from depinf_tasks.report.results import Results, estimate
 from depinf_tasks.results.causes import why_wide
+from depinf_tasks.results.numbers import interval_of
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import span, within
 
 _MOST_NAMED = 6
 _TOO_WIDE = "too wide to tell a rise from a fall"
@@ -73,7 +73,7 @@ def _sample(results: Results) -> str:
 
 
 def _quoted(row: Row, results: Results) -> str:
-    return f"{estimate(row)} ({results.interval} {span(row.ci_low, row.ci_high, row.unit)})"
+    return f"{estimate(row)} ({results.interval} {interval_of(row).limits})"
 
 
 def _finding(title: str, rows: Sequence[Row], results: Results) -> str:
@@ -138,9 +138,9 @@ def _tested(row: Row, said: Row, results: Results) -> str:
     place, step = _place(row, results), f" {results.step_of_a_trend}" if is_trend else ""
     if said.has_numbers and row.sites_missing and row.key.sites == said.key.sites:
         place = " across the same sites" if row.key.sites[1:] else place
-    ends = f"{results.interval} {span(row.ci_low, row.ci_high, row.unit).replace(' pp', '')}"
-    amount = within(row.ci_low, row.ci_high, row.unit, row.estimate)
-    amount = amount.replace("pp", "percentage points")
+    change, limits = interval_of(row)
+    ends = f"{results.interval} {limits.without_units}"
+    amount = str(change._replace(is_bracketed=False)).replace("pp", "percentage points")
     if not (way := _way(row)):
         return f"{what}{place} was {amount}{step} ({ends}). That interval is {_TOO_WIDE}."
     return f"From {row.key.wave} it {way} by {amount.lstrip('+-')}{step}{place} ({ends})."

@@ -1,10 +1,11 @@
 """Numerator, denominator and estimate by site, sex, and age under and over 25, as UNAIDS asks."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from depinf_schemas.keys import Band
 from depinf_schemas.questions import Indicator
+from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.overview import POPULATION, population_of
 from depinf_tasks.report.layout import INDICATOR, SITE, WAVE, Chapter, Line, Table, Value, known
@@ -24,9 +25,9 @@ def chapter(results: Results) -> Chapter:
         by[0] for indicator in study.indicators for by in indicator.by if len(by) == 1
     )
     sex = _called(_SEX, (column for column in grouping if column not in study.bands), results)
-    age = _called(
-        _AGE, (column for column in grouping if _CUT in study.bands.get(column, ())), results
-    )
+    banded = [column for column in grouping if _CUT in study.bands.get(column, ())]
+    # A column with no other band gives both ages.
+    age = _called(_AGE, sorted(banded, key=lambda column: len(study.bands[column])), results)
     groups: dict[str, None] = {"All": None}
     lines = [
         line
@@ -41,15 +42,40 @@ def chapter(results: Results) -> Chapter:
             group == "25 or more",
         ),
     )
-    figures = [f"{group}, {part}" for group in order for part in _PARTS]
-    intro = (
+    stacked = {f"{group}, {part}": (group, part) for group in order for part in _PARTS}
+    labels, figures = [INDICATOR, SITE, WAVE], [*stacked, POPULATION]
+    note = " ".join(_notes(sex, age, results))
+    table = Table("UNAIDS", labels, figures, lines, media=["sheet"], stacked=stacked, note=note)
+    return Chapter("UNAIDS", [table])
+
+
+def _notes(sex: str | None, age: str | None, results: Results) -> Iterator[str]:
+    """Every reader learns why a group is absent, and the team learns how to get it."""
+    yield (
         "Counts are of participants. Estimates are weighted where the study weights them. Each "
-        f"interval is the {results.interval}."
+        f"interval is the {results.interval}. A blank group was not estimated for that line."
     )
-    if not results.for_outsiders and not (sex and {"Under 25", "25 or more"} <= groups.keys()):
-        intro += ' For sex and both ages, give by = ["sex", "age"], and age = [25] under [bands].'
-    table = Table("UNAIDS", [INDICATOR, SITE, WAVE], [*figures, POPULATION], lines, media=["sheet"])
-    return Chapter("UNAIDS", [table], intro)
+    cuts = results.study.bands[age] if age else ()
+    split = [
+        name
+        for name, end in zip(_AGES.values(), (min, max), strict=True)
+        if cuts and end(cuts) != _CUT
+    ]
+    gaps = {}
+    if not sex:
+        gaps["No figures by sex were estimated."] = "Add a column of sex or gender to by."
+    if not age:
+        gaps["No figures for the ages under and over 25 were estimated."] = (
+            "Add age to by, and age = [25] to [bands]."
+        )
+    elif split:
+        names = listed([f'"{name}"' for name in split], "or")
+        gaps[f"There is no figure for {names}, since the study splits those ages further."] = (
+            'To have both, copy the column as "age_group" under [derive], add that to by, and add '
+            "age_group = [25] to [bands]."
+        )
+    for gap, remedy in gaps.items():
+        yield gap if results.for_outsiders else f"{gap} {remedy}"
 
 
 def _called(pattern: str, columns: Iterable[str], results: Results) -> str | None:

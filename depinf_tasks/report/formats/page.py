@@ -13,8 +13,8 @@ from depinf_tasks.publish.release import Release
 from depinf_tasks.report.layout import Chapter, Line, Report, Table
 from depinf_tasks.report.plots.canvas import as_svg
 from depinf_tasks.report.plots.recruitment import RecruitmentPlots
-from depinf_tasks.results import wording as words
 from depinf_tasks.results.names import Names
+from depinf_tasks.results.numbers import number
 from depinf_tasks.results.table import records_in, topics_in
 
 # Past these, the page shows the most useful part and says where the rest is.
@@ -35,7 +35,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(words=words, as_svg=as_svg)
+_templates.globals.update(number=number, as_svg=as_svg)
 
 
 class _Shown(NamedTuple):

@@ -4,49 +4,42 @@ import io
 import math
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import xlsxwriter
 
 from depinf_tasks.common.text import printable
-from depinf_tasks.report.layout import (
-    DENOMINATOR,
-    Chapter,
-    Fraction,
-    Limits,
-    Line,
-    Number,
-    Report,
-    Table,
-    Value,
-    WithLimits,
-)
-from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.report.formats.sheet_columns import Column, Sheet, as_sheet
+from depinf_tasks.report.layout import Chapter, Report, Table
+from depinf_tasks.results.numbers import MOST_DECIMALS, Number
 
-_FORMATS = {
-    "percent": "0.0%",
-    "points": '+0.0" pp";-0.0" pp";0.0" pp"',
-    "ratio": "[<0.01]0.000;0.00",
-    "p": '[<0.001]"<0.001";[>0.999]">0.999";0.000',
-    "count": "#,##0",
-    "people": "#,##0",
+# Each states its condition, since a user's formula takes on the format of the cells that it uses.
+_IN_PLACE_OF_DIGITS = {
+    "<0.001": '[<0.001]"<0.001";0.000',
+    "0.049": '[<0.049]0.000;[<0.05]"0.049";0.000',
+    ">0.99": '[>0.99]">0.99";0.000',
+    "∞": '[>1000000]"∞";0.00',
 }
-_INK = "#1F4E79"
+_INK, _GREY = "#1F4E79", "#5B6470"
+_TITLE: dict[str, Any] = {"bold": True, "font_size": 14, "font_color": _INK}
 _HEADER_ROW = 2
+# These are in points.
+_USUAL_FONT_SIZE, _LINE, _TALLEST = 10, 14, 409
 _MOST_LETTERS, _MOST_ROWS = 32_767, 1_048_000
-_WIDEST, _MARKS_WIDTH, _COLUMNS_OF_AN_INTRO = 55, 11, 8
-# In letters, at a little over half their full size.
-_WIDTH_OF_A_PAGE = 250
-_CAUSES = "Wide because of"
+# In letters. A longer line of text is hard to read.
+_WIDTH_OF_A_PARAGRAPH = 120
 _FIXED = ("Contents", "Notes")
 
 
 def as_workbook(report: Report) -> bytes:
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+    # The page breaks rely on the font's widths, and nearly every system has Arial or its twin.
+    font = {"font_name": "Arial", "font_size": _USUAL_FONT_SIZE, "font_scheme": "none"}
+    options = {"in_memory": True, "default_format_properties": font}
+    with xlsxwriter.Workbook(content, options) as book:
         book.set_properties({"title": printable(report.title), "created": report.created})
         writer, chapters = _Writer(book, report), report.chapters_in("sheet")
         names = list(_sheet_names([chapter.title for chapter in chapters]))
@@ -69,54 +62,6 @@ def _sheet_names(titles: Sequence[str]) -> Iterator[str]:
             name = f"{plain[:26]} {count}"
         taken.add(name.casefold())
         yield name
-
-
-def _with_causes(table: Table) -> Table:
-    """A sheet has room to say on each line what makes its interval wide."""
-
-    def explained(line: Line) -> Line:
-        names = ", ".join(EXPLANATIONS[cause].name for cause in dict.fromkeys(line.causes))
-        return line._replace(cells={**line.cells, _CAUSES: names}) if names else line
-
-    if not any(line.causes for line in table.lines):
-        return table
-    return replace(
-        table, figures=[*table.figures, _CAUSES], lines=list(map(explained, table.lines))
-    )
-
-
-def _cells(line: Line, columns: Mapping[str, Sequence[str]]) -> list[str | Number]:
-    """One number for each cell."""
-    cells: list[str | Number] = []
-    for heading, parts_headings in columns.items():
-        parts = _parts(line.cells.get(heading, ""))
-        cells += parts
-        if len(parts) < len(parts_headings):
-            cells += [""] * (len(parts_headings) - len(parts))
-    return cells
-
-
-def _parts(value: Value) -> list[str | Number]:
-    if isinstance(value, str | Number):
-        return [value]
-    if isinstance(value, Fraction):
-        return [Number(count, "count") for count in value]
-    if isinstance(value, Limits):
-        return [Number(value.low, value.unit), Number(value.high, value.unit)]
-    return [value.value, *_parts(value.limits)]
-
-
-def _headings(heading: str, table: Table) -> list[str]:
-    kinds = {type(line.cells.get(heading)) for line in table.lines}
-    if Fraction in kinds:
-        return ["n", "N"]
-    if WithLimits in kinds:
-        name, _, interval = heading.removesuffix(")").rpartition(" (")
-        name = name or interval  # The heading may name no interval, as in "Number of people".
-        if heading in table.stacked:
-            interval = f"{table.stacked[heading][0]}: {interval}"
-        return [name, *(f"{interval}, {end}" for end in ("lower", "upper"))]
-    return [f"{heading}, {end}" for end in ("lower", "upper")] if Limits in kinds else [heading]
 
 
 class _Styles(NamedTuple):
@@ -148,7 +93,7 @@ class _Writer:
         sheet.fit_to_pages(1, 0)
         sheet.set_footer("&L&A&R&P of &N")
         sheet.set_row(0, 24)
-        self._text(sheet, 0, 0, title, bold=True, font_size=14, font_color=_INK)
+        self._text(sheet, 0, 0, title, **_TITLE)
         return sheet
 
     def _text(self, sheet: Any, row: int, column: int, text: str, **how: object) -> None:
@@ -157,12 +102,12 @@ class _Writer:
     def _paragraphs(self, sheet: Any, row: int, column: int, texts: Sequence[str]) -> int:
         for at, text in enumerate(texts, row):
             self._text(sheet, at, column, text, text_wrap=True)
-            sheet.set_row(at, 15 * (1 + len(text) // 118) + 3)
+            sheet.set_row(at, min(_LINE * _count_lines(text, _WIDTH_OF_A_PARAGRAPH) + 4, _TALLEST))
         return row + len(texts)
 
     def contents(self, chapters: Sequence[Chapter], names: Sequence[str]) -> None:
         report, sheet = self._report, self._sheet(_FIXED[0], self._report.title)
-        sheet.set_column(0, 0, 110)
+        sheet.set_column(0, 0, _WIDTH_OF_A_PARAGRAPH)
         said = [
             f"{report.created:%d %B %Y}. {report.audience}",
             *(trouble for trouble, _ in report.alerts),
@@ -178,81 +123,74 @@ class _Writer:
 
     def chapter(self, chapter: Chapter, name: str) -> Table:
         [table] = chapter.seen_in("sheet", details=True)
-        table = _with_causes(table)
         sheet, lines = self._sheet(name, table.title), table.lines[:_MOST_ROWS]
-        columns = {
-            heading: _headings(heading, table) for heading in (*table.labels, *table.figures)
-        }
-        headings = [*(heading for of_column in columns.values() for heading in of_column), "Notes"]
+        laid_out = as_sheet(table, lines, self._report)
+        columns, across = laid_out.columns, _under_a_paragraph(laid_out)
+        if laid_out.breaks:
+            _print_over_pages(sheet, laid_out)
+            self._wrapped(sheet, 0, table.title, across, **_TITLE)
         among = table.denominator and f"Denominator: {table.denominator}."
-        self._intro(sheet, chapter.intro or among, len(headings))
-        of_words = DENOMINATOR, _CAUSES, "Notes"
-        are_text = [
-            at < len(table.labels) or heading in of_words for at, heading in enumerate(headings)
-        ]
-        widths = [
-            _width_of_text(heading, lines) if is_text else _width_of_figures(heading)
-            for heading, is_text in zip(headings, are_text, strict=True)
-        ]
-        self._header(sheet, headings, are_text, widths)
-        _print_legibly(sheet, widths, len(table.labels))
+        self._wrapped(
+            sheet, 1, chapter.intro or among, across, font_size=_USUAL_FONT_SIZE, font_color=_GREY
+        )
+        self._header(sheet, columns)
         above = None
-        for row, line in enumerate(lines, _HEADER_ROW + 1):
+        for at, line in enumerate(lines):
             block = [line.cells.get(heading) for heading in table.labels[:1]]
-            cells = [*_cells(line, columns), self._report.marks(line)]
-            self._line(sheet, row, cells, are_text, self._styles(line.is_lead, block != above))
+            self._line(sheet, at, columns, self._styles(line.is_lead, block != above))
             above = block
         last = _HEADER_ROW + len(lines)
         sheet.freeze_panes(_HEADER_ROW + 1, 1)
-        sheet.autofilter(_HEADER_ROW, 0, last, len(headings) - 1)
+        sheet.autofilter(_HEADER_ROW, 0, last, len(columns) - 1)
         sheet.repeat_rows(_HEADER_ROW)
         footnotes = self._report.footnotes(table)
         if len(lines) < len(table.lines):
             footnotes.append("Excel holds no more rows. estimates.csv has the rest.")
         for row, footnote in enumerate(footnotes, last + 2):
-            self._text(sheet, row, 0, footnote, font_size=9, font_color="#5B6470")
+            self._wrapped(sheet, row, footnote, across, font_size=9, font_color=_GREY)
         return table
 
-    def _header(
-        self, sheet: Any, headings: Sequence[str], are_text: Sequence[bool], widths: Sequence[int]
-    ) -> None:
+    def _header(self, sheet: Any, columns: Sequence[Column]) -> None:
         how = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
         how |= {"left": 1, "left_color": "white"}
-        for at, heading in enumerate(headings):
-            self._text(sheet, _HEADER_ROW, at, heading, **_aligned(are_text[at]), **how)
-            sheet.set_column(at, at, widths[at])
-        wrapped = map(textwrap.wrap, headings, (width - 2 for width in widths))
-        sheet.set_row(_HEADER_ROW, 15 * max(map(len, wrapped)) + 4)
+        for at, column in enumerate(columns):
+            self._text(sheet, _HEADER_ROW, at, column.heading, **_aligned(column.is_text), **how)
+            sheet.set_column(at, at, column.width)
+        lines = max(_count_lines(column.heading, column.width - 1) for column in columns)
+        sheet.set_row(_HEADER_ROW, _LINE * (lines + 1))  # The last line is for the filter's button.
 
-    def _intro(self, sheet: Any, text: str, columns: int) -> None:
-        """It wraps over the first few columns, each of which has room for about 12 letters."""
-        across = min(columns, _COLUMNS_OF_AN_INTRO)
-        if text and across > 1:
-            sheet.merge_range(1, 0, 1, across - 1, "")
-            sheet.set_row(1, 15 * (1 + len(text) // (12 * across)) + 3)
-        self._text(sheet, 1, 0, text, font_color="#5B6470", text_wrap=True)
-
-    def _line(
+    def _wrapped(
         self,
         sheet: Any,
         row: int,
-        cells: Sequence[str | Number],
-        are_text: Sequence[bool],
-        styles: _Styles,
+        text: str,
+        across: Sequence[Column],
+        font_size: int,
+        **how: object,
     ) -> None:
-        longest = 0
-        for at, value in enumerate(cells):
+        """A paragraph over the first columns. No program fits a row to text in merged cells."""
+        if text and len(across) > 1:
+            sheet.merge_range(row, 0, row, len(across) - 1, "")
+        size = font_size / _USUAL_FONT_SIZE
+        lines = _count_lines(text, int(sum(column.width for column in across) / size))
+        sheet.set_row(row, min(_LINE * size * lines + 2, _TALLEST))
+        self._text(sheet, row, 0, text, text_wrap=True, font_size=font_size, **how)
+
+    def _line(self, sheet: Any, at: int, columns: Sequence[Column], styles: _Styles) -> None:
+        row, lines = _HEADER_ROW + 1 + at, 1
+        for place, column in enumerate(columns):
+            value = column.cells[at]
             if isinstance(value, Number) and math.isfinite(value.value):
-                form = _FORMATS.get(value.unit) or _plain_format(value)
-                shown = 100 * value.value if value.unit == "points" else value.value
-                sheet.write_number(row, at, shown, styles.number(form))
+                # Excel has a format for percentages, but none for points.
+                stored = value.scaled if value.unit == "points" else value.value
+                sheet.write_number(row, place, stored, styles.number(_format_of(value)))
             elif text := str(value):
-                longest = max(longest, len(text))
-                sheet.write_string(row, at, self._safe(text), styles.text(are_text[at]))
+                lines = max(lines, _count_lines(text, column.width - 2))
+                sheet.write_string(row, place, self._safe(text), styles.text(column.is_text))
             elif styles.blank:
-                sheet.write_blank(row, at, None, styles.blank)
-        if longest > _WIDEST - 3:  # Not every program fits a row to its wrapped text.
-            sheet.set_row(row, 15 * min(1 + longest // (_WIDEST - 8), 10))
+                sheet.write_blank(row, place, None, styles.blank)
+        if lines > 1:  # Not every program fits a row to its wrapped text.
+            sheet.set_row(row, min(_LINE * lines, _TALLEST))
 
     def _styles_of(self, is_lead: bool, is_first: bool) -> _Styles:
         style = partial(self._style, bold=is_lead, top=int(is_first), top_color="#C5CBD3")
@@ -265,7 +203,7 @@ class _Writer:
     def notes(self, tables: Sequence[Table]) -> None:
         report, sheet = self._report, self._sheet(_FIXED[1], "Notes and methods")
         sheet.set_column(0, 0, 4)
-        sheet.set_column(1, 1, 110)
+        sheet.set_column(1, 1, _WIDTH_OF_A_PARAGRAPH)
         row = self._paragraphs(sheet, 2, 1, report.reading) + 1
         for _, mark, meaning in report.warnings(tables):
             self._text(sheet, row, 0, mark, align="center")
@@ -274,33 +212,37 @@ class _Writer:
         self._paragraphs(sheet, row + 2, 1, report.methods)
 
 
-def _width_of_text(heading: str, lines: Sequence[Line]) -> int:
-    longest = max(len(str(line.cells.get(heading, ""))) for line in lines)
-    longest = _MARKS_WIDTH if heading == "Notes" else longest
-    return min(max(longest + 3, len(heading) + 5, 9), _WIDEST)
+def _count_lines(text: str, width: int) -> int:
+    return 1 if len(text) <= width else len(textwrap.wrap(text[:_MOST_LETTERS], width)) or 1
 
 
-def _width_of_figures(heading: str) -> int:
-    """A heading wraps between its words. The width leaves room for the filter's button."""
-    return min(max(max(map(len, heading.split()), default=0) + 4, 11), 16)
+def _under_a_paragraph(sheet: Sheet) -> Sequence[Column]:
+    """The columns that an introduction or a footnote spans. Each printed page has them all."""
+    if sheet.breaks:
+        return sheet.columns[: sheet.repeated]
+    ends = accumulate(column.width for column in sheet.columns)
+    return sheet.columns[: sum(end <= _WIDTH_OF_A_PARAGRAPH for end in ends)]
 
 
-def _print_legibly(sheet: Any, widths: Sequence[int], labels: int) -> None:
-    """A wide sheet goes over several pages, each with the labels, and is not shrunk onto one."""
-    repeated = sum(widths[:labels])
-    room = max(_WIDTH_OF_A_PAGE - repeated, _WIDTH_OF_A_PAGE // 2)
-    sheet.fit_to_pages(pages := math.ceil((sum(widths) - repeated) / room), 0)
-    if pages > 1 and labels:
-        sheet.repeat_columns(0, labels - 1)
+def _print_over_pages(sheet: Any, laid_out: Sheet) -> None:
+    """Excel ignores page breaks when it fits a sheet to the paper, so this states the scale."""
+    sheet.set_print_scale(laid_out.scale)
+    sheet.set_v_pagebreaks(list(laid_out.breaks))
+    sheet.repeat_columns(0, laid_out.repeated - 1)
 
 
 def _aligned(is_text: bool) -> dict[str, object]:
     return {"align": "left", "indent": 1} if is_text else {"align": "right"}
 
 
-def _plain_format(number: Number) -> str:
-    """About three figures. A whole answer, such as a median age, has no decimals."""
-    size = abs(number.value)
-    is_whole = not size or (number.unit == "plain" and size % 1 == 0)
-    decimals = 0 if size >= 100 or is_whole else 2 - math.floor(math.log10(size))
-    return "0.00E+00" if decimals > 6 else f"#,##0.{'0' * decimals}".rstrip(".")
+def _format_of(number: Number) -> str:
+    """It shows the exact number as the other documents print it, but p has three decimals."""
+    if form := _IN_PLACE_OF_DIGITS.get(number.in_place_of_digits):
+        return form
+    decimals = 3 if number.unit == "p" else number.decimals
+    digits = "0.00E+00" if decimals > MOST_DECIMALS else f"#,##0.{'0' * decimals}".rstrip(".")
+    digits = {"percent": "0.0%", "points": f'{digits}" pp"'}.get(number.unit, digits)
+    has_a_sign = number.unit == "points" and not number.seems_zero
+    if not number.is_bracketed:
+        return f"+{digits};-{digits}" if has_a_sign else digits
+    return f'"["{"+" * has_a_sign}{digits}"]";"["{"-" * (not number.seems_zero)}{digits}"]"'

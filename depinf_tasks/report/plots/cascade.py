@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
+from depinf_tasks.results.numbers import number
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import SOME_SITES
+from depinf_tasks.results.wording import SITES_POOLED
 
 TARGET = 0.95
 _COLOURS = ("#1f4e79", "#2f7ab8", "#74b3e0", "#b5d8f0")
@@ -36,20 +37,21 @@ def cascade_plot(sites: Mapping[str, Sequence[Bar]]) -> Figure:
         )
 
     large = panel(0.55, 0.3, WIDTH - 0.7, 2.2)
-    _bars(large, bars, first if others else "", 10)
+    _bars(large, bars, first if others else "", is_large=True)
     letters = 75 // len(bars)
     steps = [textwrap.fill(short(bar.step, 3 * letters), letters, max_lines=3) for bar in bars]
     large.set_xticks(range(len(bars)), steps)
     each = (WIDTH - 0.5) / across
     for at, (site, own_bars) in enumerate(others):
         small = panel(0.55 + at % across * each, 3.35 + at // across * 1.45, each - 0.2, 1.05)
-        _bars(small, own_bars, site, 8)
+        _bars(small, own_bars, site, is_large=False)
         small.set_xticks([])
         small.tick_params(labelleft=not at % across)
     return figure
 
 
-def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
+def _bars(panel: Axes, bars: Sequence[Bar], title: str, *, is_large: bool) -> None:
+    size = 10 if is_large else min(7.5, 24 / len(bars))
     for at, (_, row) in enumerate(bars):
         panel.bar(at, 1, 0.7, color="#eef1f5")
         panel.hlines(TARGET ** (at + 1), at - 0.35, at + 0.35, WARNED, "dashed", lw=1)
@@ -60,11 +62,11 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, size: float) -> None:
         shade = min(at, len(_COLOURS) - 1)
         panel.bar(at, row.estimate, 0.7, color=_COLOURS[shade])
         panel.vlines(at, row.ci_low, row.ci_high, "#111827", lw=1.2)
-        words = f"{round(row.estimate, 3):.0%}"  # As from the tables, so that both copies agree.
+        words = number(row.estimate, row.unit).removesuffix("" if is_large else "%")
         panel.text(at, 1.03, words, ha="center", va="bottom", size=size, weight="bold")
     panel.set(ylim=(0, 1.2), xlim=(-0.55, len(bars) - 0.45), yticks=[0, 0.5, 1])
     panel.spines["left"].set_bounds(0, 1)
     panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
     panel.tick_params(axis="x", length=0)
     is_part = any(row and row.sites_missing for _, row in bars)
-    panel.set_title(SOME_SITES if is_part else short(title))
+    panel.set_title(SITES_POOLED if is_part else short(title))

@@ -22,7 +22,7 @@ from depinf_tasks.report.plots.canvas import (
 )
 from depinf_tasks.results.names import Names
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import SOME_SITES, WAYS, in_place_of_numbers
+from depinf_tasks.results.wording import SITES_POOLED, WAYS, in_place_of_numbers
 
 _MOST_LINES = 6
 _FAR = 50
@@ -63,7 +63,7 @@ def forest_plot(sites: Sequence[Row], site_of: Callable[[Row], str]) -> Figure:
     panel.hlines(y, rows["ci_low"], rows["ci_high"], colors=INK, lw=1.6)
     panel.plot(rows["estimate"][~is_pooled], y[~is_pooled], "o", ms=5, color=INK)
     panel.plot(rows["estimate"][is_pooled], y[is_pooled], "D", ms=6, color="#111827")
-    labels = [SOME_SITES if row.sites_missing else short(site_of(row)) for row in sites]
+    labels = [SITES_POOLED if row.sites_missing else short(site_of(row)) for row in sites]
     panel.set_yticks(y, labels)
     for at, words in enumerate(map(in_place_of_numbers, sites)):
         if words:
@@ -90,8 +90,12 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
     if others:
         apart = np.concatenate([np.vstack([line, [np.nan] * 2]) for line in others])
         panel.plot(*apart.T, ".-", color=PALE, lw=0.7, ms=3, label=" Each site")
+    # A site that has no figure here keeps its colour, so that no other takes it in this picture.
+    every_site = list(dict.fromkeys(row.site for row in rows if row.site != POOLED))
+    coloured = every_site if len(every_site) <= len(PALETTE) else detailed
+    colours = dict(zip(coloured, PALETTE, strict=False)) | {POOLED: "#111827"}
     for at, site in enumerate(detailed):
-        line, colour = sites[site], "#111827" if site == POOLED else PALETTE[at - (POOLED in sites)]
+        line, colour = sites[site], colours[site]
         moved = line["x"] + 0.04 * (at - (len(detailed) - 1) / 2)
         panel.vlines(moved, line["ci_low"], line["ci_high"], colors=colour, lw=1.2)
         # A line to a wave that lacks some sites would show their absence as a trend.
@@ -100,7 +104,7 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
         if not is_part.all():
             mark(line["estimate"].mask(is_part), lw=1, label=_key(site, names))
         if is_part.any():
-            mark(line["estimate"].where(is_part), ls="", mfc="white", label=f" {SOME_SITES}")
+            mark(line["estimate"].where(is_part), ls="", mfc="white", label=" Some sites only")
     value_axis(panel.yaxis, _unit(rows))
     if sites:
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -1,5 +1,6 @@
 """Tables for the terminal."""
 
+import math
 import shutil
 import textwrap
 from collections import defaultdict
@@ -15,6 +16,7 @@ from depinf_schemas.questions import Family
 from depinf_schemas.tables import OF_THE_STUDY, POOLED, Cause
 from depinf_tasks.common.text import first_few, on_one_line
 from depinf_tasks.results.causes import why_wide
+from depinf_tasks.results.numbers import interval_of, number, people_of
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.terms import MEASURES, as_shown, family_of, levels_compared
 from depinf_tasks.results.wording import (
@@ -24,10 +26,7 @@ from depinf_tasks.results.wording import (
     NaiveRows,
     WhatIfs,
     breakdown,
-    number,
-    p_text,
     quoted_rows,
-    span,
     warnings_in,
 )
 
@@ -146,8 +145,7 @@ def _labels(row: Row, names: Sequence[str] = ("indicator", "group")) -> dict[str
 def _interval(row: Row | None, family: Family) -> str:
     if row is None:
         return ""
-    shown = as_shown(row, family)
-    return span(shown.ci_low, shown.ci_high, shown.unit)
+    return str(interval_of(as_shown(row, family)).limits)
 
 
 def _family(row: Row, analysis: Analysis) -> Family:
@@ -175,11 +173,11 @@ def _quoted_table(
             **_labels(row, labels),
             "measure": _measure(row, family),
             "n": row.n,
-            "estimate": number((shown := as_shown(row, family)).estimate, shown.unit),
+            "estimate": str(interval_of(as_shown(row, family)).value),
             "interval to quote": _interval(row, family),
             "naive interval": _interval(naive.beside(row), family),
-            "p": p_text(row.p_value),
-            "people": _people(row),
+            "p": number(row.p_value, "p"),
+            "people": "" if math.isnan(row.people_low) else str(people_of(row)),
             "warnings": ", ".join(
                 flag.replace("_", " ") for flag in warnings_in(row.flags) if flag != "shared_bias"
             ),
@@ -194,11 +192,6 @@ def _quoted_table(
             columns=[heading for heading in ("measure", "p", "people") if not table[heading].any()]
         )
     )
-
-
-def _people(row: Row) -> str:
-    ends = span(row.people_low, row.people_high, "people")
-    return f"{number(row.people, 'people')} ({ends})" if ends else ""
 
 
 def _what_ifs(varied: WhatIfs, analysis: Analysis) -> str:

@@ -23,8 +23,8 @@ from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.next_wave import has_independent_waves, next_wave
 from depinf_tasks.pipeline.outcomes import reasons_for
 from depinf_tasks.planning.waves import BEST_CASE, PlanLine, best_case, line_at
+from depinf_tasks.results.numbers import interval, number
 from depinf_tasks.results.row import CAVEATS
-from depinf_tasks.results.wording import number, span
 
 
 class _Options(Settings):
@@ -109,7 +109,9 @@ def _cells(line: PlanLine) -> dict[str, object]:
         "indicator": line.indicator,
         "estimate": number(line.estimate, "percent"),
         "people": line.n,
-        "expected interval": span(line.ci_low, line.ci_high, "percent"),
+        "expected interval": str(
+            interval(line.estimate, line.ci_low, line.ci_high, "percent").limits
+        ),
         "detectable fall": points(line.detectable_change),
         "detectable rise": points(line.detectable_rise),
     }

@@ -1,0 +1,131 @@
+"""A table as the columns of a sheet: one number in a cell, their widths, and the printed pages."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from depinf_tasks.report.layout import DENOMINATOR, Fraction, Line, Report, Table, Value
+from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.results.numbers import Limits, Number, WithLimits
+
+Cell = str | Number
+# Widths are in letters. A page holds so many at full size, with a little room to spare.
+_FULL_SIZE = 128
+# Labels and figures that are wider than this would be too small to read on one page.
+_MOST_ON_A_PAGE = 190
+_NARROWEST, _WIDEST, _WIDEST_REMARK = 9, 48, 28
+
+
+class Column(NamedTuple):
+    heading: str
+    cells: Sequence[Cell]
+    is_text: bool
+    width: int
+    group: str = ""
+    """Neighbours of one group are printed on one page."""
+
+
+class Sheet(NamedTuple):
+    columns: Sequence[Column]
+    repeated: int
+    """So many of the first columns are on every printed page."""
+    breaks: Sequence[int] = ()
+    """The columns that start a further page."""
+
+    @property
+    def scale(self) -> int:
+        """The percentage of its full size at which the widest page fits the paper."""
+        starts, ends = [self.repeated, *self.breaks], [*self.breaks, len(self.columns)]
+        widest = max(_width(self.columns[a:b]) for a, b in zip(starts, ends, strict=True))
+        widest += _width(self.columns[: self.repeated])
+        return min(max(100 * _FULL_SIZE // widest, 10), 100)
+
+
+def as_sheet(table: Table, lines: Sequence[Line], report: Report) -> Sheet:
+    """If it needs several pages across, the marks stand beside the labels, to be on each page."""
+    labels = [_of_text(heading, _texts(heading, lines)) for heading in table.labels]
+    rest = list(_figures(table, lines))
+    if any(line.causes for line in lines):
+        rest.append(_of_text("Wide because of", list(map(_causes, lines)), _WIDEST_REMARK))
+    marks = _of_text("Notes", list(map(report.marks, lines)))
+    figures = [column for column in rest if not column.is_text]
+    if labels and _width([*labels, *figures, marks]) > _MOST_ON_A_PAGE:
+        # The footnotes stand under these columns, and need some room.
+        spare = max(_WIDEST - _width([*labels, marks]), 0)
+        repeated = [labels[0]._replace(width=labels[0].width + spare), *labels[1:], marks]
+        if breaks := sorted(_breaks(figures, _MOST_ON_A_PAGE - _width(repeated))):
+            return Sheet([*repeated, *rest], len(repeated), [len(repeated) + at for at in breaks])
+    return Sheet([*labels, *rest, marks], len(labels))
+
+
+def _breaks(figures: Sequence[Column], room: int) -> Iterator[int]:
+    """Between groups only. Pages fill from the last, since p belongs to the groups before it."""
+    at, used = len(figures), 0
+    for _, same in groupby(reversed(figures), lambda column: column.group):
+        group = list(same)
+        if used and used + _width(group) > room:
+            yield at
+            used = 0
+        at, used = at - len(group), used + _width(group)
+
+
+def _figures(table: Table, lines: Sequence[Line]) -> Iterator[Column]:
+    """A column that is in no group, such as p, stays with the one before it."""
+    group = ""
+    for heading in table.figures:
+        if heading == DENOMINATOR:
+            yield _of_text(heading, _texts(heading, lines), _WIDEST_REMARK)
+            continue
+        group = table.stacked[heading][0] if heading in table.stacked else group
+        values = [line.cells.get(heading, "") for line in lines]
+        parts = list(map(_parts, values))
+        for at, name in enumerate(_headings(heading, set(map(type, values)), group)):
+            cells = [own[at] if at < len(own) else "" for own in parts]
+            yield Column(name, cells, False, _width_of_figures(name, cells), group)
+
+
+def _parts(value: Value) -> Sequence[Cell]:
+    if isinstance(value, str | Number):
+        return [value]
+    if isinstance(value, Fraction):
+        return [Number(count, "count") for count in value]
+    return value if isinstance(value, Limits) else [value.value, *value.limits]
+
+
+def _headings(heading: str, kinds: set[type], group: str) -> list[str]:
+    if Fraction in kinds:
+        return ["n", "N"]
+    if WithLimits in kinds:
+        name, _, interval = heading.removesuffix(")").rpartition(" (")
+        name = name or interval  # The heading may name no interval, as in "Number of people".
+        interval = f"{group}: {interval}" if group else interval
+        return [name, *(f"{interval}, {end}" for end in ("lower", "upper"))]
+    return [f"{heading}, {end}" for end in ("lower", "upper")] if Limits in kinds else [heading]
+
+
+def _texts(heading: str, lines: Sequence[Line]) -> list[str]:
+    return [str(line.cells.get(heading, "")) for line in lines]
+
+
+def _causes(line: Line) -> str:
+    return ", ".join(EXPLANATIONS[cause].name for cause in dict.fromkeys(line.causes))
+
+
+def _of_text(heading: str, texts: Sequence[str], widest: int = _WIDEST) -> Column:
+    longest = max(map(len, [heading, *texts]))
+    return Column(heading, texts, True, min(max(longest + 3, _NARROWEST), widest))
+
+
+def _width_of_figures(heading: str, cells: Sequence[Cell]) -> int:
+    """A heading wraps between its words, but a number that does not fit is shown as ####."""
+    numbers = [cell for cell in cells if isinstance(cell, Number) and math.isfinite(cell.value)]
+    ends = sorted(numbers, key=lambda number: abs(number.value))
+    lengthened = [number for number in numbers if number.stated_decimals]
+    words = [cell for cell in cells if isinstance(cell, str)]
+    texts = {*heading.split(), *words, *map(str, [*ends[:1], *ends[-1:], *lengthened])}
+    return min(max(max(map(len, texts), default=0) + 2, _NARROWEST), _WIDEST)
+
+
+def _width(columns: Sequence[Column]) -> int:
+    return sum(column.width for column in columns)
