@@ -15,10 +15,10 @@ from depinf_schemas.kinds import KINDS
 from depinf_schemas.questions import Family
 from depinf_schemas.study import Study
 from depinf_schemas.tables import WITHOUT_NUMBERS
-from depinf_tasks.results.numbers import Number, crude_of, interval_of, number
+from depinf_tasks.results.numbers import Number, interval_of, number
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in, table_of
-from depinf_tasks.results.terms import as_shown, family_of
+from depinf_tasks.results.terms import as_shown, family_of, shown_value
 
 FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
@@ -109,28 +109,30 @@ def _as_range(row: Row, n: int) -> tuple[str, str]:
 
 
 def _as_printed(row: Row, family: Family) -> dict[str, Any]:
-    def in_the_interval(name: str, value: Any) -> str:
-        shown = as_shown(row._replace(**{name: value}), family)
-        # The summary says "rose" or "fell" by the side of zero that a limit is on.
-        sides = [(end > 0, end < 0) for end in shown.span[1:] if row.no_effect == 0]
-        # Reports give odds and prevalence ratios, and the table gives their logarithms.
-        return f"{interval_of(shown)} {sides} {'' if family == 'linear' else number(value)}"
+    estimate, (low, high) = interval_of(as_shown(row, family))
+
+    def like(figure: Number, value: float, *, is_limit: bool = False) -> str:
+        figure = figure._replace(value=shown_value(value, row, family))
+        printed = str(figure.as_limit() if is_limit else figure)
+        if family != "linear":  # Reports give ratios, and the table gives their logarithms.
+            return f"{printed} {number(value)}"
+        # A limit's side of zero decides the interval's form, and whether the summary says "rose".
+        keeps_its_side = is_limit and row.unit != "percent"
+        return f"{printed} {value > 0} {value < 0}" if keeps_its_side else printed
 
     def as_design_effect(size: float) -> str:
         return number((row.n or 0) / size) if size else ""
 
-    rounded: dict[str, Any] = {}
-    for name in ("estimate", "ci_low", "ci_high"):  # The form of each depends on the other two.
-        rounded[name] = _shortest(getattr(row, name), partial(in_the_interval, name))
-        row = row._replace(**rounded)
     printers: dict[tuple[str, ...], Callable[[float], str]] = {
-        ("crude",): lambda crude: str(crude_of(row, crude)),
+        ("estimate", "crude"): partial(like, estimate),
+        ("ci_low",): partial(like, low, is_limit=True),
+        ("ci_high",): partial(like, high, is_limit=True),
         ("people", "people_low", "people_high"): partial(number, unit="people"),
         ("p_value", "p_association"): _as_p,
         ("design_effect",): number,
         ("n_effective",): as_design_effect,
     }
-    return rounded | {
+    return {
         name: _shortest(getattr(row, name), printed)
         for names, printed in printers.items()
         for name in names

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
 from depinf_tasks.common.text import listed
 from depinf_tasks.results.causes import EXPLANATIONS
-from depinf_tasks.results.numbers import Limits, Number, WithLimits, number
+from depinf_tasks.results.numbers import Limits, Number, WithLimits
 from depinf_tasks.results.wording import (
     FOOTNOTES,
     MARKS,
@@ -42,7 +42,7 @@ class Fraction(NamedTuple):
     people: float
 
     def __str__(self) -> str:
-        return "/".join(filter(None, (number(count, "count") for count in self)))
+        return "/".join(f"{count:,.0f}" for count in self if not math.isnan(count))
 
 
 Value = str | Number | Fraction | Limits | WithLimits

@@ -1,6 +1,7 @@
 """How figures are rounded. The terminal, the three documents and the export all follow this."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from depinf_tasks.results.row import Row
@@ -10,7 +11,7 @@ MOST_DECIMALS = 6
 _HUGE = 1e6
 # Python rounds an exact half to the even digit, but Excel and most readers round it up.
 _HALF_UP = 1 + 2**-48
-_SIGNS = {"percent": "%", "points": " pp"}
+_OUT_OF_100 = ("percent", "points")
 _NO_EFFECT = {"points": 0, "plain": 0, "ratio": 1}
 
 
@@ -29,9 +30,12 @@ class Number(NamedTuple):
     is_bracketed: bool = False
 
     def __str__(self) -> str:
-        return f"[{self._text()}]" if self.is_bracketed else self._text()
+        text = self._text()
+        return f"[{text}]" if self.is_bracketed else text
 
     def _text(self) -> str:
+        if self.unit == "percent" and math.isfinite(self.value):  # Most figures are of this kind.
+            return f"{100 * self.value * _HALF_UP:z.1f}%"
         if math.isnan(self.value):
             return ""
         if words := self.in_place_of_digits:
@@ -39,15 +43,16 @@ class Number(NamedTuple):
         decimals, shown = self.decimals, self.scaled * _HALF_UP
         if decimals > MOST_DECIMALS:
             return f"{shown:.2e}"
+        if self.unit == "points":
+            return f"{shown:{'z' if self.seems_zero else '+'}.{decimals}f} pp"
         if self.unit == "people" and abs(shown) >= 100:
             shown = round(shown, -1)
-        plus = "+" if self.unit == "points" and shown > 0 and not self.seems_zero else ""
-        return f"{plus}{shown:z,.{decimals}f}{_SIGNS.get(self.unit, '')}"
+        return f"{shown:z,.{decimals}f}"
 
     @property
     def scaled(self) -> float:
         """Percentages and points are printed out of 100."""
-        return 100 * self.value if self.unit in _SIGNS else self.value
+        return 100 * self.value if self.unit in _OUT_OF_100 else self.value
 
     @property
     def decimals(self) -> int:
@@ -91,7 +96,7 @@ def _power_of_ten(scientific: str) -> int:
 
 def _usual_decimals(value: float, unit: str) -> int:
     """Each boundary is where rounding changes, so a rounded value prints as the exact one."""
-    if unit in _SIGNS:
+    if unit in _OUT_OF_100:
         return 1
     if unit == "p":
         return 3 if value < 0.0995 else 2
@@ -130,6 +135,7 @@ def number(value: float, unit: str = "plain") -> str:
     return str(Number(value, unit))
 
 
+@lru_cache(maxsize=16)  # Several cells of a line ask for the same interval.
 def interval(value: float, low: float, high: float, unit: str) -> WithLimits:
     """The three numbers in one form. Around zero, they have the decimals of the larger limit.
 
@@ -145,8 +151,8 @@ def interval(value: float, low: float, high: float, unit: str) -> WithLimits:
     elif unit == "plain" and -math.inf < low < 0 < high < math.inf:
         of_the_larger = Number(max(-low, high)).decimals
         decimals = of_the_larger if of_the_larger <= MOST_DECIMALS else None
-    ends = (Number(end, unit, decimals).as_limit() for end in (low, high))
-    return WithLimits(Number(value, unit, decimals), Limits(*ends))
+    ends = Limits(Number(low, unit, decimals).as_limit(), Number(high, unit, decimals).as_limit())
+    return WithLimits(Number(value, unit, decimals), ends)
 
 
 def interval_of(row: Row) -> WithLimits:
@@ -154,7 +160,7 @@ def interval_of(row: Row) -> WithLimits:
     if row.kind in ("median", "quartile"):
         has_decimals = any(Number(value, "answer").decimals for value in row.span)
         unit = "plain" if row.key.is_over_time and has_decimals else "answer"
-    return _bracketed(interval(*row.span, unit), row)
+    return _bracketed(interval(row.estimate, row.ci_low, row.ci_high, unit), row)
 
 
 def _bracketed(figure: WithLimits, row: Row) -> WithLimits:
@@ -165,7 +171,8 @@ def _bracketed(figure: WithLimits, row: Row) -> WithLimits:
 
 def crude_of(row: Row, crude: float) -> Number:
     """A figure without weights, in the form of the estimate beside it."""
-    return interval_of(row).value._replace(value=crude, is_bracketed=False)
+    beside = interval_of(row).value
+    return Number(crude, beside.unit, beside.stated_decimals)
 
 
 def people_of(row: Row) -> WithLimits:

@@ -18,6 +18,7 @@ from depinf_tasks.report.layout import Chapter, Line, Report, Table
 from depinf_tasks.results.numbers import Number, interval, interval_of, number
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in, table_of
+from depinf_tasks.results.terms import as_shown
 
 KINDS = [
     ("proportion", "percent"),
@@ -106,6 +107,25 @@ def test_the_export_holds_just_what_the_team_sees_printed():
             if not figure.in_place_of_digits and not (figure.seems_zero and abs(held) < 1e-6):
                 scaled = 100 * held if row.unit in ("percent", "points") else held
                 assert scaled == pytest.approx(digits_in(str(figure)), rel=1e-12)
+
+
+def test_the_export_rounds_a_logarithm_so_that_its_ratio_prints_the_same():
+    model = {"name": "m", "outcome": "y", "family": "logistic", "covariates": ["x"]}
+    study = Study(name="s", input="a.csv", columns={"degree": "d"}, regressions=[model])
+    terms = [
+        row._replace(kind="coefficient", key=row.key._replace(topic=Topic("m")))
+        for row in generated_rows(3000)
+        if row.unit == "plain"
+    ]
+    shared = rows_in(for_outsiders(table_of(terms).assign(study="s", label=""), study))
+    own, exported = (
+        [str(interval_of(as_shown(row, "logistic"))) for row in rows] for rows in (terms, shared)
+    )
+    assert exported == own
+    assert all(
+        a.estimate == pytest.approx(b.estimate, rel=0.005)
+        for a, b in zip(shared, terms, strict=True)
+    )
 
 
 def workbook_of(table):

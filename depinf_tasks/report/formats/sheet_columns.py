@@ -120,10 +120,11 @@ def _of_text(heading: str, texts: Sequence[str], widest: int = _WIDEST) -> Colum
 def _width_of_figures(heading: str, cells: Sequence[Cell]) -> int:
     """A heading wraps between its words, but a number that does not fit is shown as ####."""
     numbers = [cell for cell in cells if isinstance(cell, Number) and math.isfinite(cell.value)]
-    ends = sorted(numbers, key=lambda number: abs(number.value))
+    sizes = [abs(number.value) for number in numbers]
+    ends = [numbers[sizes.index(pick(sizes))] for pick in (min, max) if sizes]
     lengthened = [number for number in numbers if number.stated_decimals]
     words = [cell for cell in cells if isinstance(cell, str)]
-    texts = {*heading.split(), *words, *map(str, [*ends[:1], *ends[-1:], *lengthened])}
+    texts = {*heading.split(), *words, *map(str, [*ends, *lengthened])}
     return min(max(max(map(len, texts), default=0) + 2, _NARROWEST), _WIDEST)
 
 

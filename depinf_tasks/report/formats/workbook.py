@@ -237,12 +237,19 @@ def _aligned(is_text: bool) -> dict[str, object]:
 
 def _format_of(number: Number) -> str:
     """It shows the exact number as the other documents print it, but p has three decimals."""
-    if form := _IN_PLACE_OF_DIGITS.get(number.in_place_of_digits):
-        return form
+    if words := number.in_place_of_digits:
+        return _IN_PLACE_OF_DIGITS[words]
     decimals = 3 if number.unit == "p" else number.decimals
+    # Only these two kinds of format write the sign themselves.
+    has_a_sign = (number.unit == "points" or number.is_bracketed) and not number.seems_zero
+    return _format(number.unit, decimals, has_a_sign, number.is_bracketed)
+
+
+@cache
+def _format(unit: str, decimals: int, has_a_sign: bool, is_bracketed: bool) -> str:
     digits = "0.00E+00" if decimals > MOST_DECIMALS else f"#,##0.{'0' * decimals}".rstrip(".")
-    digits = {"percent": "0.0%", "points": f'{digits}" pp"'}.get(number.unit, digits)
-    has_a_sign = number.unit == "points" and not number.seems_zero
-    if not number.is_bracketed:
-        return f"+{digits};-{digits}" if has_a_sign else digits
-    return f'"["{"+" * has_a_sign}{digits}"]";"["{"-" * (not number.seems_zero)}{digits}"]"'
+    digits = {"percent": "0.0%", "points": f'{digits}" pp"'}.get(unit, digits)
+    signs = ["+" if unit == "points" else "", "-"] if has_a_sign else ["", ""]
+    if is_bracketed:
+        return ";".join(f'"["{sign}{digits}"]"' for sign in signs)
+    return ";".join(sign + digits for sign in signs) if has_a_sign else digits
