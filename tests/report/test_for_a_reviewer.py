@@ -103,6 +103,13 @@ def test_the_methods_alone_reproduce_the_real_survey(public_data, tmp_path):
     assert "38.3%" in text
 
 
+def test_the_methods_name_only_the_tests_that_were_made(tmp_path):
+    study = write_desk(tmp_path, survey(200), 'indicators = [{ outcome = "hiv", by = ["sex"] }]')
+    text = previewed(study).text
+    assert "Wald test" in text
+    assert "Bonferroni" not in text
+
+
 def test_the_flow_of_participants_and_their_missing_answers(one_site):
     people, _, shared = one_site
     assert "respondent-driven sampling" in shared.text
@@ -344,7 +351,7 @@ def test_a_draft_is_not_named_for_a_wave_and_leads_to_a_preview(tmp_path, file, 
 
 def test_both_copies_say_why_the_unaids_sheet_lacks_a_group(one_site):
     _, team, shared = one_site
-    why = "No figures for the ages under and over 25 were estimated."
+    why = "The study has no groups that are named as ages and divide at 25."
     assert team.note_under("UNAIDS").endswith(f"{why} Add age to by, and age = [25] to [bands].")
     assert shared.note_under("UNAIDS").endswith(why)
 
@@ -364,7 +371,7 @@ def test_the_advice_of_the_unaids_sheet_gives_both_ages(tmp_path, cuts, absent):
     assert re.findall(r'"(.*?)"', before.note_under("UNAIDS").split(", since")[0]) == absent
     advised = asked % (', "age_group"', cuts) + 'age_group = [25]\n[derive]\nage_group = "age"'
     after = previewed(write_desk(tmp_path, people, advised))
-    assert "no figure" not in after.note_under("UNAIDS").lower()
+    assert after.note_under("UNAIDS").endswith("not estimated for that line.")
     line = after.sheet("UNAIDS").iloc[0]
     for name, own in {"Under 25": people["age"] < 25, "25 or more": people["age"] >= 25}.items():
         assert line[f"{name}, estimate"] == pytest.approx(people["hiv"][own].mean())

@@ -112,11 +112,13 @@ def _estimators(results: Results) -> Iterator[str]:
 def _tests(release: Release) -> Iterator[str]:
     if release.estimates["p_value"].notna().any():
         yield "P-values are derived from the intervals, and agree with them."
-    if release.estimates["p_association"].notna().any():
-        yield (
-            "Subgroups are compared by a Wald test on their intervals, and a covariate's levels by "
-            "Bonferroni's. Nothing is adjusted for the number of indicators."
-        )
+    is_term = release.estimates["kind"][release.estimates["p_association"].notna()] == "coefficient"
+    if not is_term.all():
+        yield "Subgroups are compared by a Wald test on their intervals."
+    if is_term.any():
+        yield "A covariate's levels are tested together by Bonferroni's method."
+    if len(is_term):
+        yield "Nothing is adjusted for the number of indicators."
 
 
 def _privacy(results: Results) -> Iterator[str]:

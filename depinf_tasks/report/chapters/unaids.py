@@ -63,9 +63,11 @@ def _notes(sex: str | None, age: str | None, results: Results) -> Iterator[str]:
     ]
     gaps = {}
     if not sex:
-        gaps["No figures by sex were estimated."] = "Add a column of sex or gender to by."
+        gaps["The study has no groups that are named as sex or gender."] = (
+            "Add that column to by, under such a name or label."
+        )
     if not age:
-        gaps["No figures for the ages under and over 25 were estimated."] = (
+        gaps["The study has no groups that are named as ages and divide at 25."] = (
             "Add age to by, and age = [25] to [bands]."
         )
     elif split:
