@@ -140,8 +140,8 @@ def _as_printed(row: Row, family: Family) -> dict[str, Any]:
 
 
 def _as_p(p: float) -> str:
-    """The workbook has three decimals. A smaller p keeps one figure, so that it is not zero."""
-    return f"{p:.0e}" if p < 0.001 else f"{number(p, 'p')} {Number(p, 'p', 3)}"
+    """Three decimals, as in the workbook. A smaller p keeps one figure, so that it is not zero."""
+    return f"{p:.0e}" if p < 0.001 else f"{number(p, 'p')} {Number(p, stated_decimals=3)}"
 
 
 def _shortest(value: float, printed: Callable[[float], str]) -> float:
