@@ -23,20 +23,21 @@ _MOST_OF_A_LEVEL = 1 / 5
 
 def with_rare_levels_merged(survey: Survey, analysis: Analysis) -> Survey:
     least, counted_as = analysis.min_group_size, {}
-    if least > 1:
-        for use, forms_groups in _columns_with_levels(survey, analysis):
-            levels = levels_in(use, survey, analysis)
-            sizes = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.categories))
-            is_rare = (sizes > 0) & (sizes < least)
-            hosts = np.full(len(sizes), AMONG_OTHERS)
-            if not forms_groups:
-                # The share who gave an answer stays exact. Only its name, if rare, is kept back.
-                is_rare &= ~levels.categories.str.casefold().isin([*YES, *NO])
-            elif is_rare.any():
-                is_banded = use.role == "number"
-                hosts = _hosts(sizes, is_rare, _largest_first(levels, survey), is_banded=is_banded)
-            if is_rare.any():
-                counted_as[use] = _people_to_count_as(levels, is_rare, hosts)
+    if least <= 1:
+        return replace(survey, counted_as={})
+    for use, forms_groups in _columns_with_levels(survey, analysis):
+        levels = levels_in(use, survey, analysis)
+        sizes = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.categories))
+        is_rare = (sizes > 0) & (sizes < least)
+        hosts = np.full(len(sizes), AMONG_OTHERS)
+        if not forms_groups:
+            # The share who gave an answer stays exact. Only its name, if rare, is kept back.
+            is_rare &= ~levels.categories.str.casefold().isin([*YES, *NO])
+        elif is_rare.any():
+            is_banded = use.role == "number"
+            hosts = _hosts(sizes, is_rare, _largest_first(levels, survey), is_banded=is_banded)
+        if is_rare.any():
+            counted_as[use] = _people_to_count_as(levels, is_rare, hosts)
     return replace(survey, counted_as=counted_as)
 
 

@@ -175,8 +175,8 @@ def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
         moved |= ~np.isclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
     # A row that is withheld or rounded now must not have its exact numbers printed again.
     was_exact = ~has_flag(before, "rounded").to_numpy()
-    flags = both["flags"].fillna("")
-    hidden = flags.str.contains("suppressed") | (flags.str.contains("rounded") & was_exact)
+    today = both[["flags"]].fillna("")
+    hidden = has_flag(today, "suppressed") | (has_flag(today, "rounded") & was_exact)
     both.loc[hidden, ["estimate_before", "se_before", "estimate_change", "se_change"]] = np.nan
     return as_table(Revisions, both[moved])
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
@@ -17,7 +18,7 @@ from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import is_unchanged
-from depinf_tasks.pipeline.entries import entries_of
+from depinf_tasks.pipeline.entries import Entry, entries_of
 from depinf_tasks.pipeline.inputs import Selection
 from depinf_tasks.pipeline.outcomes import (
     Failed,
@@ -42,7 +43,7 @@ class RunPlan:
         self, study: Study, previous: Release | None, selection: Selection, *, force: bool = False
     ) -> None:
         self._study, self.selection, self.has_passed_over = study, selection, False
-        self._force, self.entries = force, entries_of(previous) if previous else {}
+        self._force, self._previous = force, previous
         records = previous.manifest.site_waves if previous else []
         self._earlier_keys = [record.key for record in records]
         self._spelled = PlaceNames(self._earlier_keys).of
@@ -58,6 +59,11 @@ class RunPlan:
                 for key, record in self._published.items()
                 if key not in degraded and record.settings_sha256 == settings_hash(study, key)
             }
+
+    @cached_property
+    def entries(self) -> dict[Place, Entry]:
+        """The published results by site-wave. A run in which nothing has changed needs none."""
+        return entries_of(self._previous) if self._previous else {}
 
     def _key(self, file: InputFile) -> Place:
         if self._study.combine:

@@ -59,7 +59,7 @@ class Results:
             if self.is_latest(row) and not row.key.is_over_time:
                 self._latest[row.topic.question].append(row)
         lacks_sites = any(row.sites_missing and row.topic.is_of_everyone for row in self.rows)
-        self.name_of_the_pool = SITES_POOLED if lacks_sites else ALL_SITES
+        self._name_of_the_pool = SITES_POOLED if lacks_sites else ALL_SITES
         self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = f"{self.study.level * 100:g}%"
         self.interval = f"{self.level} {'model interval, no bound' if self.is_model else 'CI'}"
@@ -162,12 +162,14 @@ class Results:
         name, wave = self.names.site(row.site), row.key.waves[-1]
         return name if wave == self.waves[-1] else f"{name} (in {wave})"
 
+    def site_in_tables(self, site: str) -> str:
+        name = self.names.site(site)
+        return self._name_of_the_pool if name == ALL_SITES else name
+
     def place(self, place: Place) -> dict[str, Value]:
         """A study that names no sites, or no waves, shows none."""
-        site = self.names.site(place[0])
-        site = self.name_of_the_pool if site == ALL_SITES else site
         return {
-            SITE: "" if self.sites == [DEFAULT_SITE] else site,
+            SITE: "" if self.sites == [DEFAULT_SITE] else self.site_in_tables(place[0]),
             WAVE: "" if self.waves == [DEFAULT_WAVE] else place[1],
         }
 

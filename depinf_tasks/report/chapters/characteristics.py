@@ -24,7 +24,6 @@ from depinf_tasks.report.layout import (
 )
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
-from depinf_tasks.results.names import ALL_SITES
 from depinf_tasks.results.numbers import WithLimits, quartiles
 from depinf_tasks.results.row import Row
 
@@ -108,9 +107,7 @@ class Characteristics:
         """Each with its heading, which gives its wave unless all have the same one."""
         results = self._results
         sites = [site for site in (POOLED, *results.sites) if site in results.latest_wave]
-        headings = {site: results.names.site(site) for site in sites}
-        if headings.get(POOLED) == ALL_SITES:
-            headings[POOLED] = results.name_of_the_pool
+        headings = {site: results.site_in_tables(site) for site in sites}
         if len(set(headings.values())) < len(headings):
             headings = {site: f"{heading} ({site})" for site, heading in headings.items()}
         if len(set(results.latest_wave.values())) == 1:

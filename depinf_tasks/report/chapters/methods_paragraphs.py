@@ -112,12 +112,12 @@ def _estimators(results: Results) -> Iterator[str]:
 def _tests(release: Release) -> Iterator[str]:
     if release.estimates["p_value"].notna().any():
         yield "P-values are derived from the intervals, and agree with them."
-    is_term = release.estimates["kind"][release.estimates["p_association"].notna()] == "coefficient"
-    if not is_term.all():
+    tested = set(release.estimates["kind"][release.estimates["p_association"].notna()])
+    if tested - {"coefficient"}:
         yield "Subgroups are compared by a Wald test on their intervals."
-    if is_term.any():
+    if "coefficient" in tested:
         yield "A covariate's levels are tested together by Bonferroni's method."
-    if len(is_term):
+    if tested:
         yield "Nothing is adjusted for the number of indicators."
 
 

@@ -1,7 +1,7 @@
 """Numerator, denominator and estimate by site, sex, and age under and over 25, as UNAIDS asks."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from depinf_schemas.keys import Band
 from depinf_schemas.questions import Indicator
@@ -55,29 +55,30 @@ def _notes(sex: str | None, age: str | None, results: Results) -> Iterator[str]:
         "Counts are of participants. Estimates are weighted where the study weights them. Each "
         f"interval is the {results.interval}. A blank group was not estimated for that line."
     )
-    cuts = results.study.bands[age] if age else ()
-    split = [
-        name
-        for name, end in zip(_AGES.values(), (min, max), strict=True)
-        if cuts and end(cuts) != _CUT
-    ]
-    gaps = {}
-    if not sex:
-        gaps["The study has no groups that are named as sex or gender."] = (
-            "Add that column to by, under such a name or label."
-        )
-    if not age:
-        gaps["The study has no groups that are named as ages and divide at 25."] = (
-            "Add age to by, and age = [25] to [bands]."
-        )
-    elif split:
-        names = listed([f'"{name}"' for name in split], "or")
-        gaps[f"There is no figure for {names}, since the study splits those ages further."] = (
-            'To have both, copy the column as "age_group" under [derive], add that to by, and add '
-            "age_group = [25] to [bands]."
-        )
-    for gap, remedy in gaps.items():
+    for gap, remedy in _gaps(sex, results.study.bands[age] if age else ()):
         yield gap if results.for_outsiders else f"{gap} {remedy}"
+
+
+def _gaps(sex: str | None, cuts: Sequence[float]) -> Iterator[tuple[str, str]]:
+    """What is absent, and the remedy. ``cuts`` are those of the age, if the study has one."""
+    if not sex:
+        yield (
+            "The study has no groups that are named as sex or gender.",
+            "Add that column to by, under such a name or label.",
+        )
+    if not cuts:
+        yield (
+            "The study has no groups that are named as ages and divide at 25.",
+            "Add age to by, and age = [25] to [bands].",
+        )
+    elif len(cuts) > 1:
+        ends = zip(_AGES.values(), (min(cuts), max(cuts)), strict=True)
+        names = listed((f'"{name}"' for name, end in ends if end != _CUT), "or")
+        yield (
+            f"There is no figure for {names}, since the study splits those ages further.",
+            'To have both, copy the column as "age_group" under [derive], add that to by, and add '
+            "age_group = [25] to [bands].",
+        )
 
 
 def _called(pattern: str, columns: Iterable[str], results: Results) -> str | None:

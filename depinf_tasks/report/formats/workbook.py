@@ -168,7 +168,7 @@ class _Writer:
         font_size: int,
         **how: object,
     ) -> None:
-        """A paragraph over the first columns. No program fits a row to text in merged cells."""
+        """A paragraph over the first columns. Excel does not fit a row to merged cells."""
         if text and len(across) > 1:
             sheet.merge_range(row, 0, row, len(across) - 1, "")
         size = font_size / _USUAL_FONT_SIZE

@@ -153,18 +153,19 @@ def _check_site(
     found.outcomes.extend(outcomes := plan.received(file, received))
     if received is None and not outcomes:
         found.notes.append(f"\n{file.name}:\n  warning: It has no results just now.")
-    if received:
-        for sent in received.outcomes:
-            if isinstance(sent, Solved) and plan.selection.covers(*sent.key):
-                record = sent.record
-                found.counts.append({"site": record.site, "wave": record.wave, **record.summary})
-                lines = [describe(found for found in sent.findings if found.name == "site_differs")]
-                if record.reason:
-                    lines.append(f"  warning: Its rows are stale. {record.reason}")
-                if any(lines):
-                    found.notes.extend(
-                        [f"\n{file.name} ({', '.join(sent.key)}):", *filter(None, lines)]
-                    )
+    if not received:
+        return
+    for sent in received.outcomes:
+        if isinstance(sent, Solved) and plan.selection.covers(*sent.key):
+            record = sent.record
+            found.counts.append({"site": record.site, "wave": record.wave, **record.summary})
+            lines = [describe(found for found in sent.findings if found.name == "site_differs")]
+            if record.reason:
+                lines.append(f"  warning: Its rows are stale. {record.reason}")
+            if any(lines):
+                found.notes.extend(
+                    [f"\n{file.name} ({', '.join(sent.key)}):", *filter(None, lines)]
+                )
 
 
 def _notes(table: Table, plan: Planned, cause: Cause | None) -> list[str]:
