@@ -375,3 +375,24 @@ def test_the_advice_of_the_unaids_sheet_gives_both_ages(tmp_path, cuts, absent):
     line = after.sheet("UNAIDS").iloc[0]
     for name, own in {"Under 25": people["age"] < 25, "25 or more": people["age"] >= 25}.items():
         assert line[f"{name}, estimate"] == pytest.approx(people["hiv"][own].mean())
+
+
+def test_a_small_study_says_what_its_blanks_and_brackets_mean(tmp_path):
+    asked = """population = 5000
+    defaults = { weights = "rds2" }
+    indicators = [
+        { outcome = "sex", kind = "levels" },
+        { outcome = "age", label = "Age (years)", kind = "median", by = ["hiv"] },
+        { outcome = "hiv" },
+    ]
+    regressions = [{ name = "risk", outcome = "score", covariates = ["sex"] }]
+    """
+    study = load_study(write_desk(tmp_path, survey(45), asked))
+    publish(solved(study), study)
+    assert depinf("export", tmp_path / "study.toml", tmp_path / "shared").status == 0
+    shared = Documents(tmp_path / "shared")
+    assert "Where the groups are blank, the study did not estimate by group." in shared.text
+    assert "overall p" not in shared.text
+    assert "Age (years), median" in set(shared.sheet("Indicators")["Indicator"])
+    [row] = shared.rows.query("indicator == 'hiv'").itertuples()
+    assert f"[{row.people:,.0f}] ({row.people_low:,.0f} to" in shared.page
