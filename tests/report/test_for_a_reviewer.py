@@ -396,3 +396,10 @@ def test_a_small_study_says_what_its_blanks_and_brackets_mean(tmp_path):
     assert "Age (years), median" in set(shared.sheet("Indicators")["Indicator"])
     [row] = shared.rows.query("indicator == 'hiv'").itertuples()
     assert f"[{row.people:,.0f}] ({row.people_low:,.0f} to" in shared.page
+
+
+def test_a_cut_at_25_that_is_given_twice_splits_no_age_further(tmp_path):
+    asked = 'indicators = [{ outcome = "hiv", by = ["sex", "age"] }]\nbands = { age = [25, 25] }'
+    shown = previewed(write_desk(tmp_path, survey(600), asked))
+    assert shown.note_under("UNAIDS").endswith("not estimated for that line.")
+    assert {"Under 25, estimate", "25 or more, estimate"} < set(shown.sheet("UNAIDS"))

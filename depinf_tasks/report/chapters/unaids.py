@@ -71,7 +71,7 @@ def _gaps(sex: str | None, cuts: Sequence[float]) -> Iterator[tuple[str, str]]:
             "The study has no groups that are named as ages and divide at 25.",
             "Add age to by, and age = [25] to [bands].",
         )
-    elif len(cuts) > 1:
+    elif set(cuts) != {_CUT}:
         ends = zip(_AGES.values(), (min(cuts), max(cuts)), strict=True)
         names = listed((f'"{name}"' for name, end in ends if end != _CUT), "or")
         yield (
