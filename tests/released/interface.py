@@ -10,11 +10,12 @@ from importlib import import_module
 from io import StringIO
 
 MODULES = ("depinf_tasks", "depinf_tasks.estimands", "depinf_tasks.compat", "depinf_tasks.tasks")
+FLOWS = ("run_study", "publish_study")
 
 
 def names():
     public = [(it, name) for it in MODULES for name in names_in(import_module(it))]
-    for module, name in [*public, ("depinf_flows.flow", "run_study")]:
+    for module, name in [*public, *(("depinf_flows.flow", it) for it in FLOWS)]:
         thing = getattr(import_module(module), name)
         yield f"{module}.{name}"
         for at, it in enumerate(inspect.signature(getattr(thing, "fn", thing)).parameters.values()):
@@ -30,10 +31,16 @@ def names_in(module):
 def flags():
     from depinf_flows.cli import main
 
-    for command in ("estimate", "run", "serve", "check", "init", "demo"):
+    def help_of(*command):
         with redirect_stdout(StringIO()) as out, suppress(SystemExit):
-            main([command, "--help"])
-        yield from (f"depinf {command} {it}" for it in re.findall(r"\[(--[a-z-]+)", out.getvalue()))
+            main([*command, "--help"])
+        return out.getvalue()
+
+    for command in re.findall(r"^    ([a-z]+) ", help_of(), re.MULTILINE):
+        yield f"depinf {command}"
+        yield from (
+            f"depinf {command} {it}" for it in re.findall(r"\[(--[a-z-]+)", help_of(command))
+        )
 
 
 def keys(model=None, place="study", known=None):

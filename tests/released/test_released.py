@@ -7,6 +7,7 @@ import doctest
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from depinf_tasks import read_results
@@ -17,8 +18,12 @@ from tests.support.studies import write_study, write_wave
 from tests.support.surveys import survey
 
 HERE = Path(__file__).parent
-# Each commit, and the format of its results.
-RELEASED = {"02beeb8": 1, "7469ea4": 2}
+# Each commit, and results that it published.
+RELEASED = {
+    "02beeb8": HERE.parent / "publish" / "format-1",
+    "7469ea4": HERE.parent / "publish" / "format-2",
+    "580274b": HERE / "580274b" / "results",
+}
 
 pytestmark = pytest.mark.parametrize("commit", RELEASED)
 
@@ -42,9 +47,14 @@ def test_its_study_still_runs(commit, tmp_path):
     assert printed.status == 0, printed.err
 
 
+def test_its_results_open_with_every_cell_as_it_was_written(commit):
+    written = pd.read_parquet(RELEASED[commit] / "estimates.parquet")
+    opened = read_results(RELEASED[commit]).estimates
+    pd.testing.assert_frame_equal(opened[written.columns], written, check_dtype=False)
+
+
 def test_its_flow_publishes_on_top_of_its_results(commit, server, tmp_path):
-    stored = HERE.parent / "publish" / f"format-{RELEASED[commit]}"
-    before = read_results(shutil.copytree(stored, tmp_path / "results"))
+    before = read_results(shutil.copytree(RELEASED[commit], tmp_path / "results"))
     study = write_study(tmp_path)
     write_wave(tmp_path, "east", "2025", survey(80))
     write_wave(tmp_path, "west", "2025", survey(30))
