@@ -20,7 +20,7 @@ from depinf_flows.server import local_server
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.publishing import publish_outcomes
+from depinf_tasks.pipeline.release.publishing import publish_outcomes
 from depinf_tasks.simulate import community_network, recruit
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 

@@ -10,7 +10,7 @@ from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.publish.release import ESTIMATES, to_files
 from depinf_tasks.simulate.demo import simulate_wave
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
@@ -89,7 +89,7 @@ class Centre:
         )
         solved = [steps.solve_site_wave(part, study) for part in parts]
         run_id = f"20260101T000000.{self._sent:06}Z-abcdef"
-        return to_files(merged(solved, study, None, run_id, force=False))[ESTIMATES]
+        return to_files(next_release(solved, study, None, run_id, force=False))[ESTIMATES]
 
     def _send(self, name, content):
         (draft := self.folder / "received" / f"{name}.part").write_bytes(content)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
         pooled_interval,
         raised_degrees,
     )
-    from depinf_tasks.pipeline.one_table import estimate_table
+    from depinf_tasks.pipeline.commands.estimate import estimate_table
     from depinf_tasks.publish import read_results
 
 __all__ = [
@@ -38,7 +38,7 @@ __all__ = [
 
 _STAGE = {
     "Estimate": "estimands",
-    "estimate_table": "pipeline.one_table",
+    "estimate_table": "pipeline.commands.estimate",
     "read_results": "publish",
 }
 

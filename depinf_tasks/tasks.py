@@ -30,7 +30,7 @@ from depinf_tasks.disclosure.row_numbers import errors_without_row_numbers
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.pipeline import receiving, steps
 from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved
-from depinf_tasks.pipeline.publishing import publish_outcomes, refresh_sink
+from depinf_tasks.pipeline.release.publishing import publish_outcomes, refresh_sink
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.pipeline.workers import workers
 from depinf_tasks.publish import Release

@@ -15,8 +15,12 @@ from depinf_tasks.common.text import as_csv_file, as_key
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
 from depinf_tasks.owner.trees import trees_picture
-from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, write_privately
-from depinf_tasks.pipeline.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.commands.folders import (
+    local_folder,
+    require_nothing_within,
+    write_privately,
+)
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.results.names import Names
 from depinf_tasks.system.storage import Credentials

@@ -23,7 +23,7 @@ from depinf_schemas.keys import Place
 from depinf_schemas.study import Study
 from depinf_schemas.tables import LABELS, UNREAD
 from depinf_tasks.common.text import as_key, as_markdown
-from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged, Withdrawn
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import output_errors

@@ -19,8 +19,8 @@ from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks import tasks
 from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.outcomes import Outcome, Received, Unchanged, failed
-from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.system.deadlines import OverdueError, calling_off_at_exit, overdue, within
 from depinf_tasks.system.logs import say

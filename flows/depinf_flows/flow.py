@@ -22,11 +22,11 @@ from depinf_schemas.urls import has_a_secret
 from depinf_tasks import tasks
 from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.pipeline.account import account_of
-from depinf_tasks.pipeline.inputs import Selection, SitesOrWaves, frames_in, selected_inputs
-from depinf_tasks.pipeline.merge import require_same_study
+from depinf_tasks.pipeline.compute.inputs import Selection, SitesOrWaves, frames_in, selected_inputs
+from depinf_tasks.pipeline.compute.run_log import what_was_done
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.outcomes import Failed, failures, reasons_for
-from depinf_tasks.pipeline.run_plan import RunPlan
+from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
@@ -142,7 +142,7 @@ def _publish(
     computed, task_runs = compute(files, study, plan, credentials, is_ready)
     outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
     problems = shortened(reasons_for(outcomes))
-    for line in account_of(outcomes, previous, force=force):
+    for line in what_was_done(outcomes, previous, force=force):
         say(line)
     if all(isinstance(outcome, Failed) for outcome in outcomes):
         announce.failures(study, outcomes)

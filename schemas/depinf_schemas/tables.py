@@ -220,3 +220,9 @@ def _types_of(model: type[pa.DataFrameModel]) -> dict[str, Any]:
         name: pandas_dtype("str" if dtype.startswith("str") else dtype)
         for name, dtype in types.items()
     }
+
+
+def stacked(model: type[pa.DataFrameModel], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of all the tables, of which there may be none."""
+    tables = [table for table in tables if len(table)]
+    return as_table(model, pd.concat(tables, ignore_index=True) if tables else [])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from depinf_schemas.study import Estimation
-from depinf_tasks.pipeline.one_table import surveys_in
+from depinf_tasks.pipeline.commands.estimate import surveys_in
 from depinf_tasks.pipeline.site_wave import aggregates_of, planned
 from tests.support.surveys import survey
 

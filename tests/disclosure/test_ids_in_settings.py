@@ -4,8 +4,8 @@ import pytest
 
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
-from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.run_plan import RunPlan
+from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
 from tests.support.reader import everything_in

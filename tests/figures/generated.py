@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.study import Study
-from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.release.next_release import next_release
 from tests.support.studies import solved
 
 SITES = ["north", "a, b", "x to y", "Île 2", "all"]
@@ -36,7 +36,7 @@ class Generated:
     def release(self, previous=None, **changes):
         with tempfile.TemporaryDirectory() as folder:
             study = self.study(Path(folder), **changes)
-            return merged(solved(study), study, previous, "", force=False)
+            return next_release(solved(study), study, previous, "", force=False)
 
 
 def _questions(first, second):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.study import Study
-from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.release.next_release import next_release
 from tests.support.studies import solved
 
 
@@ -36,7 +36,7 @@ def study_of(folder, surveys, **settings):
 
 def release_of(folder, surveys, previous=None, **settings):
     study = study_of(folder, surveys, **settings)
-    return merged(solved(study), study, previous, "", force=False)
+    return next_release(solved(study), study, previous, "", force=False)
 
 
 def quoted(release, site="(pooled)", *, by=("indicator",)):

@@ -8,8 +8,8 @@ import pytest
 
 from depinf_tasks import estimands, estimate_table, influence_interval, pooled_interval
 from depinf_tasks.disclosure.outsiders import for_outsiders
-from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.outcomes import Withdrawn
+from depinf_tasks.pipeline.release.next_release import next_release
 from tests.figures.studies import people, quoted, release_of, study_of
 
 BY_PEOPLE = {
@@ -132,7 +132,7 @@ def test_a_count_is_a_mean_where_it_happens_to_be_0_or_1(tmp_path):
     assert list(release.findings.query("name == 'kinds_differ'")["site"]) == ["b"]
 
     study = study_of(tmp_path, sites, **asked)
-    alone = merged([Withdrawn(("a", "1"), "")], study, release, "", force=False)
+    alone = next_release([Withdrawn(("a", "1"), "")], study, release, "", force=False)
     assert set(alone.estimates["kind"]) == {"proportion"}
     assert "kinds_differ" not in alone.findings.to_csv() + alone.estimates.to_csv()
 

@@ -8,10 +8,10 @@ import pytest
 
 from depinf_schemas.tables import Estimates
 from depinf_tasks import estimands, estimate_table
-from depinf_tasks.pipeline import combining
-from depinf_tasks.pipeline.export import export
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.publishing import publish_outcomes
+from depinf_tasks.pipeline.commands.export import export
+from depinf_tasks.pipeline.release import change_and_pooled
+from depinf_tasks.pipeline.release.next_release import next_release
+from depinf_tasks.pipeline.release.publishing import publish_outcomes
 from depinf_tasks.results.checks import checked
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.figures.studies import people, release_of, study_of
@@ -76,20 +76,22 @@ def test_a_wrong_site_row_is_failed_and_kept_out_of_the_pool(tmp_path):
     wrong = first.rows.assign(
         ci_low=first.rows["ci_low"].mask(first.rows["indicator"] == "age", 99)
     )
-    found = merged([replace(first, rows=wrong), second], study, None, "", force=False).estimates
+    found = next_release(
+        [replace(first, rows=wrong), second], study, None, "", force=False
+    ).estimates
     assert failures(found) == ["a age"]
     assert list(found.query("scope == 'pooled' and indicator == 'age'")["sites"]) == ['["b"]']
 
 
 def test_a_wrong_pooled_row_is_failed_in_a_run_and_in_an_export(tmp_path, monkeypatch, no_report):
-    def wrongly(*arguments, right=combining.combined_rows):
+    def wrongly(*arguments, right=change_and_pooled.combined_rows):
         found = right(*arguments)
         return found.assign(ci_low=found["ci_low"].mask(found["indicator"] == "age", 99))
 
-    monkeypatch.setattr(combining, "combined_rows", wrongly)
+    monkeypatch.setattr(change_and_pooled, "combined_rows", wrongly)
     assert failures(release_of(tmp_path, SITES, **ASKED).estimates) == ["(pooled) age"]
     # An earlier version would have published it.
-    monkeypatch.setattr(combining, "checked", lambda rows, _: rows)
+    monkeypatch.setattr(change_and_pooled, "checked", lambda rows, _: rows)
     study = study_of(tmp_path, SITES, **ASKED)
     assert publish_outcomes(solved(study), study).estimates["ci_low"].max() == 99
     export(study, str(shared := tmp_path / "shared"), FROM_ENVIRONMENT)

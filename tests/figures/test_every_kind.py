@@ -16,7 +16,7 @@ from depinf_schemas.kinds import KINDS
 from depinf_schemas.study import load_study
 from depinf_schemas.tables import ESTIMATE, KEY, LABELS, Estimates
 from depinf_tasks import read_results
-from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.report import documents
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.results import Results
@@ -41,7 +41,7 @@ CHAPTERS = {
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
     study = load_study(write_every_kind(tmp_path_factory.mktemp("every-kind")))
-    return merged(solved(study), study, None, "", force=False)
+    return next_release(solved(study), study, None, "", force=False)
 
 
 def text_of(document):

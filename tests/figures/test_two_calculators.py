@@ -16,9 +16,9 @@ from depinf_schemas.keys import Scope
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.study import Pooling, Study
 from depinf_schemas.tables import Estimates
-from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.preview import preview
+from depinf_tasks.pipeline.commands.preview import preview
+from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.results.table import rows_in
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
@@ -169,7 +169,7 @@ def test_a_centre_gets_the_figures_of_one_study_of_all_sites(case):
         for at, site in enumerate({it["site"] for it in case.people}):
             own = replace(case, people=[it for it in case.people if it["site"] == site])
             study = own.study(Path(name), **least)
-            files = to_files(merged(solved(study), study, None, run_id, force=False))
+            files = to_files(next_release(solved(study), study, None, run_id, force=False))
             (folder / f"{at}.parquet").write_bytes(files["estimates.parquet"])
         where = {"combine": [f"{folder}/*.parquet"], "output": f"{name}/centre"}
         centre = Study.model_validate(case.settings | least | where)

@@ -17,8 +17,8 @@ from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.run_plan import RunPlan
+from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.publish.store import _LocalStore
 from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials
 from tests.support.commands import NETWORK, depinf, estimate

@@ -10,9 +10,9 @@ from depinf_flows.blocks import credentials_of
 from depinf_schemas.keys import Scope
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.preview import preview
+from depinf_tasks.pipeline.commands.preview import preview
+from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.simulate.demo import write_demo
 from tests.pipelines.sites import SITES, publish_site, write_centre
 from tests.support.commands import depinf
@@ -39,7 +39,7 @@ def test_the_demos_centre_has_the_rows_of_one_run_over_all_the_files(server, tmp
     printed = depinf("demo", "--centre", tmp_path / "apart")
     assert (printed.status, "differs" in printed.err) == (0, False), printed.err
     study = load_study(write_demo(tmp_path / "together"))
-    together = merged(solved(study), study, None, "", force=False)
+    together = next_release(solved(study), study, None, "", force=False)
     apart = read_results(tmp_path / "apart" / "results")
     assert set(apart.estimates["scope"]) == set(get_args(Scope))
     both = (comparable(it.estimates) for it in (apart, together))

@@ -15,8 +15,8 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.study import load_study
 from depinf_tasks.centre import delivery
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.receiving import receive
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.pipelines.sites import publish_site, write_centre
@@ -100,7 +100,7 @@ def test_a_row_that_cannot_be_right_fails_and_the_rest_is_taken(sent):
     for column, rule in (rules | {"ci_low": "outside its interval"}).items():
         pq.write_table(with_cell(table, column, 1, 0.99 + (column == "estimate")), sent)
         study, received = taken(sent)
-        rows = merged(received.outcomes, study, None, "x", force=False).estimates
+        rows = next_release(received.outcomes, study, None, "x", force=False).estimates
         [failed] = rows.query("status == 'failed' and scope == 'site_wave'").itertuples()
         assert (failed.indicator, failed.group, failed.method) == ("hiv", "all", "conservative")
         assert rule in failed.note
@@ -160,7 +160,7 @@ def test_whatever_passes_the_checks_can_be_pooled_and_published(sent, value):
             study, received = taken(sent)
         except InputError:
             continue
-        passed += len(to_files(merged(received.outcomes, study, None, "x", force=False))) > 0
+        passed += len(to_files(next_release(received.outcomes, study, None, "x", force=False))) > 0
     assert passed > 5
 
 

@@ -11,7 +11,7 @@ import pytest
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
 from depinf_schemas.tables import KEY, Estimates, as_table
-from depinf_tasks.pipeline.publishing import refresh_sink
+from depinf_tasks.pipeline.release.publishing import refresh_sink
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
 from tests.support.postgres import PASSWORD

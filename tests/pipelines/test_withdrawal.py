@@ -5,10 +5,10 @@ import shutil
 import pytest
 
 from depinf_schemas.study import load_study
-from depinf_tasks.pipeline.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.outcomes import Withdrawn
 from depinf_tasks.pipeline.receiving import receive
-from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.pipelines.sites import publish_site, write_centre

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.study import load_study
-from depinf_tasks.pipeline.inputs import Selection, selected_inputs
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.run_plan import RunPlan
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.pipeline.steps import read_file, solve_site_wave
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
@@ -37,7 +37,7 @@ def released(path, previous=None):
     parts = (part for file in files for part in read_file(file, study, FROM_ENVIRONMENT))
     outcomes = [solve_site_wave(part, study) for part in parts]
     completed = RunPlan(study, previous, Selection()).completed(outcomes)
-    return merged(completed, study, previous, "run", force=False)
+    return next_release(completed, study, previous, "run", force=False)
 
 
 def estimates(release, question="hiv"):

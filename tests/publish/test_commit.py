@@ -19,8 +19,8 @@ from depinf_schemas.manifest import FORMAT_VERSION
 from depinf_schemas.study import load_study
 from depinf_schemas.tables import Estimates
 from depinf_tasks import read_results
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.rendering import documents_and
+from depinf_tasks.pipeline.release.next_release import next_release
+from depinf_tasks.pipeline.release.rendering import documents_and
 from depinf_tasks.publish import commit
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.publish.store import Store, open_store
@@ -81,7 +81,7 @@ def test_two_runs_at_once_on_s3_keep_both_their_rows(study, tmp_path, bucket, ha
         builds.append(run_id)
         if len(builds) <= 2:
             both_have_read.wait(120)
-        return merged([outcome], study, previous, run_id, force=False)
+        return next_release([outcome], study, previous, run_id, force=False)
 
     render = partial(documents_and, to_files)
     with ThreadPoolExecutor() as pool:

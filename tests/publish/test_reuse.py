@@ -8,10 +8,11 @@ from depinf_schemas.study import load_study
 from depinf_tasks.analysis import estimator
 from depinf_tasks.ingest import snapshot
 from depinf_tasks.ingest.inbox import find_inputs
-from depinf_tasks.pipeline import combining, steps
-from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.run_plan import RunPlan
+from depinf_tasks.pipeline import steps
+from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
+from depinf_tasks.pipeline.release import change_and_pooled
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials
 from tests.support.runs import edit
 from tests.support.studies import comparable, solved, write_study, write_wave
@@ -65,7 +66,7 @@ def published(path, previous=None):
         for file in find_inputs(study)
         for part in steps.read_file(file, study, FROM_ENVIRONMENT)
     ]
-    return merged(outcomes, study, previous, "run", force=False) or previous
+    return next_release(outcomes, study, previous, "run", force=False) or previous
 
 
 @pytest.fixture
@@ -79,7 +80,7 @@ def study(tmp_path):
 def worked_on(monkeypatch):
     """The questions that are estimated, and those whose change and pooled rows are made."""
     estimated, derived = set(), set()
-    answers, combined_rows = estimator.Estimator.rows, combining.combined_rows
+    answers, combined_rows = estimator.Estimator.rows, change_and_pooled.combined_rows
 
     def noting_cells(self, cells):
         cells = list(cells)
@@ -91,7 +92,7 @@ def worked_on(monkeypatch):
         return combined_rows(rows, *rest)
 
     monkeypatch.setattr(estimator.Estimator, "rows", noting_cells)
-    monkeypatch.setattr(combining, "combined_rows", noting_rows)
+    monkeypatch.setattr(change_and_pooled, "combined_rows", noting_rows)
     return estimated, derived
 
 

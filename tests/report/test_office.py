@@ -13,7 +13,7 @@ import pytest
 
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
-from depinf_tasks.pipeline import rendering
+from depinf_tasks.pipeline.release import rendering
 from depinf_tasks.report.formats.word_tables import table_xml
 from depinf_tasks.report.layout import Line, Report, Table
 from tests.report.conftest import MARKUP

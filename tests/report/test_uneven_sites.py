@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from depinf_schemas.study import load_study
-from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.plots.cascade import Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
@@ -43,7 +43,7 @@ def release(tmp_path_factory):
         sex = np.repeat(["f", "m", "x"] if key[0] == "south" else ["f", "m"], 120)
         people = survey(len(sex), seed).assign(sex=sex, job=np.resize([*jobs], len(sex)))
         write_wave(folder, *key, people)
-    return merged(solved(study), study, None, "", force=False)
+    return next_release(solved(study), study, None, "", force=False)
 
 
 @pytest.fixture(scope="module")
@@ -136,7 +136,7 @@ def test_pooled_terms_on_different_sites_have_their_own_numbers_of_people(tmp_pa
     study = load_study(write_study(tmp_path, end=QUESTIONS, sites=()))
     for site, jobs in (("north", "abc"), ("south", "ac")):
         write_wave(tmp_path, site, "2026", survey(240).assign(job=np.resize([*jobs], 240)))
-    release = merged(solved(study), study, None, "", force=False)
+    release = next_release(solved(study), study, None, "", force=False)
     _, lines = pooled(describe(Results(release, for_outsiders=False)), "Models")
     sizes = {it.cells["Level"]: str(it.cells.get("N", "")) for it in lines if "Level" in it.cells}
     assert sizes == {"a": "", "b": "240", "c": "480"}
@@ -156,7 +156,7 @@ def test_the_summary_dates_a_site_that_missed_the_latest_wave(tmp_path):
     study = load_study(write_study(tmp_path, end="[pooling]", sites=()))
     for site, wave, cases in (("east", "2026", 40), ("north", "2026", 60), ("south", "2025", 20)):
         write_wave(tmp_path, site, wave, survey(200).assign(hiv=np.arange(200) < cases))
-    release = merged(solved(study), study, None, "", force=False)
+    release = next_release(solved(study), study, None, "", force=False)
     report = describe(Results(release, for_outsiders=False))
     expected = "across east and north; by site, from 10.0% at south (in 2025) to 30.0% at north."
     assert expected in " ".join(report.summary)
@@ -190,7 +190,7 @@ def test_a_withheld_site_is_named_in_the_figure_and_among_the_numbers_of_people(
         )
     write_wave(tmp_path, "west", "2026", survey(200).assign(town=1 * (np.arange(200) < 4)))
     report = describe(
-        Results(merged(solved(study), study, None, "", force=False), for_outsiders=False)
+        Results(next_release(solved(study), study, None, "", force=False), for_outsiders=False)
     )
     key_results, numbers, *_ = report.chapters
     assert [text.get_text() for text in key_results.pictures[0].figure.axes[0].texts] == [
@@ -207,7 +207,7 @@ def test_a_blank_among_the_design_effects_has_its_reason(tmp_path):
     for end in ("", asked):
         study = load_study(write_study(tmp_path, end=end, sites=()))
         write_wave(tmp_path, "north", "2026", survey(200))
-        release = merged(solved(study), study, None, "", force=False)
+        release = next_release(solved(study), study, None, "", force=False)
         *_, design, _ = describe(Results(release, for_outsiders=False)).chapters
         notes.append(design.tables[0].note)
     assert notes[0] == ""

@@ -3,8 +3,8 @@
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.merge import merged
-from depinf_tasks.pipeline.publishing import publish_outcomes
+from depinf_tasks.pipeline.release.next_release import next_release
+from depinf_tasks.pipeline.release.publishing import publish_outcomes
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.surveys import survey
 
@@ -64,7 +64,7 @@ def solved(study):
 def rows_from_files(folder, end=""):
     """What ``stacked`` must give, however it arrives."""
     study = load_study(write_study(folder, end=end))
-    return comparable(merged(solved(study), study, None, "", force=False).estimates)
+    return comparable(next_release(solved(study), study, None, "", force=False).estimates)
 
 
 def comparable(estimates):

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from depinf_schemas.study import load_study
 from depinf_tasks.disclosure.outsiders import for_outsiders
-from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.release.next_release import next_release
 from tests.support.studies import solved
 from tests.support.surveys import survey
 
@@ -73,7 +73,7 @@ def copies(people, folder, methods=("conservative",)):
     for least in (0, 10):
         (folder / "study.toml").write_text(STUDY % (least, list(methods)))
         study = load_study(folder / "study.toml")
-        found.append(merged(solved(study), study, None, "", force=False).estimates)
+        found.append(next_release(solved(study), study, None, "", force=False).estimates)
     return *found, for_outsiders(found[1], study)
 
 

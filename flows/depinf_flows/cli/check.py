@@ -25,11 +25,11 @@ from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.summary import ColumnSummary
-from depinf_tasks.pipeline.inputs import Selection, selected_inputs
-from depinf_tasks.pipeline.merge import require_same_study
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, Unchanged, failed, failures, reasons_for
+from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.pipeline.receiving import receive
-from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.site_wave import Planned, planned
 from depinf_tasks.pipeline.steps import read_file
 from depinf_tasks.prepare.unmatched import unmatched_settings

@@ -21,7 +21,7 @@ from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
 from depinf_tasks.common.text import as_csv
 from depinf_tasks.ingest.collector import under_policy
-from depinf_tasks.pipeline.one_table import finished_rows, surveys_in
+from depinf_tasks.pipeline.commands.estimate import rows_of, surveys_in
 from depinf_tasks.pipeline.site_wave import planned
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.results.wording import own_note
@@ -51,7 +51,7 @@ def main(args: Namespace) -> None:
     print(
         f"{args.file}: {counts}\n{describe([*unmatched, *plan.findings])}".rstrip(), file=sys.stderr
     )
-    rows = finished_rows([plan], settings)
+    rows = rows_of([plan], settings)
     if rows.empty:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
     quoted = rows[rows["quoted"]]

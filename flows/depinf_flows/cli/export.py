@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from depinf_flows.cli.before_prefect import credentials_for
 from depinf_flows.study_files import unscheduled_study_at
-from depinf_tasks.pipeline.export import export
+from depinf_tasks.pipeline.commands.export import export
 
 
 def main(args: Namespace) -> None:

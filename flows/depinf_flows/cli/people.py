@@ -6,7 +6,7 @@ from argparse import Namespace
 from depinf_flows.cli.before_prefect import credentials_for
 from depinf_flows.study_files import unscheduled_study_at
 from depinf_tasks.owner import write_people
-from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.compute.inputs import Selection
 
 
 def main(args: Namespace) -> None:

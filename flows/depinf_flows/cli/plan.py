@@ -19,8 +19,8 @@ from depinf_schemas.base import Settings
 from depinf_schemas.errors import PartlyPublishedError, StudyError
 from depinf_schemas.study import Study, validated
 from depinf_tasks.common.text import as_csv, first_few
-from depinf_tasks.pipeline.inputs import Selection
-from depinf_tasks.pipeline.next_wave import has_independent_waves, next_wave
+from depinf_tasks.pipeline.commands.plan import has_independent_waves, next_wave
+from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import reasons_for
 from depinf_tasks.planning.waves import BEST_CASE, PlanLine, best_case, line_at
 from depinf_tasks.results.numbers import interval, number

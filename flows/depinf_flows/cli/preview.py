@@ -8,9 +8,9 @@ from depinf_flows.cli.progress import ProgressLines
 from depinf_flows.cli.stopping import at_once
 from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.errors import PartlyPublishedError
-from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.commands.preview import preview
+from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import reasons_for
-from depinf_tasks.pipeline.preview import preview
 
 
 def main(args: Namespace) -> None:

@@ -12,7 +12,7 @@ from depinf_flows.cli.stopping import in_good_order
 from depinf_flows.study_files import study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import Study
-from depinf_tasks.pipeline.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.workers import cores, workers
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.publish.runs import current_release

@@ -3,11 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
 from depinf_schemas.errors import DepinfError, InputError
-from depinf_schemas.findings import Finding, finding
+from depinf_schemas.findings import Finding
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
@@ -15,11 +14,10 @@ from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, DEGRADED, POOLED, 
 from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.disclosure.carried import is_shown
-from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import is_unchanged
-from depinf_tasks.pipeline.entries import Entry, entries_of
-from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.compute.place_names import PlaceNames
 from depinf_tasks.pipeline.outcomes import (
     Failed,
     Outcome,
@@ -29,7 +27,12 @@ from depinf_tasks.pipeline.outcomes import (
     Withdrawn,
     failed,
 )
-from depinf_tasks.pipeline.spelling import PlaceNames
+from depinf_tasks.pipeline.published import (
+    PublishedWave,
+    beside_published,
+    by_site_wave,
+    fewer_people,
+)
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.publish import Release
 from depinf_tasks.results.table import flagged
@@ -61,9 +64,9 @@ class RunPlan:
             }
 
     @cached_property
-    def entries(self) -> dict[Place, Entry]:
+    def entries(self) -> dict[Place, PublishedWave]:
         """The published results by site-wave. A run in which nothing has changed needs none."""
-        return entries_of(self._previous) if self._previous else {}
+        return by_site_wave(self._previous) if self._previous else {}
 
     def _key(self, file: InputFile) -> Place:
         if self._study.combine:
@@ -184,31 +187,7 @@ class RunPlan:
         return [*found, *vanished]
 
     def findings_beside_published(self, key: Place, people: int) -> list[Finding]:
-        return _fewer_people(people, self._published.get(self._spelled(key)))
-
-
-def _fewer_people(people: int, published: SiteWaveRecord | None) -> list[Finding]:
-    return (
-        [finding("fewer_people")]
-        if published and people < published.summary.get("people", 0)
-        else []
-    )
-
-
-def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: Study) -> Outcome:
-    """Add the findings that only the published results can show, under the study's policy."""
-    if not isinstance(outcome, Solved) or any(
-        found.name == "fewer_people" for found in outcome.findings
-    ):
-        return outcome
-    found = _fewer_people(outcome.record.summary.get("people", 0), published)
-    try:
-        return replace(
-            outcome,
-            findings=(*outcome.findings, *under_policy(found, study.findings, outcome.source)),
-        )
-    except InputError as error:
-        return replace(failed(outcome.key, outcome.source, error), read_at=outcome.record.read_at)
+        return fewer_people(people, self._published.get(self._spelled(key)))
 
 
 def _only(key: Place, claimed: Sequence[Outcome]) -> Outcome:

@@ -11,9 +11,9 @@ from depinf_tasks import report
 from depinf_tasks.common.text import as_csv_file
 from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.outsiders import for_outsiders, ratios_for_outsiders
-from depinf_tasks.pipeline import last_preview
-from depinf_tasks.pipeline.folders import local_folder, require_nothing_within, write_files
-from depinf_tasks.pipeline.merge import require_same_study
+from depinf_tasks.pipeline.commands import last_preview
+from depinf_tasks.pipeline.commands.folders import local_folder, require_nothing_within, write_files
+from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.results.checks import checked
 from depinf_tasks.system.storage import Credentials

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from depinf_schemas.errors import InputError
 from depinf_schemas.study import Study
 from depinf_tasks.common.text import as_csv_file
-from depinf_tasks.pipeline import last_preview
-from depinf_tasks.pipeline.folders import local_folder, write_files
-from depinf_tasks.pipeline.inputs import Selection, selected_inputs
-from depinf_tasks.pipeline.merge import merged
+from depinf_tasks.pipeline.commands import last_preview
+from depinf_tasks.pipeline.commands.folders import local_folder, write_files
+from depinf_tasks.pipeline.commands.without_prefect import Progress, no_progress, outcomes_of
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.outcomes import Failed, failures, reasons_for
-from depinf_tasks.pipeline.rendering import documents_and
-from depinf_tasks.pipeline.unpublished import Progress, no_progress, outcomes_of
+from depinf_tasks.pipeline.release.next_release import next_release
+from depinf_tasks.pipeline.release.rendering import documents_and
 from depinf_tasks.publish import Release
 from depinf_tasks.system.storage import Credentials
 
@@ -35,7 +35,7 @@ def preview(
     outcomes = outcomes_of(
         inputs, study, selection, credentials, earlier=earlier, progress=progress
     )
-    release = merged(outcomes, study, None, "preview", force=False, reusable=earlier)
+    release = next_release(outcomes, study, None, "preview", force=False, reusable=earlier)
     if release is None or len(failures(outcomes)) == len(outcomes):
         raise InputError(reasons_for(outcomes) or "No file holds the chosen sites and waves.")
     progress("Writing the documents.")

@@ -11,18 +11,17 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import StudyError
 from depinf_schemas.reading import Join
 from depinf_schemas.study import Estimation, validated
-from depinf_schemas.tables import Estimates, as_table
-from depinf_tasks.combine.agreement import disagreements, with_one_kind_a_question
+from depinf_schemas.tables import Estimates, stacked
+from depinf_tasks.combine.agreement import disagreements
 from depinf_tasks.disclosure.places import nameable_site_waves
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.formats.frame import Frame, as_frame, open_frame
 from depinf_tasks.ingest.source import Source
+from depinf_tasks.pipeline.release.finished_rows import finished_rows
 from depinf_tasks.pipeline.site_wave import Planned, planned, result_rows
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.prepare.unmatched import require_usable_settings, unmatched_settings
-from depinf_tasks.results.checks import checked
-from depinf_tasks.results.headcounts import with_people
 from depinf_tasks.results.names import Names, with_labels
 from depinf_tasks.results.table import topics_in
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
@@ -67,7 +66,7 @@ def estimate_table(
     """
     given = validated(Estimation, {"min_group_size": 0} | settings, "The settings cannot be used")
     plans = [planned(survey, given) for survey in surveys_in(data, given, edges)]
-    rows = finished_rows(plans, given)
+    rows = rows_of(plans, given)
     places = [(plan.planner.survey.site, plan.planner.survey.wave) for plan in plans]
     across = [
         *unmatched_settings(given, places, topics_in(rows)),
@@ -78,9 +77,8 @@ def estimate_table(
     return rows
 
 
-def finished_rows(plans: Sequence[Planned], settings: Analysis) -> pd.DataFrame:
+def rows_of(plans: Sequence[Planned], settings: Analysis) -> pd.DataFrame:
     """As a run would publish them, but without ``study`` and ``run_id``."""
-    rows = pd.concat(list(map(result_rows, plans)) or [as_table(Estimates, [])], ignore_index=True)
-    rows = checked(with_people(with_one_kind_a_question(rows), settings), settings.cascade)
+    rows = finished_rows(stacked(Estimates, list(map(result_rows, plans))), settings)
     titles = {name: title for plan in plans for name, title in plan.planner.survey.titles.items()}
     return with_labels(rows, Names(settings, titles)).drop(columns=["study", "run_id"])

@@ -11,7 +11,9 @@ from depinf_tasks.publish import Release
 _MOST_NAMED = 50
 
 
-def account_of(outcomes: Sequence[Outcome], previous: Release | None, *, force: bool) -> list[str]:
+def what_was_done(
+    outcomes: Sequence[Outcome], previous: Release | None, *, force: bool
+) -> list[str]:
     """One for each reason to compute or reuse."""
     earlier = {record.key: record for record in previous.manifest.site_waves} if previous else {}
     places = defaultdict(list)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from functools import partial
 
 from depinf_schemas.study import Study
-from depinf_tasks.pipeline.merge import merged
 from depinf_tasks.pipeline.outcomes import Outcome
-from depinf_tasks.pipeline.rendering import documents_and
+from depinf_tasks.pipeline.release.next_release import next_release
+from depinf_tasks.pipeline.release.rendering import documents_and
 from depinf_tasks.publish import Release, commit
 from depinf_tasks.publish.commit import Warner
 from depinf_tasks.publish.release import to_files
@@ -26,7 +26,7 @@ def publish_outcomes(
     warn: Warner = _logger.warning,
 ) -> Release | None:
     """Return the release that is now current."""
-    build, keep_runs = partial(merged, outcomes, study, force=force), study.storage.keep_runs
+    build, keep_runs = partial(next_release, outcomes, study, force=force), study.storage.keep_runs
     render = partial(documents_and, to_files)
     return commit(study.output, credentials, build, render, warn=warn, keep_runs=keep_runs)
 

@@ -8,16 +8,16 @@ from depinf_schemas.names import place_key
 from depinf_schemas.study import Study
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.disclosure.carried import is_shown
-from depinf_tasks.pipeline.entries import (
-    Entry,
-    entries_of,
+from depinf_tasks.pipeline.commands.without_prefect import Progress, outcomes_of
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.outcomes import Failed, Solved, failures, reasons_for
+from depinf_tasks.pipeline.published import (
+    PublishedWave,
+    by_site_wave,
+    require_same_study,
     under_todays_privacy,
     under_todays_questions,
 )
-from depinf_tasks.pipeline.inputs import Selection, selected_inputs
-from depinf_tasks.pipeline.merge import require_same_study
-from depinf_tasks.pipeline.outcomes import Failed, Solved, failures, reasons_for
-from depinf_tasks.pipeline.unpublished import Progress, outcomes_of
 from depinf_tasks.planning.waves import METHODS_NEEDED, PlanLine, lines_from
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
@@ -65,7 +65,7 @@ def next_wave(
         progress=progress,
     )
     # A wave whose file has been archived is still in the results. A file wins if both have a wave.
-    waves: list[Entry | Solved] = [
+    waves: list[PublishedWave | Solved] = [
         *_published_waves(published, study, selection),
         *(outcome for outcome in outcomes if isinstance(outcome, Solved)),
     ]
@@ -82,9 +82,11 @@ def next_wave(
     return NextWave(lines, failures(outcomes))
 
 
-def _published_waves(published: Release | None, study: Study, selection: Selection) -> list[Entry]:
+def _published_waves(
+    published: Release | None, study: Study, selection: Selection
+) -> list[PublishedWave]:
     return [
         under_todays_questions(under_todays_privacy(entry, study), study)
-        for key, entry in (entries_of(published) if published else {}).items()
+        for key, entry in (by_site_wave(published) if published else {}).items()
         if selection.covers(*key) and not entry.rows.empty and is_shown(entry.record, study)
     ]

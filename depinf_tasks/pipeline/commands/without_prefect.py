@@ -10,11 +10,11 @@ from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.entries import as_solved
-from depinf_tasks.pipeline.inputs import Selection
+from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.outcomes import Outcome, failed
+from depinf_tasks.pipeline.published import as_solved
 from depinf_tasks.pipeline.receiving import receive
-from depinf_tasks.pipeline.run_plan import RunPlan
 from depinf_tasks.pipeline.workers import cores, workers
 from depinf_tasks.publish import Release
 from depinf_tasks.system.isolation import CrashError

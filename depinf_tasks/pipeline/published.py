@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.errors import InputError, StudyError
+from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
@@ -13,27 +15,36 @@ from depinf_tasks.analysis.reuse import units_of
 from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.disclosure.carried import carried_findings, carried_rows
 from depinf_tasks.disclosure.row_numbers import without_rows
-from depinf_tasks.pipeline.outcomes import Solved
+from depinf_tasks.ingest.collector import under_policy
+from depinf_tasks.pipeline.outcomes import Outcome, Solved, failed
 from depinf_tasks.publish.release import Diagnostics, Release
 from depinf_tasks.results.table import findings_in, flagged, has_flag
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Entry:
+class PublishedWave:
     record: SiteWaveRecord
     rows: pd.DataFrame
     findings: pd.DataFrame
     diagnostics: Diagnostics
 
 
-def entries_of(release: Release) -> dict[Place, Entry]:
+def require_same_study(previous: Release | None, study: Study) -> None:
+    if previous and previous.manifest.study != study.name:
+        raise StudyError(
+            f"{study.output} holds the results of '{previous.manifest.study}', not '{study.name}'. "
+            "Restore that name, or give this study an output of its own."
+        )
+
+
+def by_site_wave(release: Release) -> dict[Place, PublishedWave]:
     def split(table: pd.DataFrame, *more: str) -> Callable[..., pd.DataFrame]:
         positions = table.groupby(["site", "wave", *more]).indices
         return lambda *key: _at(table, np.asarray(positions.get(key, []), np.int64))
 
     rows_of, findings_of = split(release.estimates, "scope"), split(release.findings)
     return {
-        record.key: Entry(
+        record.key: PublishedWave(
             record,
             rows_of(*record.key, "site_wave"),
             findings_of(*record.key),
@@ -43,10 +54,34 @@ def entries_of(release: Release) -> dict[Place, Entry]:
     }
 
 
-def as_solved(entry: Entry, read: SiteWaveRecord) -> Solved:
+def as_solved(entry: PublishedWave, read: SiteWaveRecord) -> Solved:
     """What solving would give again, for a site-wave that has been ``read`` and is unchanged."""
     record = read.model_copy(update=entry.record.model_dump(include={"summary", "digests"}))
     return Solved(record, entry.rows, tuple(findings_in(entry.findings)), entry.diagnostics)
+
+
+def fewer_people(people: int, published: SiteWaveRecord | None) -> list[Finding]:
+    return (
+        [finding("fewer_people")]
+        if published and people < published.summary.get("people", 0)
+        else []
+    )
+
+
+def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: Study) -> Outcome:
+    """Add the findings that only the published results can show, under the study's policy."""
+    if not isinstance(outcome, Solved) or any(
+        found.name == "fewer_people" for found in outcome.findings
+    ):
+        return outcome
+    found = fewer_people(outcome.record.summary.get("people", 0), published)
+    try:
+        return replace(
+            outcome,
+            findings=(*outcome.findings, *under_policy(found, study.findings, outcome.source)),
+        )
+    except InputError as error:
+        return replace(failed(outcome.key, outcome.source, error), read_at=outcome.record.read_at)
 
 
 def _at(table: pd.DataFrame, positions: IntArray) -> pd.DataFrame:
@@ -56,7 +91,7 @@ def _at(table: pd.DataFrame, positions: IntArray) -> pd.DataFrame:
     return table.iloc[positions]
 
 
-def under_todays_privacy(entry: Entry, study: Study) -> Entry:
+def under_todays_privacy(entry: PublishedWave, study: Study) -> PublishedWave:
     """``entry`` itself if today's rules leave it as it is."""
     record, least = entry.record, study.min_group_size
     if record.format_version > 1 and record.min_group_size >= least:
@@ -67,7 +102,7 @@ def under_todays_privacy(entry: Entry, study: Study) -> Entry:
         "min_group_size": max(least, record.min_group_size),
         "summary": record.summary if record.summary.get("people", 0) >= least else {},
     }
-    return Entry(
+    return PublishedWave(
         _to_be_remade(record).model_copy(update=changes),
         carried_rows(entry.rows, record, least),
         carried_findings(entry.findings),
@@ -75,7 +110,7 @@ def under_todays_privacy(entry: Entry, study: Study) -> Entry:
     )
 
 
-def under_todays_questions(entry: Entry, study: Study) -> Entry:
+def under_todays_questions(entry: PublishedWave, study: Study) -> PublishedWave:
     """Drop the rows of questions that are gone, and flag those whose meaning has changed."""
     record = entry.record
     rows = entry.rows
@@ -96,7 +131,7 @@ def under_todays_questions(entry: Entry, study: Study) -> Entry:
     return replace(entry, record=_to_be_remade(record), rows=kept, diagnostics=bars)
 
 
-def with_earlier_shares_flagged(entry: Entry, study: Study) -> pd.DataFrame:
+def with_earlier_shares_flagged(entry: PublishedWave, study: Study) -> pd.DataFrame:
     """Before format 3, people with a blank counted as outside a row's share of the population."""
     if entry.record.format_version > 2:
         return entry.rows

@@ -1,0 +1,1 @@
+"""What the commands that need no Prefect do. ``depinf_flows.cli`` prints their results."""

@@ -1,0 +1,1 @@
+"""Build the next release from a run's outcomes, and publish it."""

@@ -1,0 +1,145 @@
+"""Fold a run's outcomes into the published results."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import pandas as pd
+
+from depinf_schemas.findings import ACROSS_SITES
+from depinf_schemas.manifest import FORMAT_VERSION, Manifest, Withdrawal
+from depinf_schemas.study import Study
+from depinf_schemas.tables import (
+    OF_THE_STUDY,
+    UNREAD,
+    Estimates,
+    Findings,
+    as_table,
+    stacked,
+)
+from depinf_tasks.combine.agreement import disagreements
+from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.common.version import software_versions
+from depinf_tasks.disclosure.carried import is_shown
+from depinf_tasks.ingest.collector import under_policy, with_stated_severity
+from depinf_tasks.pipeline.outcomes import Outcome, Withdrawn, now
+from depinf_tasks.pipeline.published import (
+    PublishedWave,
+    by_site_wave,
+    require_same_study,
+    under_todays_privacy,
+    under_todays_questions,
+    with_earlier_shares_flagged,
+)
+from depinf_tasks.pipeline.release.change_and_pooled import change_and_pooled_rows
+from depinf_tasks.pipeline.release.finished_rows import finished_rows
+from depinf_tasks.pipeline.release.revisions import revisions, still_shown
+from depinf_tasks.pipeline.release.site_waves import after_outcome
+from depinf_tasks.prepare.unmatched import unmatched_settings
+from depinf_tasks.publish import Release
+from depinf_tasks.results.names import Names, with_labels
+from depinf_tasks.results.table import topics_in
+
+
+def next_release(
+    outcomes: Sequence[Outcome],
+    study: Study,
+    previous: Release | None,
+    run_id: str,
+    *,
+    force: bool,
+    reusable: Release | None = None,
+) -> Release | None:
+    """Return the next release, or ``None`` if it would say what the current one says.
+
+    ``reusable`` are results that are not built on, but may spare working out the pooled rows again.
+    """
+    require_same_study(previous, study)
+    before = by_site_wave(previous) if previous else {}
+    shown = {
+        key: under_todays_privacy(entry, study)
+        for key, entry in before.items()
+        if is_shown(entry.record, study)
+    }
+    entries = dict(shown)
+    for outcome in outcomes:
+        if entry := after_outcome(outcome, shown.get(outcome.key), study, run_id, force):
+            entries[outcome.key] = entry
+        else:
+            entries.pop(outcome.key, None)
+    entries = {key: under_todays_questions(entry, study) for key, entry in entries.items()}
+    if previous is None and not entries:
+        return None
+    if previous and entries == before and _is_of(previous, study):
+        return None
+    ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
+    keys = [entry.record.key for entry in ordered]
+    rows = _rows_of_sites(ordered, study)
+    combined = change_and_pooled_rows(rows, keys, study, None if force else previous or reusable)
+    estimates = stacked(Estimates, [rows, combined.assign(run_id=run_id)])
+    manifest = Manifest(
+        study=study.name,
+        run_id=run_id,
+        previous_run_id=previous.manifest.run_id if previous else None,
+        created=now(),
+        versions=software_versions(),
+        settings=study.result_settings(),
+        site_waves=[entry.record for entry in ordered],
+        withdrawn=[
+            withdrawal
+            for withdrawal in _withdrawals(outcomes, previous, run_id)
+            if withdrawal.key not in entries
+        ],
+    )
+    return Release(
+        manifest,
+        with_labels(estimates, Names(study, manifest.titles)).assign(study=study.name),
+        _findings(ordered, rows, study),
+        revisions(still_shown(previous, shown.values()), estimates),
+        {entry.record.key: entry.diagnostics for entry in ordered},
+    )
+
+
+def _withdrawals(
+    outcomes: Sequence[Outcome], previous: Release | None, run_id: str
+) -> list[Withdrawal]:
+    """Earlier ones are kept, since a centre may not have seen the run that made them."""
+    keys = (
+        outcome.key
+        for outcome in outcomes
+        if isinstance(outcome, Withdrawn) and UNREAD not in outcome.key
+    )
+    new = [Withdrawal(site=site, wave=wave, run_id=run_id) for site, wave in keys]
+    return [*(previous.manifest.withdrawn if previous else ()), *new]
+
+
+def _rows_of_sites(entries: Sequence[PublishedWave], study: Study) -> pd.DataFrame:
+    rows = stacked(Estimates, [with_earlier_shares_flagged(entry, study) for entry in entries])
+    return finished_rows(rows, study)
+
+
+def _findings(entries: Sequence[PublishedWave], rows: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Each site-wave's own, and then those that compare site-waves, which are found afresh."""
+    own = stacked(Findings, [entry.findings for entry in entries])
+    places, topics = [entry.record.key for entry in entries], set(topics_in(rows[rows["quoted"]]))
+    unmatched = unmatched_settings(study, places, topics)
+    fresh = [
+        ((OF_THE_STUDY, ""), found)
+        for found in under_policy(unmatched, study.findings, "The study")
+    ]
+    fresh += [
+        (place, with_stated_severity(found, study.findings))
+        for place, found in disagreements(rows, study)
+    ]
+    across = [
+        asdict(found) | {"site": site, "wave": wave, "rows": ""} for (site, wave), found in fresh
+    ]
+    return stacked(Findings, [own[~own["name"].isin(ACROSS_SITES)], as_table(Findings, across)])
+
+
+def _is_of(release: Release, study: Study) -> bool:
+    """Whether the release is whole, and in today's format and settings."""
+    manifest = release.manifest
+    # Compared as text, since the order of a column's labels is the order of its levels.
+    is_today = json.dumps(manifest.settings) == json.dumps(study.result_settings())
+    return release.is_whole and is_today and manifest.format_version == FORMAT_VERSION
