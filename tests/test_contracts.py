@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.export import exported
-from depinf_schemas.findings import KINDS
+from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.study import Study
 from depinf_schemas.tables import STATUSES, Estimates
 from depinf_tasks.common.text import as_csv
@@ -33,7 +33,7 @@ def test_the_docs_name_every_finding_column_status_flag_and_key():
         key for model in (schema, *schema["$defs"].values()) for key in model.get("properties", ())
     }
     for name, words in {
-        "docs/input.md": KINDS,
+        "docs/input.md": FINDING_TYPES,
         "docs/results.md": [*Estimates.to_schema().columns, *STATUSES, *WARNINGS],
         "docs/study-file.md": keys,
     }.items():

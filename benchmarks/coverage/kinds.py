@@ -211,8 +211,8 @@ def pooled_by_people(people, draw, rng):
         found = {}
         for name in USUAL:
             sites, sizes = [it[name] for it in steps], [it[name].estimate for it in shares]
-            doubt = np.array([it[name].se for it in shares]) / sizes
-            found[name] = pool(sites, sizes / np.sum(sizes), doubt)
+            relative_error = np.array([it[name].se for it in shares]) / sizes
+            found[name] = pool(sites, sizes / np.sum(sizes), relative_error)
         return found
 
     return np.concatenate(everyone).mean(), one

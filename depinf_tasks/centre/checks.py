@@ -9,9 +9,9 @@ from pandera.errors import SchemaError, SchemaErrors
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from depinf_schemas.errors import InputError
-from depinf_schemas.findings import KINDS
+from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.keys import OVER_TIME
-from depinf_schemas.kinds import KINDS as FIGURE_KINDS
+from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest
 from depinf_schemas.study import Study
 from depinf_schemas.tables import Estimates, Findings, as_table
@@ -121,7 +121,7 @@ def _have_sound_keys(rows: pd.DataFrame) -> bool:
     except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError):
         return False
     texts = (name for name in remade if name != "what_if_amount")
-    usual_unit = rows["kind"].map({name: kind.unit for name, kind in FIGURE_KINDS.items()})
+    usual_unit = rows["kind"].map({name: kind.unit for name, kind in KINDS.items()})
     is_in_points = (rows["kind"] == "difference") & (rows["unit"] == "points")
     return (
         all(rows[name].tolist() == list(remade[name]) for name in texts)
@@ -137,7 +137,7 @@ def _have_sound_keys(rows: pd.DataFrame) -> bool:
 
 def checked_findings(table: pa.Table) -> pd.DataFrame:
     findings = _validated(Findings, _typed(Findings, table))
-    return findings[findings["name"].isin(KINDS)]
+    return findings[findings["name"].isin(FINDING_TYPES)]
 
 
 _Text = Annotated[str, Field(max_length=200)]

@@ -20,7 +20,7 @@ from depinf_tasks.common.text import first_few
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Differences:
     centre: Study
     site: Study
     key: tuple[str, str]

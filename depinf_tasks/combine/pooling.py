@@ -16,13 +16,13 @@ from depinf_tasks.combine import figures
 from depinf_tasks.combine.figures import Figure, site_figure
 from depinf_tasks.combine.series import Identity, Series
 from depinf_tasks.combine.spelling import Spellings
-from depinf_tasks.intervals.over_sites import pool, times
+from depinf_tasks.intervals.over_sites import multiplied, pool
 from depinf_tasks.results.row import Row
 
 
 class Weight(NamedTuple):
     size: float
-    doubt: float = 0.0
+    relative_error: float = 0.0
     """Its standard error, relative to its size."""
 
 
@@ -90,8 +90,8 @@ class Pool:
             return weight
         if not row.denominator_mean > 0:
             return Weight(0.0)
-        doubt = weight.doubt + row.denominator_se / row.denominator_mean
-        return Weight(weight.size * row.denominator_mean, doubt)
+        relative_error = weight.relative_error + row.denominator_se / row.denominator_mean
+        return Weight(weight.size * row.denominator_mean, relative_error)
 
     def _people_sampled(self, row: Row) -> int:
         """Each step of a cascade takes the first step's weight, or a later one could be higher."""
@@ -137,19 +137,19 @@ class Pool:
         no_effect: float | None,
         hidden: Sequence[float] = (),
     ) -> Figure:
-        size, doubt = np.array(list(weights.values()), np.float64).T
+        size, relative_error = np.array(list(weights.values()), np.float64).T
         share, is_total = size / size.sum(), self.rule == "total"
         pooled = pool(
             [part.interval for part in parts],
             share,
-            doubt,
+            relative_error,
             self.study.interval,
             no_effect=no_effect,
             of_shares=self.series.example.unit in ("percent", "points"),
             are_sizes=is_total,
         )
         if is_total:
-            pooled, share = times(pooled, len(parts)), share * len(parts)
+            pooled, share = multiplied(pooled, len(parts)), share * len(parts)
         figure = figures.weighted_sum(pooled, parts, share)
         is_short = pooled.is_proportion and any(hidden)
         return figures.widened(figure, float(share @ hidden)) if is_short else figure

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from depinf_tasks.common.arrays import BoolArray, FloatArray, finite_vector
 
 
-class Side(NamedTuple):
+class ComparedGroup(NamedTuple):
     """One of a contrast's two groups."""
 
     estimate: "Estimate"
@@ -53,7 +53,7 @@ class Form:
     """For a rate: the value is the share with an event, over this."""
     no_effect: float | None = None
     """For a contrast: the value at which it shows nothing."""
-    sides: tuple[Side, Side] | None = None
+    sides: tuple[ComparedGroup, ComparedGroup] | None = None
     distribution: Distribution | None = None
 
     @property

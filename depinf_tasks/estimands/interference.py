@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.common.arrays import FloatArray, finite_vector
-from depinf_tasks.estimands.core import Estimate, Form, Side, membership, rarest_outcome
+from depinf_tasks.estimands.core import ComparedGroup, Estimate, Form, membership, rarest_outcome
 from depinf_tasks.estimands.means import mean, mean_within
 
 Pair = tuple[ArrayLike, ArrayLike]
@@ -34,7 +34,7 @@ def hajek(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estimate:
     (first, first_influence), (second, second_influence) = (
         mean_within(outcome, w) for w in weights
     )
-    one, other = (Side(mean(outcome[w > 0], w[w > 0]), w > 0) for w in weights)
+    one, other = (ComparedGroup(mean(outcome[w > 0], w[w > 0]), w > 0) for w in weights)
     form = Form(no_effect=0.0, sides=(one, other))
     return Estimate(first - second, first_influence - second_influence, form=form)
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.common.arrays import BoolArray, FloatArray, finite_vector
 from depinf_tasks.estimands.core import (
+    ComparedGroup,
     Estimate,
     Form,
-    Side,
     is_binary,
     membership,
     rarest_outcome,
@@ -70,7 +70,7 @@ def contrast_of(
 
     A ratio over nothing is infinite. It has no influence values, but its sides still bound it.
     """
-    sides = Side(first, in_first), Side(second, ~in_first)
+    sides = ComparedGroup(first, in_first), ComparedGroup(second, ~in_first)
     form, w = Form(no_effect=float(is_ratio), sides=sides), relative_weights(weights, len(in_first))
     influence = np.zeros(len(in_first))
     if is_ratio and not second.value:

@@ -45,7 +45,7 @@ def _positive(degree: ArrayLike) -> FloatArray:
     return d
 
 
-def standing_in(weights: FloatArray, reached: BoolArray, answered: BoolArray) -> FloatArray:
+def adjusted_for_blanks(weights: FloatArray, reached: BoolArray, answered: BoolArray) -> FloatArray:
     """Let those who ``answered`` a step carry the weight of everyone who ``reached`` it."""
     if not reached.any():
         return weights

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from depinf_schemas.errors import InputError
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.one_query import require_one_query
-from depinf_tasks.ingest.source import TEXT, Column, Sheet, Source, column_of
+from depinf_tasks.ingest.source import TEXT, Column, LoadedColumns, Source, column_of
 from depinf_tasks.system.databases import MYSQL, using
 from depinf_tasks.system.storage import Credentials
 
@@ -71,7 +71,8 @@ def _fetch(database: sa.Connection, sql: str, parameters: dict[str, str | None])
         for texts, found in zip(pieces, kinds, strict=True)
     ]
     return Source(
-        header, lambda wanted: Sheet(np.arange(rows) + 1, {at: columns[at] for at in wanted})
+        header,
+        lambda wanted: LoadedColumns(np.arange(rows) + 1, {at: columns[at] for at in wanted}),
     )
 
 

@@ -64,7 +64,7 @@ class Column:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sheet:
+class LoadedColumns:
     """Some of a file's columns, by position in its header."""
 
     rows: IntArray
@@ -78,7 +78,7 @@ class Source:
     """An opened file, whose cells are read only when asked for."""
 
     header: list[str]
-    load: Callable[[Sequence[int]], Sheet]
+    load: Callable[[Sequence[int]], LoadedColumns]
     columns: Columns | None = None
     """The columns' roles, if the format fixes them."""
     nested: frozenset[int] = frozenset()

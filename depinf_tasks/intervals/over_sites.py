@@ -39,21 +39,21 @@ def pooled_interval(
 def pool(
     sites: Sequence[Interval],
     share: FloatArray,
-    doubt: FloatArray,
+    relative_error: FloatArray,
     scale: Scale = "wald",
     *,
     no_effect: float | None = None,
     of_shares: bool = False,
     are_sizes: bool = False,
 ) -> Interval:
-    """``doubt`` is each weight's standard error, relative to the weight.
+    """``relative_error`` is each weight's standard error, relative to the weight.
 
     ``no_effect`` is given for contrasts, and ``of_shares`` says that they are of proportions.
     """
     method, estimates = method_of(sites[0]), np.array([site.estimate for site in sites])
     value = float(np.clip(share @ estimates, estimates.min(), estimates.max()))
     # A wrong weight matters as far as its site differs from the rest.
-    from_weights = doubt * np.abs(estimates - value)
+    from_weights = relative_error * np.abs(estimates - value)
 
     def total(errors: FloatArray, unit: float = 1.0) -> float:
         # A site's weight and estimate come from the same people, so a bound adds their errors.
@@ -115,7 +115,7 @@ def ratio_of(top: Span, bottom: Span) -> Span:
     return Span(value, min(corners), max(corners))
 
 
-def times(interval: Interval, factor: float) -> Interval:
+def multiplied(interval: Interval, factor: float) -> Interval:
     """The interval of a multiple of the estimate, such as a total from an average."""
     powers = dict.fromkeys(("estimate", "se", "ci_low", "ci_high"), 1)
     powers |= dict.fromkeys(("variance", "variance_attained"), 2)

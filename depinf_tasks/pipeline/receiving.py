@@ -14,7 +14,7 @@ from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.reuse import unit_of
 from depinf_tasks.centre.delivery import Delivery, read_delivery
-from depinf_tasks.centre.differences import Comparison
+from depinf_tasks.centre.differences import Differences
 from depinf_tasks.common.text import on_one_line
 from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.carried import carried_rows, is_shown
@@ -52,17 +52,13 @@ class _Part:
         key = self.theirs.key
         if self.theirs.state == "failed":
             return failed(key, self.source, InputError(self._reason))
-        comparison = Comparison(self.study, self.delivery.study, key)
-        differences = [
-            finding("site_differs", detail=remark) for remark in self._remarks(comparison)
-        ]
+        differences = Differences(self.study, self.delivery.study, key)
+        found = [finding("site_differs", detail=remark) for remark in self._remarks(differences)]
         try:
-            judged = under_policy(
-                differences, self.study.findings, f"{self.source} ({', '.join(key)})"
-            )
+            judged = under_policy(found, self.study.findings, f"{self.source} ({', '.join(key)})")
         except InputError as error:
             return failed(key, self.source, error)
-        rows, findings = self._rows(comparison), (*judged, *self._their_findings())
+        rows, findings = self._rows(differences), (*judged, *self._their_findings())
         is_shown_as_it_is = self.theirs.min_group_size >= self.study.min_group_size
         plots = self.delivery.diagnostics.get(key, {}) if is_shown_as_it_is else {}
         record = self._record(rows)
@@ -76,8 +72,8 @@ class _Part:
     def _reason(self) -> str:
         return f"At the site: {on_one_line(self.theirs.reason)[:_LONGEST_REASON]}"
 
-    def _remarks(self, comparison: Comparison) -> list[str]:
-        remarks = list(comparison.remarks())
+    def _remarks(self, differences: Differences) -> list[str]:
+        remarks = list(differences.remarks())
         if self.theirs.min_group_size < self.study.min_group_size:
             remarks.append("Its min_group_size is lower, so rows that are in doubt are left out.")
         version = self.delivery.manifest.versions.get("prefect-depinf", "")
@@ -88,10 +84,10 @@ class _Part:
     def _own(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[(table["site"] == self.theirs.site) & (table["wave"] == self.theirs.wave)]
 
-    def _rows(self, comparison: Comparison) -> pd.DataFrame:
+    def _rows(self, differences: Differences) -> pd.DataFrame:
         """Those that the centre asks for, under its privacy rules, with the unlike ones marked."""
         rows = carried_rows(self._own(self.delivery.rows), self.theirs, self.study.min_group_size)
-        notes = [self._why_unlike(row, comparison) for row in rows_in(rows)]
+        notes = [self._why_unlike(row, differences) for row in rows_in(rows)]
         note = pd.Series(notes, rows.index, "str")
         is_unlike = note.str.len() > 0
         was_unlike = has_flag(rows, "unlike")  # The site may itself be a centre.
@@ -101,13 +97,13 @@ class _Part:
         kept = rows[note.notna() & (is_wanted | (not is_wanted.any()))]
         return kept.assign(study="", run_id="").reset_index(drop=True)
 
-    def _why_unlike(self, row: Row, comparison: Comparison) -> str | None:
+    def _why_unlike(self, row: Row, differences: Differences) -> str | None:
         """A blank if the row is as the centre would have it, and ``None`` if it is not wanted."""
         topic, is_step = row.topic, row.topic.part == "unconditional"
-        asked, theirs = comparison.questions.get(topic.question, (None, None))
+        asked, theirs = differences.questions.get(topic.question, (None, None))
         if not (asked and theirs) or not _is_asked(topic, asked, self.study):
             return None
-        if keys := comparison.unlike.get(unit_of(topic)):
+        if keys := differences.unlike.get(unit_of(topic)):
             return f"The site's study differs in {', '.join(keys)}."
         is_as_stated = is_step or row.definition == theirs.definition
         if not is_as_stated or row.level != self.delivery.study.level or "outdated" in row.flags:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.findings import KINDS
+from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.keys import Place
 from depinf_schemas.reading import Reading
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
@@ -191,7 +191,7 @@ def _included(
     everyone = Collector(people.rows, collector.findings)
     if (answer := Workspace(people.columns, reading, everyone).condition(include)) is None:
         return people, {}
-    if any(KINDS[doubt.finding].severity == "error" for doubt in answer.doubts):
+    if any(FINDING_TYPES[doubt.finding].severity == "error" for doubt in answer.doubts):
         return people, {}
     everyone.add("inclusion_unknown", "include", ~answer.is_known)
     is_in = answer.low == 1

@@ -45,15 +45,15 @@ class Fraction(NamedTuple):
         return "/".join(f"{count:,.0f}" for count in self if not math.isnan(count))
 
 
-Value = str | Number | Fraction | Limits | WithLimits
+CellValue = str | Number | Fraction | Limits | WithLimits
 
 
-def known(value: float | None, unit: str) -> Value:
+def known(value: float | None, unit: str) -> CellValue:
     return "" if value is None or math.isnan(value) else Number(value, unit)
 
 
 class Line(NamedTuple):
-    cells: Mapping[str, Value]
+    cells: Mapping[str, CellValue]
     """By their columns' headings."""
     flags: tuple[str, ...] = ()
     note: str = ""
@@ -72,7 +72,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ReportTable:
     title: str
     labels: Sequence[str]
     """The headings of the columns that say what a line is of."""
@@ -198,19 +198,19 @@ class Picture(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Chapter:
     title: str
-    tables: Sequence[Table]
+    tables: Sequence[ReportTable]
     intro: str = ""
     pictures: Sequence[Picture] = ()
     in_captions: str = ""
     """What follows a table's title in a caption, to tell it from the question's other tables."""
 
-    def caption_of(self, table: Table) -> str:
+    def caption_of(self, table: ReportTable) -> str:
         title = (
             table.title if table.title.startswith(self.title) else table.title + self.in_captions
         )
         return f"{title}. Denominator: {table.denominator}" if table.denominator else title
 
-    def as_one_table(self) -> Table:
+    def as_one_table(self) -> ReportTable:
         if len(self.tables) == 1 and INDICATOR in self.tables[0].labels:
             return self.tables[0]
         if [table.title for table in self.tables] == [self.title]:
@@ -225,9 +225,9 @@ class Chapter:
         labels = _united([INDICATOR], *(table.labels for table in self.tables))
         figures = _united(*(table.figures for table in self.tables), [DENOMINATOR])
         only = {heading: medium for table in self.tables for heading, medium in table.only.items()}
-        return Table(self.title, labels, figures, lines, only={DENOMINATOR: "sheet", **only})
+        return ReportTable(self.title, labels, figures, lines, only={DENOMINATOR: "sheet", **only})
 
-    def seen_in(self, medium: Medium, *, details: bool) -> list[Table]:
+    def seen_in(self, medium: Medium, *, details: bool) -> list[ReportTable]:
         lines = sum(details or not line.is_detail for table in self.tables for line in table.lines)
         are_alike = (
             len({(*table.labels, *table.figures, table.denominator) for table in self.tables}) == 1
@@ -291,7 +291,7 @@ class Report:
         of_flags = "".join(mark for flag, mark in self._marks.items() if flag in line.flags)
         return f"{of_flags}[{self._numbers[line.note]}]" if line.note else of_flags
 
-    def footnotes(self, table: Table) -> list[str]:
+    def footnotes(self, table: ReportTable) -> list[str]:
         flags = {flag for line in table.lines for flag in line.flags}
         footnotes = [table.note] if table.note else []
         footnotes += [
@@ -306,7 +306,7 @@ class Report:
         notes = {self._numbers[line.note]: line.note for line in table.lines if line.note}
         return [*footnotes, *(f"[{at}] {notes[at]}" for at in sorted(notes))]
 
-    def warnings(self, tables: Iterable[Table]) -> list[tuple[str, str, str]]:
+    def warnings(self, tables: Iterable[ReportTable]) -> list[tuple[str, str, str]]:
         """The name, mark and meaning of each flag that a line of these tables has.
 
         Those that have no mark come first, and then the signs, and then the letters.
@@ -317,7 +317,7 @@ class Report:
         return [(flag, self._marks.get(flag, ""), WARNINGS[flag]) for flag in flags]
 
 
-def _footnote(flag: str, table: Table) -> str:
+def _footnote(flag: str, table: ReportTable) -> str:
     causes = {cause for line in table.lines for cause in line.causes} if flag == "imprecise" else ()
     if names := [
         explanation.name for cause, explanation in EXPLANATIONS.items() if cause in causes
@@ -326,7 +326,7 @@ def _footnote(flag: str, table: Table) -> str:
     return FOOTNOTES.get(flag) or flag.replace("_", " ").capitalize()
 
 
-def flags_in(tables: Iterable[Table]) -> list[str]:
+def flags_in(tables: Iterable[ReportTable]) -> list[str]:
     flags = set[str]()
     for table in tables:
         flags.update(table.shared_flags, *(line.flags for line in table.lines))

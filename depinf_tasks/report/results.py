@@ -7,7 +7,7 @@ from functools import cached_property
 
 from depinf_schemas.analysis import UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
-from depinf_schemas.kinds import KINDS, ReportTable
+from depinf_schemas.kinds import KINDS, ReportChapter
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.questions import Indicator, Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
@@ -18,9 +18,9 @@ from depinf_tasks.publish.release import Release
 from depinf_tasks.report.layout import (
     SITE,
     WAVE,
+    CellValue,
     Fraction,
     Line,
-    Value,
     known,
 )
 from depinf_tasks.results.names import ALL_SITES, Names
@@ -72,7 +72,7 @@ class Results:
         """Whether the row is of its site's last wave, or of waves that end with it."""
         return row.key.waves[-1] == self.latest_wave.get(row.site)
 
-    def latest(self, question: Question, table: ReportTable | None = None) -> list[Row]:
+    def latest(self, question: Question, table: ReportChapter | None = None) -> list[Row]:
         """Its rows at each site's last wave: all, or those whose kind belongs in the ``table``."""
         rows = self._latest[question.name]
         return [row for row in rows if table in (None, KINDS[row.kind].table)]
@@ -166,7 +166,7 @@ class Results:
         name = self.names.site(site)
         return self._name_of_the_pool if name == ALL_SITES else name
 
-    def place(self, place: Place) -> dict[str, Value]:
+    def place(self, place: Place) -> dict[str, CellValue]:
         """A study that names no sites, or no waves, shows none."""
         return {
             SITE: "" if self.sites == [DEFAULT_SITE] else self.site_in_tables(place[0]),
@@ -178,7 +178,7 @@ class Results:
         return len(self.sites) > 1 and row.site != POOLED
 
     def line(
-        self, row: Row, cells: dict[str, Value], *beside: Row, is_detail: bool = False
+        self, row: Row, cells: dict[str, CellValue], *beside: Row, is_detail: bool = False
     ) -> Line:
         """``beside`` are the other rows that the cells come from."""
         is_drawn = row.unit == "percent" and row.has_numbers
@@ -220,35 +220,35 @@ class Results:
         return f"{not_included(tuple(map(self.names.site, row.sites_missing)))} {note}".strip()
 
 
-def estimate(row: Row) -> Value:
+def estimate(row: Row) -> CellValue:
     return in_place_of_numbers(row) or interval_of(row).value
 
 
-def limits(row: Row | None) -> Value:
+def limits(row: Row | None) -> CellValue:
     return interval_of(row).limits if row and row.has_numbers else ""
 
 
-def with_limits(row: Row | None) -> Value:
+def with_limits(row: Row | None) -> CellValue:
     if row is None or not row.has_numbers:
         return estimate(row) if row else ""
     return interval_of(row)
 
 
-def crude(row: Row) -> Value:
+def crude(row: Row) -> CellValue:
     """The figure without weights. A ratio of totals has none."""
     is_average = KINDS[row.kind].pooling == "average"
     value = row.numerator / row.n if row.n and is_average else row.crude
     return "" if math.isnan(value) else crude_of(row, value)
 
 
-def missing(row: Row) -> Value:
+def missing(row: Row) -> CellValue:
     return known(row.missing or None, "count")
 
 
-def people(row: Row) -> Value:
+def people(row: Row) -> CellValue:
     return "" if math.isnan(row.people) else people_of(row)
 
 
-def fraction(row: Row) -> Value:
+def fraction(row: Row) -> CellValue:
     cases = row.numerator if KINDS[row.kind].counts_cases else math.nan
     return "" if row.n is None else Fraction(cases, row.n)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from depinf_schemas.findings import KINDS
+from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.keys import Key, Way
 from depinf_tasks.results.row import CAVEATS, Row
 from depinf_tasks.results.table import has_flag, rows_in
@@ -208,7 +208,7 @@ def warnings_in(flags: Iterable[str]) -> list[str]:
 
 def differences_in(findings: pd.DataFrame) -> dict[str, str]:
     """By site, how its study differs from the centre's, unless that has been accepted."""
-    _, problem, fix = KINDS["site_differs"]
+    _, problem, fix = FINDING_TYPES["site_differs"]
     found = findings[(findings["name"] == "site_differs") & (findings["severity"] != "note")]
     details = found["message"].str.removeprefix(problem).str.removesuffix(fix).str.strip()
     return {

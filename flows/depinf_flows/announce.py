@@ -76,7 +76,7 @@ def name_the_run(study: Study, selection: Selection) -> None:
         client.update_flow_run(run.id, name=run.name, tags=run.tags)
 
 
-class Progress:
+class ProgressArtifact:
     """How much of the reading and solving is done, counted in files."""
 
     def __init__(self, study: Study) -> None:

@@ -21,9 +21,11 @@ def credentials_of(study: Study, *connections: str) -> Credentials:
     if slug is None:
         return Credentials(databases=urls)
     kind = slug.partition("/")[0]
-    if kind not in _KINDS:
-        raise StudyError(f"block under [storage] must be one of: {'/NAME, '.join(_KINDS)}/NAME.")
-    package, options_of = _KINDS[kind]
+    if kind not in _BLOCK_TYPES:
+        raise StudyError(
+            f"block under [storage] must be one of: {'/NAME, '.join(_BLOCK_TYPES)}/NAME."
+        )
+    package, options_of = _BLOCK_TYPES[kind]
     block = _load(slug, package)
     with storage_errors(f"sign in with {slug}", "Check the block in Prefect."):
         options = {name: option for name, option in options_of(block).items() if option is not None}
@@ -108,7 +110,7 @@ def _azure(block: Any) -> _Options:
 
 
 # By the type of block: the package that has its class, and what reads it.
-_KINDS: dict[str, tuple[str, Callable[[Any], _Options]]] = {
+_BLOCK_TYPES: dict[str, tuple[str, Callable[[Any], _Options]]] = {
     "secret": ("prefect", _secret),
     "aws-credentials": ("prefect-aws", _aws),
     "minio-credentials": ("prefect-aws", _aws),

@@ -13,7 +13,7 @@ from prefect import Task
 from prefect.futures import PrefectWrappedFuture
 
 from depinf_flows import lineage
-from depinf_flows.announce import Progress
+from depinf_flows.announce import ProgressArtifact
 from depinf_flows.workers import Workers, workers_for
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
@@ -91,7 +91,7 @@ class _Work:
         self._solve = tasks.solve.with_options(retries=study.solver.retries)
         self._running: dict[_Future, _Step] = {}
         self._finished: queue.SimpleQueue[_Future] = queue.SimpleQueue()
-        self._progress = Progress(study)
+        self._progress = ProgressArtifact(study)
 
     def run(self, files: Sequence[InputFile], end: float) -> None:
         """Past the time ``end``, whatever is not done has failed."""

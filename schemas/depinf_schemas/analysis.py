@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationError, model_validator
 
-from depinf_schemas.base import Code, Name, Names, Settings
+from depinf_schemas.base import Code, Name, NameList, Settings
 from depinf_schemas.errors import did_you_mean
 from depinf_schemas.keys import Level, bands_at
 from depinf_schemas.names import for_column
@@ -75,7 +75,7 @@ class Analysis(Settings):
     multipliers: tuple[Multiplier, ...] = ()
     defaults: Defaults = Field(Defaults(), exclude=True)
     labels: Labels = Labels()
-    cascade: Names = ()
+    cascade: NameList = ()
     """The indicators that are the steps of a care cascade, in order."""
     characteristics_by: Name | None = None
     """A column whose groups stand side by side in the table of characteristics."""

@@ -41,7 +41,7 @@ def table_or_value(given: Any) -> str:
 
 Name = Annotated[str, Field(min_length=1)]
 TimeZone = Annotated[Name, AfterValidator(_known_zone)]
-Names = Annotated[
+NameList = Annotated[
     tuple[Name, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])
 ]
 # A cell's value, which TOML lets people write as text, a number or a boolean.

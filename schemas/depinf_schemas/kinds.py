@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 Unit = Literal["percent", "points", "ratio", "people", "plain"]
 PoolingRule = Literal["average", "by denominator", "total", "ratio of groups", "never"]
-ReportTable = Literal["indicators", "comparisons", "models", "sizes"]
+ReportChapter = Literal["indicators", "comparisons", "models", "sizes"]
 
 
 class Kind(NamedTuple):
@@ -13,7 +13,7 @@ class Kind(NamedTuple):
     """For a contrast, the value at which it shows nothing."""
     pooling: PoolingRule
     """docs/method.md defines each rule."""
-    table: ReportTable
+    table: ReportChapter
     measure: str = ""
     """What a title adds, so that the reader knows what the figure is."""
     counts_cases: bool = False

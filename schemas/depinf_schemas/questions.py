@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
-from depinf_schemas.base import Code, Codes, Name, Names, Settings, fingerprint, table_or_value
+from depinf_schemas.base import Code, Codes, Name, NameList, Settings, fingerprint, table_or_value
 from depinf_schemas.keys import WhatIf
 from depinf_schemas.sizes import Size, Sizes
 from depinf_schemas.uses import ColumnUse
@@ -31,7 +31,7 @@ class Range(Settings):
         )
 
 
-Condition = Annotated[
+Wanted = Annotated[
     Annotated[Range, Tag("<table>")] | Annotated[Codes, Field(min_length=1), Tag("<value>")],
     Discriminator(table_or_value),
 ]
@@ -50,7 +50,8 @@ Weights = Annotated[
     ),
 ]
 Groupings = Annotated[
-    tuple[Names, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+    tuple[NameList, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
 ]
 Family = Literal["linear", "logistic", "poisson"]
 
@@ -95,7 +96,7 @@ class Question(Settings):
     """The part of the report that it is in."""
     positive: Positive = ()
     """The codes, or the range, that count as 1, if not 1, yes, true or positive."""
-    where: dict[Name, Condition] = Field(default_factory=dict)
+    where: dict[Name, Wanted] = Field(default_factory=dict)
     """Who is in the denominator: those who meet every condition."""
     sensitivity: Sensitivity | None = None
 
@@ -179,8 +180,8 @@ class Regression(Weighted):
     """The coefficients of a linear, logistic or Poisson model with an intercept."""
 
     family: Family = "linear"
-    covariates: Annotated[Names, Field(min_length=1)]
-    categorical: Names = ()
+    covariates: Annotated[NameList, Field(min_length=1)]
+    categorical: NameList = ()
     """The covariates whose numbers are codes. Text is categorical anyway."""
     reference: dict[Name, Code] = Field(default_factory=dict)
     """By covariate, the level or band that its others are compared with."""
@@ -255,12 +256,12 @@ class Defaults(Settings):
 
     section: Name | None = None
     positive: Positive = ()
-    where: dict[Name, Condition] = Field(default_factory=dict)
+    where: dict[Name, Wanted] = Field(default_factory=dict)
     sensitivity: Sensitivity | None = None
     weights: Weights = None
     by: Groupings = ()
     compare: tuple[Comparison, ...] = ()
     family: Family = "linear"
-    covariates: Names = ()
-    categorical: Names = ()
+    covariates: NameList = ()
+    categorical: NameList = ()
     reference: dict[Name, Code] = Field(default_factory=dict)

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from depinf_schemas import masking
-from depinf_schemas.base import Code, Codes, Name, Names, Settings, TimeZone
+from depinf_schemas.base import Code, Codes, Name, NameList, Settings, TimeZone
 from depinf_schemas.column_types import ColumnType, DetectionLimits
 from depinf_schemas.databases import Connection
 from depinf_schemas.errors import did_you_mean
-from depinf_schemas.findings import ACCEPTABLE_ERRORS, KINDS
+from depinf_schemas.findings import ACCEPTABLE_ERRORS, FINDING_TYPES
 from depinf_schemas.names import column_key, for_column, is_same_place
 
 T = TypeVar("T")
@@ -29,7 +29,7 @@ class Columns(Settings):
     """The id of the person who recruited each respondent."""
     coupon: Name | None = None
     """The coupon that each respondent redeemed."""
-    issued: Names = ()
+    issued: NameList = ()
     """The coupons that each respondent was given to pass on."""
     lineage: Name | None = None
     """Codes that extend the recruiter's, by a character or by a separated part."""
@@ -141,19 +141,19 @@ class Join(Settings):
 class FindingPolicy(Settings):
     """Findings, by name, that stop a site-wave, and ones that are known and need no warning."""
 
-    fatal: Names = ()
-    accept: Names = ()
+    fatal: NameList = ()
+    accept: NameList = ()
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
         for name in (*self.fatal, *self.accept):
-            if name not in KINDS:
-                raise ValueError(f"'{name}' is not a finding.{did_you_mean(name, KINDS)}")
+            if name not in FINDING_TYPES:
+                raise ValueError(f"'{name}' is not a finding.{did_you_mean(name, FINDING_TYPES)}")
         for name in self.accept:
             if name in self.fatal:
                 raise ValueError(f"'{name}' is both fatal and accepted. Choose one.")
-            if KINDS[name].severity == "error" and name not in ACCEPTABLE_ERRORS:
-                raise ValueError(f"'{name}' cannot be accepted. {KINDS[name].fix}")
+            if FINDING_TYPES[name].severity == "error" and name not in ACCEPTABLE_ERRORS:
+                raise ValueError(f"'{name}' cannot be accepted. {FINDING_TYPES[name].fix}")
         return self
 
 

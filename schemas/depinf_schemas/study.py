@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.base import Name, Names, Settings, TimeZone, fingerprint
+from depinf_schemas.base import Name, NameList, Settings, TimeZone, fingerprint
 from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
 from depinf_schemas.questions import Multiplier, Weighted
@@ -147,7 +147,7 @@ class Study(Estimation):
     input: str = ""
     """A path or URL. It may hold {site}, {wave} and *."""
     source: Query | None = None
-    combine: Names = ()
+    combine: NameList = ()
     """In place of input: the outputs of sites that run the study themselves. They may hold *."""
     edges: Name | None = None
     """The edge list that goes with each input file. It may hold {site} and {wave}."""

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from depinf_schemas.errors import InputError, StudyError
-from depinf_schemas.findings import ACCEPTABLE_ERRORS, KINDS, finding
+from depinf_schemas.findings import ACCEPTABLE_ERRORS, FINDING_TYPES, finding
 from depinf_schemas.reading import FindingPolicy
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
@@ -113,11 +113,11 @@ def test_fewer_people_obeys_the_policy(tmp_path, policy, severity):
     assert release.estimates["n"][0] == (600 if policy == "fatal" else 60)
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", FINDING_TYPES)
 def test_any_finding_can_be_fatal_and_any_that_leaves_one_reading_can_be_accepted(name):
     with pytest.raises(InputError, match=name):
         under_policy([finding(name)], FindingPolicy(fatal=[name]), "file")
-    if KINDS[name].severity != "error" or name in ACCEPTABLE_ERRORS:
+    if FINDING_TYPES[name].severity != "error" or name in ACCEPTABLE_ERRORS:
         assert (
             under_policy([finding(name)], FindingPolicy(accept=[name]), "file")[0].severity
             == "note"

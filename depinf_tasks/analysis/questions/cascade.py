@@ -10,7 +10,7 @@ from depinf_tasks import estimands
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
-from depinf_tasks.estimands.weights import standing_in
+from depinf_tasks.estimands.weights import adjusted_for_blanks
 
 
 def unconditional_cells(cells: Sequence[Cell], planner: Planner) -> Iterator[Cell]:
@@ -42,7 +42,7 @@ def _unconditional(steps: list[Cell], planner: Planner) -> Cell:
     def estimate(people: IntArray) -> Estimate:
         weights: FloatArray = planner.weights(first.weights_name)
         for reached, answered in answers:
-            weights = standing_in(weights, reached, answered)
+            weights = adjusted_for_blanks(weights, reached, answered)
         return estimands.mean(passed[people], weights[people])
 
     return replace(

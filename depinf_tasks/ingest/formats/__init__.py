@@ -14,7 +14,7 @@ from depinf_tasks.ingest.formats.parquet import open_parquet
 from depinf_tasks.ingest.formats.r import R_SUFFIXES, open_r
 from depinf_tasks.ingest.formats.statistical import STATISTICAL, open_statistical
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import Sheet, Source
+from depinf_tasks.ingest.source import LoadedColumns, Source
 
 _SIGNATURES = {
     b"PAR1": ".parquet",
@@ -46,7 +46,7 @@ def open_source(path: Path | Source, options: FileOptions, wanted: Collection[st
             source = open_delimited(path, options, wanted)
     check_size(columns=len(source.header))
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         with _plain_errors(kind):
             return source.load(positions)
 

@@ -29,7 +29,7 @@ from depinf_tasks.ingest.formats.rdsat import is_rdsat, open_rdsat
 from depinf_tasks.ingest.formats.text import TextFile, open_text
 from depinf_tasks.ingest.headers import matches
 from depinf_tasks.ingest.limits import MOST_LINE_BYTES
-from depinf_tasks.ingest.source import Points, Sheet, Source
+from depinf_tasks.ingest.source import LoadedColumns, Points, Source
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _ROWS_COMPARED = 100
@@ -94,7 +94,9 @@ def _with_row_names(header: Row, body: list[Row], separator: str) -> Row:
     return ["", *header] if is_numbered and is_wider and separator != "," else header
 
 
-def _checked(source: Source, positions: Sequence[int], file: TextFile, separator: str) -> Sheet:
+def _checked(
+    source: Source, positions: Sequence[int], file: TextFile, separator: str
+) -> LoadedColumns:
     sheet = source.load(positions)
     if file.ends_mid_line and _is_cut_short(file, separator, width(source.header)):
         raise InputError(

@@ -17,7 +17,7 @@ from depinf_schemas.findings import finding
 from depinf_tasks.ingest.formats.excel_extras import Oddities, filled_down, scan_xlsx
 from depinf_tasks.ingest.formats.grid import SAMPLE_ROWS, Row, header_index, open_grid, width
 from depinf_tasks.ingest.headers import matches, positions_of
-from depinf_tasks.ingest.source import Sheet, Source
+from depinf_tasks.ingest.source import LoadedColumns, Source
 
 _Sheets = dict[str, Callable[[], Iterator[Row]]]
 
@@ -91,7 +91,7 @@ def _chosen(
 
     grid = open_grid(rows, header[: width(header)], at + 1, "certain", ragged=True)
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         loaded = grid.load(positions)
         for position in positions:
             if unsaved := np.intersect1d(oddities.unsaved[position], loaded.rows).tolist():

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from depinf_schemas.errors import InputError
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import Column, Sheet, Source, column_of
+from depinf_tasks.ingest.source import Column, LoadedColumns, Source, column_of
 
 # Polars and Arrow have no common type, and need not be installed.
 Frame = Any
@@ -47,8 +47,8 @@ def open_frame(frame: pd.DataFrame | pa.Table) -> Source:
                 "it, or drop it."
             ) from None
 
-    def load(positions: Sequence[int]) -> Sheet:
-        return Sheet(np.arange(len(frame)) + 1, {at: column(at) for at in positions})
+    def load(positions: Sequence[int]) -> LoadedColumns:
+        return LoadedColumns(np.arange(len(frame)) + 1, {at: column(at) for at in positions})
 
     return Source(header, load)
 

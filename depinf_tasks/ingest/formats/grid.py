@@ -12,7 +12,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.findings import finding
 from depinf_tasks.ingest.headers import matches
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import TEXT, Points, Sheet, Source, column_of
+from depinf_tasks.ingest.source import TEXT, LoadedColumns, Points, Source, column_of
 from depinf_tasks.ingest.words import TOTAL
 
 Row = list[str]
@@ -89,7 +89,7 @@ def open_grid(
     """Read the rows after the first ``skip``. ``ragged`` rows may leave off their blank cells."""
     check_size(columns=len(header))
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         texts = _question_rows(list(islice(rows(), skip, skip + SAMPLE_ROWS)))
         numbered = enumerate(islice(rows(), skip + texts, None), skip + texts + 1)
         short = list[int]()
@@ -116,7 +116,7 @@ def open_grid(
         odd = {"footer_row": footer, "second_header": list(range(skip + 1, skip + texts + 1))}
         odd |= {} if ragged else {"short_row": short, "long_row": long}
         findings = [finding(name, rows=found) for name, found in odd.items() if found]
-        return Sheet(np.array(numbers, dtype=np.int64), columns, findings)
+        return LoadedColumns(np.array(numbers, dtype=np.int64), columns, findings)
 
     return Source([cell.strip(" \t\r\n\xa0\ufeff") for cell in header], load)
 

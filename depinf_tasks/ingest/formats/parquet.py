@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from depinf_schemas.errors import InputError
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import Column, Sheet, Source, column_of
+from depinf_tasks.ingest.source import Column, LoadedColumns, Source, column_of
 
 
 def open_parquet(path: Path) -> Source:
@@ -23,7 +23,7 @@ def open_parquet(path: Path) -> Source:
     header = footers[0].schema.to_arrow_schema().names
     header += [name for name in partitions[0] if name not in header]
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         names = [header[position] for position in positions]
         check_size(size=sum(_unpacked_size(footer, names) for footer in footers))
         pieces = [_read(*piece, names) for piece in zip(files, partitions, strict=True)]
@@ -31,7 +31,7 @@ def open_parquet(path: Path) -> Source:
             position: Column(pa.concat_arrays([part.text for part in parts]), parts[0].points)
             for position, *parts in zip(positions, *pieces, strict=True)
         }
-        return Sheet(np.arange(rows) + 1, columns)
+        return LoadedColumns(np.arange(rows) + 1, columns)
 
     fields = enumerate(footers[0].schema.to_arrow_schema())
     return Source(

@@ -19,7 +19,16 @@ from depinf_schemas.errors import InputError, did_you_mean
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.formats.text import unpacked
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import DAY, EPOCH, TEXT, Clock, Column, Sheet, Source, column_of
+from depinf_tasks.ingest.source import (
+    DAY,
+    EPOCH,
+    TEXT,
+    Clock,
+    Column,
+    LoadedColumns,
+    Source,
+    column_of,
+)
 
 R_SUFFIXES = (".rds", ".rdata", ".rda")
 _DEEPEST_LIST = 3
@@ -104,11 +113,11 @@ def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
         parsed = rdata.parser.parse_file(path, extension=path.suffix.lower())
     columns = list(_chosen(_Object(parsed.object, encoding or "utf-8"), name).items())
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         loaded = {at: _column(*columns[at]) for at in positions}
         rows = max((len(column.text) for column in loaded.values()), default=0)
         check_size(rows=rows)
-        return Sheet(np.arange(rows) + 1, loaded)
+        return LoadedColumns(np.arange(rows) + 1, loaded)
 
     nested = frozenset(at for at, (_, column) in enumerate(columns) if not column.is_vector)
     return Source([name for name, _ in columns], load, nested=nested)

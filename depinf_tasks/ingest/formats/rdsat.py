@@ -10,7 +10,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Columns
 from depinf_tasks.ingest.formats.grid import Row, open_grid, width
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import TEXT, Points, Sheet, Source
+from depinf_tasks.ingest.source import TEXT, LoadedColumns, Points, Source
 
 
 def is_rdsat(sample: Sequence[Row]) -> bool:
@@ -45,7 +45,7 @@ def open_rdsat(rows: Callable[[], Iterator[Row]], sample: Sequence[Row], points:
 
     grid = open_grid(trimmed, header, 2, points, ragged=False)
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         sheet = grid.load(positions)
         if len(sheet.rows) != people:
             raise InputError(

@@ -18,7 +18,7 @@ from depinf_tasks.ingest.dates import clock_of
 from depinf_tasks.ingest.formats.text import code_page
 from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.limits import check_size
-from depinf_tasks.ingest.source import Sheet, Source, column_of
+from depinf_tasks.ingest.source import LoadedColumns, Source, column_of
 
 STATISTICAL = {
     ".dta": "read_dta",
@@ -45,7 +45,7 @@ def open_statistical(
         raise InputError("The SAS transport file is cut short. Copy it again.")
     labels = about.variable_value_labels or _catalogue_labels(path, about)
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         names = [about.column_names[position] for position in positions]
         width = sum(about.variable_storage_width.get(name) or 8 for name in names)
         check_size(size=(about.number_rows or 0) * width)
@@ -60,7 +60,7 @@ def open_statistical(
             title = (about.column_names_to_labels.get(name) or "").strip()
             clock = clock_of(kind, about.original_variable_types.get(name) or "")
             columns[position] = replace(column_of(values), labels=named, clock=clock, title=title)
-        return Sheet(np.arange(len(frame)) + 1, columns)
+        return LoadedColumns(np.arange(len(frame)) + 1, columns)
 
     return Source(list(about.column_names), load)
 
@@ -81,7 +81,7 @@ def _is_unicode(path: Path, read: Callable[..., Any]) -> bool:
 def _recoded(source: Source, wanted: Collection[str]) -> Source:
     """From a file read byte for byte: UTF-8 where it is that, and otherwise a guessed code page."""
 
-    def load(positions: Sequence[int]) -> Sheet:
+    def load(positions: Sequence[int]) -> LoadedColumns:
         sheet = source.load(positions)
         words = {
             at: [column.title, *column.labels.values(), *_accented(column.text)]

@@ -28,7 +28,7 @@ from depinf_tasks.prepare.expressions.operands import (
     leaves_of,
     read,
 )
-from depinf_tasks.prepare.expressions.signatures import Kind
+from depinf_tasks.prepare.expressions.signatures import ValueType
 from depinf_tasks.prepare.expressions.value import CENSORED, Fault, Value, answer, exact, failure
 
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -140,7 +140,7 @@ def _as_answer(column: Operand, given: Value) -> str | None:
     return code if is_a_word else None
 
 
-def _kind_to_compare(name: str, left: Operand, right: Operand) -> Kind:
+def _kind_to_compare(name: str, left: Operand, right: Operand) -> ValueType:
     """Text is read as what it is compared with, so 10 is never less than 9."""
     kinds = {left.kind, right.kind}
     leaves = [*leaves_of(left), *leaves_of(right)]
@@ -160,7 +160,7 @@ def _kind_to_compare(name: str, left: Operand, right: Operand) -> Kind:
         return "text" if looks == "number" and "date" in kinds else looks
     if kinds == {"yes/no", "number"} and name == "=" and any(map(_is_truth, (left, right))):
         return "yes/no"
-    order: tuple[Kind, ...] = ("interval", "time", "date", "number", "yes/no", "text")
+    order: tuple[ValueType, ...] = ("interval", "time", "date", "number", "yes/no", "text")
     return next((kind for kind in order if kind in kinds), "number")
 
 

@@ -14,7 +14,7 @@ from depinf_tasks.ingest.spelling import is_among
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.words import NO, YES
 from depinf_tasks.prepare.expressions.engine import ExpressionError
-from depinf_tasks.prepare.expressions.signatures import Kind
+from depinf_tasks.prepare.expressions.signatures import ValueType
 from depinf_tasks.prepare.expressions.value import (
     CENSORED,
     Fault,
@@ -36,11 +36,11 @@ _IN_WORDS = {"yes/no": "yes or no", "text": "text", "interval": "an interval"}
 _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896
 
 
-def in_words(kind: Kind) -> str:
+def in_words(kind: ValueType) -> str:
     return _IN_WORDS.get(kind, f"a {kind}")
 
 
-def cells_as(typed: Typed, kind: Kind, unread: Fault, two_ways: Fault) -> Value:
+def cells_as(typed: Typed, kind: ValueType, unread: Fault, two_ways: Fault) -> Value:
     """It has one entry for each distinct spelling, and each is read by itself."""
     cells, in_doubt = typed.cells, np.zeros_like(typed.answered)
     if kind == "number":
@@ -61,13 +61,13 @@ def cells_as(typed: Typed, kind: Kind, unread: Fault, two_ways: Fault) -> Value:
     return value.doubting({unread: is_unread, two_ways: in_doubt})
 
 
-def converted(value: Value, kind: Kind) -> Value:
+def converted(value: Value, kind: ValueType) -> Value:
     if value.kind == kind:
         return value
     return replace(_converted(value, kind).doubting(value.doubts), is_constant=value.is_constant)
 
 
-def _converted(value: Value, kind: Kind) -> Value:
+def _converted(value: Value, kind: ValueType) -> Value:
     match value.kind, kind:
         case "blank", _:
             return blank(kind)
@@ -145,7 +145,7 @@ def moments(times: Times) -> pa.Array:
     return pa.array(ticks.astype(np.int64) * 1000, pa.timestamp("us"), mask=~is_valid)
 
 
-def _written(times: Times, kind: Kind) -> pa.Array:
+def _written(times: Times, kind: ValueType) -> pa.Array:
     whole = pc.replace_substring_regex(moments(times).cast(TEXT), r"\.?0*$", "", max_replacements=1)
     if kind == "time":
         return pc.utf8_slice_codeunits(whole, len("1970-01-01 "))

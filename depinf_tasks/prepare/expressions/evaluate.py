@@ -28,12 +28,12 @@ from depinf_tasks.prepare.expressions.operands import (
     natural,
     read,
 )
-from depinf_tasks.prepare.expressions.signatures import SIGNATURES, SLICES, Kind
+from depinf_tasks.prepare.expressions.signatures import SIGNATURES, SLICES, ValueType
 from depinf_tasks.prepare.expressions.tree import Expression, Node
 from depinf_tasks.prepare.expressions.value import Value, answer, constant
 
 _UNREADABLE = ("not_a_number", "not_a_result", "not_a_date")
-_READ_AS: dict[str, Kind] = {
+_READ_AS: dict[str, ValueType] = {
     "yes/no": "yes/no",
     "whole": "number",
     "number": "number",
@@ -126,7 +126,7 @@ def _of_text(name: str, operands: Sequence[Operand]) -> Value:
     return found if name in _REWRITING else replace(found, source=values[0].source)
 
 
-def _argument(operand: Operand, kind: Kind) -> Value:
+def _argument(operand: Operand, kind: ValueType) -> Value:
     value = read(operand, kind)
     if kind == "text":
         for leaf in leaves_of(operand):
@@ -185,7 +185,7 @@ def _sum(name: str, left: Operand, right: Operand) -> Value:
             *(side.doubts for side in (left, right) if isinstance(side, Value))
         )
     if name == "-" and (kinds[1] in ("date", "time") or kinds[:2] == ["date", "text"]):
-        kind: Kind = "time" if kinds[1] == "time" else "date"
+        kind: ValueType = "time" if kinds[1] == "time" else "date"
         later, earlier = read(left, kind), read(right, kind)
         return days_between(later, earlier).doubting(later.doubts, earlier.doubts)
     if kinds[0] in ("date", "time") or "interval" in kinds:
@@ -206,7 +206,7 @@ def _sum(name: str, left: Operand, right: Operand) -> Value:
     return found
 
 
-def _kind_in_a_sum(operand: Operand) -> Kind:
+def _kind_in_a_sum(operand: Operand) -> ValueType:
     if isinstance(operand, FileColumn) and operand.typed.has_times_of_day:
         return "time"
     return (

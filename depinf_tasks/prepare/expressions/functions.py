@@ -12,7 +12,7 @@ from depinf_tasks.ingest.dates import Times
 from depinf_tasks.ingest.source import DAY
 from depinf_tasks.prepare.expressions.conversions import UNFIT, as_words, moments
 from depinf_tasks.prepare.expressions.engine import ROWS, cursor, evaluate
-from depinf_tasks.prepare.expressions.signatures import Kind
+from depinf_tasks.prepare.expressions.signatures import ValueType
 from depinf_tasks.prepare.expressions.value import CENSORED, Value, blank, distinct, exact, text
 
 _SKIPS_BLANKS = ("concat", "concat_ws")
@@ -22,7 +22,7 @@ _LARGEST = 2**31 - 1
 _INTERVAL = np.dtype([("months", np.int32), ("days", np.int32), ("nanoseconds", np.int64)])
 
 
-def called(name: str, arguments: Sequence[Value], kind: Kind) -> Value:
+def called(name: str, arguments: Sequence[Value], kind: ValueType) -> Value:
     """``name`` is one of ours, never a user's text. A date comes back with a time of day."""
     arguments = list(map(_whole, arguments))
     parts, index = distinct([part for argument in arguments for part in argument.parts])
@@ -78,7 +78,7 @@ def _in_sql(value: Value, columns: list[pa.Array]) -> str:
     return column(moments(value.times))
 
 
-def _as_value(found: pa.Array, kind: Kind) -> Value:
+def _as_value(found: pa.Array, kind: ValueType) -> Value:
     if kind == "text":
         return text(found)
     is_null = found.is_null().to_numpy(zero_copy_only=False)

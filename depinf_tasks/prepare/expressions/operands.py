@@ -21,7 +21,7 @@ from depinf_tasks.ingest.typed import DATES, Typed
 from depinf_tasks.ingest.values import Decoder
 from depinf_tasks.prepare.expressions.conversions import as_text, cells_as, converted, in_words
 from depinf_tasks.prepare.expressions.engine import ExpressionError
-from depinf_tasks.prepare.expressions.signatures import Kind
+from depinf_tasks.prepare.expressions.signatures import ValueType
 from depinf_tasks.prepare.expressions.value import (
     Doubts,
     Fault,
@@ -45,7 +45,7 @@ class FileColumn:
     people: IntArray | slice = field(default_factory=lambda: slice(None))
     piece: tuple[float, float] | None = None
     """The part of each laboratory result's range to suppose that it lies in."""
-    _read: dict[Kind, Value] = field(default_factory=dict, init=False)
+    _read: dict[ValueType, Value] = field(default_factory=dict, init=False)
 
     @property
     def typed(self) -> Typed:
@@ -56,7 +56,7 @@ class FileColumn:
         return self.typed.cells.index[self.people]
 
     @cached_property
-    def kind(self) -> Kind:
+    def kind(self) -> ValueType:
         """How to read it where nothing else decides."""
         typed = self.typed
         if typed.type in DATES:
@@ -78,7 +78,7 @@ class FileColumn:
     def has_codes_and_labels(self) -> bool:
         return self.kind == "number" and self.typed.is_labelled
 
-    def read(self, kind: Kind) -> Value:
+    def read(self, kind: ValueType) -> Value:
         if kind not in self._read:
             self.decoder.note("dont_know", self.typed.cells.dont_know)
             self.decoder.note_misspelt_missing_codes()
@@ -99,7 +99,7 @@ class FileColumn:
     def in_doubt(self, advice: str) -> Fault:
         return Fault("type_in_doubt", self.decoder.name, advice)
 
-    def _as(self, kind: Kind) -> Value:
+    def _as(self, kind: ValueType) -> Value:
         declared = self.typed.column.declared
         if declared in ("text", "choices") and kind != "text":
             raise ExpressionError(
@@ -113,7 +113,7 @@ class FileColumn:
         readers = {"text": self.as_written, "number": self._numbers, "yes/no": self._truths}
         return readers[kind]() if kind in readers else self._times(kind)
 
-    def _cells(self, typed: Typed, kind: Kind, unread: str, two_ways: str) -> Value:
+    def _cells(self, typed: Typed, kind: ValueType, unread: str, two_ways: str) -> Value:
         faults = Fault(unread, self.decoder.name), Fault(two_ways, self.decoder.name)
         return cells_as(typed, kind, *faults).take(typed.cells.index[self.people])
 
@@ -146,7 +146,7 @@ class FileColumn:
         )
         return blank("yes/no").doubting({fault: typed.answered[self.index]})
 
-    def _times(self, kind: Kind) -> Value:
+    def _times(self, kind: ValueType) -> Value:
         if kind == "date" and self.typed.is_in_utc:
             self.decoder.collector.add_for_column("time_zone_unknown", self.decoder.name)
         return self._cells(self.typed, kind, "not_a_date", "ambiguous_date")
@@ -161,10 +161,10 @@ class Choice:
     doubts: Doubts
 
     @cached_property
-    def kind(self) -> Kind:
+    def kind(self) -> ValueType:
         return common_kind(self.branches)
 
-    def of(self, values: Sequence[Value], kind: Kind) -> Value:
+    def of(self, values: Sequence[Value], kind: ValueType) -> Value:
         """``values`` has one for each branch."""
         return picked(values, self.chosen, kind).doubting(self.doubts)
 
@@ -190,7 +190,7 @@ def leaves_of(operand: Operand) -> tuple[Value | FileColumn, ...]:
     return operand.branches if isinstance(operand, Choice) else (operand,)
 
 
-def read(operand: Operand, kind: Kind) -> Value:
+def read(operand: Operand, kind: ValueType) -> Value:
     if isinstance(operand, Choice):
         return operand.of([read(branch, kind) for branch in operand.branches], kind)
     return operand.read(kind) if isinstance(operand, FileColumn) else converted(operand, kind)
@@ -212,10 +212,10 @@ def is_blank(operand: Operand) -> Value:
     return answer(~operand.is_known, _EVERYONE).doubting(operand.doubts)
 
 
-def kind_of_word(word: str) -> Kind:
+def kind_of_word(word: str) -> ValueType:
     """What a constant in quotes stands for, unless it is compared with text."""
     words = pa.array([word.lower()], pa.large_string())
-    looks: dict[Kind, BoolArray] = {
+    looks: dict[ValueType, BoolArray] = {
         "date": like_dates(words),
         "time": like_times_of_day(words),
         "number": fits(words, _NUMBER),
@@ -223,7 +223,7 @@ def kind_of_word(word: str) -> Kind:
     return next((kind for kind, is_like in looks.items() if is_like[0]), "text")
 
 
-def common_kind(operands: Sequence[Operand]) -> Kind:
+def common_kind(operands: Sequence[Operand]) -> ValueType:
     """The kind of a result that may come from any of these."""
     words = [operand.word for operand in operands if isinstance(operand, Value) and operand.word]
     kinds = {

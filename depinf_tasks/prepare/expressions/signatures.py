@@ -2,14 +2,14 @@
 
 from typing import Literal, NamedTuple
 
-Kind = Literal["yes/no", "number", "text", "date", "time", "interval", "blank"]
+ValueType = Literal["yes/no", "number", "text", "date", "time", "interval", "blank"]
 
 
 class Signature(NamedTuple):
     """``None`` stands for a kind that depends on the arguments."""
 
-    arguments: tuple[Kind | None, ...]
-    result: Kind | None
+    arguments: tuple[ValueType | None, ...]
+    result: ValueType | None
     optional: int = 0
     """How many of the last arguments may be left out."""
     repeats: bool = False
@@ -19,7 +19,7 @@ class Signature(NamedTuple):
         most = count if self.repeats else len(self.arguments)
         return len(self.arguments) - self.optional <= count <= most
 
-    def kind_at(self, position: int) -> Kind | None:
+    def kind_at(self, position: int) -> ValueType | None:
         return self.arguments[min(position, len(self.arguments) - 1)]
 
 

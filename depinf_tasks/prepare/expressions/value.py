@@ -10,9 +10,9 @@ import pyarrow as pa
 from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.ingest.dates import Times
 from depinf_tasks.ingest.source import TEXT, Column
-from depinf_tasks.prepare.expressions.signatures import Kind
+from depinf_tasks.prepare.expressions.signatures import ValueType
 
-_PARTS: dict[Kind, int] = {"text": 1, "date": 3, "time": 3, "interval": 3}
+_PARTS: dict[ValueType, int] = {"text": 1, "date": 3, "time": 3, "interval": 3}
 
 
 class Fault(NamedTuple):
@@ -65,7 +65,7 @@ class Value:
     =============== ===============================================================
     """
 
-    kind: Kind
+    kind: ValueType
     parts: tuple[FloatArray, ...]
     doubts: Doubts = field(default_factory=dict)
     words: pa.Array = field(default_factory=lambda: pa.array([], TEXT))
@@ -130,11 +130,11 @@ class Value:
         return replace(self, parts=parts, doubts=merged([doubts]))
 
 
-def blank(kind: Kind = "blank") -> Value:
+def blank(kind: ValueType = "blank") -> Value:
     return Value(kind, (np.full(1, np.nan),) * _PARTS.get(kind, 2))
 
 
-def exact(values: FloatArray, kind: Kind = "number") -> Value:
+def exact(values: FloatArray, kind: ValueType = "number") -> Value:
     return Value(kind, (values, values))
 
 
@@ -151,11 +151,13 @@ def text(words: pa.Array) -> Value:
 def constant(given: str | float | bool | None) -> Value:
     if isinstance(given, str):
         return replace(text(pa.array([given])), is_constant=True)
-    kind: Kind = "blank" if given is None else "yes/no" if isinstance(given, bool) else "number"
+    kind: ValueType = (
+        "blank" if given is None else "yes/no" if isinstance(given, bool) else "number"
+    )
     return replace(exact(np.array([given], float), kind), is_constant=True)
 
 
-def picked(values: Sequence[Value], chosen: IntArray, kind: Kind) -> Value:
+def picked(values: Sequence[Value], chosen: IntArray, kind: ValueType) -> Value:
     """For each person, the one of ``values`` at their position. Any other position is blank."""
     found, start = blank(kind), 0
     parts, doubts = found.parts, []

@@ -16,10 +16,10 @@ from depinf_tasks.report.layout import (
     INDICATOR,
     SITE,
     WAVE,
+    CellValue,
     Chapter,
     Line,
-    Table,
-    Value,
+    ReportTable,
     known,
 )
 from depinf_tasks.report.order import in_order
@@ -139,7 +139,7 @@ class Characteristics:
             ]
         return groups
 
-    def _table(self, groups: Sequence[_Group], *, has_intervals: bool) -> Table:
+    def _table(self, groups: Sequence[_Group], *, has_intervals: bool) -> ReportTable:
         results = self._results
         estimate = f"{self._estimate} ({results.interval})" if has_intervals else self._estimate
         parts = ["n", "Crude", estimate] if has_intervals else ["n", estimate]
@@ -158,7 +158,7 @@ class Characteristics:
             if len(names := {place[part] for place in places}) == 1 and (name := names.pop()):
                 title += f", {name}"
         note = " ".join(self._notes(lines, has_intervals=has_intervals))
-        return Table(
+        return ReportTable(
             title, [INDICATOR, _CHARACTERISTIC], [*stacked, "p"], lines, stacked=stacked, note=note
         )
 
@@ -179,7 +179,7 @@ class Characteristics:
                 "merged with another, or it is a median, which is not pooled."
             )
 
-    def _size(self, group: _Group) -> Value:
+    def _size(self, group: _Group) -> CellValue:
         """Those who answered a question that everyone is asked, and those who did not."""
         for question in self._questions:
             if question.where:
@@ -210,9 +210,9 @@ class Characteristics:
     ) -> Iterator[Line]:
         names = self._results.names
         title = names.with_denominator(names.title(question.name), question)
-        labels: dict[str, Value] = {INDICATOR: title}
+        labels: dict[str, CellValue] = {INDICATOR: title}
         asked = [group for group in groups if not group.subgroup or (self._by,) in question.by]
-        missing: dict[str, Value] = {}
+        missing: dict[str, CellValue] = {}
         for at, topic in enumerate(self._topics(question)):
             rows = {group.heading: row for group in groups if (row := self._row(group, topic))}
             if not rows:
@@ -242,8 +242,8 @@ class Characteristics:
 
     def _quartiles(
         self, median: Topic, groups: Sequence[_Group], estimate: str
-    ) -> dict[str, Value]:
-        cells: dict[str, Value] = {}
+    ) -> dict[str, CellValue]:
+        cells: dict[str, CellValue] = {}
         for group in groups:
             low, high = (self._row(group, median._replace(part=part)) for part in QUARTILES)
             if low and high and low.has_numbers and high.has_numbers:

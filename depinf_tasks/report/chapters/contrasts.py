@@ -13,11 +13,11 @@ from depinf_tasks.report.layout import (
     ANSWER,
     SITE,
     WAVE,
+    CellValue,
     Chapter,
     Line,
     Picture,
-    Table,
-    Value,
+    ReportTable,
     known,
 )
 from depinf_tasks.report.order import in_order
@@ -74,7 +74,7 @@ def comparisons(results: Results) -> Chapter:
     for question in results.study.questions:
         lines = []
         for row in results.latest(question, "comparisons"):
-            cells: dict[str, Value] = {
+            cells: dict[str, CellValue] = {
                 ANSWER: names.answer(row.topic),
                 "Comparison": names.group(row.topic),
                 "N": known(row.n, "count"),
@@ -87,7 +87,9 @@ def comparisons(results: Results) -> Chapter:
             )
             lines.append(_with_note(line, _ALSO_IN_A_MODEL) if is_twice else line)
         labels, about = [SITE, WAVE, "Comparison", ANSWER], names.denominator(question)
-        tables.append(Table(names.title(question.name), labels, ["N", heading, "p"], lines, about))
+        tables.append(
+            ReportTable(names.title(question.name), labels, ["N", heading, "p"], lines, about)
+        )
     intro = (
         "Differences of percentages are in percentage points (pp). Each p belongs to its own "
         "interval, so a ratio and a difference of the same groups can have different ones."
@@ -113,7 +115,7 @@ def models(results: Results) -> Chapter:
         ]
         title = f"{results.names.title(question.name)}: {MEASURES[family_of(question)]}s"
         labels, about = [SITE, WAVE, "Covariate", "Level"], results.names.denominator(question)
-        tables.append(Table(title, labels, figures, lines, about, {"Unadjusted p": "sheet"}))
+        tables.append(ReportTable(title, labels, figures, lines, about, {"Unadjusted p": "sheet"}))
     intro = (
         "An adjusted figure allows for the model's other covariates. An unadjusted one does not, "
         "but has the same people and weights. The tests are the model's own, so they can differ "
@@ -157,7 +159,7 @@ def _terms(
     for block, row in ((rows, row) for rows in blocks for row in rows):
         topic, levels = row.topic, levels_compared(row)
         unadjusted = by_topic.get(topic._replace(part="crude term"))
-        labels: dict[str, Value] = {"Covariate": names.column(topic.covariate) or "Intercept"}
+        labels: dict[str, CellValue] = {"Covariate": names.column(topic.covariate) or "Intercept"}
         size = {"N": known(row.n, "count")} if row.n != people_above else {}
         if levels and row is block[0]:
             cells = labels | dict.fromkeys(headings if unadjusted else [heading], "Reference")
@@ -191,11 +193,11 @@ def sensitivity(results: Results) -> Chapter:
         title, lines = results.names.title(question.name), []
         for row in results.latest(question):
             if points := varied.breakdown_of(row):
-                cells: dict[str, Value] = {"Estimate": _in_words(row.topic, results)}
+                cells: dict[str, CellValue] = {"Estimate": _in_words(row.topic, results)}
                 cells |= dict(zip(headings, map(breakdown, points), strict=True))
                 is_detail = not row.topic.is_of_everyone or _is_detail(row, results)
                 lines.append(Line(results.place(row.key.place) | cells, is_detail=is_detail))
-        tables.append(Table(title, [SITE, WAVE, "Estimate"], headings, lines))
+        tables.append(ReportTable(title, [SITE, WAVE, "Estimate"], headings, lines))
         if len(pictures) < _MOST_SENSITIVITY_PLOTS:
             own = [
                 row

@@ -7,7 +7,16 @@ from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.tables import POOLED
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.report.chapters.indicators import main_rows
-from depinf_tasks.report.layout import INDICATOR, SITE, WAVE, Chapter, Line, Table, Value, known
+from depinf_tasks.report.layout import (
+    INDICATOR,
+    SITE,
+    WAVE,
+    CellValue,
+    Chapter,
+    Line,
+    ReportTable,
+    known,
+)
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
@@ -60,7 +69,7 @@ def recruitment(results: Results) -> Chapter:
         notes.append("Coupons are counted only where the data list them.")
     if any(map(_has_more_recruits_than_coupons, summaries)):
         notes.append("A coupon that was used more than once counts as one returned coupon.")
-    table = Table(RECRUITMENT, [SITE, WAVE], [*_COUNTS.values(), _RATE], lines)
+    table = ReportTable(RECRUITMENT, [SITE, WAVE], [*_COUNTS.values(), _RATE], lines)
     return Chapter(RECRUITMENT, [table], " ".join(notes))
 
 
@@ -69,7 +78,7 @@ def _has_more_recruits_than_coupons(counts: Mapping[str, int]) -> bool:
     return counts.get("coupons_returned", recruits) < recruits
 
 
-def _counts(record: SiteWaveRecord) -> dict[str, Value]:
+def _counts(record: SiteWaveRecord) -> dict[str, CellValue]:
     counts = dict(record.summary)
     if "excluded" in counts or not _may_have_excluded(record):
         counts.setdefault("excluded", 0)
@@ -114,11 +123,11 @@ def design(results: Results) -> Chapter:
         line.cells[heading] for line in lines for heading in (_DESIGN_EFFECT, *_RATIOS.values())
     )
     note = "" if all(expected) else _WHY_BLANK
-    table = Table(_DESIGN, [INDICATOR, SITE, WAVE], figures, lines, note=note)
+    table = ReportTable(_DESIGN, [INDICATOR, SITE, WAVE], figures, lines, note=note)
     return Chapter(_DESIGN, [table], _ABOUT_THE_DESIGN)
 
 
-def _design_effects(row: Row) -> dict[str, Value]:
+def _design_effects(row: Row) -> dict[str, CellValue]:
     """With no cases, or nothing but cases, there is no variance to compare."""
     cells = {_DESIGN_EFFECT: known(row.design_effect, "plain")}
     is_binomial = METHODS[row.key.method].shape is not None

@@ -15,11 +15,11 @@ from depinf_tasks.report.layout import (
     CASES_OF_PEOPLE,
     SITE,
     WAVE,
+    CellValue,
     Chapter,
     Line,
     Medium,
-    Table,
-    Value,
+    ReportTable,
     known,
 )
 from depinf_tasks.report.order import in_order
@@ -35,7 +35,7 @@ _MANY_SITES = 12
 
 def sections(results: Results, shown_already: Collection[str]) -> Iterator[Chapter]:
     """Only the workbook repeats the questions that are ``shown_already``."""
-    by_section: defaultdict[str | None, list[Table]] = defaultdict(list)
+    by_section: defaultdict[str | None, list[ReportTable]] = defaultdict(list)
     for question in results.study.questions:
         if rows := results.latest(question, "indicators"):
             table = _by_site_and_subgroup(question, rows, results)
@@ -55,7 +55,7 @@ def title_of(question: Question, rows: list[Row], results: Results) -> str:
     return f"{title}, {measure}" if title.endswith(")") else f"{title} ({measure})"
 
 
-def crude_and_weighted(row: Row, results: Results) -> dict[str, Value]:
+def crude_and_weighted(row: Row, results: Results) -> dict[str, CellValue]:
     cells = {
         CASES_OF_PEOPLE: cell.fraction(row),
         MISSING: cell.missing(row),
@@ -74,7 +74,7 @@ def main_rows(rows: Iterable[Row]) -> list[Row]:
     return [row for row in rows if not row.topic.part]
 
 
-def _by_site_and_subgroup(question: Question, latest: list[Row], results: Results) -> Table:
+def _by_site_and_subgroup(question: Question, latest: list[Row], results: Results) -> ReportTable:
     by_key = {(row.site, row.topic): row for row in latest}
     rows = main_rows(latest)
     lines = list[Line]()
@@ -109,4 +109,4 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
     ]
     only: dict[str, Medium] = {_PEOPLE: "sheet"}
     title, about = title_of(question, rows, results), results.names.denominator(question)
-    return Table(title, [SITE, WAVE, _GROUP, ANSWER], figures, lines, about, only)
+    return ReportTable(title, [SITE, WAVE, _GROUP, ANSWER], figures, lines, about, only)

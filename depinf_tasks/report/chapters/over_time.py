@@ -14,7 +14,7 @@ from depinf_tasks.report.layout import (
     Chapter,
     Line,
     Picture,
-    Table,
+    ReportTable,
     known,
 )
 from depinf_tasks.report.order import in_order
@@ -26,7 +26,7 @@ _MOST_FOREST_PLOTS = 2
 
 
 def trends(results: Results) -> Chapter:
-    tables, pictures = list[Table](), list[Picture]()
+    tables, pictures = list[ReportTable](), list[Picture]()
     if len(results.waves) < 2:
         return Chapter("Trends", [])
     for question in results.study.questions:
@@ -62,7 +62,9 @@ def _intro(results: Results) -> Iterator[str]:
         yield "No trend was tested, since the study does not say that its waves are independent."
 
 
-def _over_the_waves(question: Question, title: str, rows: list[Row], results: Results) -> Table:
+def _over_the_waves(
+    question: Question, title: str, rows: list[Row], results: Results
+) -> ReportTable:
     """A change stands beside its later wave, and a trend on a line of its own below them."""
     changes = {(row.key.place, row.topic): row for row in rows if len(row.key.waves) == 2}
     is_pooled = any(row.site == POOLED for row in rows)
@@ -81,7 +83,7 @@ def _over_the_waves(question: Question, title: str, rows: list[Row], results: Re
         beside = [_without_own_marks(tested)] if tested and not is_trend else []
         lines.append(results.line(row, cells, *beside, is_detail=is_detail))
     about = results.names.denominator(question)
-    return Table(
+    return ReportTable(
         title, [SITE, ANSWER, WAVE], [CASES_OF_PEOPLE, estimate, change, "p"], lines, about
     )
 

@@ -11,11 +11,11 @@ from depinf_tasks.report.layout import (
     INDICATOR,
     SITE,
     WAVE,
+    CellValue,
     Chapter,
     Line,
     Picture,
-    Table,
-    Value,
+    ReportTable,
     known,
 )
 from depinf_tasks.report.plots.cascade import TARGET, Bar, cascade_plot
@@ -58,7 +58,9 @@ def key_results(results: Results) -> Chapter:
             caption = f"{title}, by site, with {results.level} intervals"
             pictures.append(Picture(caption, forest_plot(rows, results.dated_site)))
     figures = [CASES_OF_PEOPLE, MISSING, "Crude", "Weighted", results.interval, _NAIVE]
-    table = Table("Key results", [INDICATOR, SITE, WAVE], figures, lines, only={_NAIVE: "page"})
+    table = ReportTable(
+        "Key results", [INDICATOR, SITE, WAVE], figures, lines, only={_NAIVE: "page"}
+    )
     return Chapter("Key results", [table], pictures=pictures)
 
 
@@ -73,7 +75,7 @@ def cascade(results: Results) -> Chapter:
         for row in results.wholes(step):
             title, other = results.names.title(step.name), overall.get(row.site)
             is_repeated = other is row and step is not results.steps[0]
-            cells: dict[str, Value] = {"Step": title, CASES_OF_PEOPLE: cell.fraction(row)}
+            cells: dict[str, CellValue] = {"Step": title, CASES_OF_PEOPLE: cell.fraction(row)}
             cells |= {
                 own: "" if is_repeated else cell.with_limits(row),
                 of_all: cell.with_limits(other),
@@ -83,7 +85,7 @@ def cascade(results: Results) -> Chapter:
             by_site.setdefault(results.dated_site(row), []).append(Bar(title, other))
     among = results.names.denominator(results.steps[0])
     every_line = [line for of_site in lines.values() for line in of_site]
-    table = Table(
+    table = ReportTable(
         "Care cascade", [SITE, WAVE, "Step"], [CASES_OF_PEOPLE, own, of_all], every_line, among
     )
     targets = [f"{TARGET**step:.0%}" for step in range(1, len(results.steps) + 1)]
@@ -124,13 +126,13 @@ def population_sizes(results: Results) -> Chapter:
                 numbers.append(line._replace(bar=None))
     labels = [INDICATOR, SITE, WAVE]
     tables = [
-        Table(
+        ReportTable(
             "Population size by multiplier",
             labels,
             ["Known count", CASES_OF_PEOPLE, heading],
             sizes,
         ),
-        Table(
+        ReportTable(
             "People with each outcome, at the stated population sizes",
             labels,
             [POPULATION, heading],
@@ -145,7 +147,7 @@ def population_sizes(results: Results) -> Chapter:
     return Chapter("Numbers of people", [table for table in tables if table.lines], intro)
 
 
-def population_of(row: Row, results: Results) -> Value:
+def population_of(row: Row, results: Results) -> CellValue:
     """The size that the study states for the row's site, or for all the sites that it pools."""
     sites = row.key.sites or (row.site,)
     sizes = [results.study.population_of(site, row.key.waves[-1]) for site in sites]

@@ -8,7 +8,16 @@ from depinf_schemas.questions import Indicator
 from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.overview import POPULATION, population_of
-from depinf_tasks.report.layout import INDICATOR, SITE, WAVE, Chapter, Line, Table, Value, known
+from depinf_tasks.report.layout import (
+    INDICATOR,
+    SITE,
+    WAVE,
+    CellValue,
+    Chapter,
+    Line,
+    ReportTable,
+    known,
+)
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
 
@@ -45,7 +54,9 @@ def chapter(results: Results) -> Chapter:
     stacked = {f"{group}, {part}": (group, part) for group in order for part in _PARTS}
     labels, figures = [INDICATOR, SITE, WAVE], [*stacked, POPULATION]
     note = " ".join(_notes(sex, age, results))
-    table = Table("UNAIDS", labels, figures, lines, media=["sheet"], stacked=stacked, note=note)
+    table = ReportTable(
+        "UNAIDS", labels, figures, lines, media=["sheet"], stacked=stacked, note=note
+    )
     return Chapter("UNAIDS", [table])
 
 
@@ -110,7 +121,7 @@ def _lines(
             groups[group] = None
     lines = []
     for rows in by_site.values():
-        cells: dict[str, Value] = {INDICATOR: results.names.title(indicator.name)}
+        cells: dict[str, CellValue] = {INDICATOR: results.names.title(indicator.name)}
         for group, row in rows.items():
             counts = known(row.numerator, "count"), known(row.n, "count")
             values = *counts, cell.estimate(row), cell.limits(row)

@@ -20,7 +20,7 @@ from depinf_tasks.report.formats.word_tables import (
     run_xml,
     table_xml,
 )
-from depinf_tasks.report.layout import Chapter, Picture, Report, Table
+from depinf_tasks.report.layout import Chapter, Picture, Report, ReportTable
 from depinf_tasks.report.plots.canvas import as_png
 
 # Past this, single sites' subgroups are left to the workbook.
@@ -93,7 +93,7 @@ class _Writer:
             lines[0]._p[-1].addprevious(_in_a_run(part))
         lines[-1]._p.append(_in_a_run(_field_mark("end")))
 
-    def chapter(self, chapter: Chapter, *, has_details: bool) -> list[Table]:
+    def chapter(self, chapter: Chapter, *, has_details: bool) -> list[ReportTable]:
         self.heading(chapter.title)
         if chapter.intro:
             self.add(chapter.intro).paragraph_format.keep_with_next = True

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from depinf_schemas.tables import LABELS, TOPIC
 from depinf_tasks.publish.release import Release
-from depinf_tasks.report.layout import Chapter, Line, Report, Table
+from depinf_tasks.report.layout import Chapter, Line, Report, ReportTable
 from depinf_tasks.report.plots.canvas import as_svg
 from depinf_tasks.report.plots.recruitment import RecruitmentPlots
 from depinf_tasks.results.names import Names
@@ -39,8 +39,8 @@ _templates.globals.update(number=number, as_svg=as_svg)
 
 
 class _Shown(NamedTuple):
-    table: Table
-    folded: Table | None
+    table: ReportTable
+    folded: ReportTable | None
     """The same with every line, if the first leaves some out."""
 
 
@@ -70,7 +70,7 @@ def _tables(chapter: Chapter, length: int) -> Iterator[_Shown]:
             )
 
 
-def _rows(table: Table, report: Report) -> Iterator[str]:
+def _rows(table: ReportTable, report: Report) -> Iterator[str]:
     """As HTML. The template would take several times as long over tens of thousands of them."""
     has_bars = any(line.bar for line in table.lines)
     is_crowded = len(table.figures) > _MOST_FIGURES_IN_ONE_LINE

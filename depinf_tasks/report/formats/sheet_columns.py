@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from depinf_tasks.report.layout import DENOMINATOR, Fraction, Line, Report, Table, Value
+from depinf_tasks.report.layout import DENOMINATOR, CellValue, Fraction, Line, Report, ReportTable
 from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.numbers import Limits, Number, WithLimits
 
-Cell = str | Number
+SheetCell = str | Number
 # Widths are in letters. A page holds so many at full size, with a little room to spare.
 _FULL_SIZE = 128
 # Labels and figures that are wider than this would be too small to read on one page.
@@ -17,17 +17,17 @@ _MOST_ON_A_PAGE = 190
 _NARROWEST, _WIDEST, _WIDEST_REMARK = 9, 48, 28
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     heading: str
-    cells: Sequence[Cell]
+    cells: Sequence[SheetCell]
     is_text: bool
     width: int
     group: str = ""
     """Neighbours of one group are printed on one page."""
 
 
-class Sheet(NamedTuple):
-    columns: Sequence[Column]
+class SheetLayout(NamedTuple):
+    columns: Sequence[SheetColumn]
     repeated: int
     """So many of the first columns are on every printed page."""
     breaks: Sequence[int] = ()
@@ -42,7 +42,7 @@ class Sheet(NamedTuple):
         return min(max(100 * _FULL_SIZE // widest, 10), 100)
 
 
-def as_sheet(table: Table, lines: Sequence[Line], report: Report) -> Sheet:
+def as_sheet(table: ReportTable, lines: Sequence[Line], report: Report) -> SheetLayout:
     """If it needs several pages across, the marks stand beside the labels, to be on each page."""
     labels = [_of_text(heading, _texts(heading, lines)) for heading in table.labels]
     rest = list(_figures(table, lines))
@@ -55,11 +55,13 @@ def as_sheet(table: Table, lines: Sequence[Line], report: Report) -> Sheet:
         spare = max(_WIDEST - _width([*labels, marks]), 0)
         repeated = [labels[0]._replace(width=labels[0].width + spare), *labels[1:], marks]
         if breaks := sorted(_breaks(figures, _MOST_ON_A_PAGE - _width(repeated))):
-            return Sheet([*repeated, *rest], len(repeated), [len(repeated) + at for at in breaks])
-    return Sheet([*labels, *rest, marks], len(labels))
+            return SheetLayout(
+                [*repeated, *rest], len(repeated), [len(repeated) + at for at in breaks]
+            )
+    return SheetLayout([*labels, *rest, marks], len(labels))
 
 
-def _breaks(figures: Sequence[Column], room: int) -> Iterator[int]:
+def _breaks(figures: Sequence[SheetColumn], room: int) -> Iterator[int]:
     """Between groups only. Pages fill from the last, since p belongs to the groups before it."""
     at, used = len(figures), 0
     for _, same in groupby(reversed(figures), lambda column: column.group):
@@ -70,7 +72,7 @@ def _breaks(figures: Sequence[Column], room: int) -> Iterator[int]:
         at, used = at - len(group), used + _width(group)
 
 
-def _figures(table: Table, lines: Sequence[Line]) -> Iterator[Column]:
+def _figures(table: ReportTable, lines: Sequence[Line]) -> Iterator[SheetColumn]:
     """A column that is in no group, such as p, stays with the one before it."""
     group = ""
     for heading in table.figures:
@@ -82,10 +84,10 @@ def _figures(table: Table, lines: Sequence[Line]) -> Iterator[Column]:
         parts = list(map(_parts, values))
         for at, name in enumerate(_headings(heading, set(map(type, values)), group)):
             cells = [own[at] if at < len(own) else "" for own in parts]
-            yield Column(name, cells, False, _width_of_figures(name, cells), group)
+            yield SheetColumn(name, cells, False, _width_of_figures(name, cells), group)
 
 
-def _parts(value: Value) -> Sequence[Cell]:
+def _parts(value: CellValue) -> Sequence[SheetCell]:
     if isinstance(value, str | Number):
         return [value]
     if isinstance(value, Fraction):
@@ -112,12 +114,12 @@ def _causes(line: Line) -> str:
     return ", ".join(EXPLANATIONS[cause].name for cause in dict.fromkeys(line.causes))
 
 
-def _of_text(heading: str, texts: Sequence[str], widest: int = _WIDEST) -> Column:
+def _of_text(heading: str, texts: Sequence[str], widest: int = _WIDEST) -> SheetColumn:
     longest = max(map(len, [heading, *texts]))
-    return Column(heading, texts, True, min(max(longest + 3, _NARROWEST), widest))
+    return SheetColumn(heading, texts, True, min(max(longest + 3, _NARROWEST), widest))
 
 
-def _width_of_figures(heading: str, cells: Sequence[Cell]) -> int:
+def _width_of_figures(heading: str, cells: Sequence[SheetCell]) -> int:
     """A heading wraps between its words, but a number that does not fit is shown as ####."""
     numbers = [cell for cell in cells if isinstance(cell, Number) and math.isfinite(cell.value)]
     sizes = [abs(number.value) for number in numbers]
@@ -128,5 +130,5 @@ def _width_of_figures(heading: str, cells: Sequence[Cell]) -> int:
     return min(max(max(map(len, texts), default=0) + 2, _NARROWEST), _WIDEST)
 
 
-def _width(columns: Sequence[Column]) -> int:
+def _width(columns: Sequence[SheetColumn]) -> int:
     return sum(column.width for column in columns)

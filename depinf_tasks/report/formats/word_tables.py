@@ -8,7 +8,7 @@ from docx.oxml.ns import nsdecls
 
 from depinf_tasks.common.text import printable
 from depinf_tasks.report.formats.word_widths import USUAL_POINTS, fitted_columns
-from depinf_tasks.report.layout import Report, Table
+from depinf_tasks.report.layout import Report, ReportTable
 
 CELL, FIGURE, SUBHEADING = "Table Text", "Table Figure", "Table Subheading"
 _RULE = 'w:val="single" w:sz="6" w:space="0" w:color="1F4E79"'
@@ -38,7 +38,7 @@ _UNBROKEN, _KEPT_LINES = 22, 3
 _MINUS = re.compile(r"-(?=[\d∞])")
 
 
-def table_xml(table: Table, report: Report, width: int) -> str:
+def table_xml(table: ReportTable, report: Report, width: int) -> str:
     texts = [
         (printed, [*printed.labels, *printed.figures, report.marks(printed.line)])
         for printed in table.texts()
@@ -83,7 +83,7 @@ def table_xml(table: Table, report: Report, width: int) -> str:
     )
 
 
-def _upper_headings(table: Table, size: str) -> str:
+def _upper_headings(table: ReportTable, size: str) -> str:
     cells = "".join(
         f'<w:tc><w:tcPr><w:gridSpan w:val="{columns}"/>{_UPPER_HEADING}</w:tcPr><w:p><w:pPr>'
         f'<w:pStyle w:val="{CELL.replace(" ", "")}"/><w:keepNext/><w:jc w:val="center"/></w:pPr>'

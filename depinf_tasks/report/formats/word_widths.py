@@ -35,7 +35,7 @@ Text = tuple[str, bool]
 """With whether it is bold."""
 
 
-class Columns(NamedTuple):
+class FittedColumns(NamedTuple):
     widths: list[int]
     points: float
     """The size of the type."""
@@ -45,7 +45,7 @@ class Columns(NamedTuple):
 
 def fitted_columns(
     headings: Sequence[str], lines: Sequence[tuple[Sequence[str], bool]], labels: int, total: int
-) -> Columns:
+) -> FittedColumns:
     """The first columns are the ``labels``. A line is its cells, and whether it is bold."""
     columns = [{(cells[at], is_bold) for cells, is_bold in lines} for at in range(len(headings))]
     stages = np.array(
@@ -57,7 +57,7 @@ def fitted_columns(
     widths = _filling(20 * points * stages, room)
     in_two_lines = np.flatnonzero(widths < 20 * points * stages[_LABELS_WRAP] - 1).tolist()
     in_two_lines = [at for at in in_two_lines if at >= labels]
-    return Columns([int(width) + _PADDING for width in widths], points, in_two_lines)
+    return FittedColumns([int(width) + _PADDING for width in widths], points, in_two_lines)
 
 
 def _filling(stages: FloatArray, room: int) -> FloatArray:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import xlsxwriter
 
 from depinf_tasks.common.text import printable
-from depinf_tasks.report.formats.sheet_columns import Column, Sheet, as_sheet
-from depinf_tasks.report.layout import Chapter, Report, Table
+from depinf_tasks.report.formats.sheet_columns import SheetColumn, SheetLayout, as_sheet
+from depinf_tasks.report.layout import Chapter, Report, ReportTable
 from depinf_tasks.results.numbers import MOST_DECIMALS, Number
 
 # Each states its condition, since a user's formula takes on the format of the cells that it uses.
@@ -121,7 +121,7 @@ class _Writer:
             sheet.write_url(at, 0, f"internal:'{name}'!A1")
             self._text(sheet, at, 0, title, font_color="#0563C1", underline=1)
 
-    def chapter(self, chapter: Chapter, name: str) -> Table:
+    def chapter(self, chapter: Chapter, name: str) -> ReportTable:
         [table] = chapter.seen_in("sheet", details=True)
         sheet, lines = self._sheet(name, table.title), table.lines[:_MOST_ROWS]
         laid_out = as_sheet(table, lines, self._report)
@@ -150,7 +150,7 @@ class _Writer:
             self._wrapped(sheet, row, footnote, across, font_size=9, font_color=_GREY)
         return table
 
-    def _header(self, sheet: Any, columns: Sequence[Column]) -> None:
+    def _header(self, sheet: Any, columns: Sequence[SheetColumn]) -> None:
         how = {"bold": True, "font_color": "white", "bg_color": _INK, "text_wrap": True}
         how |= {"left": 1, "left_color": "white"}
         for at, column in enumerate(columns):
@@ -164,7 +164,7 @@ class _Writer:
         sheet: Any,
         row: int,
         text: str,
-        across: Sequence[Column],
+        across: Sequence[SheetColumn],
         font_size: int,
         **how: object,
     ) -> None:
@@ -176,7 +176,7 @@ class _Writer:
         sheet.set_row(row, min(_LINE * size * lines + 2, _TALLEST))
         self._text(sheet, row, 0, text, text_wrap=True, font_size=font_size, **how)
 
-    def _line(self, sheet: Any, at: int, columns: Sequence[Column], styles: _Styles) -> None:
+    def _line(self, sheet: Any, at: int, columns: Sequence[SheetColumn], styles: _Styles) -> None:
         row, lines = _HEADER_ROW + 1 + at, 1
         for place, column in enumerate(columns):
             value = column.cells[at]
@@ -200,7 +200,7 @@ class _Writer:
             style() if is_first else None,
         )
 
-    def notes(self, tables: Sequence[Table]) -> None:
+    def notes(self, tables: Sequence[ReportTable]) -> None:
         report, sheet = self._report, self._sheet(_FIXED[1], "Notes and methods")
         sheet.set_column(0, 0, 4)
         sheet.set_column(1, 1, _WIDTH_OF_A_PARAGRAPH)
@@ -216,7 +216,7 @@ def _count_lines(text: str, width: int) -> int:
     return 1 if len(text) <= width else len(textwrap.wrap(text[:_MOST_LETTERS], width)) or 1
 
 
-def _under_a_paragraph(sheet: Sheet) -> Sequence[Column]:
+def _under_a_paragraph(sheet: SheetLayout) -> Sequence[SheetColumn]:
     """The columns that an introduction or a footnote spans. Each printed page has them all."""
     if sheet.breaks:
         return sheet.columns[: sheet.repeated]
@@ -224,7 +224,7 @@ def _under_a_paragraph(sheet: Sheet) -> Sequence[Column]:
     return sheet.columns[: sum(end <= _WIDTH_OF_A_PARAGRAPH for end in ends)]
 
 
-def _print_over_pages(sheet: Any, laid_out: Sheet) -> None:
+def _print_over_pages(sheet: Any, laid_out: SheetLayout) -> None:
     """Excel ignores page breaks when it fits a sheet to the paper, so this states the scale."""
     sheet.set_print_scale(laid_out.scale)
     sheet.set_v_pagebreaks(list(laid_out.breaks))

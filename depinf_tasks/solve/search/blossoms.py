@@ -24,20 +24,20 @@ class _Solution:
     chosen: FloatArray
 
     @property
-    def doubt(self) -> FloatArray:
+    def fractional(self) -> FloatArray:
         """How far each pair is from a whole number."""
         return np.minimum(self.chosen, 1 - self.chosen)
 
     def violated(self, inside: BoolArray) -> OddSet | None:
         """Give this set its best handles, and return it if its inequality is broken."""
         crossing = np.flatnonzero(inside[self.first] != inside[self.second])
-        doubt, is_handle = self.doubt[crossing], self.chosen[crossing] > 0.5
-        across = self.unused[inside].sum() + doubt.sum()
+        fractional, is_handle = self.fractional[crossing], self.chosen[crossing] > 0.5
+        across = self.unused[inside].sum() + fractional.sum()
         if (self.capacity[inside].sum() + is_handle.sum()) % 2 == 0:
             if not len(crossing):
                 return None
-            is_handle[doubt.argmax()] ^= True
-            across += 1 - 2 * doubt.max()
+            is_handle[fractional.argmax()] ^= True
+            across += 1 - 2 * fractional.max()
         if across > 1 - _LEAST_VIOLATION:
             return None
         handles = np.column_stack([self.first, self.second])[crossing[is_handle]]
@@ -88,7 +88,7 @@ def _odd_prefixes(solution: _Solution) -> Iterator[BoolArray]:
         )
 
     odd = (np.cumsum(solution.capacity) + across(np.rint(solution.chosen))) % 2 == 1
-    broken = odd & (np.cumsum(solution.unused) + across(solution.doubt) < 0.5)
+    broken = odd & (np.cumsum(solution.unused) + across(solution.fractional) < 0.5)
     interior = np.roll(broken, 1) & np.roll(broken, -1)
     for last in np.flatnonzero(broken & ~interior):
         yield np.arange(n) <= last
@@ -101,11 +101,11 @@ def _cut_tree_sets(solution: _Solution) -> Iterator[BoolArray]:
     """
     import networkx as nx  # Slow to import, and most solves never get here.
 
-    n, doubt = len(solution.capacity), solution.doubt
+    n, fractional = len(solution.capacity), solution.fractional
     graph: nx.Graph[int] = nx.Graph()
-    for edge in np.flatnonzero(doubt > INTEGRALITY):
+    for edge in np.flatnonzero(fractional > INTEGRALITY):
         ends = int(solution.first[edge]), int(solution.second[edge])
-        graph.add_edge(*ends, capacity=round(doubt[edge] / INTEGRALITY))
+        graph.add_edge(*ends, capacity=round(fractional[edge] / INTEGRALITY))
     for people in list(nx.connected_components(graph)):
         part = graph.subgraph(people).copy()
         for person in sorted(people):
