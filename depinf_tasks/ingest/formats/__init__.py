@@ -1,30 +1,58 @@
 """Open a file of any supported format, going by its content before its name."""
 
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from depinf_schemas.errors import DepinfError, InputError, StorageError
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.formats.delimited import open_delimited
 from depinf_tasks.ingest.formats.excel import open_xls, open_xlsx
 from depinf_tasks.ingest.formats.parquet import open_parquet
-from depinf_tasks.ingest.formats.r import R_SUFFIXES, open_r
-from depinf_tasks.ingest.formats.statistical import STATISTICAL, open_statistical
+from depinf_tasks.ingest.formats.r import open_r
+from depinf_tasks.ingest.formats.statistical import open_statistical
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import LoadedColumns, Source
 
-_SIGNATURES = {
-    b"PAR1": ".parquet",
-    b"\xd0\xcf\x11\xe0": ".xls",
-    b"$FL2": ".sav",
-    b"$FL3": ".sav",
-    b"<stata_dta>": ".dta",
-    b"HEADER RECORD*******LIB": ".xpt",
-}
-_UNSUPPORTED = (".ods", ".xlsb", ".numbers", ".json", ".pdf", ".feather")
+
+class FileFormat(NamedTuple):
+    name: str
+    """What messages call it. Unless ``is_known_by_name`` is false, this is the files' suffix."""
+    open: Callable[[Path, FileOptions, Collection[str]], Source]
+    """It is also given the names of the columns that are wanted."""
+    signatures: tuple[bytes, ...] = ()
+    """What its files start with."""
+    zip_member: str = ""
+    """For a format that is a zip archive, a file that every such archive holds."""
+    is_known_by_name: bool = True
+
+
+def _statistical(suffix: str, *signatures: bytes) -> FileFormat:
+    return FileFormat(suffix, partial(open_statistical, suffix), signatures)
+
+
+_PARQUET = FileFormat(".parquet", open_parquet, (b"PAR1",))
+_TEXT = FileFormat("text", open_delimited)
+# This is the only list of the formats. A file that is of none of them is read as text.
+FORMATS = (
+    _PARQUET,
+    # Many programs give the suffixes of Excel to plain text.
+    FileFormat(".xlsx", open_xlsx, zip_member="xl/workbook.xml", is_known_by_name=False),
+    FileFormat(".xls", open_xls, (b"\xd0\xcf\x11\xe0",), is_known_by_name=False),
+    _statistical(".dta", b"<stata_dta>"),
+    _statistical(".sav", b"$FL2", b"$FL3"),
+    _statistical(".por"),
+    _statistical(".sas7bdat"),
+    _statistical(".xpt", b"HEADER RECORD*******LIB"),
+    *(FileFormat(suffix, open_r) for suffix in (".rds", ".rdata", ".rda")),
+)
+# These are refused by name, unless one of the formats above takes them.
+_NOT_TEXT = (".ods", ".xlsb", ".numbers", ".json", ".pdf", ".feather")
+_LONGEST_SIGNATURE = 64
 
 
 def open_source(path: Path | Source, options: FileOptions, wanted: Collection[str]) -> Source:
@@ -32,51 +60,47 @@ def open_source(path: Path | Source, options: FileOptions, wanted: Collection[st
     if isinstance(path, Source):
         return path
     with _plain_errors("data"):
-        kind = _format_of(path)
-    with _plain_errors(kind):
-        if kind == ".parquet":
-            source = open_parquet(path)
-        elif kind in (".xlsx", ".xls"):
-            source = (open_xlsx if kind == ".xlsx" else open_xls)(path, options.sheet, wanted)
-        elif kind in R_SUFFIXES:
-            source = open_r(path, options.sheet, options.encoding)
-        elif kind in STATISTICAL:
-            source = open_statistical(path, kind, options.encoding, wanted)
-        else:
-            source = open_delimited(path, options, wanted)
+        file_format = _format_of(path)
+    with _plain_errors(file_format.name):
+        source = file_format.open(path, options, wanted)
     check_size(columns=len(source.header))
 
     def load(positions: Sequence[int]) -> LoadedColumns:
-        with _plain_errors(kind):
+        with _plain_errors(file_format.name):
             return source.load(positions)
 
     return replace(source, load=load)
 
 
-def _format_of(path: Path) -> str:
+def _format_of(path: Path) -> FileFormat:
     if path.is_dir():
-        return ".parquet"
+        return _PARQUET
     check_size(size=path.stat().st_size)
     with path.open("rb") as file:
-        start = file.read(32)
-    suffix = path.suffix.lower()
+        start = file.read(_LONGEST_SIGNATURE)
     if not start:
         raise InputError("The file is empty. Export or copy it again.")
-    for signature, kind in _SIGNATURES.items():
-        if start.startswith(signature):
-            return kind
-    if start.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as archive:
-            check_size(size=sum(member.file_size for member in archive.infolist()))
-            if "xl/workbook.xml" in archive.namelist():
-                return ".xlsx"
-    if suffix in _UNSUPPORTED:
+    members = _zip_members(path) if start.startswith(b"PK\x03\x04") else set()
+    for known in FORMATS:
+        if start.startswith(known.signatures) or known.zip_member in members:
+            return known
+    suffix = path.suffix.lower()
+    for known in FORMATS:
+        if known.is_known_by_name and known.name == suffix:
+            return known
+    if suffix in _NOT_TEXT:
         raise InputError(f"{suffix} files cannot be read. Save it as CSV, Parquet or .xlsx.")
-    return suffix if suffix in (".parquet", *STATISTICAL, *R_SUFFIXES) else "text"
+    return _TEXT
+
+
+def _zip_members(path: Path) -> set[str]:
+    with zipfile.ZipFile(path) as archive:
+        check_size(size=sum(member.file_size for member in archive.infolist()))
+        return set(archive.namelist()) - {""}
 
 
 @contextmanager
-def _plain_errors(kind: str) -> Iterator[None]:
+def _plain_errors(format_name: str) -> Iterator[None]:
     """Replace a reader's errors, which are of many types and may quote cells, with our own."""
     try:
         yield
@@ -90,6 +114,6 @@ def _plain_errors(kind: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno:
             raise StorageError(f"Reading failed: {error.strerror}.") from None
         raise InputError(
-            f"It is not a whole {kind} file: it may be damaged, cut short, or locked with a "
+            f"It is not a whole {format_name} file: it may be damaged, cut short, or locked with a "
             "password. Export or copy it again."
         ) from None

@@ -14,6 +14,7 @@ import numpy as np
 
 from depinf_schemas.errors import InputError, did_you_mean
 from depinf_schemas.findings import finding
+from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.formats.excel_extras import Oddities, filled_down, scan_xlsx
 from depinf_tasks.ingest.formats.grid import SAMPLE_ROWS, Row, header_index, open_grid, width
 from depinf_tasks.ingest.headers import matches, positions_of
@@ -22,7 +23,7 @@ from depinf_tasks.ingest.source import LoadedColumns, Source
 _Sheets = dict[str, Callable[[], Iterator[Row]]]
 
 
-def open_xlsx(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
+def open_xlsx(path: Path, options: FileOptions, wanted: Collection[str]) -> Source:
     import openpyxl  # Only this format pays for the import.
 
     content = path.read_bytes()
@@ -40,10 +41,10 @@ def open_xlsx(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
             return scan_xlsx(archive, name)
 
     sheets: _Sheets = {tab.title: partial(rows, tab.title) for tab in book.worksheets}
-    return _chosen(sheets, scan, sheet, wanted)
+    return _chosen(sheets, scan, options.sheet, wanted)
 
 
-def open_xls(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
+def open_xls(path: Path, options: FileOptions, wanted: Collection[str]) -> Source:
     import xlrd
 
     book = xlrd.open_workbook(str(path), logfile=io.StringIO(), formatting_info=True)
@@ -61,7 +62,9 @@ def open_xls(path: Path, sheet: str | None, wanted: Collection[str]) -> Source:
     def scan(name: str) -> Oddities:
         return Oddities([(left, top + 1, end) for top, end, left, _ in book[name].merged_cells])
 
-    return _chosen({name: partial(rows, name) for name in book.sheet_names()}, scan, sheet, wanted)
+    return _chosen(
+        {name: partial(rows, name) for name in book.sheet_names()}, scan, options.sheet, wanted
+    )
 
 
 def _as_text(value: object) -> str:

@@ -1,6 +1,6 @@
 """Parquet files, and folders of them partitioned as ``name=value``."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -9,11 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from depinf_schemas.errors import InputError
+from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import Column, LoadedColumns, Source, column_of
 
 
-def open_parquet(path: Path) -> Source:
+def open_parquet(path: Path, _options: FileOptions, _wanted: Collection[str]) -> Source:
     files = _files_in(path) if path.is_dir() else [path]
     check_size(size=sum(file.stat().st_size for file in files))
     footers = [pq.read_metadata(file) for file in files]

@@ -5,7 +5,7 @@ Only the columns in use are converted, so nothing else in the file can get in th
 
 import warnings
 import zoneinfo
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -30,7 +30,6 @@ from depinf_tasks.ingest.source import (
     column_of,
 )
 
-R_SUFFIXES = (".rds", ".rdata", ".rda")
 _DEEPEST_LIST = 3
 
 
@@ -100,10 +99,11 @@ class _Object:
         return texts
 
 
-def open_r(path: Path, name: str | None, encoding: str | None) -> Source:
-    """``name`` chooses among the data frames of an .RData file or a list."""
+def open_r(path: Path, options: FileOptions, _wanted: Collection[str]) -> Source:
+    """``options.sheet`` chooses among the data frames of an .RData file or a list."""
     import rdata  # Only this format pays for the import.
 
+    name, encoding = options.sheet, options.encoding
     size = 0
     with unpacked(path) as raw:
         while block := raw.read(1024**2):

@@ -14,13 +14,14 @@ import pyarrow.compute as pc
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import finding
+from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.dates import clock_of
 from depinf_tasks.ingest.formats.text import code_page
 from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import LoadedColumns, Source, column_of
 
-STATISTICAL = {
+_READERS = {
     ".dta": "read_dta",
     ".sav": "read_sav",
     ".por": "read_por",
@@ -30,15 +31,18 @@ STATISTICAL = {
 
 
 def open_statistical(
-    path: Path, kind: str, encoding: str | None, wanted: Collection[str]
+    kind: str, path: Path, options: FileOptions, wanted: Collection[str]
 ) -> Source:
+    """``kind`` is the format's suffix."""
     import pyreadstat  # Only these formats pay for the import.
 
-    read = partial(getattr(pyreadstat, STATISTICAL[kind]), str(path))
-    if encoding and kind != ".por":
-        read = partial(read, encoding=encoding)
+    read = partial(getattr(pyreadstat, _READERS[kind]), str(path))
+    if options.encoding and kind != ".por":
+        read = partial(read, encoding=options.encoding)
     elif kind == ".dta" and not _is_unicode(path, read):
-        return _recoded(open_statistical(path, kind, "latin1", wanted), wanted)
+        return _recoded(
+            open_statistical(kind, path, FileOptions(encoding="latin1"), wanted), wanted
+        )
     _, about = read(metadataonly=True)
     check_size(rows=about.number_rows or 0, columns=about.number_columns)
     if kind == ".xpt" and path.stat().st_size % 80:
