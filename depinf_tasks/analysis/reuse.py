@@ -11,18 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
+from depinf_schemas.analysis import UNCONDITIONAL
 from depinf_schemas.keys import Topic
-from depinf_schemas.questions import PRESENTATION, Multiplier, Question
-from depinf_schemas.sizes import size_at
+from depinf_schemas.questions import Question
+from depinf_schemas.reach import Reach
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.analysis.shares import steps_of
 from depinf_tasks.common.version import product_version
 from depinf_tasks.graph import Survey
 
-# The settings that reach a row only through its own question.
-OF_SINGLE_QUESTIONS = {*QUESTIONS, "labels", "cascade", "bands", "characteristics_by"}
 _BITS_OF_SALT = 80
 
 
@@ -101,10 +99,18 @@ def _hashed(parts: Iterable[bytes]) -> str:
 
 def _of_the_site_wave(planner: Planner) -> Iterator[bytes]:
     survey = planner.survey
-    settings = planner.analysis.analysis_for(survey.site, survey.wave)
-    yield settings.model_dump_json(exclude=OF_SINGLE_QUESTIONS).encode()
+    # The last two kinds are hashed by their effects: the people below, and each question.
+    apart = (
+        Reach.PRESENTATION,
+        Reach.OPERATION,
+        Reach.COMBINING,
+        Reach.PREPARATION,
+        Reach.PER_QUESTION,
+    )
+    yield planner.analysis.at(survey.site, survey.wave).text_to_hash(without=apart).encode()
     yield f"{product_version()}\0{survey.site}\0{survey.wave}".encode()
     yield survey.fingerprint
+    yield repr(survey.flags_of_bounds).encode()
     parent = survey.forest.parent if survey.forest else None
     for array in (survey.degree, survey.bound, survey.weight_degree, survey.ties, parent):
         yield b"" if array is None else array.tobytes()
@@ -113,9 +119,7 @@ def _of_the_site_wave(planner: Planner) -> Iterator[bytes]:
 def _of_question(question: Question, planner: Planner) -> Iterator[bytes]:
     survey, analysis = planner.survey, planner.analysis
     yield type(question).__name__.encode()
-    yield question.model_dump_json(exclude={"count", *PRESENTATION}).encode()
-    if isinstance(question, Multiplier):
-        yield str(size_at(question.count, survey.site, survey.wave)).encode()
+    yield question.at(survey.site, survey.wave).text_to_hash(without=(Reach.PRESENTATION,)).encode()
     yield repr(list(map(analysis.bands.get, analysis.columns_split_by(question)))).encode()
     for use in analysis.uses_of(question):
         values = survey.values[use]

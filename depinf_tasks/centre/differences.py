@@ -10,7 +10,6 @@ from functools import cached_property
 from depinf_schemas.questions import (
     INCIDENTAL,
     Indicator,
-    Multiplier,
     Question,
     Weighted,
 )
@@ -33,9 +32,7 @@ class Differences:
     @cached_property
     def questions(self) -> dict[str, tuple[Question, Question | None]]:
         """Each of the centre's, and the site's of the same name."""
-        ours, theirs = (
-            study.analysis_for(*self.key).questions for study in (self.centre, self.site)
-        )
+        ours, theirs = (study.at(*self.key).questions for study in (self.centre, self.site))
         by_name = {question.name: question for question in theirs}
         return {question.name: (question, by_name.get(question.name)) for question in ours}
 
@@ -58,12 +55,14 @@ class Differences:
         if type(ours) is not type(theirs):
             yield "the kind of question"
             return
-        one, other = (question.model_dump(exclude=INCIDENTAL) for question in (ours, theirs))
+        one, other = (question.without(*INCIDENTAL) for question in (ours, theirs))
         yield from (key for key in one if one[key] != other[key])
         if self.centre.level != self.site.level:
             yield "level"
-        if isinstance(ours, Multiplier) and isinstance(theirs, Multiplier):
-            yield from [] if ours.count in (None, theirs.count) else ["count"]
+        # The centre need not know each site's own numbers.
+        yield from (
+            key for key, size in ours.sizes.items() if size not in (None, theirs.sizes[key])
+        )
         referred = self.centre.columns_split_by(ours)
         if any(self.centre.bands.get(column) != self.site.bands.get(column) for column in referred):
             yield "bands"

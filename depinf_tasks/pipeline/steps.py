@@ -3,12 +3,9 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
-from depinf_schemas.questions import PRESENTATION
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.reuse import Earlier
@@ -25,14 +22,6 @@ from depinf_tasks.pipeline.outcomes import Solved, now
 from depinf_tasks.pipeline.site_wave import aggregates_of, planned
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.system.storage import Credentials
-
-# These say where files are and how results are shown, so they change no row.
-_EXCLUDED_FROM_HASH: dict[str, Any] = {
-    "joins": {"__all__": {"input", "query", "connection"}},
-    "labels": True,
-    "characteristics_by": True,
-    **{key: {"__all__": PRESENTATION} for key in QUESTIONS},
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,11 +44,8 @@ class Assembled:
 
 
 def settings_hash(study: Study, key: Place) -> str:
-    """A hash of one site-wave's settings. A change for another site does not alter it."""
-    parts = study.reading_for(*key).without_people(), study.analysis_for(*key)
-    text = "".join(part.model_dump_json(exclude=_EXCLUDED_FROM_HASH) for part in parts)
-    text += f"{study.labelled_slopes}{product_version()}"
-    return hashlib.sha256(text.encode()).hexdigest()
+    """Rows are reused only under the same settings, and by the same version."""
+    return hashlib.sha256(f"{study.settings_hash(*key)}{product_version()}".encode()).hexdigest()
 
 
 def read_file(

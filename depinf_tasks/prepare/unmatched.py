@@ -90,11 +90,12 @@ def _hint(name: str, known: Collection[str], used: Collection[str]) -> str:
 def _absent_places(settings: Estimation, places: Collection[Place]) -> Iterator[tuple[str, str]]:
     named: list[tuple[str, str | None, str | None]] = [
         *(("An override", override.site, override.wave) for override in settings.overrides),
-        *(("population", *place) for place in _places_in(settings.population)),
+        *((key, *place) for key, sizes in settings.sizes.items() for place in _places_in(sizes)),
         *(
-            (f"The count of {multiplier.name}", *place)
-            for multiplier in settings.multipliers
-            for place in _places_in(multiplier.count)
+            (f"The {key} of {question.name}", *place)
+            for question in settings.questions
+            for key, sizes in question.sizes.items()
+            for place in _places_in(sizes)
         ),
         *(("labels.sites", site, None) for site in settings.labels.sites if site != POOLED),
     ]

@@ -19,8 +19,9 @@ from depinf_schemas.questions import (
     Regression,
     Weighted,
 )
+from depinf_schemas.reach import Reach
 from depinf_schemas.shorthand import spelled_out
-from depinf_schemas.sizes import Sizes, size_at
+from depinf_schemas.sizes import PlacedSettings, Sizes, size_at
 from depinf_schemas.uses import ColumnUse
 
 Method = Literal[
@@ -37,6 +38,7 @@ Method = Literal[
 ]
 UNCONDITIONAL = ":unconditional"
 _CHARACTERISTICS = "characteristics"
+_Cuts = Annotated[tuple[float, ...], Field(min_length=1)]
 
 
 class Solver(Settings):
@@ -66,22 +68,20 @@ class Labels(Settings):
     sites: dict[Code, Name] = Field(default_factory=dict)
 
 
-class Analysis(Settings):
+class Analysis(PlacedSettings):
     """Everything that decides how one site-wave's people become result rows."""
 
-    indicators: tuple[Indicator, ...] = ()
-    regressions: tuple[Regression, ...] = ()
-    effects: tuple[Effect, ...] = ()
-    multipliers: tuple[Multiplier, ...] = ()
+    indicators: Annotated[tuple[Indicator, ...], Reach.PER_QUESTION] = ()
+    regressions: Annotated[tuple[Regression, ...], Reach.PER_QUESTION] = ()
+    effects: Annotated[tuple[Effect, ...], Reach.PER_QUESTION] = ()
+    multipliers: Annotated[tuple[Multiplier, ...], Reach.PER_QUESTION] = ()
     defaults: Defaults = Field(Defaults(), exclude=True)
-    labels: Labels = Labels()
-    cascade: NameList = ()
+    labels: Annotated[Labels, Reach.PRESENTATION] = Labels()
+    cascade: Annotated[NameList, Reach.PER_QUESTION] = ()
     """The indicators that are the steps of a care cascade, in order."""
-    characteristics_by: Name | None = None
+    characteristics_by: Annotated[Name | None, Reach.PRESENTATION] = None
     """A column whose groups stand side by side in the table of characteristics."""
-    bands: dict[Name, Annotated[tuple[float, ...], Field(min_length=1)]] = Field(
-        default_factory=dict
-    )
+    bands: Annotated[dict[Name, _Cuts], Reach.PER_QUESTION] = Field(default_factory=dict)
     """Where to cut a numeric column when it forms groups."""
     population: Sizes = None
     """The size of the hidden population: one number, or by site, or by site and wave."""
@@ -274,15 +274,13 @@ class Analysis(Settings):
     def population_of(self, site: str, wave: str | None = None) -> int | None:
         return size_at(self.population, site, wave)
 
-    def analysis_for(self, site: str, wave: str | None = None) -> "Analysis":
-        """These settings alone, with only one site-wave's population and counts."""
-        values: dict[str, Any] = {name: getattr(self, name) for name in Analysis.model_fields}
-        values["population"] = self.population_of(site, wave)
-        values["multipliers"] = tuple(
-            multiplier.model_copy(update={"count": size_at(multiplier.count, site, wave)})
-            for multiplier in self.multipliers
-        )
-        return Analysis.model_construct(**values)
+    def at(self, site: str, wave: str | None) -> Self:
+        """The same settings, with only one site-wave's sizes, in its questions too."""
+        questions = {
+            key: tuple(question.at(site, wave) for question in getattr(self, key))
+            for key in QUESTIONS
+        }
+        return self.model_copy(update=self.sizes_at(site, wave) | questions)
 
 
 # The study file's lists of questions, and the kind of question that each one holds.

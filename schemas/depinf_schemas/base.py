@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from depinf_schemas.errors import did_you_mean
+from depinf_schemas.reach import Reach, marked
 
 
 def _as_text(value: Any) -> Any:
@@ -77,3 +78,11 @@ class Settings(BaseModel):
             if unknown:
                 raise ValueError(f"{' '.join(unknown)} The keys here are: {', '.join(known)}.")
         return given
+
+    def without(self, *reaches: Reach) -> dict[str, Any]:
+        """The settings as plain data, apart from those that have one of these marks."""
+        return self.model_dump(mode="json", exclude=marked(type(self), *reaches))
+
+    def text_to_hash(self, *, without: tuple[Reach, ...]) -> str:
+        """Unlike ``fingerprint``, this keeps the order of a table's keys, which can matter."""
+        return self.model_dump_json(exclude=marked(type(self), *without))

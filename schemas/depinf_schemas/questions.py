@@ -8,14 +8,13 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from depinf_schemas.base import Code, Codes, Name, NameList, Settings, fingerprint, table_or_value
 from depinf_schemas.keys import WhatIf
-from depinf_schemas.sizes import Size, Sizes
+from depinf_schemas.reach import Reach, marked
+from depinf_schemas.sizes import PlacedSettings, Size, Sizes
 from depinf_schemas.uses import ColumnUse
 
 DEGREE_WEIGHTS = ("rds2", "ss")
-# These say how a question is shown, so changing them recomputes nothing.
-PRESENTATION = {"label", "section"}
-# These are not part of what a question asks.
-INCIDENTAL = {"name", "by", "compare", "sensitivity", "count", *PRESENTATION}
+# Settings with these marks are not part of what a question asks.
+INCIDENTAL = (Reach.PRESENTATION, Reach.WHICH_ROWS, Reach.BY_PLACE)
 
 
 class Range(Settings):
@@ -84,21 +83,21 @@ class Sensitivity(Settings):
         return list(dict.fromkeys(asked))
 
 
-class Question(Settings):
+class Question(PlacedSettings):
     """What every kind of question has."""
 
-    name: Name
+    name: Annotated[Name, Reach.WHICH_ROWS]
     outcome: Name
     """A column. A list of columns makes one question of each."""
-    label: Name | None = None
+    label: Annotated[Name | None, Reach.PRESENTATION] = None
     """What tables call it."""
-    section: Name | None = None
+    section: Annotated[Name | None, Reach.PRESENTATION] = None
     """The part of the report that it is in."""
     positive: Positive = ()
     """The codes, or the range, that count as 1, if not 1, yes, true or positive."""
     where: dict[Name, Wanted] = Field(default_factory=dict)
     """Who is in the denominator: those who meet every condition."""
-    sensitivity: Sensitivity | None = None
+    sensitivity: Annotated[Sensitivity | None, Reach.WHICH_ROWS] = None
 
     @property
     def definition(self) -> str:
@@ -106,7 +105,8 @@ class Question(Settings):
 
         Defaults are left out, so that a key added in a later version changes no definition.
         """
-        asked = self.model_dump(mode="json", exclude=INCIDENTAL, exclude_defaults=True)
+        incidental = marked(type(self), *INCIDENTAL)
+        asked = self.model_dump(mode="json", exclude=incidental, exclude_defaults=True)
         return fingerprint(type(self).__name__, asked)
 
     @property
@@ -142,9 +142,9 @@ class Indicator(Weighted):
     """Left out, a yes/no outcome gives a proportion and a numeric one a mean."""
     denominator: Name | None = None
     """A column: estimate the outcome's total over this column's total."""
-    by: Groupings = ()
+    by: Annotated[Groupings, Reach.WHICH_ROWS] = ()
     """Each entry gives subgroups: a column, or a list of columns to cross."""
-    compare: tuple[Comparison, ...] = ()
+    compare: Annotated[tuple[Comparison, ...], Reach.WHICH_ROWS] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -14,6 +14,7 @@ from depinf_schemas.databases import Connection
 from depinf_schemas.errors import did_you_mean
 from depinf_schemas.findings import ACCEPTABLE_ERRORS, FINDING_TYPES
 from depinf_schemas.names import column_key, for_column, is_same_place
+from depinf_schemas.reach import Reach
 
 T = TypeVar("T")
 Count = Annotated[int, Field(ge=0, le=10**15)]
@@ -104,11 +105,11 @@ class FileOptions(Settings):
 class Join(Settings):
     """Another file, or a query, with columns for the same people, such as laboratory results."""
 
-    input: str = ""
+    input: Annotated[str, Reach.OPERATION] = ""
     """A path or URL. It may hold {site} and {wave}."""
-    query: str = ""
+    query: Annotated[str, Reach.OPERATION] = ""
     """One SELECT, in place of input. {site} and {wave} in it are sent as parameters."""
-    connection: Connection | None = None
+    connection: Annotated[Connection | None, Reach.OPERATION] = None
     """The query's database, if not that of [source]."""
     on: Annotated[dict[Name, Name], Field(min_length=1)]
     """The column or columns to match on, or a table from the survey's names to this file's."""
@@ -212,24 +213,26 @@ def _merged(derive: dict[str, str], changes: dict[str, str]) -> dict[str, str]:
 class Reading(Settings):
     """Everything that decides how a file becomes people, degrees and ties."""
 
-    columns: Columns = Columns()
-    degree: Degree = Degree()
-    file: FileOptions = FileOptions()
-    rename: dict[Name, Name] = Field(default_factory=dict)
+    columns: Annotated[Columns, Reach.PREPARATION] = Columns()
+    degree: Annotated[Degree, Reach.PREPARATION] = Degree()
+    file: Annotated[FileOptions, Reach.PREPARATION] = FileOptions()
+    rename: Annotated[dict[Name, Name], Reach.PREPARATION] = Field(default_factory=dict)
     """From the study's name for a column to the files'."""
-    missing_codes: dict[Name, Codes] = Field(default_factory=dict)
+    missing_codes: Annotated[dict[Name, Codes], Reach.PREPARATION] = Field(default_factory=dict)
     """Values that mean missing, by column. "*" is every column but ids and coupons."""
-    types: dict[Name, ColumnType] = Field(default_factory=dict)
+    types: Annotated[dict[Name, ColumnType], Reach.PREPARATION] = Field(default_factory=dict)
     """What the files' columns hold. A table such as { yes = 1, no = 2 } labels their codes."""
-    detection_limits: dict[Name, DetectionLimits] = Field(default_factory=dict)
+    detection_limits: Annotated[dict[Name, DetectionLimits], Reach.PREPARATION] = Field(
+        default_factory=dict
+    )
     """By column, for laboratory results that do not state their limit."""
-    joins: tuple[Join, ...] = ()
-    include: Name | None = None
+    joins: Annotated[tuple[Join, ...], Reach.PREPARATION] = ()
+    include: Annotated[Name | None, Reach.PREPARATION] = None
     """An SQL condition: who is in the survey at all."""
-    derive: dict[Name, Name] = Field(default_factory=dict)
+    derive: Annotated[dict[Name, Name], Reach.PREPARATION] = Field(default_factory=dict)
     """New columns, as SQL expressions. Each may use those before it."""
-    findings: FindingPolicy = FindingPolicy()
-    overrides: tuple[Override, ...] = ()
+    findings: Annotated[FindingPolicy, Reach.PREPARATION] = FindingPolicy()
+    overrides: Annotated[tuple[Override, ...], Reach.PREPARATION] = ()
 
     def name_in_files(self, column: str) -> str:
         return for_column(self.rename, column) or column

@@ -1,11 +1,12 @@
 """Numbers of people that a study states: one for all, or by site, or by site and wave."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Discriminator, Field, Tag
 
-from depinf_schemas.base import Code, table_or_value
+from depinf_schemas.base import Code, Settings, table_or_value
 from depinf_schemas.names import for_place
+from depinf_schemas.reach import Reach, marked
 
 Size = Annotated[int, Field(gt=0, le=10**12)]
 _OfSite = Annotated[
@@ -15,6 +16,7 @@ _OfSite = Annotated[
 Sizes = Annotated[
     Annotated[dict[Code, _OfSite], Tag("<table>")] | Annotated[Size | None, Tag("<value>")],
     Discriminator(table_or_value),
+    Reach.BY_PLACE,
 ]
 
 
@@ -31,3 +33,21 @@ def sites_in(sizes: Sizes, wave: str | None = None) -> list[str]:
     """The sites that are named; with a ``wave``, those that have a size in it."""
     named = sizes if isinstance(sizes, dict) else {}
     return [site for site in named if wave is None or size_at(sizes, site, wave)]
+
+
+class PlacedSettings(Settings):
+    """Settings of which those of the type ``Sizes`` can differ by site and wave."""
+
+    @property
+    def sizes(self) -> dict[str, Sizes]:
+        """Those settings, by their keys."""
+        found = marked(type(self), Reach.BY_PLACE)
+        return {key: getattr(self, key) for key in found if found[key] is True}
+
+    def sizes_at(self, site: str, wave: str | None) -> dict[str, int | None]:
+        return {key: size_at(sizes, site, wave) for key, sizes in self.sizes.items()}
+
+    def at(self, site: str, wave: str | None) -> Self:
+        """The same settings, with only one site-wave's sizes."""
+        own = self.sizes_at(site, wave)
+        return self.model_copy(update=own) if own else self

@@ -14,9 +14,9 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.base import Name, NameList, Settings, TimeZone, fingerprint
 from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
-from depinf_schemas.questions import Multiplier, Weighted
+from depinf_schemas.questions import Weighted
+from depinf_schemas.reach import Reach
 from depinf_schemas.reading import Join, Reading
-from depinf_schemas.sizes import size_at
 from depinf_schemas.urls import require_no_secret_in
 
 CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
@@ -24,11 +24,6 @@ CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
 _BACKSLASH = "A backslash has a meaning of its own in TOML. Write paths with forward slashes."
 
 S = TypeVar("S", bound=Settings)
-
-_WHERE_AND_WHEN = {
-    *("input", "source", "combine", "edges", "output", "sink"),
-    *("schedule", "runner", "storage", "deadlines"),
-}
 
 
 class Change(Settings):
@@ -128,8 +123,7 @@ class Estimation(Reading, Analysis):
             cuts = filter(None, map(self.bands.get, self.columns_split_by(question)))
             rest = [*reading.recipe(columns), *cuts]
             rest += reading.declarations(columns)
-            if isinstance(question, Multiplier):
-                rest.append(size_at(question.count, site, wave))
+            rest += question.sizes_at(site, wave).values()
             found[question.name] = fingerprint(
                 question.definition, degrees, read, population, self.level, *rest
             )
@@ -142,23 +136,23 @@ class Study(Estimation):
     """A recurring study: its files, its questions and its schedule."""
 
     name: Name
-    label: Name | None = None
+    label: Annotated[Name | None, Reach.PRESENTATION] = None
     """The title of its reports."""
-    input: str = ""
+    input: Annotated[str, Reach.OPERATION] = ""
     """A path or URL. It may hold {site}, {wave} and *."""
-    source: Query | None = None
-    combine: NameList = ()
+    source: Annotated[Query | None, Reach.OPERATION] = None
+    combine: Annotated[NameList, Reach.OPERATION] = ()
     """In place of input: the outputs of sites that run the study themselves. They may hold *."""
-    edges: Name | None = None
+    edges: Annotated[Name | None, Reach.OPERATION] = None
     """The edge list that goes with each input file. It may hold {site} and {wave}."""
-    output: Name = "results"
-    sink: Sink | None = None
-    change: Change | None = None
-    pooling: Pooling | None = None
-    schedule: Schedule | None = None
-    runner: Runner = Runner()
-    storage: Storage = Storage()
-    deadlines: Deadlines = Deadlines()
+    output: Annotated[Name, Reach.OPERATION] = "results"
+    sink: Annotated[Sink | None, Reach.OPERATION] = None
+    change: Annotated[Change | None, Reach.COMBINING] = None
+    pooling: Annotated[Pooling | None, Reach.COMBINING] = None
+    schedule: Annotated[Schedule | None, Reach.OPERATION] = None
+    runner: Annotated[Runner, Reach.OPERATION] = Runner()
+    storage: Annotated[Storage, Reach.OPERATION] = Storage()
+    deadlines: Annotated[Deadlines, Reach.OPERATION] = Deadlines()
 
     @field_validator("joins")
     @classmethod
@@ -242,11 +236,17 @@ class Study(Estimation):
 
     def result_settings(self) -> dict[str, Any]:
         """The settings that decide what is published, as against where and when."""
-        settings = self.for_the_record().model_dump(mode="json", exclude=_WHERE_AND_WHEN)
-        for join in settings["joins"]:
-            del join["query"], join["connection"]
-            join["input"] = "-"
+        settings = self.for_the_record().without(Reach.OPERATION)
+        settings["joins"] = [{"input": "-"} | join for join in settings["joins"]]  # It needs one.
         return settings
+
+    def settings_hash(self, site: str, wave: str) -> str:
+        """Of all that one site-wave's rows rest on. A change for another site does not alter it."""
+        reading = self.reading_for(site, wave).without_people()
+        own = self.at(site, wave).model_copy(update=dict(reading))
+        text = own.text_to_hash(without=(Reach.PRESENTATION, Reach.OPERATION, Reach.COMBINING))
+        # Labels are presentation, but they can show that a covariate holds codes.
+        return fingerprint(text, self.labelled_slopes)
 
     def relative_to(self, folder: str) -> Self:
         """Resolve the study's paths from ``folder``, a path or URL."""

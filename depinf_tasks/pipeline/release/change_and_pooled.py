@@ -4,10 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from depinf_schemas.analysis import QUESTIONS
-from depinf_schemas.base import fingerprint
 from depinf_schemas.keys import Place
-from depinf_schemas.questions import PRESENTATION
+from depinf_schemas.reach import Reach
 from depinf_schemas.study import Study
 from depinf_tasks.combine.agreement import batches_of
 from depinf_tasks.combine.rows import combined_rows, in_published_order
@@ -15,8 +13,6 @@ from depinf_tasks.common.version import product_version
 from depinf_tasks.publish import Release
 from depinf_tasks.results.checks import checked
 
-# These reach combined rows only through their own question, or its rows. All other settings count.
-_NOT_SHARED = (*QUESTIONS, "labels", "bands")
 # These columns are filled in after combining.
 _EXCLUDED_FROM_HASH = ["study", "run_id", "label"]
 
@@ -41,8 +37,9 @@ def change_and_pooled_rows(
 
 def _inputs(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> dict[str, object]:
     """By question, all that its combined rows are a function of."""
-    settings = [pair for pair in study.result_settings().items() if pair[0] not in _NOT_SHARED]
-    shared = fingerprint(sorted(settings), list(places))
+    apart = Reach.PRESENTATION, Reach.OPERATION, Reach.PER_QUESTION
+    # Bands reach these rows only through the sites' rows, but the cascade says how sites count.
+    shared = study.for_the_record().text_to_hash(without=apart), study.cascade, list(places)
     hashes = pd.util.hash_pandas_object(rows.drop(columns=_EXCLUDED_FROM_HASH), index=False)
     contents = {
         name: of_question.to_numpy().tobytes()
@@ -51,7 +48,7 @@ def _inputs(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> dict[s
     return {
         question.name: (
             shared,
-            [member.model_dump(exclude=PRESENTATION) for member in batch],
+            [member.without(Reach.PRESENTATION) for member in batch],
             [contents.get(member.name) for member in batch],
         )
         for batch in batches_of(study)
