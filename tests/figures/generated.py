@@ -135,6 +135,31 @@ def generate(seed, pooling, weights):
     return Generated(seed, study, [it for it in waves if it in {w for _, w in places}], people)
 
 
+def complete_study(seed, weights, **settings):
+    """One with every question, at three sites in three waves, and with recruiters for ``model``."""
+    rng, sites, waves = np.random.default_rng(seed), SITES[:3], WAVES[seed % 2][:3]
+    study = {"indicators": [], "regressions": [], "effects": [], "multipliers": []}
+    for key, question in _questions(*LABELS[:2]):
+        # More subgroups would take longer, and would use no other formula.
+        study[key].append({name: it for name, it in question.items() if name != "by"})
+    study |= {
+        "name": "complete",
+        "columns": {name: name for name in ("id", "degree", "recruiter", "site", "wave")},
+        "solver": {"time_limit": None},
+        "min_group_size": 0,
+        "defaults": {"weights": weights} | settings.pop("defaults", {}),
+        "cascade": CASCADE,
+        "population": {site: int(rng.integers(500, 9000)) for site in sites},
+    }
+    people = [
+        it | {"recruiter": it["id"] - 1 if it["id"] % 4 != 1 else None}
+        for site in sites
+        for wave in waves
+        for it in _site_wave(rng, site, wave, LABELS[:2], LABELS[3:5])
+    ]
+    return Generated(seed, study | settings, waves, people)
+
+
 def studies(count):
     """The same ones each time. FIGURES_EXAMPLES=2000 makes a long run of others.
 

@@ -22,7 +22,8 @@ from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.publish.release import to_files
 from depinf_tasks.results.table import rows_in
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
-from tests.figures import calculator
+from tests.figures import calculator, from_site_rows, limits
+from tests.figures.agreement import assert_same_intervals
 from tests.figures.generated import LABELS, SITES, generate, studies
 from tests.support.studies import comparable, solved
 
@@ -47,11 +48,12 @@ def close(one, other):
     return np.isclose(one, other, rtol=1e-8, atol=1e-9, equal_nan=True)
 
 
-def test_the_second_calculator_imports_only_the_standard_library():
-    tree = ast.parse(Path(calculator.__file__).read_text(encoding="utf-8"))
+@pytest.mark.parametrize("part", [calculator, from_site_rows, limits])
+def test_the_second_calculator_imports_nothing_of_the_product(part):
+    tree = ast.parse(Path(part.__file__).read_text(encoding="utf-8"))
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
     modules = {getattr(node, "module", None) or node.names[0].name for node in imports}
-    assert modules <= sys.stdlib_module_names
+    assert modules <= {*sys.stdlib_module_names, "scipy", limits.__name__}
 
 
 def test_the_two_calculators_agree_on_every_kind_scope_and_pooling_weight():
@@ -61,6 +63,7 @@ def test_the_two_calculators_agree_on_every_kind_scope_and_pooling_weight():
         estimates = Estimates.validate(case.release().estimates)
         failed = estimates[estimates["note"].str.contains("failed a check")]
         assert ((failed["part"] == "unconditional") & (failed["scope"] == "pooled")).all()
+        assert_same_intervals(estimates, case)
         rows = [row for row in rows_in(estimates) if row.quoted and row.has_numbers]
         found = {(about(row), row.site, row.key.waves): row for row in rows}
         expected = calculator.calculate(case.people, case.settings, case.waves)
