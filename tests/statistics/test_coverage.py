@@ -1,4 +1,8 @@
-"""Quick seeded versions of the coverage study, and the full study's tables against its targets."""
+"""The coverage study's tables against its targets, and that its code still runs.
+
+The study itself is a benchmark. Only the model of chains is simulated here, because it rests on
+simulation alone. The other formulas have exact tests.
+"""
 
 from pathlib import Path
 
@@ -6,41 +10,24 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
-from benchmarks.coverage.graphs import EFFECTS
-from benchmarks.coverage.kinds import IN_SAMPLE, KINDS
-from benchmarks.coverage.over_sites import OVER_SITES
+from benchmarks.coverage.kinds import IN_SAMPLE
+from benchmarks.coverage.over_sites import many
 from benchmarks.coverage.settings import Setting, tables
 from benchmarks.coverage.summary import summary_tables
-from benchmarks.coverage.tabulated import SUCCESSIVE, TABULATED
 from benchmarks.coverage.trials import NORMAL, simulate
 from depinf_schemas.tables import Estimates
-from depinf_tasks import estimands, influence_interval
 
 DOCS = Path(__file__).parents[2] / "docs"
 
 
 def by_method(setting, count):
-    found = simulate(setting, count).astype({"finds": float}).groupby("method")
-    return found[["covers", "warned", "finds"]].mean().assign(width=found["width"].median())
+    found = simulate(setting, count).groupby("method")
+    return found[["covers", "warned"]].mean().assign(width=found["width"].median())
 
 
 def at_least(target, count):
     """Less two Monte Carlo errors of so few surveys. The full study measures the target closely."""
     return target - 2 * np.sqrt(target * (1 - target) / count)
-
-
-def test_where_the_assumptions_hold_the_bounds_cover_and_naive_does_not():
-    covers = by_method(Setting("shocks, half the ties known", people=200), 250)["covers"]
-    assert 0.91 <= covers["oracle"] <= 0.98
-    assert covers.drop(["oracle", "naive"]).min() >= 0.95
-    assert covers["naive"] < 0.91
-
-
-def test_robust_covers_where_unequal_means_break_the_theorem():
-    covers = by_method(Setting("unequal means", people=500), 400)["covers"]
-    assert covers["robust"] >= 0.99
-    assert covers["general"] < 0.93
 
 
 def test_a_well_mixed_network_is_rarely_warned_and_barely_widened():
@@ -64,43 +51,22 @@ def test_communities_break_general_but_not_without_warning():
     assert found.get_group("conservative")["covers"].mean() >= at_least(0.95, 400)
 
 
-def test_rare_events_break_the_normal_interval_and_not_the_quoted_one():
-    covers = by_method(Setting("prevalence of 1%", "one community", 300, 8, "noisy"), 150)["covers"]
-    assert covers[NORMAL] < 0.9
-    assert covers[["conservative", "model"]].min() >= 0.95
+def test_the_study_still_runs_for_every_kind(monkeypatch):
+    """One survey says nothing about coverage. It shows that the code still fits the library."""
 
+    def three_at_most(survey, rng, sites=3):
+        return many(survey, rng, min(sites, 3))
 
-def test_the_model_interval_finds_what_the_bound_misses():
-    setting = Setting("40% less 20%, in halves", "one community", 400, 8, "noisy")
-    finds = by_method(setting, 100)["finds"]
-    assert finds["model"] >= 0.5 > finds["conservative"]
-
-
-@pytest.mark.parametrize(
-    "kind", [*KINDS, *TABULATED, *COMBINED, *OVER_SITES, *SUCCESSIVE, *EFFECTS, *COMBINED_EFFECTS]
-)
-@pytest.mark.slow
-def test_every_kind_covers(kind):
-    setting = Setting(
-        kind, "one community" * (kind not in EFFECTS | COMBINED_EFFECTS), 250, 8, "noisy"
-    )
-    assert by_method(setting, 20).at["conservative", "covers"] >= at_least(0.95, 20)
-
-
-def test_coefficients_are_covered_under_dependence():
-    rng, n, hits = np.random.default_rng(0), 300, []
-    cluster = np.arange(n) // 5
-    for _ in range(150):
-        x, shock = (rng.normal(size=n // 5)[cluster] + 0.3 * rng.normal(size=n) for _ in "xy")
-        design, chance = np.column_stack([np.ones(n), x]), rng.random(n // 5)[cluster]
-        linear = estimands.linear_regression(2 * x + shock, design)[1]
-        logistic = estimands.logistic_regression(chance < 1 / (1 + np.exp(-0.5 * x)), design)[1]
-        for estimate, truth in ((linear, 2), (logistic, 0.5)):
-            for method in ("naive", "general", "conservative"):
-                found = influence_interval(estimate, 4, method=method, gap=0.01)
-                hits.append(found.ci_low <= truth <= found.ci_high)
-    for naive, *bounds in np.reshape(hits, (-1, 2, 3)).mean(axis=0):
-        assert min(bounds) >= 0.95 > 0.85 > naive
+    # Fifty sites run the same code as three, and would take most of the time.
+    for module in ("over_sites", "combined"):
+        monkeypatch.setattr(f"benchmarks.coverage.{module}.many", three_at_most)
+    monkeypatch.setattr("benchmarks.coverage.over_sites._STOCK", 3)
+    kinds = {it.estimate: bool(it.network) for table in tables().values() for it in table}
+    for kind, is_recruited in kinds.items():
+        found = simulate(Setting(kind, "one community" * is_recruited, 200, 8, "noisy"), 1)
+        [quoted] = found[found["method"] == "conservative"].itertuples()
+        assert np.isfinite(quoted.truth), kind
+        assert not np.isnan(quoted.estimate), kind
 
 
 @pytest.fixture(scope="module")
