@@ -10,7 +10,7 @@ import pandas as pd
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.keys import Topic
-from depinf_schemas.kinds import Unit
+from depinf_schemas.kinds import KINDS, Kind, Unit
 from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Weighted
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
@@ -34,7 +34,7 @@ class Cell:
     question: Question
     definition: str
     topic: Topic
-    kind: str
+    kind: Kind
     eligible: IntArray
     """The rows in the group and the denominator."""
     people: IntArray
@@ -67,10 +67,12 @@ class Cell:
     """Cells whose counts this one's are made of."""
     finish: Callable[[Row], Row] | None = None
     """Applied to each of its rows last."""
+    is_of_answers: bool = False
+    """Whether its figures are people's own answers, such as medians, or contrasts of those."""
 
     @property
     def weights_name(self) -> str | None:
-        return self.question.weights if isinstance(self.question, Weighted) else None
+        return self.question.weights_name
 
     @property
     def every_condition(self) -> tuple[Condition, ...]:
@@ -94,6 +96,13 @@ class Cell:
     def estimate_on(self, people: IntArray) -> Estimate:
         assert self.estimate, "A cell needs either estimate or terms."
         return self.estimate(people)
+
+    def finished(self, row: Row) -> Row:
+        row = self.finish(row) if self.finish else row
+        if row.kind not in self.question.figures:
+            name = type(self.question).__name__
+            raise TypeError(f"{name} gives a {row.kind}, so list that in its figures.")
+        return row
 
     def members(self, part: Condition) -> IntArray:
         return self.people[part.meets[self.people]]
@@ -124,12 +133,13 @@ class Planner:
             and (names.are_like_codes or column in self.analysis.labelled_slopes)
         ]
 
-    def whole(self, question: Question, kind: str, outcome: FloatArray) -> Cell:
+    def whole(self, question: Question, kind: Kind, outcome: FloatArray) -> Cell:
         """The question's whole denominator, as yet with nothing to estimate."""
         where, needs = self.where(question), self.needs(question)
         eligible = meeting(self.everyone, where)
         about = question, question.definition, Topic(question.name), kind
-        return Cell(*about, eligible, meeting(eligible, needs), outcome, where, needs)
+        who = eligible, meeting(eligible, needs)
+        return Cell(*about, *who, outcome, where, needs, is_of_answers=KINDS[kind].is_an_answer)
 
     def where(self, question: Question) -> tuple[Condition, ...]:
         return tuple(self.condition(column, wanted) for column, wanted in question.where.items())

@@ -9,9 +9,7 @@ from functools import cached_property
 
 from depinf_schemas.questions import (
     INCIDENTAL,
-    Indicator,
     Question,
-    Weighted,
 )
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Study
@@ -79,10 +77,9 @@ class Differences:
         centre, site = self._readings
         if centre.include and _squeezed(centre.include) != _squeezed(site.include):
             yield "include"
-        grouping = question.by if isinstance(question, Indicator) else ()
         columns = [*(use.column for use in question.uses()), *referred, centre.columns.degree or ""]
         for name, sql in centre.derivations(
-            [*columns, *(column for by in grouping for column in by)]
+            [*columns, *(column for by in question.groupings for column in by)]
         ):
             if _squeezed(sql) != _squeezed(site.derive.get(name)):
                 yield f"derive.{name}"
@@ -111,14 +108,12 @@ class Differences:
     def _lacks_rows(self, ours: Question, theirs: Question | None) -> bool:
         if theirs is None:
             return False
-        if not (isinstance(ours, Indicator) and isinstance(theirs, Indicator)):
-            return ours.sensitivity not in (None, theirs.sensitivity)
         columns = [
-            *(column for by in ours.by for column in by),
-            *(pair.column for pair in ours.compare),
+            *(column for by in ours.groupings for column in by),
+            *(pair.column for pair in ours.comparisons),
         ]
         return (
-            not {*ours.by, *ours.compare} <= {*theirs.by, *theirs.compare}
+            not {*ours.groupings, *ours.comparisons} <= {*theirs.groupings, *theirs.comparisons}
             or any(
                 self.centre.bands.get(column) != self.site.bands.get(column) for column in columns
             )
@@ -128,10 +123,7 @@ class Differences:
     def _other_settings(self) -> Iterator[str]:
         centre, site = self._readings
         ours, theirs = (study.population_of(*self.key) for study in (self.centre, self.site))
-        is_ss = any(
-            isinstance(question, Weighted) and question.weights == "ss"
-            for question, _ in self.questions.values()
-        )
+        is_ss = any(question.weights_name == "ss" for question, _ in self.questions.values())
         differs = {
             "population": is_ss and ours != theirs,
             "interval": self.centre.interval != self.site.interval,

@@ -23,7 +23,7 @@ from depinf_tasks.combine import figures
 from depinf_tasks.combine.agreement import SET_APART, batches_of
 from depinf_tasks.combine.answers import add_absent_answers
 from depinf_tasks.combine.figures import Figure
-from depinf_tasks.combine.pooling import Pool
+from depinf_tasks.combine.pooling import Pool, pool_of
 from depinf_tasks.combine.series import Series, all_series
 from depinf_tasks.combine.spelling import Spellings
 from depinf_tasks.common.ordering import natural_key
@@ -81,7 +81,7 @@ class _Combiner:
         self._times = {
             wave: float(wave if is_numeric else at) for at, wave in enumerate(self._waves)
         }
-        self._asked = {question.name: question.sensitivity for question in study.questions}
+        self._questions = {question.name: question for question in study.questions}
         self._expected = {wave: self._sites_expected_in(wave) for wave in self._waves}
 
     def _sites_expected_in(self, wave: str) -> set[str]:
@@ -103,8 +103,9 @@ class _Combiner:
             if series.rows and self._study.change:
                 yield from self._at_each_site(series, comparable[identity.topic])
             if series.rows and self._study.pooling:
-                pool = Pool(identity, found, spellings, self._study)
-                yield from self._pooled(pool, {wave for _, wave in known[identity.topic]})
+                question = self._questions[identity.topic.question]
+                if pool := pool_of(identity, found, spellings, self._study, question):
+                    yield from self._pooled(pool, {wave for _, wave in known[identity.topic]})
 
     def _over_time(self, waves: Sequence[str], series: Series) -> Iterator[Waves]:
         """The waves of each change, and of the trend."""
@@ -138,8 +139,6 @@ class _Combiner:
 
     def _pooled(self, pool: Pool, known: set[str]) -> Iterator[Row]:
         series, (topic, method, what_if) = pool.series, pool.identity
-        if pool.rule == "never":
-            return
         own = {wave for _, wave in series.rows}
         every_wave = [wave for wave in self._waves if wave in known]
         spans = [(wave,) for wave in every_wave], self._over_time(every_wave, series)
@@ -177,7 +176,7 @@ class _Combiner:
             yield about.absent("failed", str(error))
             return
         row = about.with_interval(figure.interval, *about.flags)
-        asked = self._asked[about.topic.question]
+        asked = self._questions[about.topic.question].sensitivity
         if not asked or row.key.what_if or row.key.method not in biased_methods(self._study.quote):
             yield row
             return

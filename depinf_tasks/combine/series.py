@@ -41,6 +41,12 @@ class Series:
         """Whether the figure can be held against another wave's."""
         return self.has_figure(place) and place not in self.hidden
 
+    def can_pool(self, site: str, waves: Sequence[str]) -> bool:
+        """Whether the site can be in the pooled figure of one wave, or over several."""
+        if len(waves) > 1:
+            return all(self.can_compare((site, wave)) for wave in waves)
+        return self.has_figure((site, waves[0])) and (site, waves[0]) not in self.incomplete
+
     @property
     def example(self) -> Row:
         """A row that shows the kind and unit of all: one with numbers, if any has them."""
@@ -51,7 +57,11 @@ def all_series(rows: Sequence[Row], spellings: Spellings, study: Study) -> dict[
     found: defaultdict[Identity, Series] = defaultdict(Series)
     references: defaultdict[tuple[Place, str], set[Level]] = defaultdict(set)
     # A model that names a reference fails wherever nobody is at it, so those cannot differ.
-    named = {(model.name, column) for model in study.regressions for column in model.reference}
+    named = {
+        (question.name, column)
+        for question in study.questions
+        for column in question.terms.with_reference
+    }
     for row in rows:
         key, topic = row.key, spellings.usual(row.topic)
         if topic.part in TERMS and (topic.question, topic.covariate) not in named:

@@ -46,8 +46,9 @@ class Answers:
         }
 
     def measured_by(self, cell: Cell) -> list[str]:
-        columns = filter(None, [cell.question.outcome, getattr(cell.question, "denominator", None)])
-        return sorted({answer for column in columns for answer in self._sources(column)})
+        return sorted(
+            {answer for column in cell.question.measured for answer in self._sources(column)}
+        )
 
     def behind(self, column: str) -> list[str]:
         """The answers that a condition on this column tests, of those that some question asks."""

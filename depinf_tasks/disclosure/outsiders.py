@@ -18,7 +18,7 @@ from depinf_schemas.tables import WITHOUT_NUMBERS
 from depinf_tasks.results.numbers import Number, interval_of, number
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in, table_of
-from depinf_tasks.results.terms import as_shown, family_of, shown_value
+from depinf_tasks.results.terms import as_shown, shown_value
 
 FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
@@ -31,7 +31,7 @@ def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The results table's columns, and ``range``, in place of an estimate near 0 or 100%."""
     quoted = estimates[estimates["quoted"]]
     steps = _conditioned_by_an_answer(study, set(quoted["question"][quoted["unit"] == "percent"]))
-    families = {question.name: family_of(question) for question in study.questions}
+    families = {question.name: question.terms.family for question in study.questions}
     rows = [
         _shared(row, families.get(name, "linear"), may_be_a_range=name not in steps)
         for row, name in zip(rows_in(quoted), quoted["question"], strict=True)
@@ -43,9 +43,9 @@ def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
 def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
     """Nobody outside knows who is in the denominator of these questions, as of a cascade step."""
     answers = {
-        indicator.outcome
-        for indicator in study.indicators
-        if indicator.name in proportions and indicator.kind != "levels"
+        question.outcome
+        for question in study.questions
+        if question.name in proportions and not question.is_of_levels
     }
     return {
         question.name

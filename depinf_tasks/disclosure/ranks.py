@@ -23,7 +23,7 @@ _SHORTENED = "It is given to three figures, since it may be one person's own ans
 
 
 def with_blurred_ranks(cell: Cell, least: int) -> Cell:
-    if least <= 1 or getattr(cell.question, "kind", None) != "median":
+    if least <= 1 or not cell.is_of_answers:
         return cell
 
     def estimate(people: IntArray) -> Estimate:
@@ -37,6 +37,7 @@ def with_blurred_ranks(cell: Cell, least: int) -> Cell:
     is_shortened = ((values != _to_figures(values, np.round)) & (counts < least)).any()
 
     def explained(row: Row) -> Row:
+        row = cell.finished(row)
         if not (row.has_numbers and is_shortened):
             return row
         return row._replace(note=f"{row.note} {_SHORTENED}".strip())

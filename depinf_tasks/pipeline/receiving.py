@@ -146,5 +146,5 @@ def _is_asked(topic: Topic, question: Question, study: Study) -> bool:
     if topic.part == "unconditional" and unit_of(topic) not in study.unconditional_steps:
         return False
     # A ratio brings the rows of its two groups with it.
-    ratios = (pair for pair in getattr(question, "compare", ()) if pair.contrast == "ratio")
+    ratios = (pair for pair in question.comparisons if pair.contrast == "ratio")
     return topic.columns in ((), *question.groupings, *((pair.column,) for pair in ratios))

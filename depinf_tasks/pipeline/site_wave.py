@@ -90,7 +90,7 @@ def _estimated(cells: Sequence[Cell], plan: Planned) -> pd.DataFrame:
     estimator, analysis = Estimator(plan.planner), plan.planner.analysis
     estimated = estimator.rows(cell for cell in cells if cell not in plan.withheld)
     rows = [
-        cell.finish(row) if cell.finish else row
+        cell.finished(row)
         for cell in cells
         for row in (
             estimator.withheld(cell, plan.withheld[cell])

@@ -23,9 +23,9 @@ from depinf_schemas.keys import (
     WhatIf,
     bands_at,
 )
-from depinf_schemas.kinds import KINDS, Unit, unit_of_difference
+from depinf_schemas.kinds import KINDS, Kind, Unit, unit_of_difference
 from depinf_schemas.manifest import Manifest
-from depinf_schemas.questions import Effect, Indicator, Question, Regression
+from depinf_schemas.questions import Question
 from depinf_schemas.study import Study
 from depinf_schemas.tables import TOPIC, UNREAD, Estimates, as_table
 from depinf_tasks.common.text import squeezed
@@ -83,13 +83,13 @@ def _left_out(note: str, sites: Sequence[str]) -> tuple[str, ...]:
     return tuple(re.findall(rf"({known}.+?)(?:, |$)", found[1])) if found else ()
 
 
-def _units(keys: Sequence[Key], kinds: Sequence[str]) -> list[Unit]:
+def _units(keys: Sequence[Key], kinds: Sequence[Kind]) -> list[Unit]:
     def about(key: Key) -> tuple[object, ...]:
         return key.site, key.waves, key.topic.question
 
     shares = {about(key) for key, kind in zip(keys, kinds, strict=True) if kind == "proportion"}
 
-    def unit(key: Key, kind: str) -> Unit:
+    def unit(key: Key, kind: Kind) -> Unit:
         own = KINDS[kind].unit if kind in KINDS else "plain"
         if kind == "difference" and about(key) in shares:
             return "points"
@@ -104,7 +104,7 @@ def _topic(study: Study | None, indicator: str, group: str, kind: str) -> Topic:
     while ":" in name and name not in asked:
         name = name.rpartition(":")[0]
     question, rest = asked.get(name), indicator[len(name) + 1 :]
-    is_levels = isinstance(question, Indicator) and question.kind == "levels"
+    is_levels = question is not None and question.is_of_levels
     if kind == "coefficient" and rest:
         return _term(name, rest, question, study)
     if kind in ("difference", "effect", "group_ratio"):
@@ -147,9 +147,9 @@ def _subgroup(group: str, question: Question | None, study: Study | None) -> tup
 def _two_groups(
     group: str, sign: str, question: Question | None, study: Study | None
 ) -> tuple[Level, ...]:
-    pairs = [(question.exposure, question.levels)] if isinstance(question, Effect) else []
-    if isinstance(question, Indicator):
-        pairs = [(comparison.column, comparison.groups) for comparison in question.compare]
+    pairs = [(pair.column, pair.groups) for pair in question.comparisons] if question else []
+    effects = study.effects if study else ()
+    pairs += [(effect.exposure, effect.levels) for effect in effects if effect is question]
     for column, names in pairs:
         bands = {squeezed(name): level.band for name, level in _bands(column, study).items()}
         levels = tuple(
@@ -163,7 +163,7 @@ def _two_groups(
 
 
 def _term(name: str, text: str, model: Question | None, study: Study | None) -> Topic:
-    covariates = model.covariates if isinstance(model, Regression) else ()
+    covariates = model.terms.covariates if model else ()
     if text == "intercept":
         return Topic(name, part="intercept")
     part: Part = "term"

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 
-from depinf_schemas.analysis import UNCONDITIONAL
+from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
-from depinf_schemas.kinds import KINDS, ReportChapter
+from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import SiteWaveRecord
-from depinf_schemas.questions import Indicator, Question
+from depinf_schemas.questions import Handling, Indicator, Question, ReportChapter
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.combine.rows import are_numbers, waves_among
 from depinf_tasks.common.ordering import natural_key
@@ -72,10 +72,10 @@ class Results:
         """Whether the row is of its site's last wave, or of waves that end with it."""
         return row.key.waves[-1] == self.latest_wave.get(row.site)
 
-    def latest(self, question: Question, table: ReportChapter | None = None) -> list[Row]:
-        """Its rows at each site's last wave: all, or those whose kind belongs in the ``table``."""
+    def latest(self, question: Question, chapter: ReportChapter | None = None) -> list[Row]:
+        """Its rows at each site's last wave: all, or those that it reports in the ``chapter``."""
         rows = self._latest[question.name]
-        return [row for row in rows if table in (None, KINDS[row.kind].table)]
+        return [row for row in rows if chapter in (None, handling_of(row, question).chapter)]
 
     def wholes(self, question: Question, part: Part = "") -> list[Row]:
         """Its whole-sample estimate at each site's last wave."""
@@ -98,7 +98,7 @@ class Results:
     @cached_property
     def leading(self) -> list[Indicator]:
         """The study's first few indicators, which the summary and the figures are about."""
-        single = [indicator for indicator in self.study.indicators if indicator.kind != "levels"]
+        single = [indicator for indicator in self.study.indicators if not indicator.is_of_levels]
         single = [indicator for indicator in single if indicator.name not in self.study.cascade]
         characteristics = {indicator.name for indicator in self.study.characteristics}
         return (
@@ -220,6 +220,13 @@ class Results:
         return f"{not_included(tuple(map(self.names.site, row.sites_missing)))} {note}".strip()
 
 
+def handling_of(row: Row, question: Question) -> Handling:
+    """An outdated row may be from when a question of another kind had the same name."""
+    if row.kind in question.figures:
+        return question.figures[row.kind]
+    return next(kind.figures[row.kind] for kind in QUESTIONS.values() if row.kind in kind.figures)
+
+
 def estimate(row: Row) -> CellValue:
     return in_place_of_numbers(row) or interval_of(row).value
 
@@ -236,8 +243,7 @@ def with_limits(row: Row | None) -> CellValue:
 
 def crude(row: Row) -> CellValue:
     """The figure without weights. A ratio of totals has none."""
-    is_average = KINDS[row.kind].pooling == "average"
-    value = row.numerator / row.n if row.n and is_average else row.crude
+    value = row.numerator / row.n if row.n and KINDS[row.kind].is_average else row.crude
     return "" if math.isnan(value) else crude_of(row, value)
 
 

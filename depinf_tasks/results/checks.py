@@ -13,6 +13,7 @@ import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
 from depinf_schemas.keys import OVER_TIME
+from depinf_schemas.kinds import KINDS
 from depinf_schemas.tables import ESTIMATE, WITHOUT_NUMBERS
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.results.row import Row
@@ -74,7 +75,8 @@ class Figures(pa.DataFrameModel):
 
     @_rule("its estimate is not a finite number")
     def estimates_are_finite(self, rows: pd.DataFrame) -> Mask:
-        may_be_open = rows["kind"].isin(["group_ratio", "size"]) & ~rows["scope"].isin(OVER_TIME)
+        kinds = [kind for kind, traits in KINDS.items() if traits.may_be_infinite]
+        may_be_open = rows["kind"].isin(kinds) & ~rows["scope"].isin(OVER_TIME)
         return (rows["estimate"].abs() < HUGE) | (may_be_open & (rows["estimate"].abs() == np.inf))
 
     @_rule("a proportion must lie between 0 and 1")

@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple, Self
 
+from depinf_schemas.kinds import KINDS
 from depinf_tasks.results.row import Row
 
 # Past this many decimals, a number is given with a power of ten.
@@ -157,7 +158,7 @@ def interval(value: float, low: float, high: float, unit: str) -> WithLimits:
 
 def interval_of(row: Row) -> WithLimits:
     unit: str = row.unit
-    if row.kind in ("median", "quartile"):
+    if KINDS[row.kind].is_an_answer:
         has_decimals = any(Number(value, "answer").decimals for value in row.span)
         unit = "plain" if row.key.is_over_time and has_decimals else "answer"
     return _bracketed(interval(row.estimate, row.ci_low, row.ci_high, unit), row)

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.keys import TERMS, Level
+from depinf_schemas.kinds import KINDS
 from depinf_tasks.ingest.words import plain_name
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.significance import p_of_any, p_of_equality, p_of_heaped, p_value
@@ -66,7 +67,7 @@ def _p_of_groups(groups: Sequence[Row], compared: dict[Hashable, float]) -> floa
     levels = [level for row in groups for level in row.topic.subgroup]
     if (p := compared.get(_pair_of(groups[0], levels))) is not None:
         return p
-    test = p_of_heaped if groups[0].kind == "median" else p_of_equality
+    test = p_of_heaped if KINDS[groups[0].kind].is_an_answer else p_of_equality
     return test([row.span for row in groups], groups[0].level)
 
 

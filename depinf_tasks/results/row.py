@@ -5,7 +5,7 @@ from math import nan
 from typing import Literal, NamedTuple, Self
 
 from depinf_schemas.keys import Key, Topic
-from depinf_schemas.kinds import KINDS, Unit
+from depinf_schemas.kinds import KINDS, Kind, Unit
 from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
 from depinf_tasks.intervals import Interval
 from depinf_tasks.intervals.methods import METHODS
@@ -23,7 +23,7 @@ class Row(NamedTuple):
     """Each field after ``key`` is the column of that name in docs/results.md."""
 
     key: Key
-    kind: str
+    kind: Kind
     unit: Unit
     target: str
     level: float

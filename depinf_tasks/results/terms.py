@@ -3,7 +3,7 @@
 import math
 
 from depinf_schemas.keys import Level
-from depinf_schemas.questions import Family, Question, Regression
+from depinf_schemas.questions import Family
 from depinf_tasks.results.row import Row
 
 MEASURES: dict[Family, str] = {
@@ -12,10 +12,6 @@ MEASURES: dict[Family, str] = {
     "poisson": "prevalence ratio",
 }
 _LARGEST_LOGARITHM = 700
-
-
-def family_of(question: Question | None) -> Family:
-    return question.family if isinstance(question, Regression) else "linear"
 
 
 def levels_compared(term: Row) -> tuple[Level, ...]:

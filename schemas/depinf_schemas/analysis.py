@@ -19,6 +19,7 @@ from depinf_schemas.questions import (
     Regression,
     Weighted,
 )
+from depinf_schemas.questions.question import complete
 from depinf_schemas.reach import Reach
 from depinf_schemas.shorthand import spelled_out
 from depinf_schemas.sizes import PlacedSettings, Sizes, size_at
@@ -205,9 +206,9 @@ class Analysis(PlacedSettings):
         """The covariates that have labels for several codes, and are not said to be categorical."""
         return [
             name
-            for model in self.regressions
-            for name in model.covariates
-            if name not in (*model.categorical, *model.reference)
+            for terms in (question.terms for question in self.questions)
+            for name in terms.covariates
+            if name not in (*terms.categorical, *terms.with_reference)
             if len(for_column(self.labels.levels, name) or ()) > 2
         ]
 
@@ -221,7 +222,7 @@ class Analysis(PlacedSettings):
 
     def grouping_columns(self) -> list[str]:
         crossed = (columns for question in self.questions for columns in question.groupings)
-        compared = (pair.column for indicator in self.indicators for pair in indicator.compare)
+        compared = (pair.column for question in self.questions for pair in question.comparisons)
         split = (
             column for question in self.questions for column in self.columns_split_by(question)
         )
@@ -229,14 +230,12 @@ class Analysis(PlacedSettings):
 
     def columns_split_by(self, question: Question) -> list[str]:
         """The columns that the question itself cuts into groups, or into their bands."""
-        if isinstance(question, Regression):
-            return list(question.reference)
-        return [question.outcome] if self.is_banded(question) else []
+        banded = [question.outcome] if self.is_banded(question) else []
+        return [*question.terms.with_reference, *banded]
 
     def is_banded(self, question: Question) -> bool:
         """Whether the question asks for the share in each band of a number."""
-        is_of_levels = isinstance(question, Indicator) and question.kind == "levels"
-        return is_of_levels and question.outcome in self.bands
+        return question.is_of_levels and question.outcome in self.bands
 
     def answer_level(self, question: Question, answer: str) -> Level:
         """The level or band that an answer to a question with ``kind = "levels"`` names."""
@@ -260,7 +259,7 @@ class Analysis(PlacedSettings):
 
     def forms_groups(self, column: str) -> bool:
         """Whether a ``by``, a ``compare`` or a model splits people by this column."""
-        is_covariate = any(column in model.covariates for model in self.regressions)
+        is_covariate = any(column in question.terms.covariates for question in self.questions)
         return is_covariate or column in self.grouping_columns()
 
     def grouping_use(self, column: str) -> ColumnUse:
@@ -285,7 +284,7 @@ class Analysis(PlacedSettings):
 
 # The study file's lists of questions, and the kind of question that each one holds.
 QUESTIONS: dict[str, type[Question]] = {
-    key: kind
+    key: complete(kind)
     for key, field in Analysis.model_fields.items()
     for kind in get_args(field.annotation)
     if isinstance(kind, type) and issubclass(kind, Question)

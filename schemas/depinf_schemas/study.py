@@ -14,7 +14,6 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.base import Name, NameList, Settings, TimeZone, fingerprint
 from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
-from depinf_schemas.questions import Weighted
 from depinf_schemas.reach import Reach
 from depinf_schemas.reading import Join, Reading
 from depinf_schemas.urls import require_no_secret_in
@@ -118,7 +117,7 @@ class Estimation(Reading, Analysis):
                 (reading.rename.get(column), reading.missing_codes.get(column))
                 for column in columns
             ]
-            is_ss = isinstance(question, Weighted) and question.weights == "ss"
+            is_ss = question.weights_name == "ss"
             population = self.population_of(site, wave) if is_ss else None
             cuts = filter(None, map(self.bands.get, self.columns_split_by(question)))
             rest = [*reading.recipe(columns), *cuts]

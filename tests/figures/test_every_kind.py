@@ -59,8 +59,12 @@ def test_every_kind_is_in_its_own_table_of_all_three_documents(release):
     shown = [row for row in rows if row.has_numbers and row.topic.part != "unconditional"]
     last = {row.kind: row for row in shown if not row.key.is_over_time}
     assert last.keys() == KINDS.keys()
+    asked = {question.name: question for question in release.manifest.study_settings().questions}
     for kind, row in last.items():
-        is_log, title = kind == "coefficient", CHAPTERS[KINDS[kind].table]
+        is_log, title = (
+            kind == "coefficient",
+            CHAPTERS[asked[row.topic.question].figures[kind].chapter],
+        )
         value = math.exp(row.estimate) if is_log else row.estimate
         printed = number(value, "ratio") if is_log else str(interval_of(row).value)
         [chapter] = [it for it in report.chapters if it.title == title]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.keys import Scope
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.study import Pooling, Study
@@ -85,9 +86,10 @@ def test_the_two_calculators_agree_on_every_kind_scope_and_pooling_weight():
     weights = get_args(Pooling.model_fields["weights"].annotation)
     wanted = {"unconditional", *(("pooled", it, True) for it in weights)}
     wanted |= {(scope, it, False) for scope in ("pooled_change", "trend") for it in weights}
+    rules = {name: it.pooling for kind in QUESTIONS.values() for name, it in kind.figures.items()}
     for name, kind in KINDS.items():
         scopes = set(get_args(Scope)) - (set() if kind.has_trend else {"trend"})
-        if kind.pooling == "never":
+        if rules[name] == "never":
             wanted |= {(name, scope) for scope in scopes - {"pooled", "pooled_change"}}
         else:
             wanted |= {(name, it) for it in (*scopes, *weights)}

@@ -32,7 +32,6 @@ TITLE = "Sample characteristics"
 _MOST_WITH_INTERVALS, _MOST_WITHOUT = 3, 6
 _CHARACTERISTIC = "Characteristic"
 _NO_ROW = "\N{EN DASH}"
-_ROW_NAMES = {"proportion": "Yes", "mean": "Mean", "median": "Median", "ratio": "Ratio of totals"}
 _ABOUT_INTERVALS = (
     *("imprecise", "few_events", "zero_or_one", "chain_dependence", "few_trees", "below_naive"),
     *("high_degrees", "assumes_in_sample", "dominant_hubs", "dominant_weights"),
@@ -170,7 +169,7 @@ class Characteristics:
             yield "Where the groups are blank, the study did not estimate by group."
         if not has_intervals:
             yield "The tables of single indicators give the intervals."
-        medians = (line for line in lines if line.cells[_CHARACTERISTIC] == _ROW_NAMES["median"])
+        medians = (line for line in lines if line.cells[_CHARACTERISTIC] == "Median")
         if any("∞" in str(value) for line in medians for value in line.cells.values()):
             yield "A median's limit is given as 0 or ∞ if it is among the most extreme answers."
         if any(_NO_ROW in line.cells.values() for line in lines):
@@ -219,7 +218,9 @@ class Characteristics:
                 continue
             first, *others = rows.values()
             kind = max(rows.values(), key=lambda row: row.has_numbers).kind
-            cells = labels | {_CHARACTERISTIC: names.answer(topic) or _ROW_NAMES[kind]}
+            cells = labels | {
+                _CHARACTERISTIC: names.answer(topic) or KINDS[kind].measure.capitalize() or "Yes"
+            }
             cells |= {f"{group.heading}: {estimate}": _NO_ROW for group in asked}
             for heading, row in rows.items():
                 count = row.numerator if KINDS[row.kind].counts_cases else row.n

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from depinf_schemas.keys import Level, Topic
-from depinf_schemas.questions import Question, Regression
+from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
@@ -24,7 +24,7 @@ from depinf_tasks.report.order import in_order
 from depinf_tasks.report.plots.estimates import sensitivity_plot
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.terms import MEASURES, as_shown, family_of, levels_compared
+from depinf_tasks.results.terms import MEASURES, as_shown, levels_compared
 from depinf_tasks.results.wording import WAYS, WhatIfs, breakdown
 
 _MOST_SENSITIVITY_PLOTS = 3
@@ -48,14 +48,16 @@ def _is_detail(row: Row, results: Results) -> bool:
 def _twice_estimated(results: Results) -> set[tuple[str, str, str]]:
     """Each question, column and contrast that both a comparison and an unadjusted model give."""
     found: set[tuple[str, str, str]] = set()
-    for model, indicator in product(results.study.regressions, results.study.indicators):
+    models = [question for question in results.study.questions if question.terms.covariates]
+    for model, indicator in product(models, results.study.questions):
+        family, covariates = model.terms.family, model.terms.covariates
         same = ("outcome", "positive", "where")
         is_alike = all(getattr(model, key) == getattr(indicator, key) for key in same)
-        has_unadjusted = model.family != "linear" or len(model.covariates) == 1
+        has_unadjusted = family != "linear" or len(covariates) == 1
         if not (is_alike and has_unadjusted):
             continue
-        for pair in indicator.compare:
-            if pair.column in model.covariates and pair.contrast == _CONTRAST_OF.get(model.family):
+        for pair in indicator.comparisons:
+            if pair.column in covariates and pair.contrast == _CONTRAST_OF.get(family):
                 found |= {
                     (question.name, pair.column, pair.contrast) for question in (model, indicator)
                 }
@@ -105,15 +107,15 @@ def models(results: Results) -> Chapter:
     for question in results.study.questions:
         by_site: defaultdict[str, list[Row]] = defaultdict(list)
         for row in in_order(question, results.latest(question, "models"), results):
-            by_site[row.site].append(as_shown(row, family_of(question)))
-        headings = (unadjusted, adjusted if len(_covariates(question)) > 1 else unadjusted)
+            by_site[row.site].append(as_shown(row, question.terms.family))
+        headings = (unadjusted, adjusted if len(question.terms.covariates) > 1 else unadjusted)
         compared = {column for name, column, _ in twice if name == question.name}
         lines = [
             line
             for rows in by_site.values()
             for line in _terms(question, rows, headings, compared, results)
         ]
-        title = f"{results.names.title(question.name)}: {MEASURES[family_of(question)]}s"
+        title = f"{results.names.title(question.name)}: {MEASURES[question.terms.family]}s"
         labels, about = [SITE, WAVE, "Covariate", "Level"], results.names.denominator(question)
         tables.append(ReportTable(title, labels, figures, lines, about, {"Unadjusted p": "sheet"}))
     intro = (
@@ -126,16 +128,12 @@ def models(results: Results) -> Chapter:
     return Chapter("Models", [table for table in tables if table.lines], intro)
 
 
-def _covariates(question: Question) -> tuple[str, ...]:
-    return question.covariates if isinstance(question, Regression) else ()
-
-
 def _blocks(question: Question, rows: list[Row]) -> list[list[Row]]:
     """The terms that share a covariate and a reference.
 
     Pooled terms can have several references, if a site has nobody at the others' first level.
     """
-    order = {name: at for at, name in enumerate(_covariates(question))}
+    order = {name: at for at, name in enumerate(question.terms.covariates)}
     blocks: defaultdict[tuple[str, tuple[Level, ...]], list[Row]] = defaultdict(list)
     for row in sorted(rows, key=lambda row: order.get(row.topic.covariate, -1)):
         if row.topic.part == "term" or (row.topic.part == "intercept" and row.unit != "ratio"):

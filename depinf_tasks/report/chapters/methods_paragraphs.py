@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from depinf_schemas.analysis import QUESTIONS
+from depinf_schemas.kinds import KINDS
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
 from depinf_tasks.common.text import listed
@@ -90,21 +92,18 @@ def _weights(results: Results) -> Iterator[str]:
 
 
 def _estimators(results: Results) -> Iterator[str]:
-    study, families = results.study, {model.family for model in results.study.regressions}
-    if any(indicator.kind == "median" for indicator in study.indicators):
-        pooled = ", and are not pooled over sites" if study.pooling else ""
-        yield f"Medians and quartiles have Woodruff's intervals{pooled}."
-    if "logistic" in families:
-        yield "Odds ratios are from logistic regression."
-    if "poisson" in families:
-        yield "Prevalence ratios are from Poisson regression, with a sandwich variance."
+    """Sizes come last, beside the other numbers of people."""
+    study = results.study
+
+    def of_questions(*, are_sizes: bool) -> Iterator[str]:
+        for key, kind in QUESTIONS.items():
+            if (asked := getattr(study, key)) and kind.is_reported_in("sizes") == are_sizes:
+                yield from kind.methods(asked, is_pooled=bool(study.pooling))
+
+    yield from of_questions(are_sizes=False)
     if study.unconditional_steps:
         yield "A cascade step's share of all who enter is the product of the steps up to it."
-    if study.multipliers:
-        yield (
-            "A population size is a known count over the share who report being in it, and takes "
-            "that count as exact."
-        )
+    yield from of_questions(are_sizes=True)
     if results.release.estimates["people"].notna().any():
         yield "Numbers of people take the stated population sizes as exact."
 
@@ -131,7 +130,7 @@ def _privacy(results: Results) -> Iterator[str]:
         f"Figures are withheld if they are on fewer than {least} people, or if subtracting them "
         "from others would single out so few."
     )
-    if any(indicator.kind == "median" for indicator in results.study.indicators):
+    if any(KINDS[row.kind].is_an_answer for row in results.rows):
         yield (
             f"A median or quartile that fewer than {least} people share is given to three figures, "
             "and a limit at the two highest or lowest answers is left open."

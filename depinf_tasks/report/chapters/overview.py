@@ -1,7 +1,8 @@
 """What a report leads with: the key results, the care cascade and population sizes."""
 
-from depinf_schemas.questions import Multiplier
-from depinf_schemas.sizes import size_at
+from collections import defaultdict
+from collections.abc import Iterator
+
 from depinf_schemas.tables import POOLED
 from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
@@ -20,7 +21,7 @@ from depinf_tasks.report.layout import (
 )
 from depinf_tasks.report.plots.cascade import TARGET, Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot
-from depinf_tasks.report.results import Results
+from depinf_tasks.report.results import Results, handling_of
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import NaiveRows
 
@@ -102,17 +103,9 @@ def cascade(results: Results) -> Chapter:
 
 
 def population_sizes(results: Results) -> Chapter:
-    """By multipliers, and then how many people the key results stand for."""
+    """Those that questions estimate, and then how many people the key results stand for."""
     heading = f"Number of people ({results.interval})"
-    sizes = []
     numbers = []
-    for question in results.study.questions:
-        counts = question.count if isinstance(question, Multiplier) else None
-        for row in results.latest(question, "sizes"):
-            count = None if row.site == POOLED else size_at(counts, *row.key.place)
-            cells = {INDICATOR: results.names.indicator(row.topic), heading: cell.with_limits(row)}
-            cells |= {"Known count": known(count, "count"), CASES_OF_PEOPLE: cell.fraction(row)}
-            sizes.append(results.line(row, cells))
     for indicator in (*results.leading, *results.steps):
         title = results.names.with_denominator(results.names.title(indicator.name), indicator)
         rows = results.wholes(indicator)
@@ -126,12 +119,7 @@ def population_sizes(results: Results) -> Chapter:
                 numbers.append(line._replace(bar=None))
     labels = [INDICATOR, SITE, WAVE]
     tables = [
-        ReportTable(
-            "Population size by multiplier",
-            labels,
-            ["Known count", CASES_OF_PEOPLE, heading],
-            sizes,
-        ),
+        *_sizes(results, heading),
         ReportTable(
             "People with each outcome, at the stated population sizes",
             labels,
@@ -145,6 +133,25 @@ def population_sizes(results: Results) -> Chapter:
     is_summed = bool(numbers) and POOLED in results.latest_wave
     intro = _SUMMED if is_summed else ""
     return Chapter("Numbers of people", [table for table in tables if table.lines], intro)
+
+
+def _sizes(results: Results, heading: str) -> Iterator[ReportTable]:
+    """Beside each size stand the numbers that the study states for it, such as a known count."""
+    lines: defaultdict[str, list[Line]] = defaultdict(list)
+    stated: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for question in results.study.questions:
+        for row in results.latest(question, "sizes"):
+            title = handling_of(row, question).table or results.names.title(question.name)
+            cells = {INDICATOR: results.names.indicator(row.topic), heading: cell.with_limits(row)}
+            cells[CASES_OF_PEOPLE] = cell.fraction(row)
+            for key, size in question.sizes_at(*row.key.place).items():
+                name = type(question).model_fields[key].title or key
+                cells[name] = known(None if row.site == POOLED else size, "count")
+                stated[title][name] = None
+            lines[title].append(results.line(row, cells))
+    for title, own in lines.items():
+        figures = [*stated[title], CASES_OF_PEOPLE, heading]
+        yield ReportTable(title, [INDICATOR, SITE, WAVE], figures, own)
 
 
 def population_of(row: Row, results: Results) -> CellValue:

@@ -26,9 +26,10 @@ def summary(results: Results) -> Iterator[str]:
         if found := _finding(title, rows, results):
             sentences.append(" ".join([found, *_over_time(indicator, rows[0], results)]))
     sentences.append(_cascade(results))
-    for multiplier in results.study.multipliers:
-        title = results.names.title(multiplier.name)
-        sentences.append(_finding(title, results.wholes(multiplier), results))
+    for question in results.study.questions:
+        if question.is_reported_in("sizes"):
+            title = results.names.title(question.name)
+            sentences.append(_finding(title, results.wholes(question), results))
     sentences += _wide_intervals(results)
     if results.assumed_limit:
         sentences.append(

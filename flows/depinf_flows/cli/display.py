@@ -18,7 +18,7 @@ from depinf_tasks.common.text import first_few, on_one_line
 from depinf_tasks.results.causes import why_wide
 from depinf_tasks.results.numbers import interval_of, number, people_of
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.terms import MEASURES, as_shown, family_of, levels_compared
+from depinf_tasks.results.terms import MEASURES, as_shown, levels_compared
 from depinf_tasks.results.wording import (
     WARNINGS,
     WAYS,
@@ -149,8 +149,8 @@ def _interval(row: Row | None, family: Family) -> str:
 
 
 def _family(row: Row, analysis: Analysis) -> Family:
-    models = (model for model in analysis.regressions if model.name == row.topic.question)
-    return family_of(next(models, None))
+    asked = (question for question in analysis.questions if question.name == row.topic.question)
+    return next((question.terms.family for question in asked), "linear")
 
 
 def _measure(row: Row, family: Family) -> str:

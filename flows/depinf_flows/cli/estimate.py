@@ -63,7 +63,7 @@ def main(args: Namespace) -> None:
         raise EstimationError("\n".join(notes))
     if settings.quote == "model" and not survey.forest:
         notes["The model interval needs --recruiter or --coupon, so conservative is quoted."] = None
-    if not is_short and any(model.family != "linear" for model in settings.regressions):
+    if not is_short and any(asked.terms.family != "linear" for asked in settings.questions):
         notes["These estimates are logarithms. Take exp() of them for the ratios."] = None
     for line in (*notes, *([] if is_short else in_words(";".join(rows["flags"]).split(";")))):
         print(line, file=sys.stderr)
