@@ -24,6 +24,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
 
 from depinf_schemas.errors import DepinfError, StorageError
+from depinf_schemas.notes import NoteCode
 from depinf_schemas.study import Study, load_study
 from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.disclosure.row_numbers import errors_without_row_numbers
@@ -34,6 +35,7 @@ from depinf_tasks.pipeline.release.publishing import publish_outcomes, refresh_s
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.pipeline.workers import workers
 from depinf_tasks.publish import Release
+from depinf_tasks.results.stored_notes import has_note
 from depinf_tasks.system.deadlines import overdue, within
 from depinf_tasks.system.isolation import CrashError, DeadlineError, describe_safely
 from depinf_tasks.system.logs import warn
@@ -132,7 +134,7 @@ def solve(site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None
         get_run_logger().warning("No retry is left, so this runs in the flow's process. %s", error)
         late = overdue("Solving", "run", study.deadlines.run)
         solved = within(study.deadlines.run, late, _here, steps.solve_site_wave, *arguments)
-    if retried := solved.rows["note"].str.startswith("The solve was started").sum():
+    if retried := has_note(solved.rows, NoteCode.RETRIED).sum():
         get_run_logger().warning("A solve process crashed and was retried, for %d rows.", retried)
     if stopped := (solved.rows["status"] == "time_limit").sum():
         warn(

@@ -10,10 +10,10 @@ import pytest
 
 from depinf_schemas.export import exported
 from depinf_schemas.findings import FINDING_TYPES
+from depinf_schemas.flags import FLAGS
 from depinf_schemas.study import Study
 from depinf_schemas.tables import STATUSES, Estimates
 from depinf_tasks.common.text import as_csv
-from depinf_tasks.results.wording import WARNINGS
 
 PROJECT = Path(__file__).parents[1]
 
@@ -34,7 +34,7 @@ def test_the_docs_name_every_finding_column_status_flag_and_key():
     }
     for name, words in {
         "docs/input.md": FINDING_TYPES,
-        "docs/results.md": [*Estimates.to_schema().columns, *STATUSES, *WARNINGS],
+        "docs/results.md": [*Estimates.to_schema().columns, *STATUSES, *FLAGS],
         "docs/study-file.md": keys,
     }.items():
         documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page(name)))))

@@ -7,8 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.flags import raised
 from depinf_schemas.keys import Key, Topic
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.notes import Note, NoteCode
 from depinf_schemas.questions import DEGREE_WEIGHTS
 from depinf_tasks import estimands
 from depinf_tasks.analysis import sensitivity
@@ -58,7 +60,7 @@ class Estimator:
         # A cell's rows come one after another, so only the last cell's sizes are kept.
         self._sized: tuple[Cell, IntArray, Fit | None, Fit | None] | None = None
 
-    def withheld(self, cell: Cell, why: str) -> list[Row]:
+    def withheld(self, cell: Cell, why: Note) -> list[Row]:
         return [
             self._about(cell, method).absent("suppressed", why)
             for method in self._methods_for(cell)
@@ -84,7 +86,7 @@ class Estimator:
 
     def _fits(self, cell: Cell) -> dict[Topic, Fit] | EstimationError:
         if not len(cell.people):
-            return EstimationError("Nobody is in this group with an answer.")
+            return EstimationError(NoteCode.NOBODY)
         try:
             design, sampling = self._design(cell.people, self._degree(cell)), self._sampling(cell)
             return {
@@ -105,7 +107,7 @@ class Estimator:
 
     def _without_estimate(self, row: Row, cell: Cell, error: EstimationError) -> Row:
         """It keeps its share, since a ratio that one site lacks can still be pooled."""
-        row = row.absent("failed" if len(cell.people) else "empty", str(error))
+        row = row.absent("failed" if len(cell.people) else "empty", *error.notes)
         row = row._replace(n=len(cell.people), missing=len(cell.eligible) - len(cell.people))
         if len(cell.people) and cell.either_group:
             with suppress(EstimationError):
@@ -171,9 +173,9 @@ class Estimator:
         studied = sensitivity.Studied(fit, rows, reported, refit, asked, self._analysis.quote)
         yield from studied.with_breakdown_points()
         for what_if, degree in studied.raised_degrees():
-            raised = refit(degree)
+            refitted = refit(degree)
             for method in ("general", *rows.keys() & {"conservative"}):
-                row = self._row(cell, topic, raised, method, degree)
+                row = self._row(cell, topic, refitted, method, degree)
                 yield row._replace(key=row.key._replace(what_if=what_if))
         yield from studied.under_bias()
 
@@ -181,11 +183,8 @@ class Estimator:
         row = self._about(cell, method)
         if topic != cell.topic:
             row = row._replace(key=row.key._replace(topic=topic))
-        raised = {
-            "many_missing": are_many_blank(row.missing or 0, len(cell.eligible)),
-            "includes_others": cell.includes_others,
-        }
-        flags = [flag for flag, is_raised in raised.items() if is_raised]
+        are_blank = are_many_blank(row.missing or 0, len(cell.eligible))
+        flags = raised({"many_missing": are_blank, "includes_others": cell.includes_others})
         # When everyone gives one answer, even the naive interval is taken from the degrees.
         is_wilson = not METHODS[method].shape and "zero_or_one" in fit.once(flags_of)
         if cell.degree is None and (METHODS[method].is_bound or is_wilson):

@@ -11,6 +11,7 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.keys import Topic
 from depinf_schemas.kinds import KINDS, Kind, Unit
+from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Weighted
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
@@ -194,12 +195,10 @@ class Planner:
         if name not in DEGREE_WEIGHTS:
             return survey.numbers(ColumnUse(name, "weight"))
         if survey.weight_degree is None:
-            raise EstimationError(f"{name} weights need reported degrees. Name the degree column.")
+            raise EstimationError(note(NoteCode.NO_DEGREES, weights=name))
         if name == "rds2":
             return estimands.rds2_weights(survey.weight_degree)
         population = self.analysis.population_of(survey.site, survey.wave)
         if population is None:
-            raise EstimationError(
-                f"ss weights need a size for {survey.site}, wave {survey.wave}, under [population]."
-            )
+            raise EstimationError(note(NoteCode.NO_POPULATION, site=survey.site, wave=survey.wave))
         return estimands.successive_sampling_weights(survey.weight_degree, population)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from depinf_schemas.analysis import UNCONDITIONAL
 from depinf_schemas.keys import Topic
+from depinf_schemas.notes import Note
 from depinf_schemas.questions import Question
 from depinf_schemas.reach import Reach
 from depinf_schemas.tables import DEGRADED
@@ -44,7 +45,7 @@ def unit_of(topic: Topic) -> str:
 
 
 def digests_of(
-    cells: Sequence[Cell], planner: Planner, withheld: Mapping[Cell, str]
+    cells: Sequence[Cell], planner: Planner, withheld: Mapping[Cell, Note]
 ) -> dict[str, str]:
     """By unit, in order. Which cells are ``withheld`` can turn on the other questions.
 

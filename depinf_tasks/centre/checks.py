@@ -12,11 +12,12 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.keys import OVER_TIME
 from depinf_schemas.kinds import KINDS
-from depinf_schemas.manifest import FORMAT_VERSION, Manifest
+from depinf_schemas.manifest import Manifest
 from depinf_schemas.study import Study
 from depinf_schemas.tables import Estimates, Findings, as_table
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.publish.old_labels import NEW_IN_FORMAT_3, with_keys
+from depinf_tasks.publish.old_notes import with_details, with_note_codes
 from depinf_tasks.publish.release import Diagnostics
 from depinf_tasks.results.checks import HUGE, MOST_PEOPLE, checked
 from depinf_tasks.results.table import key_columns, keys_in, two_values_in
@@ -97,10 +98,12 @@ def _validated(model: type[Estimates | Findings], rows: pd.DataFrame) -> pd.Data
 
 def checked_rows(table: pa.Table, manifest: Manifest, study: Study) -> pd.DataFrame:
     """The rows of single site-waves. One whose figures cannot be right has become ``failed``."""
-    is_old = manifest.format_version < FORMAT_VERSION
-    rows = _typed(Estimates, table, *(NEW_IN_FORMAT_3 if is_old else ()))
+    lacks_keys, lacks_codes = manifest.format_version < 3, manifest.format_version < 4
+    may_lack = [*(NEW_IN_FORMAT_3 if lacks_keys else ()), *(["note_codes"] if lacks_codes else ())]
+    rows = _typed(Estimates, table, *may_lack)
     rows = rows[~rows["scope"].isin(["pooled", *OVER_TIME])]
-    rows = _validated(Estimates, with_keys(rows, manifest, lambda _: study) if is_old else rows)
+    rows = _validated(Estimates, with_keys(rows, manifest, lambda _: study) if lacks_keys else rows)
+    rows = with_note_codes(rows) if lacks_codes else rows
     listed = {record.key for record in manifest.site_waves if record.state != "failed"}
     if not set(zip(rows["site"], rows["wave"], strict=True)) <= listed:
         raise _invalid("some rows are of a site-wave that is not listed")
@@ -136,8 +139,10 @@ def _have_sound_keys(rows: pd.DataFrame) -> bool:
 
 
 def checked_findings(table: pa.Table) -> pd.DataFrame:
-    findings = _validated(Findings, _typed(Findings, table))
-    return findings[findings["name"].isin(FINDING_TYPES)]
+    is_old = "detail" not in table.column_names
+    findings = _validated(Findings, _typed(Findings, table, *(["detail"] if is_old else ())))
+    findings = findings[findings["name"].isin(FINDING_TYPES)]
+    return with_details(findings) if is_old else findings
 
 
 _Text = Annotated[str, Field(max_length=200)]

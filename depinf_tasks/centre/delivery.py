@@ -158,7 +158,9 @@ def _text_size(column: pa.ChunkedArray, name: str) -> int:
         for chunk in column.chunks:
             longest = pc.max(pc.utf8_length(chunk.dictionary)).as_py() or 0
             if name not in _LISTS_OF_PLACES:
-                _require_within(longest, MOST_CHARACTERS, "characters in a cell")
+                # As JSON, the notes are longer than their text.
+                most = MOST_CHARACTERS * (4 if name == "note_codes" else 1)
+                _require_within(longest, most, "characters in a cell")
             size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
     return size
 

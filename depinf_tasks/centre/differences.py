@@ -15,6 +15,9 @@ from depinf_schemas.reading import Reading
 from depinf_schemas.study import Study
 from depinf_tasks.common.text import first_few
 
+# This stands among the keys that differ.
+ANOTHER_KIND = "the kind of question"
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Differences:
@@ -51,7 +54,7 @@ class Differences:
 
     def _keys(self, ours: Question, theirs: Question) -> Iterator[str]:
         if type(ours) is not type(theirs):
-            yield "the kind of question"
+            yield ANOTHER_KIND
             return
         one, other = (question.without(*INCIDENTAL) for question in (ours, theirs))
         yield from (key for key in one if one[key] != other[key])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.findings import Finding, finding
+from depinf_schemas.flags import Trait, flags_with
 from depinf_schemas.keys import Place, Topic
 from depinf_schemas.questions import Question
 from depinf_tasks.combine.spelling import Spellings
@@ -15,8 +16,7 @@ from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.common.text import first_few
 from depinf_tasks.results.table import flagged, has_flag, topics_in
 
-# Rows with these flags answer another question than the study's, and are compared with nothing.
-SET_APART = ("outdated", "unlike")
+SET_APART = flags_with(Trait.SETS_APART)
 _AS_MEAN = (
     "Some have only 0 and 1 in it, and others have more. It is taken as a mean everywhere. If that "
     'is right, give kind = "mean". If the numbers are codes, give positive.'

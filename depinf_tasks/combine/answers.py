@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from depinf_schemas.flags import Flag, raised
 from depinf_schemas.keys import Place
+from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
 from depinf_tasks.combine.series import Identity, Series
@@ -36,13 +38,13 @@ def add_absent_answers(found: dict[Identity, Series], spellings: Spellings, stud
             if not is_whole:
                 series.incomplete.add(place)
             elif answer not in given:
-                raised = {
+                conditions: dict[Flag, bool] = {
                     "includes_others": hidden is not None,
                     "levels_differ": not is_accepted
                     and answer in spellings.in_doubt(spellings.answer_of(topic).column),
                 }
                 zero = _nobody(rows)
-                flags = *zero.flags, *filter(raised.get, raised)
+                flags = *zero.flags, *raised(conditions)
                 series.rows[place] = zero._replace(key=zero.key._replace(topic=topic), flags=flags)
             if answer == OTHER:  # It is made of other answers in each wave.
                 series.hidden[place] = 0.0
@@ -65,7 +67,7 @@ def _nobody(others: Sequence[Row]) -> Row:
     """The row of an answer that nobody gave, from the rows of the other answers."""
     other = min(others, key=_size)
     if other.kind == "group_ratio":
-        reason = other.absent("failed", "Nobody in either group gave this answer.")
+        reason = other.absent("failed", note(NoteCode.NOBODY_GAVE_IT))
         return reason._replace(n=other.n, share=other.share, share_se=other.share_se)
     size = _size(other)
     if METHODS[other.key.method].shape is None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.keys import Place
+from depinf_schemas.notes import NoteCode
 from depinf_tasks.combine.series import Series
 from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.intervals import Interval
@@ -40,10 +41,7 @@ def site_figure(series: Series, place: Place) -> Figure:
 def require_same_references(series: Series, places: Sequence[Place]) -> None:
     first, *others = (series.references.get(place) for place in places)
     if any(other != first for other in others):
-        raise EstimationError(
-            "The intercepts describe different people, since a covariate's reference level is not "
-            "the same in all of them. Name one that all have, under reference."
-        )
+        raise EstimationError(NoteCode.UNLIKE_REFERENCES)
 
 
 def over_time(waves: Sequence[Figure], contrast: FloatArray, *, independent: bool) -> Figure:

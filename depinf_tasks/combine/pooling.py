@@ -10,6 +10,7 @@ import numpy as np
 
 from depinf_schemas.closed import closed_table
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.notes import NoteCode
 from depinf_schemas.questions import PoolingRule, Question
 from depinf_schemas.study import Study
 from depinf_tasks.combine import figures
@@ -61,7 +62,7 @@ class Pool:
 
     def figure(self, weights: Weights, waves: Sequence[str], over_time: OverTime) -> Figure:
         if not weights:
-            raise EstimationError(_why_no_site(waves))
+            raise EstimationError(NoteCode.NO_SITE_IN_ALL_WAVES if waves[1:] else NoteCode.NO_SITE)
         places = [(site, wave) for site in weights for wave in waves]
         figures.require_same_references(self.series, places)
         return self._figure(weights, waves, over_time)
@@ -197,7 +198,7 @@ class _RatioOfGroups(Pool):
         pairs = ([self._at_wave(group, weights, wave) for group in self._groups] for wave in waves)
         ratios = [figures.ratio_figure(*pair) for pair in pairs]
         if len(waves) > 1 and any(math.isinf(ratio.interval.estimate) for ratio in ratios):
-            raise EstimationError("In one wave, the second group's figure is zero.")
+            raise EstimationError(NoteCode.SECOND_ZERO_IN_A_WAVE)
         return over_time(ratios)
 
 
@@ -229,12 +230,3 @@ def pool_of(
 def _rule_for(series: Series, question: Question) -> PoolingRule:
     handling = question.figures.get(series.example.kind)
     return handling.pooling if handling else "never"
-
-
-def _why_no_site(waves: Sequence[str]) -> str:
-    if len(waves) > 1:
-        return "No site has a figure that can be pooled in every one of these waves."
-    return (
-        "No site can be pooled. Each needs a finite figure, its size under [population] if "
-        "sites count by that, and for a ratio or a rate, rows computed by version 0.3 or later."
-    )

@@ -13,9 +13,11 @@ import pandas as pd
 
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.findings import ACROSS_SITES
+from depinf_schemas.flags import raised
 from depinf_schemas.keys import Key, Place, Scope, Topic
 from depinf_schemas.kinds import KINDS, unit_of_difference
 from depinf_schemas.names import place_key
+from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER, POOLED, UNREAD
@@ -31,7 +33,7 @@ from depinf_tasks.intervals.over_time import trend_contrast
 from depinf_tasks.intervals.sensitivity import MOST_BIAS, biased_methods, smallest_factor
 from depinf_tasks.results.headcounts import pooled_people
 from depinf_tasks.results.p_values import with_p_values
-from depinf_tasks.results.row import Row, not_included
+from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import has_flag, rows_in, table_of, with_quoted
 
 Waves = tuple[str, ...]
@@ -152,13 +154,10 @@ class _Combiner:
             scopes: dict[int, Scope] = {1: "pooled", 2: "pooled_change"}
             scope = scopes.get(len(waves), "trend")
             key = Key(topic, POOLED, waves, method, what_if, scope, tuple(weights))
-            raised = {
-                "standardised": len(weights) > 1 and pool.is_standardised(parts),
-                "missing_sites": bool(missing),
-            }
+            is_standardised = len(weights) > 1 and pool.is_standardised(parts)
             about = _about(series.example, key, parts)._replace(
-                flags=tuple(filter(raised.get, raised)),
-                note=not_included(missing),
+                flags=raised({"standardised": is_standardised, "missing_sites": bool(missing)}),
+                notes=(note(NoteCode.NOT_INCLUDED, sites=missing),) if missing else (),
                 sites_missing=missing,
             )
             if scope == "pooled" and parts:
@@ -173,7 +172,7 @@ class _Combiner:
             figure = make()
             self._require_agreement(figure)
         except EstimationError as error:
-            yield about.absent("failed", str(error))
+            yield about.absent("failed", *error.notes)
             return
         row = about.with_interval(figure.interval, *about.flags)
         asked = self._questions[about.topic.question].sensitivity
@@ -199,7 +198,7 @@ class _Combiner:
     def _require_agreement(self, figure: Figure) -> None:
         for name in ACROSS_SITES:
             if name in figure.interval.flags and name in self._study.findings.fatal:
-                raise EstimationError(f"It rests on the finding {name}, which is listed as fatal.")
+                raise EstimationError(note(NoteCode.FATAL_FINDING, finding=name))
 
 
 def _about(example: Row, key: Key, parts: Sequence[Row]) -> Row:

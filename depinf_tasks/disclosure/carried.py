@@ -58,4 +58,5 @@ def _is_nearly_another(rows: pd.DataFrame, least: int) -> "pd.Series[bool]":
 
 
 def carried_findings(findings: pd.DataFrame) -> pd.DataFrame:
-    return findings.assign(rows="", message=findings["message"].map(without_rows))
+    texts = {name: findings[name].map(without_rows) for name in ("message", "detail")}
+    return findings.assign(rows="", **texts)

@@ -11,7 +11,9 @@ from typing import Any
 
 import pandas as pd
 
+from depinf_schemas.flags import Trait, flags_with, raised
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.notes import Note, NoteCode, note
 from depinf_schemas.questions import Family
 from depinf_schemas.study import Study
 from depinf_schemas.tables import WITHOUT_NUMBERS
@@ -24,7 +26,7 @@ FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
 MOST_IN_A_RANGE = 2
 
-_FLAGS_THAT_REVEAL_COUNTS = ("zero_or_one", "below_naive", "chain_dependence")
+_FLAGS_THAT_REVEAL_COUNTS = flags_with(Trait.REVEALS_COUNTS)
 
 
 def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
@@ -59,13 +61,13 @@ def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
     """It starts from an empty row, so a column that is not named here does not get out."""
     shared = Row(row.key, row.kind, row.unit, row.target, row.level, "", quoted=True)
     if row.status in WITHOUT_NUMBERS or row.n is None:
-        return shared._replace(status=row.status, flags=row.flags, note=row.note)
+        return shared._replace(status=row.status, flags=row.flags, notes=row.notes)
     if row.n < FEWEST_PEOPLE:
-        return shared.absent("suppressed", f"Withheld: it is on fewer than {FEWEST_PEOPLE} people.")
-    flags = (*row.flags, "bracketed") if row.n < BRACKETED_UNDER else row.flags
+        return shared.absent("suppressed", note(NoteCode.FEW_PEOPLE, people=FEWEST_PEOPLE))
+    flags = *row.flags, *raised({"bracketed": row.n < BRACKETED_UNDER})
     shared = shared._replace(
         status=row.status,
-        note=row.note,
+        notes=row.notes,
         n=row.n,
         missing=row.missing,
         sites_missing=row.sites_missing,
@@ -79,11 +81,10 @@ def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
             **_as_printed(row, family),
         )
     if row.unit != "percent":
-        why = f"Withheld: it rests on {MOST_IN_A_RANGE} people's answers or fewer."
-        return shared.absent("suppressed", why)
-    words, note = _as_range(row, row.n)
+        return shared.absent("suppressed", note(NoteCode.FEW_ANSWERS, people=MOST_IN_A_RANGE))
+    words, within = _as_range(row, row.n)
     flags = tuple(flag for flag in flags if flag not in _FLAGS_THAT_REVEAL_COUNTS)
-    return shared._replace(flags=flags, range=words, note=f"{row.note} {note}".strip())
+    return shared._replace(flags=flags, range=words).saying(within)
 
 
 def _fewest_alike(row: Row, n: int) -> float:
@@ -94,7 +95,7 @@ def _fewest_alike(row: Row, n: int) -> float:
     return min(row.numerator, n - row.numerator) if is_count else math.nan
 
 
-def _as_range(row: Row, n: int) -> tuple[str, str]:
+def _as_range(row: Row, n: int) -> tuple[str, Note]:
     """Such as "under 2%". The limits would give the count back, so a note only bounds them."""
     is_low = row.numerator <= MOST_IN_A_RANGE
     # With weights, a few people can be a larger share than their number suggests.
@@ -102,10 +103,9 @@ def _as_range(row: Row, n: int) -> tuple[str, str]:
     step = 1 if rare < 0.05 else 5
     most = min(step * (math.floor(100 * rare / step + 1e-9) + 1), 100)
     reach = max(5 * math.ceil(20 * (row.ci_high if is_low else 1 - row.ci_low)), most)
-    words, within = f"under {most}%", f"0 to {reach}%"
-    if not is_low:
-        words, within = f"over {100 - most}%", f"{100 - reach} to 100%"
-    return words, f"Its interval lies within {within}."
+    if is_low:
+        return f"under {most}%", note(NoteCode.WITHIN, low=0, high=reach)
+    return f"over {100 - most}%", note(NoteCode.WITHIN, low=100 - reach, high=100)
 
 
 def _as_printed(row: Row, family: Family) -> dict[str, Any]:

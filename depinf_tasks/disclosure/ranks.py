@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from depinf_schemas.notes import NoteCode, note
 from depinf_tasks.analysis.planner import Cell
 from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
@@ -19,7 +20,6 @@ from depinf_tasks.results.row import Row
 # So many people must be at or beyond a value, or it is as good as the oldest person's age.
 _FEWEST_BEYOND = 3
 _FIGURES = 3
-_SHORTENED = "It is given to three figures, since it may be one person's own answer."
 
 
 def with_blurred_ranks(cell: Cell, least: int) -> Cell:
@@ -40,7 +40,7 @@ def with_blurred_ranks(cell: Cell, least: int) -> Cell:
         row = cell.finished(row)
         if not (row.has_numbers and is_shortened):
             return row
-        return row._replace(note=f"{row.note} {_SHORTENED}".strip())
+        return row.saying(note(NoteCode.THREE_FIGURES))
 
     return replace(cell, estimate=estimate, crude=crude if cell.crude else None, finish=explained)
 

@@ -30,7 +30,9 @@ def without_rows(text: str) -> str:
 
 def publishable_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(
-        replace(found, rows=(), message=without_rows(found.message))
+        replace(
+            found, rows=(), message=without_rows(found.message), detail=without_rows(found.detail)
+        )
         for found in findings
         if found.name not in _FINDINGS_THAT_REVEAL_ANSWERS
     )

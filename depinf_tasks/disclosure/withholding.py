@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from depinf_schemas.findings import Finding, finding
+from depinf_schemas.notes import Note, NoteCode, note
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.common.text import first_few
 from depinf_tasks.disclosure.audit import VisibleSet, isolating_cells
@@ -12,7 +13,7 @@ from depinf_tasks.disclosure.audit import VisibleSet, isolating_cells
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Withheld:
-    reasons: dict[Cell, str]
+    reasons: dict[Cell, Note]
     """For the rows' notes, which outsiders see too."""
     findings: list[Finding]
     """For the analyst."""
@@ -26,10 +27,8 @@ def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
     causes = {
         cell: cause for cell, cause in isolating_cells(cells, planner).items() if cell not in small
     }
-    reasons = dict.fromkeys(small, f"Withheld: a group in it has fewer than {least} people.")
-    reasons |= dict.fromkeys(
-        causes, f"Withheld: beside other rows, it would single out fewer than {least} people."
-    )
+    reasons = dict.fromkeys(small, note(NoteCode.SMALL_GROUP, people=least))
+    reasons |= dict.fromkeys(causes, note(NoteCode.SINGLES_OUT, people=least))
     by_cause: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for cell in filter(causes.__contains__, cells):
         by_cause[_advice(causes[cell])].append(f"{cell.topic.indicator} ({cell.topic.group})")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.notes import NoteCode
 from depinf_tasks.common.arrays import FloatArray, finite_vector
 from depinf_tasks.estimands.core import ComparedGroup, Estimate, Form, membership, rarest_outcome
 from depinf_tasks.estimands.means import mean, mean_within
@@ -43,12 +44,9 @@ def _inverse_chances(exposed: Pair, probabilities: Pair, n: int) -> list[FloatAr
     at_level = [membership(level, "exposed", n) for level in exposed]
     chances = [finite_vector(chance, "probabilities", n) for chance in probabilities]
     if not np.all([(chance > 0) & (chance <= 1) for chance in chances]):
-        raise EstimationError(
-            "Exposure probabilities must be above 0 and at most 1. Leave out the people who "
-            "could never be at one of the levels."
-        )
+        raise EstimationError(NoteCode.BAD_PROBABILITIES)
     if (at_level[0] & at_level[1]).any():
-        raise EstimationError("Someone is at both exposure levels. Name two different levels.")
+        raise EstimationError(NoteCode.AT_BOTH_LEVELS)
     if not all(level.any() for level in at_level):
-        raise EstimationError("Nobody is at one of the two exposure levels. Check their spelling.")
+        raise EstimationError(NoteCode.EMPTY_LEVEL)
     return [level / chance for level, chance in zip(at_level, chances, strict=True)]

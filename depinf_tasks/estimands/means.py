@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.notes import NoteCode
 from depinf_tasks.common.arrays import BoolArray, FloatArray, finite_vector
 from depinf_tasks.estimands.core import (
     ComparedGroup,
@@ -39,7 +40,7 @@ def ratio(y: ArrayLike, x: ArrayLike, weights: ArrayLike | None = None) -> Estim
     bottom, w = finite_vector(x, "x", len(top)), relative_weights(weights, len(top))
     scale = float(np.mean(w * bottom))
     if abs(scale) <= 1e-12 * np.mean(w * np.abs(bottom)):
-        raise EstimationError("The denominator's total is zero, so there is no ratio.")
+        raise EstimationError(NoteCode.ZERO_DENOMINATOR)
     value = float(np.mean(w * top)) / scale
     residual, is_positive = (top - value * bottom) / scale, bool(min(top.min(), bottom.min()) >= 0)
     exposure = scale if is_positive and is_binary(top) else None
@@ -75,7 +76,7 @@ def contrast_of(
     influence = np.zeros(len(in_first))
     if is_ratio and not second.value:
         if not first.value:
-            raise EstimationError("Both groups' values are zero. Compare by difference instead.")
+            raise EstimationError(NoteCode.BOTH_ZERO)
         return Estimate(math.copysign(math.inf, first.value), influence, w, form=form)
     value = first.value / second.value if is_ratio else first.value - second.value
     slopes = (1 / second.value, -value / second.value) if is_ratio else (1, -1)
@@ -116,10 +117,10 @@ def _contrast_of_means(
     values = finite_vector(x, "x")
     first, w = membership(in_first, "in_first", len(values)), relative_weights(weights, len(values))
     if first.all() or not first.any():
-        raise EstimationError("One of the two groups has nobody in it.")
+        raise EstimationError(NoteCode.EMPTY_SIDE)
     means = mean(values[first], w[first]), mean(values[~first], w[~first])
     if is_ratio and not means[1].value:
-        raise EstimationError("The second group's value is zero. Compare by difference instead.")
+        raise EstimationError(NoteCode.SECOND_ZERO)
     return contrast_of(*means, first, is_ratio, w)
 
 

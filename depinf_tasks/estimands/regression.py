@@ -6,13 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.notes import NoteCode, note
 from depinf_tasks.common.arrays import FloatArray, as_floats, finite_vector
 from depinf_tasks.estimands.core import Estimate, Form, is_binary, rarest_outcome, relative_weights
-
-_SEPARATION = (
-    "Separation: the covariates predict the outcome perfectly for some people, so a coefficient is "
-    "infinite. Merge rare levels, or drop the covariate responsible."
-)
 
 
 def linear_regression(
@@ -36,9 +32,7 @@ def logistic_regression(
 ) -> list[Estimate]:
     """As ``linear_regression``, for an outcome of 0 or 1. The coefficients are log odds ratios."""
     if not is_binary(finite_vector(y, "y")):
-        raise EstimationError(
-            "A logistic model needs an outcome of 0 or 1. Name the positive code."
-        )
+        raise EstimationError(NoteCode.NOT_BINARY)
     return _generalised(y, design, weights, is_logistic=True)
 
 
@@ -47,7 +41,7 @@ def poisson_regression(
 ) -> list[Estimate]:
     """As ``linear_regression``, on the log scale. For 0 and 1, these are log prevalence ratios."""
     if finite_vector(y, "y").min() < 0:
-        raise EstimationError("A Poisson model needs an outcome of 0 or more. Check missing codes.")
+        raise EstimationError(NoteCode.NEGATIVE_OUTCOME)
     return _generalised(y, design, weights, is_logistic=False)
 
 
@@ -59,7 +53,7 @@ def _generalised(
 
     outcome, basis, to_coefficients, w = _prepared(y, design, weights)
     if not (is_logistic or outcome.any()):
-        raise EstimationError(_SEPARATION)
+        raise EstimationError(NoteCode.SEPARATION)
     family = Binomial() if is_logistic else Poisson()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # What they warn of is tested for below.
@@ -68,9 +62,9 @@ def _generalised(
     curvature = expected * (1 - expected) if is_logistic else expected
     is_tiny = curvature.min() < 1e-6 * max(curvature.max(), 1)
     if is_tiny and _is_separated(outcome, basis, is_logistic):
-        raise EstimationError(_SEPARATION)
+        raise EstimationError(NoteCode.SEPARATION)
     if not fit.converged:
-        raise EstimationError("The fit did not converge. Use fewer covariates.")
+        raise EstimationError(NoteCode.NO_CONVERGENCE)
     values, residual = to_coefficients @ fit.params, outcome - expected
     if is_binary(outcome):
         spread = expected * np.maximum(1 - expected, 0)
@@ -92,14 +86,11 @@ def _prepared(
     if columns.ndim != 2 or len(columns) != n or not columns.size or not np.isfinite(columns).all():
         raise ValueError(f"design must be {n} rows of finite numbers; got shape {columns.shape}.")
     if n <= columns.shape[1]:
-        raise EstimationError("There are no more people than coefficients. Use fewer covariates.")
+        raise EstimationError(NoteCode.TOO_MANY_TERMS)
     basis, triangle = np.linalg.qr(columns)
     redundant = np.abs(np.diag(triangle)) <= 1e-9 * np.linalg.norm(columns, axis=0)
     if redundant.any():
-        raise EstimationError(
-            f"Collinearity: term {redundant.argmax() + 1} of the model is constant, or follows "
-            "from the terms before it. Drop it."
-        )
+        raise EstimationError(note(NoteCode.COLLINEAR, term=int(redundant.argmax()) + 1))
     scale = np.sqrt(n)
     return outcome, basis * scale, np.linalg.inv(triangle) * scale, relative_weights(weights, n)
 

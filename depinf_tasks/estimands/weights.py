@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.notes import NoteCode, note
 from depinf_tasks.common.arrays import BoolArray, FloatArray, finite_vector
 
 
@@ -25,9 +26,7 @@ def successive_sampling_weights(degree: ArrayLike, population: int) -> FloatArra
 
     d = _positive(degree)
     if population < len(d):
-        raise EstimationError(
-            f"The population of {population} is smaller than the sample of {len(d)}. Correct it."
-        )
+        raise EstimationError(note(NoteCode.SMALL_POPULATION, population=population, sample=len(d)))
     if population == len(d):
         return np.ones(len(d))
 
@@ -50,5 +49,5 @@ def adjusted_for_blanks(weights: FloatArray, reached: BoolArray, answered: BoolA
     if not reached.any():
         return weights
     if not answered.any():
-        raise EstimationError("Nobody who reached one of the steps has an answer for it.")
+        raise EstimationError(NoteCode.NOBODY_AT_A_STEP)
     return np.where(answered, weights * weights[reached].sum() / weights[answered].sum(), weights)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding
+from depinf_schemas.flags import Flag, raised
 from depinf_schemas.reading import Columns
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.common.arrays import FloatArray, IntArray, as_ties
@@ -81,10 +82,12 @@ class Survey:
         return pd.Categorical(self.values[use])
 
     @property
-    def flags_of_bounds(self) -> list[str]:
+    def flags_of_bounds(self) -> tuple[Flag, ...]:
         """For every interval that rests on the site-wave's degrees."""
-        flags = [found.name for found in self.findings if found.name == "high_degrees"]
-        return flags if self.assumed_limit is None else [*flags, "assumes_in_sample"]
+        is_found = any(found.name == "high_degrees" for found in self.findings)
+        return raised(
+            {"high_degrees": is_found, "assumes_in_sample": self.assumed_limit is not None}
+        )
 
     @property
     def assumed_limit(self) -> int | None:

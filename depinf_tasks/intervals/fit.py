@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.flags import Flag, warnings_in
+from depinf_schemas.notes import NoteCode
 from depinf_tasks import chains
 from depinf_tasks.common.arrays import finite_vector
 from depinf_tasks.estimands import Estimate
@@ -27,7 +29,7 @@ class Variance:
     value: float
     attained: float
     status: str = "exact"
-    flags: tuple[str, ...] = ()
+    flags: tuple[Flag, ...] = ()
     attempts: int = 1
     graph: Graph | None = field(default=None, repr=False)
     shifts: tuple[float, float] | None = None
@@ -59,7 +61,7 @@ class Fit:
         self.weights = np.ones(self.n) if estimate.weights is None else estimate.weights
         is_number = math.isfinite(estimate.value) or self.is_open
         if not (is_number and np.abs(self.influence).max() < 1e140):
-            raise EstimationError("The values are too large to square. Rescale them.")
+            raise EstimationError(NoteCode.TOO_LARGE)
         self.naive = float((self.influence**2).sum()) / self.n**2
         self._known: dict[object, Any] = {}
 
@@ -126,8 +128,7 @@ class Fit:
 
     def solved(self, bound: Bound, per_edge: float) -> Variance:
         upper, attained = (self.naive + per_edge * sum_ for sum_ in (bound.upper, bound.attained))
-        widened = bound.status not in ("optimal", "within_gap", "relaxed")
-        flags = (bound.status,) if widened else ()
+        flags = tuple(warnings_in([bound.status]))  # A solve that stopped short is flagged so.
         return Variance(upper, attained, bound.status, flags, bound.attempts, bound.graph)
 
     def at_least_naive(self, variance: Variance) -> Variance:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from depinf_schemas.flags import Flag, raised
 from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.intervals.fit import Fit
 from depinf_tasks.intervals.result import Interval
@@ -19,10 +20,10 @@ _SMALL_CONTRAST = 170
 _WIDE_RATIO = 4
 
 
-def flags_of(fit: Fit) -> tuple[str, ...]:
+def flags_of(fit: Fit) -> tuple[Flag, ...]:
     """What holds for the estimate, whatever the method."""
     is_unanimous = fit.is_unanimous or any(side.is_unanimous for side in fit.sides)
-    raised = {
+    conditions: dict[Flag, bool] = {
         "small_n": fit.n < SMALL_N,
         "dominant_hubs": _is_dominated(fit.design.degree),
         "few_trees": fit.design.trees < FEW_TREES,
@@ -32,12 +33,12 @@ def flags_of(fit: Fit) -> tuple[str, ...]:
         "chain_dependence": fit.follows_chains,
         "few_events": fit.rarest < FEW_EVENTS,
     }
-    return tuple(name for name, is_raised in raised.items() if is_raised)
+    return raised(conditions)
 
 
 def with_precision(interval: Interval, no_effect: float | None, *, of_shares: bool) -> Interval:
     """Flag the interval ``imprecise`` if it is. ``no_effect`` is given for a contrast."""
-    flags = [flag for flag in interval.flags if flag != "imprecise"]
+    flags: list[Flag] = [flag for flag in interval.flags if flag != "imprecise"]
     if _is_imprecise(interval, no_effect, of_shares):
         flags.append("imprecise")
     return replace(interval, flags=tuple(flags))

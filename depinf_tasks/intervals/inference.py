@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.notes import NoteCode
 from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.intervals.ends import effective_size, span_of
 from depinf_tasks.intervals.fit import Fit, Variance
@@ -23,9 +24,7 @@ def infer(fit: Fit, name: str, variance: Variance | None = None) -> Interval:
     """The interval of the method ``name``, from its own variance unless one is given."""
     method, estimate = method_named(name), fit.estimate
     if fit.is_open and method.shape is None:
-        raise EstimationError(
-            "The second group's value is zero, so this method has no interval for the ratio."
-        )
+        raise EstimationError(NoteCode.OPEN_RATIO)
     variance = variance or fit.once(method.variance)
     span = span_of(fit, method, variance)
     interval = bounded(

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from depinf_schemas.errors import EstimationError, did_you_mean
+from depinf_schemas.flags import Flag
+from depinf_schemas.notes import NoteCode
 from depinf_tasks import chains
 from depinf_tasks.intervals.fit import Fit, Variance
 from depinf_tasks.intervals.shapes import EXACT, MID_P, Shape
@@ -38,7 +40,7 @@ def closed_form(fit: Fit) -> Variance:
     return Variance(value, value, flags=_unequal_weights(fit))
 
 
-def _unequal_weights(fit: Fit) -> tuple[str, ...]:
+def _unequal_weights(fit: Fit) -> tuple[Flag, ...]:
     return ("unequal_weights",) if np.ptp(fit.weights) else ()
 
 
@@ -83,10 +85,7 @@ def tree_bootstrap(fit: Fit) -> Variance:
 
 def ss_bootstrap(fit: Fit) -> Variance:
     if not (fit.sampling and fit.design.recruitment):
-        raise EstimationError(
-            "ss_bootstrap is for proportions with ss or rds2 weights, and needs recruiters and the "
-            "population's size. Ask for it in a study, or through estimate_table."
-        )
+        raise EstimationError(NoteCode.NOT_FOR_SS_BOOTSTRAP)
     (forest, people), options = fit.design.recruitment, fit.design.options
     cases = people[fit.estimate.value + fit.influence / fit.weights > 0.5]
     shares = chains.ss_bootstrap(

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.flags import Flag, Trait, flags_with
+from depinf_schemas.notes import NoteCode
 from depinf_schemas.tables import STATUSES
 from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.estimands.core import relative_weights
@@ -17,7 +19,7 @@ from depinf_tasks.intervals.methods import METHODS, Method, base_of
 from depinf_tasks.intervals.result import Interval, Scale, bounded, limits, z_score
 from depinf_tasks.intervals.shapes import Shape, Span
 
-_ABOUT_ONE_SITE = ("small_n", "dominant_hubs", "dominant_weights", "few_trees")
+_LOST_IN_A_POOL = flags_with(Trait.LOST_IN_A_POOL)
 
 
 def pooled_interval(
@@ -85,7 +87,7 @@ def ratio_interval(top: Interval, bottom: Interval) -> Interval:
     """The ratio of two groups' pooled figures."""
     method = method_of(top)
     if not bottom.estimate and not (method.shape and top.estimate > 0):
-        raise EstimationError("The second group's pooled figure is zero, so there is no ratio.")
+        raise EstimationError(NoteCode.SECOND_POOL_ZERO)
     span = ratio_of(span_in(top), span_in(bottom))
 
     def variance(parts: FloatArray) -> float:
@@ -130,8 +132,8 @@ def method_of(interval: Interval) -> Method:
     return METHODS.get(base_of(interval.method), METHODS["general"])
 
 
-def _pooled_flags(pooled: Interval) -> tuple[str, ...]:
-    dropped = list(_ABOUT_ONE_SITE)
+def _pooled_flags(pooled: Interval) -> tuple[Flag, ...]:
+    dropped = list(_LOST_IN_A_POOL)
     if pooled.is_proportion and pooled.numerator is not None:
         rarest = min(pooled.numerator, pooled.n - pooled.numerator)
         if rarest > 0:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Literal
 
+from depinf_schemas.flags import Flag
+
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
@@ -27,7 +29,7 @@ class Interval:
     """The variance under the best compatible graph found."""
     gap: float
     status: str
-    flags: tuple[str, ...]
+    flags: tuple[Flag, ...]
     level: float
     numerator: float | None
     design_effect: float

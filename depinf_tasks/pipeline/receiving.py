@@ -9,12 +9,13 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Topic
 from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.notes import Note, NoteCode, note
 from depinf_schemas.questions import Question
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED
+from depinf_schemas.tables import DEGRADED, Estimates, as_table
 from depinf_tasks.analysis.reuse import unit_of
 from depinf_tasks.centre.delivery import Delivery, read_delivery
-from depinf_tasks.centre.differences import Differences
+from depinf_tasks.centre.differences import ANOTHER_KIND, Differences
 from depinf_tasks.common.text import on_one_line
 from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.carried import carried_rows, is_shown
@@ -23,6 +24,7 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.results.row import Row
+from depinf_tasks.results.stored_notes import note_columns
 from depinf_tasks.results.table import findings_in, flagged, has_flag, rows_in
 from depinf_tasks.system.storage import Credentials
 
@@ -87,32 +89,39 @@ class _Part:
     def _rows(self, differences: Differences) -> pd.DataFrame:
         """Those that the centre asks for, under its privacy rules, with the unlike ones marked."""
         rows = carried_rows(self._own(self.delivery.rows), self.theirs, self.study.min_group_size)
-        notes = [self._why_unlike(row, differences) for row in rows_in(rows)]
-        note = pd.Series(notes, rows.index, "str")
-        is_unlike = note.str.len() > 0
+        sent = rows_in(rows)
+        reasons = [self._why_unlike(row, differences) for row in sent]
+        is_asked = pd.Series([why is not None for why in reasons], rows.index, bool)
+        is_unlike = pd.Series(list(map(bool, reasons)), rows.index, bool)
         was_unlike = has_flag(rows, "unlike")  # The site may itself be a centre.
         rows = flagged(flagged(rows, "outdated", False), "unlike", is_unlike | was_unlike)
-        rows["note"] = rows["note"].mask(is_unlike, (note + " " + rows["note"]).str.strip())
+        notes = [(*(why or ()), *row.notes) for why, row in zip(reasons, sent, strict=True)]
+        rows = as_table(Estimates, rows.assign(**note_columns(notes))).set_axis(rows.index)
         is_wanted = rows["base_method"].isin(self.study.methods)
-        kept = rows[note.notna() & (is_wanted | (not is_wanted.any()))]
+        kept = rows[is_asked & (is_wanted | (not is_wanted.any()))]
         return kept.assign(study="", run_id="").reset_index(drop=True)
 
-    def _why_unlike(self, row: Row, differences: Differences) -> str | None:
-        """A blank if the row is as the centre would have it, and ``None`` if it is not wanted."""
+    def _why_unlike(self, row: Row, differences: Differences) -> list[Note] | None:
+        """Nothing if the row is as the centre would have it, and ``None`` if it is not wanted."""
         topic, is_step = row.topic, row.topic.part == "unconditional"
         asked, theirs = differences.questions.get(topic.question, (None, None))
         if not (asked and theirs) or not _is_asked(topic, asked, self.study):
             return None
         if keys := differences.unlike.get(unit_of(topic)):
-            return f"The site's study differs in {', '.join(keys)}."
+            if ANOTHER_KIND in keys:
+                return [note(NoteCode.SITE_ASKS_ANOTHER_KIND)]
+            return [note(NoteCode.SITE_DIFFERS, keys=tuple(keys))]
         is_as_stated = is_step or row.definition == theirs.definition
         if not is_as_stated or row.level != self.delivery.study.level or "outdated" in row.flags:
-            return "The site has not computed this again since its study changed."
-        return ""
+            return [note(NoteCode.SITE_IS_BEHIND)]
+        return []
 
     def _their_findings(self) -> list[Finding]:
         found = findings_in(self._own(self.delivery.findings))
-        return [replace(theirs, message=on_one_line(theirs.message)) for theirs in found]
+        return [
+            replace(theirs, message=on_one_line(theirs.message), detail=on_one_line(theirs.detail))
+            for theirs in found
+        ]
 
     def _record(self, rows: pd.DataFrame) -> SiteWaveRecord:
         theirs, study = self.theirs, self.study

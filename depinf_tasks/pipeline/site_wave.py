@@ -12,6 +12,7 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.findings import Finding, finding
+from depinf_schemas.notes import Note
 from depinf_schemas.reading import FindingPolicy
 from depinf_schemas.study import Estimation
 from depinf_schemas.tables import Estimates, as_table
@@ -37,7 +38,7 @@ class Planned:
 
     planner: Planner
     cells: Sequence[Cell]
-    withheld: dict[Cell, str]
+    withheld: dict[Cell, Note]
     """With the reasons."""
     findings: tuple[Finding, ...]
     """The survey's own, and those about its rows."""

@@ -9,7 +9,7 @@ from depinf_schemas.keys import Topic
 from depinf_tasks.intervals import Interval, shapes
 from depinf_tasks.intervals.methods import MARGIN_FOR_WEIGHTS, METHODS
 from depinf_tasks.planning.forecast import Precision
-from depinf_tasks.results.row import CAVEATS, Row
+from depinf_tasks.results.row import Row, caveats
 
 METHODS_NEEDED = ("conservative", "general", "model")
 BEST_CASE = (
@@ -117,4 +117,4 @@ def _notes(quoted: Row, precision: Precision) -> Iterator[str]:
         yield _FEW_SEEDS
     if "high_degrees" in quoted.flags:
         yield "People know very many others, which keeps the interval wide. See in_sample."
-    yield from (CAVEATS[flag] for flag in quoted.flags if flag in CAVEATS)
+    yield from map(str, caveats(quoted.flags))

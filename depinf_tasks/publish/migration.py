@@ -7,17 +7,25 @@ from functools import cache
 
 import pandas as pd
 
-from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
+from depinf_schemas.manifest import Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks.publish.old_labels import with_keys
+from depinf_tasks.publish.old_notes import with_details, with_note_codes
 from depinf_tasks.publish.release import Release
 from depinf_tasks.results.table import with_quoted
 
 
 def migrated(release: Release, manifest_of: Callable[[str], Manifest | None]) -> Release:
     """``manifest_of`` finds an earlier run's manifest, if it has been kept."""
-    if release.manifest.format_version == FORMAT_VERSION:
-        return release
+    if release.manifest.format_version < 3:
+        release = _with_keys(release, manifest_of)
+    if release.manifest.format_version < 4:
+        rows, findings = with_note_codes(release.estimates), with_details(release.findings)
+        release = replace(release, estimates=rows, findings=findings)
+    return release
+
+
+def _with_keys(release: Release, manifest_of: Callable[[str], Manifest | None]) -> Release:
     latest = _study_in(release.manifest)
     if release.manifest.format_version == 2:
         rows = with_keys(release.estimates, release.manifest, lambda _: latest)

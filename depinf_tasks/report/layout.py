@@ -11,17 +11,11 @@ from typing import Literal, NamedTuple, Self, get_args
 
 from matplotlib.figure import Figure
 
-from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
+from depinf_schemas.flags import FLAGS, SIGNS, Flag, Trait, flags_with, warnings_in
+from depinf_schemas.tables import Cause
 from depinf_tasks.common.text import listed
 from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.numbers import Limits, Number, WithLimits
-from depinf_tasks.results.wording import (
-    FOOTNOTES,
-    MARKS,
-    SAID_ONCE,
-    WARNINGS,
-    warnings_in,
-)
 
 Medium = Literal["page", "sheet", "document"]
 EVERY_MEDIUM: tuple[Medium, ...] = get_args(Medium)
@@ -29,10 +23,6 @@ INDICATOR, SITE, WAVE = "Indicator", "Site", "Wave"
 ANSWER, DENOMINATOR, CASES_OF_PEOPLE = "Answer", "Denominator", "n/N"
 # Tables of no more lines than this, on average, read better as one.
 _SHORT = 3.5
-_OF_A_WHOLE_SURVEY = (
-    *("assumes_in_sample", "high_degrees", "chain_dependence", "few_trees"),
-    *("dominant_hubs", "dominant_weights", "stale"),
-)
 
 
 class Fraction(NamedTuple):
@@ -55,7 +45,7 @@ def known(value: float | None, unit: str) -> CellValue:
 class Line(NamedTuple):
     cells: Mapping[str, CellValue]
     """By their columns' headings."""
-    flags: tuple[str, ...] = ()
+    flags: tuple[Flag, ...] = ()
     note: str = ""
     is_lead: bool = False
     """Whether it is of a whole sample, and so stands out."""
@@ -87,7 +77,7 @@ class ReportTable:
     stacked: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """Headings in two lines. Neighbouring columns can share the upper one."""
     note: str = ""
-    shared_flags: tuple[str, ...] = ()
+    shared_flags: tuple[Flag, ...] = ()
     """These hold for every interval, so a footnote gives them, and no line is marked."""
 
     def seen_in(self, medium: Medium, *, details: bool = True) -> Self:
@@ -114,7 +104,7 @@ class ReportTable:
     def _with_shared_flags_apart(self) -> Self:
         flags = [set(line.flags) for line in self.lines if line.has_interval]
         shared = set.intersection(*flags) if len(flags) > 1 else set()
-        if not (shared := shared.intersection(_OF_A_WHOLE_SURVEY)):
+        if not (shared := shared.intersection(flags_with(Trait.OF_THE_SURVEY))):
             return self
         lines = [
             line._replace(flags=tuple(flag for flag in line.flags if flag not in shared))
@@ -272,11 +262,12 @@ class Report:
         )
 
     @cached_property
-    def _marks(self) -> dict[str, str]:
+    def _marks(self) -> dict[Flag, str]:
         """The same in every table and every format."""
-        raised = flags_in(table for chapter in self.chapters for table in chapter.tables)
-        lettered = [flag for flag in raised if flag not in (*MARKS, *SAID_ONCE, *WITHOUT_NUMBERS)]
-        return MARKS | {flag: f"[{ascii_lowercase[at]}]" for at, flag in enumerate(lettered)}
+        signs = {flag: sign for sign in SIGNS for flag in FLAGS if FLAGS[flag].sign == sign}
+        shown = flags_in(table for chapter in self.chapters for table in chapter.tables)
+        lettered = [flag for flag in shown if FLAGS[flag].footnote and flag not in signs]
+        return signs | {flag: f"[{ascii_lowercase[at]}]" for at, flag in enumerate(lettered)}
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -314,19 +305,19 @@ class Report:
         raised = flags_in(tables)
         flags = [flag for flag in raised if flag not in self._marks]
         flags += [flag for flag in self._marks if flag in raised]
-        return [(flag, self._marks.get(flag, ""), WARNINGS[flag]) for flag in flags]
+        return [(flag, self._marks.get(flag, ""), FLAGS[flag].meaning) for flag in flags]
 
 
-def _footnote(flag: str, table: ReportTable) -> str:
+def _footnote(flag: Flag, table: ReportTable) -> str:
     causes = {cause for line in table.lines for cause in line.causes} if flag == "imprecise" else ()
     if names := [
         explanation.name for cause, explanation in EXPLANATIONS.items() if cause in causes
     ]:
         return f"Imprecise, mainly because of {listed(names, 'or')}"
-    return FOOTNOTES.get(flag) or flag.replace("_", " ").capitalize()
+    return FLAGS[flag].footnote
 
 
-def flags_in(tables: Iterable[ReportTable]) -> list[str]:
+def flags_in(tables: Iterable[ReportTable]) -> list[Flag]:
     flags = set[str]()
     for table in tables:
         flags.update(table.shared_flags, *(line.flags for line in table.lines))

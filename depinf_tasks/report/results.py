@@ -9,6 +9,7 @@ from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.notes import NoteCode, note, text_of
 from depinf_schemas.questions import Handling, Indicator, Question, ReportChapter
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.combine.rows import are_numbers, waves_among
@@ -25,8 +26,8 @@ from depinf_tasks.report.layout import (
 )
 from depinf_tasks.results.names import ALL_SITES, Names
 from depinf_tasks.results.numbers import crude_of, interval_of, people_of
-from depinf_tasks.results.row import Row, not_included
-from depinf_tasks.results.wording import SITES_POOLED, in_place_of_numbers, own_note, quoted_rows
+from depinf_tasks.results.row import Row
+from depinf_tasks.results.wording import SITES_POOLED, in_place_of_numbers, own_notes, quoted_rows
 
 _LEADING = 5
 _MOST_SITES_NAMED = 8
@@ -197,7 +198,7 @@ class Results:
     def _note(self, row: Row, beside: Iterable[Row]) -> str:
         notes = [self._note_of(row)]
         for other in beside:
-            if (note := self._note_of(other)) in ("", notes[0]):
+            if (said := self._note_of(other)) in ("", notes[0]):
                 continue
             if other.key.is_over_time:
                 name = "Change"
@@ -207,17 +208,18 @@ class Results:
                 name = self.names.group(other.topic)
             else:
                 name = self.names.indicator(other.topic)
-            notes.append(f"({name}) {note}")
+            notes.append(f"({name}) {said}")
         return " ".join(filter(None, notes))
 
     def _note_of(self, row: Row) -> str:
         """With the sites under their labels."""
-        note = row.note and own_note(row.note).removeprefix(not_included(row.sites_missing)).strip()
-        if not row.key.sites:
-            return note
-        if row.key.is_over_time:
-            return f"It rests on {self.sites_of(row)}. {note}".strip()
-        return f"{not_included(tuple(map(self.names.site, row.sites_missing)))} {note}".strip()
+        notes = [one for one in own_notes(row) if one.code is not NoteCode.NOT_INCLUDED]
+        if row.key.sites and row.key.is_over_time:
+            return f"It rests on {self.sites_of(row)}. {text_of(notes)}".strip()
+        if row.key.sites and row.sites_missing:
+            missing = tuple(map(self.names.site, row.sites_missing))
+            notes.insert(0, note(NoteCode.NOT_INCLUDED, sites=missing))
+        return text_of(notes)
 
 
 def handling_of(row: Row, question: Question) -> Handling:

@@ -1,22 +1,18 @@
 """One row of the results, as a typed record."""
 
 import math
+from collections.abc import Iterable
 from math import nan
 from typing import Literal, NamedTuple, Self
 
+from depinf_schemas.flags import FLAGS, Flag
 from depinf_schemas.keys import Key, Topic
 from depinf_schemas.kinds import KINDS, Kind, Unit
-from depinf_schemas.tables import WITHOUT_NUMBERS, Cause
+from depinf_schemas.notes import Note, NoteCode, note, text_of
+from depinf_schemas.tables import Absence, Cause
 from depinf_tasks.intervals import Interval
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.shapes import Span
-
-# A row with one of these flags always says so in its note too.
-CAVEATS = {
-    "assumes_no_bias": "The model interval is no bound, and assumes unbiased recruitment.",
-    "assumes_in_sample": "The interval assumes a stated limit on each person's ties in the sample.",
-    "shared_bias": "A bias that the sites share does not average out.",
-}
 
 
 class Row(NamedTuple):
@@ -29,8 +25,9 @@ class Row(NamedTuple):
     level: float
     definition: str
     status: str = "empty"
-    flags: tuple[str, ...] = ()
-    note: str = ""
+    flags: tuple[Flag, ...] = ()
+    notes: tuple[Note, ...] = ()
+    """These are the column ``note_codes``, and as text, ``note``."""
     n: int | None = None
     missing: int | None = None
     numerator: float = nan
@@ -71,6 +68,10 @@ class Row(NamedTuple):
         return self.key.site
 
     @property
+    def note(self) -> str:
+        return text_of(self.notes)
+
+    @property
     def has_numbers(self) -> bool:
         return not math.isnan(self.ci_low)
 
@@ -104,20 +105,19 @@ class Row(NamedTuple):
             is_proportion=self.unit == "percent",
         )
 
-    def with_interval(self, interval: Interval, *flags: str) -> Self:
+    def with_interval(self, interval: Interval, *flags: Flag) -> Self:
         """``flags`` are raised beside the interval's own."""
         flags = tuple(dict.fromkeys((*interval.flags, *flags)))
-        notes = [self.note]
+        notes = list(self.notes)
         if interval.attempts > 1:
-            notes.append(f"The solve was started {interval.attempts} times.")
-        if METHODS[self.key.method].shape:
-            notes += [CAVEATS[flag] for flag in flags if flag in CAVEATS]
-        elif "assumes_in_sample" in flags:
-            notes.append(CAVEATS["assumes_in_sample"])
+            notes.append(note(NoteCode.RETRIED, attempts=interval.attempts))
+        # The other caveats are about the intervals that are quoted.
+        is_shaped = METHODS[self.key.method].shape is not None
+        notes += caveats(flag for flag in flags if is_shaped or flag == "assumes_in_sample")
         return self._replace(
             status=interval.status,
             flags=flags,
-            note=" ".join(filter(None, notes)),
+            notes=tuple(notes),
             n=interval.n,
             numerator=nan if interval.numerator is None else interval.numerator,
             estimate=interval.estimate,
@@ -131,13 +131,15 @@ class Row(NamedTuple):
             n_effective=interval.n_effective,
         )
 
-    def absent(self, status: str, why: str) -> "Row":
+    def absent(self, status: Absence, *why: Note) -> "Row":
         """The same row with no figures and no counts, and with the reason."""
-        assert status in WITHOUT_NUMBERS
         about = self.key, self.kind, self.unit, self.target, self.level, self.definition
         return Row(*about, status, (status,), why, quoted=self.quoted)
 
+    def saying(self, *notes: Note) -> Self:
+        return self._replace(notes=(*self.notes, *notes))
 
-def not_included(sites: tuple[str, ...]) -> str:
-    """How a pooled row's note starts."""
-    return f"Not included: {', '.join(sites)}." if sites else ""
+
+def caveats(flags: Iterable[Flag]) -> list[Note]:
+    """The notes that go with these flags. A later version's flag has none."""
+    return [Note(code) for flag in flags if flag in FLAGS and (code := FLAGS[flag].note)]

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.findings import Finding
+from depinf_schemas.flags import Flag
 from depinf_schemas.keys import Band, Key, Level, Topic, WhatIf
 from depinf_schemas.tables import ESTIMATE, TOPIC, Estimates, as_table
 from depinf_tasks.intervals.quoting import quoted_method
 from depinf_tasks.results.row import Row
+from depinf_tasks.results.stored_notes import note_columns, notes_in
 
 _TOPICS_KEPT = 100_000
 
@@ -27,7 +29,9 @@ def table_of(rows: Sequence[Row]) -> pd.DataFrame:
     columns["flags"] = list(map(";".join, columns["flags"]))
     for name in ("sites_missing", "two_values"):
         columns[name] = list(map(cache(as_json), columns[name]))
-    return as_table(Estimates, columns | key_columns(columns["key"]))
+    return as_table(
+        Estimates, columns | key_columns(columns["key"]) | note_columns(columns["notes"])
+    )
 
 
 def key_columns(keys: Sequence[Key]) -> dict[str, Sequence[Any]]:
@@ -116,6 +120,8 @@ def rows_in(table: pd.DataFrame) -> list[Row]:
     }
 
     def field(name: str) -> Iterable[Any]:
+        if name == "notes":
+            return map(notes_in, _values(table["note"]), _values(table["note_codes"]))
         if name not in table:  # Only an export has ranges.
             return [Row._field_defaults[name]] * len(table)
         return map(readers[name], _values(table[name])) if name in readers else _values(table[name])
@@ -153,11 +159,11 @@ def with_quoted(rows: pd.DataFrame, wanted: str) -> pd.DataFrame:
     return rows.assign(quoted=quoted)
 
 
-def has_flag(rows: pd.DataFrame, *flags: str) -> "pd.Series[bool]":
+def has_flag(rows: pd.DataFrame, *flags: Flag) -> "pd.Series[bool]":
     return rows["flags"].str.contains(rf"\b(?:{'|'.join(flags)})\b")
 
 
-def flagged(rows: pd.DataFrame, flag: str, where: "bool | pd.Series[bool]") -> pd.DataFrame:
+def flagged(rows: pd.DataFrame, flag: Flag, where: "bool | pd.Series[bool]") -> pd.DataFrame:
     """Raise the flag on the rows ``where``, and lower it on the others."""
     without = rows["flags"].str.replace(rf"(^|;){flag}\b", "", regex=True)
     flags = without.mask(pd.Series(where, rows.index), without + f";{flag}")
@@ -166,5 +172,5 @@ def flagged(rows: pd.DataFrame, flag: str, where: "bool | pd.Series[bool]") -> p
 
 def findings_in(table: pd.DataFrame) -> list[Finding]:
     """A published finding has no row numbers."""
-    names = ["name", "severity", "column", "count", "message"]
+    names = ["name", "severity", "column", "count", "message", "detail"]
     return [Finding(**fields, rows=()) for fields in records_in(table[names])]

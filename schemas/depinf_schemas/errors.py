@@ -6,6 +6,8 @@ import difflib
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from depinf_schemas.notes import Note, NoteCode, note, text_of
+
 if TYPE_CHECKING:
     from depinf_schemas.findings import Finding
 
@@ -28,6 +30,17 @@ class StudyError(DepinfError, ValueError):
 
 class EstimationError(DepinfError, ValueError):
     """The data do not determine an estimate, as with an empty group or a separated fit."""
+
+    def __init__(self, *reasons: Note | NoteCode | str) -> None:
+        self.notes = tuple(map(_as_note, reasons))
+        """What the row without an estimate will say."""
+        super().__init__(text_of(self.notes))
+
+
+def _as_note(reason: Note | NoteCode | str) -> Note:
+    if isinstance(reason, str):
+        return note(NoteCode.TEXT, text=reason)
+    return reason if isinstance(reason, Note) else note(reason)
 
 
 class StorageError(DepinfError, OSError):

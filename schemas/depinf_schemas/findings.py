@@ -284,6 +284,8 @@ class Finding:
     count: int
     rows: tuple[int, ...]
     message: str
+    detail: str = ""
+    """The part of the message that is this finding's own, and not its type's."""
 
     def __str__(self) -> str:
         place = [f"column '{self.column}'"] if self.column else []
@@ -302,7 +304,7 @@ def finding(name: str, column: str = "", rows: Sequence[int] = (), detail: str =
     severity, problem, fix = FINDING_TYPES[name]
     message = " ".join(part for part in (problem, detail.strip(), fix) if part)
     listed = tuple(int(row) for row in rows[:MOST_ROWS_LISTED])
-    return Finding(name, severity, column, max(len(rows), 1), listed, message)
+    return Finding(name, severity, column, max(len(rows), 1), listed, message, detail.strip())
 
 
 def describe(findings: Iterable[Finding]) -> str:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from depinf_schemas.study import Study
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 State = Literal["current", "degraded", "stale", "failed"]
 

@@ -37,7 +37,8 @@ OTHER = "(other)"
 Cause = Literal["degrees", "weights", "chains", "few people"]
 
 DEGRADED = ("time_limit", "crashed", "check_failed")
-WITHOUT_NUMBERS = ("suppressed", "empty", "failed")
+Absence = Literal["suppressed", "empty", "failed"]
+WITHOUT_NUMBERS: tuple[Absence, ...] = get_args(Absence)
 # From best to worst. A row made from several takes the worst of theirs.
 STATUSES = ("exact", "resampled", "optimal", "within_gap", "relaxed", "gap_not_met", *DEGRADED)
 
@@ -116,6 +117,7 @@ class Estimates(pa.DataFrameModel):
     crude: float = pa.Field(nullable=True)
     two_values: str
     why_wide: str = pa.Field(isin=["", *get_args(Cause)])
+    note_codes: str
 
     class Config:
         strict = True
@@ -157,6 +159,7 @@ class Findings(pa.DataFrameModel):
     count: int = pa.Field(ge=1)
     rows: str
     message: str
+    detail: str
 
     class Config:
         strict = True

@@ -64,7 +64,7 @@ def test_what_a_run_publishes(tmp_path, server):
     assert (
         manifest["site_waves"][0]["input_sha256"] == hashlib.sha256(source.read_bytes()).hexdigest()
     )
-    assert (manifest["format_version"], manifest["settings"]["solver"]["gap"]) == (3, 1e-3)
+    assert (manifest["format_version"], manifest["settings"]["solver"]["gap"]) == (4, 1e-3)
     assert {"prefect-depinf", "ortools"} <= manifest["versions"].keys()
     assert last_run(server)["state_type"] == "COMPLETED"
     table = server.get("/artifacts/depinf-invented-estimates/latest").json()

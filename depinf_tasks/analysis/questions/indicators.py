@@ -8,6 +8,7 @@ import numpy as np
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.keys import QUARTILES, Band, Level, bands_at
 from depinf_schemas.kinds import KINDS, unit_of_difference
+from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.questions import Comparison, Indicator
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
@@ -147,8 +148,8 @@ def _comparison_cell(
     def contrast(people: IntArray) -> Estimate:
         in_first = groups[0].meets[people]
         if in_first.all() or not in_first.any():
-            names = " and ".join(level.label for level in versus)
-            raise EstimationError(f"Nobody is in one group. Check {names}.")
+            one, other = (level.label for level in versus)
+            raise EstimationError(note(NoteCode.NOBODY_IN_A_GROUP, first=one, second=other))
         first, second = (whole.estimate_on(people[side]) for side in (in_first, ~in_first))
         return contrast_of(first, second, in_first, is_ratio, planner.weights_of(indicator, people))
 

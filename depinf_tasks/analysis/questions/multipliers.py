@@ -7,6 +7,7 @@ from functools import partial
 
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.notes import NoteCode
 from depinf_schemas.questions import Multiplier
 from depinf_schemas.sizes import size_at
 from depinf_tasks import estimands
@@ -25,10 +26,10 @@ def multiplier_cells(multiplier: Multiplier, planner: Planner) -> Iterator[Cell]
 
     def share(people: IntArray) -> Estimate:
         if count is None:
-            raise EstimationError("The multiplier has no count for this site and wave. Add one.")
+            raise EstimationError(NoteCode.NO_COUNT)
         found = estimands.mean(says_yes[people], planner.weights_of(multiplier, people))
         if not found.is_proportion:
-            raise EstimationError("A multiplier needs a yes or a no. Name the positive code.")
+            raise EstimationError(NoteCode.NOT_YES_OR_NO)
         return found
 
     whole = planner.whole(multiplier, "proportion", says_yes)

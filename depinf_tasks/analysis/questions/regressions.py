@@ -10,6 +10,7 @@ import pandas as pd
 
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.keys import Topic
+from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.questions import Regression
 from depinf_tasks import estimands
 from depinf_tasks.analysis.groups import Condition
@@ -108,9 +109,9 @@ def _against_reference(
     wanted = model.reference.get(name)
     chosen = [level for level in levels if wanted is None or is_named(level.its_level.name, wanted)]
     if not chosen:
+        names = tuple(level.its_level.name for level in levels)
         raise EstimationError(
-            f"The reference '{wanted}' is not a level of {name} with enough people. Choose from: "
-            f"{', '.join(level.its_level.name for level in levels)}."
+            note(NoteCode.NO_REFERENCE, reference=str(wanted), column=name, levels=names)
         )
     return [
         _Term(_topic(model, name, level, chosen[0]), level.meets.astype(float), (level, chosen[0]))
@@ -129,8 +130,8 @@ def _fitted(
     try:
         estimates = _FITS[model.family](y, design, planner.weights_of(model, people))
     except EstimationError as error:
-        names = ", ".join(topic.part_label for topic in topics)
-        raise EstimationError(f"{error} The terms are: {names}.") from None
+        names = tuple(topic.part_label for topic in topics)
+        raise EstimationError(*error.notes, note(NoteCode.TERMS, terms=names)) from None
     fitted = dict(zip(topics, estimates, strict=True))
     for topic, _, compared in terms:
         if compared:

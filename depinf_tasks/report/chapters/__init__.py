@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from depinf_schemas.flags import FLAGS
 from depinf_schemas.tables import UNREAD
 from depinf_tasks.common.text import listed
 from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
@@ -20,7 +21,7 @@ from depinf_tasks.report.chapters.summary import summary
 from depinf_tasks.report.layout import Chapter, Report
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.causes import EXPLANATIONS
-from depinf_tasks.results.wording import WARNINGS, ZERO_PROVES_NOTHING, differences_in
+from depinf_tasks.results.wording import ZERO_PROVES_NOTHING, differences_in
 
 _FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
 _FOR_OUTSIDERS = (
@@ -96,7 +97,7 @@ def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
         "weighted figure, the interval is the crude one's."
     )
     if results.is_model:
-        yield WARNINGS["assumes_no_bias"]
+        yield FLAGS["assumes_no_bias"].meaning
     else:
         yield (
             "Participants recruit their friends, so their answers are not independent. These "

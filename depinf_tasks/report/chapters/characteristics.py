@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from depinf_schemas.flags import Trait, flags_with
 from depinf_schemas.keys import QUARTILES, Level, Topic
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.questions import Indicator
@@ -32,10 +33,7 @@ TITLE = "Sample characteristics"
 _MOST_WITH_INTERVALS, _MOST_WITHOUT = 3, 6
 _CHARACTERISTIC = "Characteristic"
 _NO_ROW = "\N{EN DASH}"
-_ABOUT_INTERVALS = (
-    *("imprecise", "few_events", "zero_or_one", "chain_dependence", "few_trees", "below_naive"),
-    *("high_degrees", "assumes_in_sample", "dominant_hubs", "dominant_weights"),
-)
+_ABOUT_INTERVALS = flags_with(Trait.OF_THE_INTERVAL)
 
 
 class _Group(NamedTuple):

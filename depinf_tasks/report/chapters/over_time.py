@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from depinf_schemas.flags import Trait, flags_with
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
@@ -90,7 +91,7 @@ def _over_the_waves(
 
 def _without_own_marks(change: Row) -> Row:
     """On a line that it shares with an estimate, these would be taken for the estimate's."""
-    own = ("imprecise", "few_events", "zero_or_one")
+    own = flags_with(Trait.OF_ONE_FIGURE)
     return change._replace(
         why_wide="", flags=tuple(flag for flag in change.flags if flag not in own)
     )

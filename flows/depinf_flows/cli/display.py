@@ -11,6 +11,7 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.findings import ABOUT_ROWS
+from depinf_schemas.flags import FLAGS, warnings_in
 from depinf_schemas.keys import OVER_TIME
 from depinf_schemas.questions import Family
 from depinf_schemas.tables import OF_THE_STUDY, POOLED, Cause
@@ -20,14 +21,12 @@ from depinf_tasks.results.numbers import interval_of, number, people_of
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.terms import MEASURES, as_shown, levels_compared
 from depinf_tasks.results.wording import (
-    WARNINGS,
     WAYS,
     ZERO_PROVES_NOTHING,
     NaiveRows,
     WhatIfs,
     breakdown,
     quoted_rows,
-    warnings_in,
 )
 
 _MOST_ROWS = 40
@@ -100,7 +99,7 @@ def answer(estimates: pd.DataFrame, analysis: Analysis) -> str:
     target = "population" if any(row.target == "population" for row in rows) else "people sampled"
     heading = f"{rows[0].level * 100:g}% {methods} intervals, for the {target}."
     if "model" in methods:
-        heading += f"\n{WARNINGS['assumes_no_bias']}"
+        heading += f"\n{FLAGS['assumes_no_bias'].meaning}"
     quoted = _quoted_table(rows, NaiveRows(estimates), ("indicator", "group"), analysis)
     tables = quoted, _what_ifs(varied, analysis), _breakdowns(rows, varied)
     words = in_words(flag for row in rows for flag in row.flags if flag != "assumes_no_bias")
@@ -111,7 +110,7 @@ def answer(estimates: pd.DataFrame, analysis: Analysis) -> str:
 
 
 def in_words(flags: Iterable[str]) -> list[str]:
-    return [wrapped(f"{flag}: {WARNINGS[flag]}") for flag in warnings_in(flags)]
+    return [wrapped(f"{flag}: {FLAGS[flag].meaning}") for flag in warnings_in(flags)]
 
 
 def causes_in_words(rows: Sequence[Row]) -> list[str]:

@@ -16,6 +16,7 @@ from depinf_flows.cli.display import answer, as_text, in_words
 from depinf_flows.cli.stopping import at_once
 from depinf_schemas.errors import EstimationError, StudyError
 from depinf_schemas.findings import describe
+from depinf_schemas.notes import text_of
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Estimation, validated
 from depinf_schemas.tables import WITHOUT_NUMBERS
@@ -24,7 +25,8 @@ from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.pipeline.commands.estimate import rows_of, surveys_in
 from depinf_tasks.pipeline.site_wave import planned
 from depinf_tasks.prepare.unmatched import unmatched_settings
-from depinf_tasks.results.wording import own_note
+from depinf_tasks.results.table import rows_in
+from depinf_tasks.results.wording import own_notes
 
 _ABOUT_PLACES = ["site", "wave", "scope", "sites", "sites_missing", "waves"]
 _COUNTS = ("people", "ties", "seeds", "depth", "repairs", "coupons_issued", "coupons_returned")
@@ -56,9 +58,11 @@ def main(args: Namespace) -> None:
         raise StudyError("Those methods follow recruitment. Name --recruiter, or --coupon.")
     quoted = rows[rows["quoted"]]
     is_short = args.format == "table" and not (args.all_methods or args.methods)
-    noted = (quoted if is_short else rows).assign(note=lambda table: table["note"].map(own_note))
-    noted = noted[noted["note"] != ""]
-    notes = dict.fromkeys(noted["indicator"] + ", " + noted["group"] + ": " + noted["note"])
+    notes = dict.fromkeys(
+        f"{row.topic.indicator}, {row.topic.group}: {text_of(own)}"
+        for row in rows_in(quoted if is_short else rows)
+        if (own := own_notes(row))
+    )
     if rows["status"].isin(WITHOUT_NUMBERS).all() and notes:
         raise EstimationError("\n".join(notes))
     if settings.quote == "model" and not survey.forest:

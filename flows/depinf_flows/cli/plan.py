@@ -17,6 +17,7 @@ from depinf_flows.cli.stopping import at_once
 from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.base import Settings
 from depinf_schemas.errors import PartlyPublishedError, StudyError
+from depinf_schemas.notes import NoteCode
 from depinf_schemas.study import Study, validated
 from depinf_tasks.common.text import as_csv, first_few
 from depinf_tasks.pipeline.commands.plan import has_independent_waves, next_wave
@@ -24,7 +25,6 @@ from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import reasons_for
 from depinf_tasks.planning.waves import BEST_CASE, PlanLine, best_case, line_at
 from depinf_tasks.results.numbers import interval, number
-from depinf_tasks.results.row import CAVEATS
 
 
 class _Options(Settings):
@@ -67,7 +67,7 @@ def _first_wave(
     note = BEST_CASE
     limit = study and study.degree.in_sample
     if isinstance(limit, int) and limit < degree:
-        degree, note = limit, f"{note} {CAVEATS['assumes_in_sample']}"
+        degree, note = limit, f"{note} {NoteCode.ASSUMES_IN_SAMPLE.value}"
     independent = study is None or has_independent_waves(study)
     lines = (
         line_at(n, best_case(prevalence, degree, n, level), independent=independent) for n in sizes

@@ -1,0 +1,225 @@
+"""The flags that a result row can have. This table is all that is known of each."""
+
+import enum
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+from depinf_schemas.closed import closed_table
+from depinf_schemas.notes import NoteCode
+
+Flag = Literal[
+    "stale", "outdated", "unlike", "assumes_no_bias", "assumes_in_sample", "high_degrees",
+    "codes_as_number", "chain_dependence", "few_trees", "few_events", "imprecise", "many_missing",
+    "small_n", "zero_or_one", "no_variation", "dominant_hubs", "dominant_weights", "below_naive",
+    "missing_sites", "levels_differ", "kinds_differ", "earlier_shares", "standardised",
+    "shared_bias", "time_limit", "crashed", "check_failed", "gap_not_met", "includes_others",
+    "bracketed", "rounded", "suppressed", "empty", "failed", "unequal_weights",
+]  # fmt: skip
+# Most rows of an ordinary survey have one of these signs. Tables give them in this order.
+SIGNS = "†‡+≈"
+
+
+class Trait(enum.Flag):
+    NONE = 0
+    SAID_ONCE = enum.auto()
+    """It holds for a whole kind of row, so a report's notes give it once, and mark no line."""
+    OF_THE_SURVEY = enum.auto()
+    """It tends to hold for a whole table, and then stands in one footnote."""
+    OF_THE_INTERVAL = enum.auto()
+    """A table without intervals does not show it."""
+    OF_ONE_FIGURE = enum.auto()
+    """On a line with an estimate and its change, a reader would take it for the estimate's."""
+    LOST_IN_A_POOL = enum.auto()
+    """It is no longer true of a row that pools several sites."""
+    OF_THE_SOURCE = enum.auto()
+    """It says where the row comes from, which is still true if the row fails a check."""
+    SETS_APART = enum.auto()
+    """The row answers another question than the study's, and is compared with nothing."""
+    REVEALS_COUNTS = enum.auto()
+    """It would give away a count that an export shows only as a range."""
+
+
+class FlagType(NamedTuple):
+    meaning: str
+    """A flag that has none is in the results, but in no report."""
+    footnote: str
+    traits: Trait = Trait.NONE
+    sign: str = ""
+    """One of ``SIGNS``, by which tables mark it in place of a letter."""
+    note: NoteCode | None = None
+    """What a row with this flag says in its note too."""
+
+
+# From the gravest down.
+_FLAGS: dict[Flag, FlagType] = {
+    "stale": FlagType(
+        "These are the last good results: the file has since turned bad or vanished.",
+        "Last good results",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_SOURCE,
+    ),
+    "outdated": FlagType(
+        "The question, or how its columns are read, has changed since this was computed. It is "
+        "in no change or pooled row. Run the study with this wave's file to renew it.",
+        "Under an earlier definition",
+        Trait.OF_THE_SOURCE | Trait.SETS_APART,
+    ),
+    "unlike": FlagType(
+        "The site's study asks this differently from the centre's, so it is in no change or "
+        "pooled row.",
+        "Under the site's own definition",
+        Trait.OF_THE_SOURCE | Trait.SETS_APART,
+    ),
+    "assumes_no_bias": FlagType(
+        NoteCode.ASSUMES_NO_BIAS.value, "", Trait.SAID_ONCE, note=NoteCode.ASSUMES_NO_BIAS
+    ),
+    "assumes_in_sample": FlagType(
+        "The interval rests on an assumption that the survey cannot check: a limit on how many "
+        "ties each participant has within the sample. If people have more, it may be too "
+        "narrow.",
+        "Assumes a limit on ties within the sample",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL,
+        note=NoteCode.ASSUMES_IN_SAMPLE,
+    ),
+    "high_degrees": FlagType(
+        "Participants know so many others that, at worst, the whole sample is worth fewer than "
+        "20 independent people. The interval allows for that worst case.",
+        "Wide because participants know very many people",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL,
+    ),
+    "codes_as_number": FlagType(
+        "This covariate holds codes, and is fitted as a number with one slope for each unit. "
+        "That is right for a scale, and means nothing if the codes are groups.",
+        "Codes fitted as a scale, which means nothing if they are groups",
+    ),
+    "chain_dependence": FlagType(
+        "The outcome seems to cluster along recruitment chains. The quoted interval is widened "
+        "for that.",
+        "Allows for clustering along recruitment chains",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.REVEALS_COUNTS,
+    ),
+    "few_trees": FlagType(
+        "Nearly everyone comes from one or two seeds, so the sample may have missed whole "
+        "communities without showing it. No interval can allow for that.",
+        "From one or two seeds",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
+    ),
+    "few_events": FlagType(
+        "Fewer than five people have the outcome, or lack it, in the whole group or in one of "
+        "the groups compared. The quoted interval allows for that.",
+        "Fewer than five people have the outcome, or lack it",
+        Trait.OF_THE_INTERVAL | Trait.OF_ONE_FIGURE,
+        sign="‡",
+    ),
+    "imprecise": FlagType(
+        "The interval is too wide to rely on the estimate alone, or to tell a large difference "
+        "from none. Quote the interval with it.",
+        "Imprecise",
+        Trait.OF_THE_INTERVAL | Trait.OF_ONE_FIGURE,
+        sign="†",
+    ),
+    "many_missing": FlagType(
+        "Over a third of those in the denominator have no answer, and may differ from the rest.",
+        "Over a third did not answer",
+    ),
+    "small_n": FlagType("Fewer than 30 people.", "Fewer than 30 people", Trait.LOST_IN_A_POOL),
+    "zero_or_one": FlagType(
+        "Nobody, or everybody, has the outcome, in all or in one group compared. The interval "
+        "allows for cases that the sample missed.",
+        "Nobody, or everybody, has the outcome",
+        Trait.OF_THE_INTERVAL | Trait.OF_ONE_FIGURE | Trait.REVEALS_COUNTS,
+    ),
+    "no_variation": FlagType(
+        "Everyone gave the same answer, so nothing shows how far others might differ.",
+        "No variation",
+    ),
+    "dominant_hubs": FlagType(
+        "A few people report networks that are far larger than the others'.",
+        "A few people have very large networks",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
+    ),
+    "dominant_weights": FlagType(
+        "A few people carry much of the weight.",
+        "A few people carry much of the weight",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
+    ),
+    "below_naive": FlagType(
+        "The variance came out smaller than that of independent people, so the interval uses "
+        "the larger one.",
+        "Uses the variance of independent people, which was the larger",
+        Trait.OF_THE_INTERVAL | Trait.REVEALS_COUNTS,
+    ),
+    "missing_sites": FlagType("Some sites are not in this average.", "Missing sites"),
+    "levels_differ": FlagType(
+        "Some sites or waves do not have this level, but have another that is missing here. If "
+        "those are two spellings of one answer, this figure is wrong. Give them one spelling.",
+        "Sites may spell this level differently",
+    ),
+    "kinds_differ": FlagType(
+        "Here everyone answered 0 or 1, but elsewhere some gave other numbers. So this is "
+        "shown as a mean, and not as a percentage.",
+        "A mean of answers that are all 0 or 1 here",
+    ),
+    "earlier_shares": FlagType(
+        "An earlier version counted people with a blank as outside this denominator. So its "
+        "number of people, and its weight in a pool by people, may be too low. Compute it "
+        "again.",
+        "An earlier version counted blanks as outside the denominator",
+    ),
+    "standardised": FlagType(
+        "Sites count by their whole populations, not by their people in this row's "
+        "denominator, so this is not the share among all such people. Pool with weights = "
+        '"people" for that.',
+        "Standardised",
+    ),
+    "shared_bias": FlagType(
+        NoteCode.SHARED_BIAS.value, "", Trait.SAID_ONCE, note=NoteCode.SHARED_BIAS
+    ),
+    "time_limit": FlagType(
+        "The solver ran out of time, so the interval is wider than it need be.", "Time limit"
+    ),
+    "crashed": FlagType("The solver crashed, so the interval is wider than it need be.", "Crashed"),
+    "check_failed": FlagType(
+        "The solver's answer failed its check, so a wider, safe bound is used.", "Check failed"
+    ),
+    "gap_not_met": FlagType(
+        "The solver stopped short of the precision asked for; the interval is safe.", "Gap not met"
+    ),
+    "includes_others": FlagType(
+        "A few people are at levels too rare to show, and are counted under another level. The "
+        "figure is exact for the merged groups.",
+        "Rare levels are merged",
+        sign="+",
+    ),
+    "bracketed": FlagType(
+        "It is on 25 to 49 people, so it stands in brackets. Read it with caution.",
+        "In brackets: on 25 to 49 people",
+    ),
+    "rounded": FlagType(
+        "An earlier version rounded these counts and this estimate at random. Run the study "
+        "with this wave's file to get the exact ones.",
+        "Rounded by an earlier version",
+        sign="≈",
+    ),
+    "suppressed": FlagType(
+        "Withheld: the group is small or empty, or its figures would single out a few people.", ""
+    ),
+    "empty": FlagType("Nobody is in this group.", ""),
+    "failed": FlagType("No estimate: it could not be worked out, for the reason in its note.", ""),
+    "unequal_weights": FlagType("", ""),
+}
+FLAGS = closed_table(Flag, _FLAGS)
+
+
+def flags_with(trait: Trait) -> tuple[Flag, ...]:
+    return tuple(flag for flag, about in FLAGS.items() if trait in about.traits)
+
+
+def warnings_in(flags: Iterable[str]) -> list[Flag]:
+    """Those of the flags that need words; gravest first."""
+    given = set(flags)
+    return [flag for flag, about in FLAGS.items() if flag in given and about.meaning]
+
+
+def raised(conditions: dict[Flag, bool]) -> tuple[Flag, ...]:
+    """The flags whose conditions hold."""
+    return tuple(flag for flag, holds in conditions.items() if holds)
