@@ -70,8 +70,8 @@ class NoteCode(Enum):
     NOT_BINARY = "A logistic model needs an outcome of 0 or 1. Name the positive code."
     NEGATIVE_OUTCOME = "A Poisson model needs an outcome of 0 or more. Check missing codes."
     SEPARATION = (
-        "Separation: the covariates predict the outcome perfectly for some people, so a coefficient is "
-        "infinite. Merge rare levels, or drop the covariate responsible."
+        "Separation: the covariates predict the outcome perfectly for some people, so a "
+        "coefficient is infinite. Merge rare levels, or drop the covariate responsible."
     )
     NO_CONVERGENCE = "The fit did not converge. Use fewer covariates."
     TOO_MANY_TERMS = "There are no more people than coefficients. Use fewer covariates."
