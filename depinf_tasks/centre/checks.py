@@ -1,13 +1,17 @@
 """What a site's results must satisfy. No message here quotes them, beyond a column's name."""
 
 import re
-from typing import Annotated
+from contextlib import suppress
 
 import pandas as pd
 import pyarrow as pa
 from pandera.errors import SchemaError, SchemaErrors
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import ValidationError
 
+from depinf_schemas.diagnostics import (
+    Diagnostics,
+    diagnostics_in,
+)
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.keys import OVER_TIME
@@ -18,12 +22,12 @@ from depinf_schemas.tables import Estimates, Findings, as_table
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.publish.old_labels import NEW_IN_FORMAT_3, with_keys
 from depinf_tasks.publish.old_notes import with_details, with_note_codes
-from depinf_tasks.publish.release import Diagnostics
 from depinf_tasks.results.checks import HUGE, MOST_PEOPLE, checked
 from depinf_tasks.results.table import key_columns, keys_in, two_values_in
 
 MOST_SITE_WAVES = 1000
 MOST_QUESTIONS = 5000
+_MOST_POINTS, _LONGEST_LABEL = 100, 200
 
 _NAME = re.compile(r"[^\x00-\x1f]{1,200}")
 _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{6}")
@@ -145,48 +149,34 @@ def checked_findings(table: pa.Table) -> pd.DataFrame:
     return with_details(findings) if is_old else findings
 
 
-_Text = Annotated[str, Field(max_length=200)]
-_Number = Annotated[float, Field(ge=-HUGE, le=HUGE)]
-_Bars = Annotated[
-    list[tuple[_Text, Annotated[int, Field(ge=1, le=MOST_PEOPLE)]]],
-    Field(min_length=1, max_length=100),
-]
-_Curve = Annotated[list[tuple[_Number, _Number]], Field(max_length=100)]
-
-
-class _Ratios(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-    question: _Text
-    answer: _Text
-    population_homophily: _Number | None = None
-    recruitment_homophily: _Number | None = None
-    differential_activity: _Number | None = None
-
-
-class _Diagnostics(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-    site: _Text
-    wave: _Text
-    degree: _Bars | None = None
-    depth: _Bars | None = None
-    seeds: _Bars | None = None
-    homophily: Annotated[dict[_Text, _Number], Field(max_length=MOST_QUESTIONS)] | None = None
-    recruitment: Annotated[list[_Ratios], Field(max_length=10 * MOST_QUESTIONS)] | None = None
-    indicator: _Text | None = None
-    convergence: _Curve | None = None
-    bottleneck: Annotated[list[_Curve], Field(max_length=100)] | None = None
-
-
 def checked_diagnostics(content: bytes) -> dict[tuple[str, str], Diagnostics]:
-    try:
-        listed = TypeAdapter(list[_Diagnostics]).validate_json(content)
-    except ValidationError:
-        raise _invalid("the recruitment plots cannot be read") from None
-    return {
-        (found.site, found.wave): found.model_dump(
-            mode="json", exclude={"site", "wave"}, exclude_none=True
-        )
-        for found in listed
-    }
+    with suppress(ValidationError):
+        found = diagnostics_in(content)
+        if all(map(_can_be_drawn, found.values())):
+            return found
+    raise _invalid("the recruitment plots cannot be read")
+
+
+def _can_be_drawn(found: Diagnostics) -> bool:
+    """Whether it is within the limits that keep a site from slowing the report or failing it."""
+    plots = [bars for bars in (found.degree, found.depth, found.seeds) if bars is not None]
+    curves, homophily = [found.convergence or [], *(found.bottleneck or ())], found.homophily or {}
+    ratios = found.recruitment or []
+    texts = [found.indicator or "", *homophily, *(label for bars in plots for label, _ in bars)]
+    numbers = [
+        *homophily.values(),
+        *(number for curve in curves for point in curve for number in point),
+    ]
+    for one in ratios:
+        texts += one.question, one.answer
+        given = one.population_homophily, one.recruitment_homophily, one.differential_activity
+        numbers += filter(None, given)
+    return (
+        all(plots)
+        and all(len(points) <= _MOST_POINTS for points in (*plots, *curves, curves[1:]))
+        and all(1 <= people <= MOST_PEOPLE for bars in plots for _, people in bars)
+        and len(homophily) <= MOST_QUESTIONS
+        and len(ratios) <= 10 * MOST_QUESTIONS
+        and all(len(text) <= _LONGEST_LABEL for text in texts)
+        and all(abs(number) <= HUGE for number in numbers)
+    )

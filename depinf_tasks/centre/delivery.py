@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from depinf_schemas.diagnostics import Diagnostics
 from depinf_schemas.errors import InputError
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest
 from depinf_schemas.study import Study
@@ -22,7 +23,7 @@ from depinf_schemas.tables import Findings, as_table
 from depinf_tasks.centre import checks
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.inbox import FIX, InputFile, matches
-from depinf_tasks.publish.release import ESTIMATES, MANIFEST_KEY, STAMP_KEY, Diagnostics
+from depinf_tasks.publish.release import ESTIMATES, MANIFEST_KEY, STAMP_KEY
 from depinf_tasks.system.storage import Credentials, locate, path_in, storage_errors
 
 MOST_BYTES = 256 * 1024**2

@@ -19,7 +19,7 @@ def is_shown(record: SiteWaveRecord, study: Study) -> bool:
     """Whether a published site-wave may still be named. A small one has no summary."""
     if record.format_version > 1 and record.min_group_size >= study.min_group_size:
         return True
-    return is_nameable(*record.key, record.summary.get("people", 0), study)
+    return is_nameable(*record.key, record.counts.people, study)
 
 
 def carried_rows(rows: pd.DataFrame, record: SiteWaveRecord, least: int) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def carried_rows(rows: pd.DataFrame, record: SiteWaveRecord, least: int) -> pd.D
         return rows
     n = rows["n"].astype(float)
     is_named_by_study = (rows[["answer", "part", "subgroup"]] == "").all(axis=1)
-    is_whole = is_named_by_study & (n + rows["missing"].fillna(0) == record.summary.get("people"))
+    is_whole = is_named_by_study & (n + rows["missing"].fillna(0) == (record.counts.people or None))
     is_small = ~(n >= least)
     question = rows["question"]
     is_level = (rows["kind"] == "proportion") & ((rows["answer"] != "") | (rows["part"] != ""))

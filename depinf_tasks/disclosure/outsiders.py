@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from depinf_schemas.diagnostics import Diagnostics
 from depinf_schemas.flags import Trait, flags_with, raised
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.notes import Note, NoteCode, note
@@ -157,6 +158,6 @@ def _shortest(value: float, printed: Callable[[float], str]) -> float:
     return next((candidate for candidate in candidates if printed(candidate) == wanted), value)
 
 
-def ratios_for_outsiders(diagnostics: dict[str, Any], people: int) -> dict[str, Any]:
+def ratios_for_outsiders(diagnostics: Diagnostics, people: int) -> Diagnostics:
     """Of a site-wave's recruitment diagnostics, only homophily and differential activity."""
-    return {"recruitment": diagnostics.get("recruitment", [])} if people >= FEWEST_PEOPLE else {}
+    return Diagnostics(recruitment=diagnostics.recruitment if people >= FEWEST_PEOPLE else None)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from depinf_schemas.diagnostics import Counts
 from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding
 from depinf_schemas.flags import Flag, raised
@@ -65,8 +66,7 @@ class Survey:
     """A hash of the ids and coupons, which nobody without the file can guess."""
     titles: Mapping[str, str]
     level_names: Mapping[str, LevelNames]
-    counts: Mapping[str, int]
-    """Those of the summary's counts that only the table could give."""
+    counts: Counts
     made_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """By derived column, the columns that its expression reads. All go by ``column_key``."""
     counted_as: Mapping[ColumnUse, IntArray] = field(default_factory=dict)
@@ -92,16 +92,7 @@ class Survey:
     @property
     def assumed_limit(self) -> int | None:
         """The study's limit on ties within the sample, if it has lowered anybody's bound."""
-        return self.counts.get("in_sample")
-
-    def summary(self) -> dict[str, int]:
-        """Counts of people, ties, degree repairs and, if known, seeds and the greatest depth."""
-        counts = {"people": len(self), "ties": len(self.ties)}
-        if self.forest:
-            counts["seeds"] = int(np.count_nonzero(self.forest.parent < 0))
-            counts["depth"] = int(self.forest.depth.max())
-        repairs = {found.name: found.count for found in self.findings if found.name in _REPAIRS}
-        return counts | {"repairs": sum(repairs.values()), **self.counts, **repairs}
+        return self.counts.in_sample
 
 
 def assemble(table: Table) -> Survey:
@@ -138,9 +129,21 @@ def assemble(table: Table) -> Survey:
         worth = max(round(independent_people(bound, weights)), 1)
         detail = f"At worst, the {n:,} people are worth about {worth} independent ones."
         collector.add_for_column("high_degrees", column, detail)
-    counts = coupon_counts(codes, reading.columns, n) | _exclusions(table, forebear)
-    if reading.degree.in_sample is not None and (bound < degree).any():
-        counts["in_sample"] = reading.degree.in_sample
+    findings = under_policy(collector.findings, reading.findings, table.source)
+    forest = None if forebear is None else Forest.from_parents(without_excluded(forebear, n))
+    repairs = {found.name: found.count for found in findings if found.name in _REPAIRS}
+    counts = Counts(
+        people=n,
+        ties=len(ties),
+        seeds=int(np.count_nonzero(forest.parent < 0)) if forest else None,
+        depth=int(forest.depth.max()) if forest else None,
+        repairs=sum(repairs.values()),
+        excluded=table.people_excluded,
+        seeds_excluded=_seeds_excluded(table, forebear),
+        in_sample=reading.degree.in_sample if (bound < degree).any() else None,
+        **coupon_counts(codes, reading.columns, n),
+        **repairs,
+    )
     return Survey(
         table.site,
         table.wave,
@@ -149,8 +152,8 @@ def assemble(table: Table) -> Survey:
         bound,
         weighting,
         ties,
-        None if forebear is None else Forest.from_parents(without_excluded(forebear, n)),
-        under_policy(collector.findings, reading.findings, table.source),
+        forest,
+        findings,
         table.fingerprint(),
         table.titles,
         table.level_names,
@@ -159,15 +162,12 @@ def assemble(table: Table) -> Survey:
     )
 
 
-def _exclusions(table: Table, forebear: IntArray | None) -> dict[str, int]:
-    """How many people were excluded, and how many of them are the seeds of analysed people."""
-    if table.people_excluded is None:
-        return {}
-    counts, n = {"excluded": table.people_excluded}, len(table.rows)
-    if forebear is not None:
-        seeds = np.unique(Forest.from_parents(forebear).root[:n])
-        counts["seeds_excluded"] = int(np.count_nonzero(seeds >= n))
-    return counts
+def _seeds_excluded(table: Table, forebear: IntArray | None) -> int | None:
+    """How many of the people who were excluded are the seeds of analysed people."""
+    if table.people_excluded is None or forebear is None:
+        return None
+    seeds = np.unique(Forest.from_parents(forebear).root[: len(table.rows)])
+    return int(np.count_nonzero(seeds >= len(table.rows)))
 
 
 def _require_enough(table: Table) -> None:

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
+from depinf_schemas.diagnostics import Diagnostics
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord, Withdrawal
-from depinf_tasks.publish.release import Diagnostics
 from depinf_tasks.system.isolation import CrashError, describe_safely
 
 

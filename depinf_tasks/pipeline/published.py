@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Diagnostics
 from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place
@@ -17,7 +18,7 @@ from depinf_tasks.disclosure.carried import carried_findings, carried_rows
 from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, failed
-from depinf_tasks.publish.release import Diagnostics, Release
+from depinf_tasks.publish.release import Release
 from depinf_tasks.results.table import findings_in, flagged, has_flag
 
 
@@ -48,7 +49,7 @@ def by_site_wave(release: Release) -> dict[Place, PublishedWave]:
             record,
             rows_of(*record.key, "site_wave"),
             findings_of(*record.key),
-            release.diagnostics.get(record.key, {}),
+            release.recruitment.get(record.key, NO_DIAGNOSTICS),
         )
         for record in release.manifest.site_waves
     }
@@ -61,11 +62,7 @@ def as_solved(entry: PublishedWave, read: SiteWaveRecord) -> Solved:
 
 
 def fewer_people(people: int, published: SiteWaveRecord | None) -> list[Finding]:
-    return (
-        [finding("fewer_people")]
-        if published and people < published.summary.get("people", 0)
-        else []
-    )
+    return [finding("fewer_people")] if published and people < published.counts.people else []
 
 
 def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: Study) -> Outcome:
@@ -74,7 +71,7 @@ def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: 
         found.name == "fewer_people" for found in outcome.findings
     ):
         return outcome
-    found = fewer_people(outcome.record.summary.get("people", 0), published)
+    found = fewer_people(outcome.record.counts.people, published)
     try:
         return replace(
             outcome,
@@ -100,13 +97,13 @@ def under_todays_privacy(entry: PublishedWave, study: Study) -> PublishedWave:
         "reason": without_rows(record.reason),
         "format_version": max(record.format_version, 2),
         "min_group_size": max(least, record.min_group_size),
-        "summary": record.summary if record.summary.get("people", 0) >= least else {},
+        "summary": record.summary if record.counts.people >= least else {},
     }
     return PublishedWave(
         _to_be_remade(record).model_copy(update=changes),
         carried_rows(entry.rows, record, least),
         carried_findings(entry.findings),
-        entry.diagnostics if record.min_group_size >= least else {},
+        entry.diagnostics if record.min_group_size >= least else NO_DIAGNOSTICS,
     )
 
 
@@ -122,12 +119,7 @@ def under_todays_questions(entry: PublishedWave, study: Study) -> PublishedWave:
     kept = flagged(rows, "outdated", units.isin(changed))[units.isin(today)]
     if kept["flags"].equals(rows["flags"]):
         return entry
-    # The curves and homophily are of particular questions.
-    bars = {
-        key: counts
-        for key, counts in entry.diagnostics.items()
-        if key in ("degree", "depth", "seeds")
-    }
+    bars = entry.diagnostics.without_answers()
     return replace(entry, record=_to_be_remade(record), rows=kept, diagnostics=bars)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Topic
@@ -62,7 +63,8 @@ class _Part:
             return failed(key, self.source, error)
         rows, findings = self._rows(differences), (*judged, *self._their_findings())
         is_shown_as_it_is = self.theirs.min_group_size >= self.study.min_group_size
-        plots = self.delivery.diagnostics.get(key, {}) if is_shown_as_it_is else {}
+        sent = self.delivery.diagnostics if is_shown_as_it_is else {}
+        plots = sent.get(key, NO_DIAGNOSTICS)
         record = self._record(rows)
         digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
         digest.update(repr((findings, plots, record.state, record.reason, record.summary)).encode())
@@ -136,9 +138,7 @@ class _Part:
             content_sha256=theirs.content_sha256[:64],
             settings_sha256=settings_hash(study, theirs.key),
             read_at=now(),
-            summary=theirs.summary
-            if theirs.summary.get("people", 0) >= study.min_group_size
-            else {},
+            summary=theirs.summary if theirs.counts.people >= study.min_group_size else {},
             format_version=max(
                 min(theirs.format_version, self.delivery.manifest.format_version), 2
             ),

@@ -6,11 +6,11 @@ levels, list the cells, decide which are withheld, and estimate the rest.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from depinf_schemas.analysis import Analysis
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Counts, Diagnostics
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.notes import Note
 from depinf_schemas.reading import FindingPolicy
@@ -50,8 +50,8 @@ class Aggregates:
 
     rows: pd.DataFrame
     findings: tuple[Finding, ...]
-    summary: dict[str, int]
-    diagnostics: dict[str, Any]
+    counts: Counts
+    diagnostics: Diagnostics
     digests: dict[str, str]
 
 
@@ -82,9 +82,9 @@ def aggregates_of(plan: Planned, earlier: Earlier | None = None) -> Aggregates:
     fresh = _estimated([cell for cell in plan.cells if unit_of(cell.topic) not in kept], plan)
     rows = in_order([fresh, old_rows], list(digests)) if kept else fresh
     if len(survey) < least:
-        return Aggregates(rows, (), {}, {}, digests)
+        return Aggregates(rows, (), Counts(), NO_DIAGNOSTICS, digests)
     plots = diagnose(survey, [cell for cell in plan.cells if cell not in plan.withheld], least)
-    return Aggregates(rows, publishable_findings(plan.findings), survey.summary(), plots, digests)
+    return Aggregates(rows, publishable_findings(plan.findings), survey.counts, plots, digests)
 
 
 def _estimated(cells: Sequence[Cell], plan: Planned) -> pd.DataFrame:

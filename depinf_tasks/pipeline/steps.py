@@ -122,6 +122,6 @@ def solve_site_wave(
     assembled = assemble_graph(site_wave) if isinstance(site_wave, Ingested) else site_wave
     shown = aggregates_of(planned(assembled.survey, study), earlier)
     state = "degraded" if shown.rows["status"].isin(DEGRADED).any() else "current"
-    found = {"state": state, "summary": shown.summary, "digests": shown.digests}
+    found = {"state": state, "summary": shown.counts.as_summary(), "digests": shown.digests}
     record = assembled.record.model_copy(update=found)
     return Solved(record, shown.rows, shown.findings, shown.diagnostics)

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from depinf_schemas.diagnostics import Diagnostics, diagnostics_as_json, diagnostics_in
 from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
 from depinf_schemas.tables import Estimates, Findings, Revisions, as_table
@@ -19,7 +20,6 @@ from depinf_tasks.common.text import as_csv_file
 ESTIMATES = "estimates.parquet"
 MANIFEST = "manifest.json"
 
-Diagnostics = dict[str, Any]
 
 STAMP_KEY, MANIFEST_KEY = b"depinf", b"depinf.manifest"
 
@@ -33,10 +33,15 @@ class Release:
     findings: pd.DataFrame
     revisions: pd.DataFrame
     """What this run changed in estimates that were published before it."""
-    diagnostics: dict[tuple[str, str], Diagnostics]
+    recruitment: dict[tuple[str, str], Diagnostics]
     """Aggregates about recruitment, by site and wave."""
     is_whole: bool = True
     """False if the run's folder is gone, and with it the findings, revisions and diagnostics."""
+
+    @property
+    def diagnostics(self) -> dict[tuple[str, str], dict[str, Any]]:
+        """``recruitment`` as plain dictionaries, for users' programs."""
+        return {place: found.as_json() for place, found in self.recruitment.items()}
 
 
 def to_files(release: Release) -> dict[str, bytes]:
@@ -53,8 +58,7 @@ def to_files(release: Release) -> dict[str, bytes]:
         pq.write_table(table.replace_schema_metadata(metadata), content, write_page_checksum=True)
         files[f"{name}.parquet"] = content.getvalue()
         files[f"{name}.csv"] = as_csv_file(rows)
-    listed = [{"site": s, "wave": w, **found} for (s, w), found in release.diagnostics.items()]
-    files["diagnostics.json"] = json.dumps(listed, allow_nan=False).encode()
+    files["diagnostics.json"] = diagnostics_as_json(release.recruitment)
     files[MANIFEST] = release.manifest.model_dump_json(indent=2).encode()
     return files
 
@@ -83,7 +87,7 @@ def from_files(read: Callable[[str], bytes | None]) -> Release | None:
             _table(Estimates, estimates),
             _table(Findings, findings),
             _table(Revisions, revisions),
-            {(found.pop("site"), found.pop("wave")): found for found in json.loads(diagnostics)},
+            diagnostics_in(diagnostics),
         )
     except (ValueError, pa.ArrowException):
         return None

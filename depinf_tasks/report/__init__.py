@@ -1,6 +1,8 @@
 """What people read: a web page, a workbook and a Word document, from one description.
 
 ``layout``      what a report is made of: chapters, tables, lines and values
+``columns``     the tables' columns, by id
+``appendices``  the parts that only the team's web page has
 ``results``     a release, arranged by question
 ``chapters``    from those results to each chapter
 ``plots``       the figures
@@ -26,9 +28,7 @@ def documents(
 ) -> dict[str, bytes]:
     """Every document, by file name. Their only input is rows that passed disclosure control."""
     writers: dict[str, Callable[[Report], bytes]] = {
-        "report.html": lambda described: as_page(
-            described, None if for_outsiders else release
-        ).encode(),
+        "report.html": as_page,
         "tables.xlsx": as_workbook,
         "report.docx": as_document,
     }

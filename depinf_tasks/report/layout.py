@@ -2,25 +2,33 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import groupby
 from string import ascii_lowercase
-from typing import Literal, NamedTuple, Self, get_args
+from typing import NamedTuple, Self, get_args
 
 from matplotlib.figure import Figure
 
 from depinf_schemas.flags import FLAGS, SIGNS, Flag, Trait, flags_with, warnings_in
 from depinf_schemas.tables import Cause
 from depinf_tasks.common.text import listed
+from depinf_tasks.report.appendices import Appendix, Gallery
+from depinf_tasks.report.columns import (
+    CASES_OF_PEOPLE,
+    DENOMINATOR,
+    INDICATOR,
+    PEOPLE,
+    SITE,
+    WAVE,
+    Medium,
+    ReportColumn,
+)
 from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.numbers import Limits, Number, WithLimits
 
-Medium = Literal["page", "sheet", "document"]
 EVERY_MEDIUM: tuple[Medium, ...] = get_args(Medium)
-INDICATOR, SITE, WAVE = "Indicator", "Site", "Wave"
-ANSWER, DENOMINATOR, CASES_OF_PEOPLE = "Answer", "Denominator", "n/N"
 # Tables of no more lines than this, on average, read better as one.
 _SHORT = 3.5
 
@@ -35,6 +43,10 @@ class Fraction(NamedTuple):
         return "/".join(f"{count:,.0f}" for count in self if not math.isnan(count))
 
 
+class Everyone(str):
+    """The label of a line that is of no subgroup. A column of nothing else is left out."""
+
+
 CellValue = str | Number | Fraction | Limits | WithLimits
 
 
@@ -44,7 +56,7 @@ def known(value: float | None, unit: str) -> CellValue:
 
 class Line(NamedTuple):
     cells: Mapping[str, CellValue]
-    """By their columns' headings."""
+    """By their columns' ids."""
     flags: tuple[Flag, ...] = ()
     note: str = ""
     is_lead: bool = False
@@ -64,39 +76,34 @@ class Line(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class ReportTable:
     title: str
-    labels: Sequence[str]
-    """The headings of the columns that say what a line is of."""
-    figures: Sequence[str]
-    """The headings of the rest."""
+    labels: Sequence[ReportColumn]
+    """The columns that say what a line is of."""
+    figures: Sequence[ReportColumn]
     lines: Sequence[Line]
     denominator: str = ""
-    only: Mapping[str, Medium] = field(default_factory=dict)
-    """Columns that just one format has."""
     media: Sequence[Medium] = EVERY_MEDIUM
     """The formats that have the table at all."""
-    stacked: Mapping[str, tuple[str, str]] = field(default_factory=dict)
-    """Headings in two lines. Neighbouring columns can share the upper one."""
     note: str = ""
     shared_flags: tuple[Flag, ...] = ()
     """These hold for every interval, so a footnote gives them, and no line is marked."""
+    is_whole_chapter: bool = False
+    """Whether it stands for all of a chapter's tables."""
 
     def seen_in(self, medium: Medium, *, details: bool = True) -> Self:
         """Without empty columns. Outside a sheet, one site or wave for all goes in the title."""
         lines = [line for line in self.lines if details or not line.is_detail]
-        used = {heading for line in lines for heading, value in line.cells.items() if value != ""}
-        used -= {heading for heading, its_medium in self.only.items() if its_medium != medium}
+        used = {key for line in lines for key, value in line.cells.items() if value != ""}
         title = self.title
-        if medium != "sheet":
-            for heading in self.labels:
-                values = {line.cells.get(heading, "") for line in lines}
-                if heading in used and values == {"All"}:
-                    used.remove(heading)
-                elif heading in used & {SITE, WAVE} and len(values) == 1:
-                    used.remove(heading)
-                    title += f", {values.pop()}"
+        for column in self.labels if medium != "sheet" else ():
+            values = [line.cells.get(column.id, "") for line in lines]
+            if all(isinstance(value, Everyone) for value in values):
+                used.discard(column.id)
+            elif column in (SITE, WAVE) and column.id in used and len(set(values)) == 1:
+                used.remove(column.id)
+                title += f", {values[0]}"
         labels, figures = (
-            [heading for heading in headings if heading in used]
-            for headings in (self.labels, self.figures)
+            [column for column in columns if column.id in used and column.only in (None, medium)]
+            for columns in (self.labels, self.figures)
         )
         table = replace(self, title=title, labels=labels, figures=figures, lines=lines)
         return table if medium == "sheet" else table._with_shared_flags_apart()
@@ -115,20 +122,18 @@ class ReportTable:
     @property
     def upper_headings(self) -> list[tuple[str, int]]:
         """Each, with the number of columns that it stands over. Most tables have none."""
-        if len({upper for upper, _ in self.stacked.values()}) < 2:
+        if len({column.group for column in self.figures} - {""}) < 2:
             return []
-        columns = (*self.label_columns, *self.figures)
-        above = (self.stacked.get(heading, ("", ""))[0] for heading in columns)
+        above = (column.group for column in (*self.label_columns, *self.figures))
         return [(heading, len(list(same))) for heading, same in groupby(above)]
 
     @property
-    def lower_headings(self) -> list[str]:
-        """Those of the figures. A table of means counts people, but no cases."""
-        headings = [self.stacked.get(heading, ("", heading))[1] for heading in self.figures]
-        counts = (line.cells.get(CASES_OF_PEOPLE) for line in self.lines)
+    def figure_columns(self) -> list[ReportColumn]:
+        """As they are headed. A table of means counts people, but no cases."""
+        counts = (line.cells.get(CASES_OF_PEOPLE.id) for line in self.lines)
         if any(isinstance(count, Fraction) and count.cases >= 0 for count in counts):
-            return headings
-        return ["N" if heading == CASES_OF_PEOPLE else heading for heading in headings]
+            return list(self.figures)
+        return [PEOPLE if column == CASES_OF_PEOPLE else column for column in self.figures]
 
     @property
     def has_details(self) -> bool:
@@ -146,18 +151,19 @@ class ReportTable:
         blocks = self._count_distinct(first)
         return len(first) if self._count_distinct(first[:1]) == blocks < len(self.lines) else 0
 
-    def _count_distinct(self, labels: Sequence[str]) -> int:
-        return len({tuple(map(line.cells.get, labels)) for line in self.lines})
+    def _count_distinct(self, labels: Sequence[ReportColumn]) -> int:
+        ids = [column.id for column in labels]
+        return len({tuple(map(line.cells.get, ids)) for line in self.lines})
 
     @property
-    def label_columns(self) -> Sequence[str]:
+    def label_columns(self) -> Sequence[ReportColumn]:
         return self.labels[self._labels_above :]
 
     def texts(self) -> Iterator["Printed"]:
         """A label that the line above has too is left blank."""
         above: list[str] = []
         for line in self.lines:
-            labels = [str(line.cells.get(label, "")) for label in self.labels]
+            labels = [str(line.cells.get(column.id, "")) for column in self.labels]
             changed = (at for at, label in enumerate(above[:-1]) if label != labels[at])
             same, above = next(changed, len(above[:-1])), labels
             labels = [""] * same + labels[same:]
@@ -165,7 +171,7 @@ class ReportTable:
                 line,
                 ", ".join(filter(None, labels[: self._labels_above])),
                 labels[self._labels_above :],
-                [str(line.cells.get(heading, "")) for heading in self.figures],
+                [str(line.cells.get(column.id, "")) for column in self.figures],
             )
 
 
@@ -193,11 +199,10 @@ class Chapter:
     pictures: Sequence[Picture] = ()
     in_captions: str = ""
     """What follows a table's title in a caption, to tell it from the question's other tables."""
+    gallery: Gallery | None = None
 
     def caption_of(self, table: ReportTable) -> str:
-        title = (
-            table.title if table.title.startswith(self.title) else table.title + self.in_captions
-        )
+        title = table.title if table.is_whole_chapter else table.title + self.in_captions
         return f"{title}. Denominator: {table.denominator}" if table.denominator else title
 
     def as_one_table(self) -> ReportTable:
@@ -207,15 +212,14 @@ class Chapter:
             return self.tables[0]
         lines = [
             line._replace(
-                cells={INDICATOR: table.title, DENOMINATOR: table.denominator, **line.cells}
+                cells={INDICATOR.id: table.title, DENOMINATOR.id: table.denominator, **line.cells}
             )
             for table in self.tables
             for line in table.lines
         ]
         labels = _united([INDICATOR], *(table.labels for table in self.tables))
         figures = _united(*(table.figures for table in self.tables), [DENOMINATOR])
-        only = {heading: medium for table in self.tables for heading, medium in table.only.items()}
-        return ReportTable(self.title, labels, figures, lines, only={DENOMINATOR: "sheet", **only})
+        return ReportTable(self.title, labels, figures, lines, is_whole_chapter=True)
 
     def seen_in(self, medium: Medium, *, details: bool) -> list[ReportTable]:
         lines = sum(details or not line.is_detail for table in self.tables for line in table.lines)
@@ -231,8 +235,8 @@ class Chapter:
         return [table.seen_in(medium, details=details) for table in tables]
 
 
-def _united(*headings: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys(heading for of_table in headings for heading in of_table))
+def _united(*columns: Sequence[ReportColumn]) -> list[ReportColumn]:
+    return list({column.id: column for of_table in columns for column in of_table}.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +252,7 @@ class Report:
     reading: Sequence[str]
     """How to read the tables."""
     methods: Sequence[str]
+    appendices: Sequence[Appendix] = ()
 
     def chapters_in(self, medium: Medium) -> list[Chapter]:
         own = (

@@ -9,6 +9,7 @@ from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.names import for_place
 from depinf_schemas.notes import NoteCode, note, text_of
 from depinf_schemas.questions import Handling, Indicator, Question, ReportChapter
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
@@ -16,14 +17,12 @@ from depinf_tasks.combine.rows import are_numbers, waves_among
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.common.text import first_few, listed
 from depinf_tasks.publish.release import Release
-from depinf_tasks.report.layout import (
+from depinf_tasks.report.columns import (
     SITE,
     WAVE,
-    CellValue,
-    Fraction,
-    Line,
-    known,
+    ReportColumn,
 )
+from depinf_tasks.report.layout import CellValue, Everyone, Fraction, Line, known
 from depinf_tasks.results.names import ALL_SITES, Names
 from depinf_tasks.results.numbers import crude_of, interval_of, people_of
 from depinf_tasks.results.row import Row
@@ -121,20 +120,20 @@ class Results:
     def is_respondent_driven(self) -> bool:
         """Whether participants recruited each other, or are weighted as if they had."""
         return self.study.weights_by_degree or any(
-            "seeds" in record.summary for record in self.records
+            record.counts.seeds is not None for record in self.records
         )
 
     @cached_property
     def assumed_limit(self) -> str:
         """The limit on ties within the sample that some intervals assume, in words; or a blank."""
-        assuming = [record for record in self.records if "in_sample" in record.summary]
+        assuming = [record for record in self.records if record.counts.in_sample is not None]
         if not assuming:
             return ""
         sites = list(dict.fromkeys(self.names.site(record.site) for record in assuming))
         where = "" if len(sites) == len(self.sites) else f" at {first_few(sites)}"
         if len(assuming) < sum(self.names.site(record.site) in sites for record in self.records):
             where += ", in some waves,"
-        limits = {record.summary["in_sample"] for record in assuming}
+        limits = {record.counts.in_sample or 0 for record in assuming}
         limit = min(limits) if len(limits) == 1 else f"a stated {min(limits)} to {max(limits)}"
         return f"nobody{where} has more than {limit} ties within the sample"
 
@@ -164,14 +163,26 @@ class Results:
         return name if wave == self.waves[-1] else f"{name} (in {wave})"
 
     def site_in_tables(self, site: str) -> str:
-        name = self.names.site(site)
-        return self._name_of_the_pool if name == ALL_SITES else name
+        is_unlabelled_pool = site == POOLED and not for_place(self.study.labels.sites, site)
+        return self._name_of_the_pool if is_unlabelled_pool else self.names.site(site)
+
+    def group(self, topic: Topic) -> str:
+        name = self.names.group(topic)
+        return Everyone(name) if topic.is_of_everyone else name
+
+    def with_interval(self, column_id: str, heading: str) -> ReportColumn:
+        """A column of figures that each have their interval in brackets."""
+        return ReportColumn(column_id, heading, self.interval)
+
+    @cached_property
+    def interval_column(self) -> ReportColumn:
+        return ReportColumn("interval", self.interval)
 
     def place(self, place: Place) -> dict[str, CellValue]:
         """A study that names no sites, or no waves, shows none."""
         return {
-            SITE: "" if self.sites == [DEFAULT_SITE] else self.site_in_tables(place[0]),
-            WAVE: "" if self.waves == [DEFAULT_WAVE] else place[1],
+            SITE.id: "" if self.sites == [DEFAULT_SITE] else self.site_in_tables(place[0]),
+            WAVE.id: "" if self.waves == [DEFAULT_WAVE] else place[1],
         }
 
     def is_minor(self, row: Row) -> bool:

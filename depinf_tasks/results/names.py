@@ -104,8 +104,10 @@ class Names:
         levels = " or ".join(self.level(Level(column, name)) for name in wanted)
         if levels == "1" and column in self._steps_where_1_is_yes:
             levels = "yes"
-        if levels.casefold() in ("yes", "positive", "negative"):
-            return f"{self.column(column)} {levels.lower()}".removesuffix(" yes")
+        if levels.casefold() == "yes":
+            return self.column(column)
+        if levels.casefold() in ("positive", "negative"):
+            return f"{self.column(column)} {levels.lower()}"
         return f"{self.column(column)} = {levels}"
 
     def _level(self, level: Level) -> str:

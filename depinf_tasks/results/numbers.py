@@ -13,6 +13,7 @@ _HUGE = 1e6
 # Python rounds an exact half to the even digit, but Excel and most readers round it up.
 _HALF_UP = 1 + 2**-48
 _OUT_OF_100 = ("percent", "points")
+_SIGNS = {"percent": "%", "points": " pp"}
 _NO_EFFECT = {"points": 0, "plain": 0, "ratio": 1}
 
 
@@ -31,12 +32,14 @@ class Number(NamedTuple):
     is_bracketed: bool = False
 
     def __str__(self) -> str:
-        text = self._text()
+        text = self.digits + (_SIGNS.get(self.unit, "") if math.isfinite(self.value) else "")
         return f"[{text}]" if self.is_bracketed else text
 
-    def _text(self) -> str:
+    @property
+    def digits(self) -> str:
+        """Without the unit, and without brackets."""
         if self.unit == "percent" and math.isfinite(self.value):  # Most figures are of this kind.
-            return f"{100 * self.value * _HALF_UP:z.1f}%"
+            return f"{100 * self.value * _HALF_UP:z.1f}"
         if math.isnan(self.value):
             return ""
         if words := self.in_place_of_digits:
@@ -45,7 +48,7 @@ class Number(NamedTuple):
         if decimals > MOST_DECIMALS:
             return f"{shown:.2e}"
         if self.unit == "points":
-            return f"{shown:{'z' if self.seems_zero else '+'}.{decimals}f} pp"
+            return f"{shown:{'z' if self.seems_zero else '+'}.{decimals}f}"
         if self.unit == "people" and abs(shown) >= 100:
             shown = round(shown, -1)
         return f"{shown:z,.{decimals}f}"
@@ -120,7 +123,7 @@ class Limits(NamedTuple):
 
     @property
     def without_units(self) -> str:
-        return str(self).replace(" pp", "").replace("%", "")
+        return "" if math.isnan(self.low.value) else f"{self.low.digits} to {self.high.digits}"
 
 
 class WithLimits(NamedTuple):

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from depinf_schemas.diagnostics import Counts
 from depinf_schemas.study import Study
 
 FORMAT_VERSION = 4
@@ -58,6 +59,10 @@ class SiteWaveRecord(BaseModel):
     @property
     def key(self) -> tuple[str, str]:
         return self.site, self.wave
+
+    @property
+    def counts(self) -> Counts:
+        return Counts.of(self.summary)
 
 
 class Withdrawal(BaseModel):

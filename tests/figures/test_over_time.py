@@ -58,7 +58,7 @@ def test_a_trend_is_the_slope_over_the_years_with_the_sites_variances_added(tmp_
     report = report_of(release)
     assert "it fell by 1.8 percentage points per year across Harbour and b" in report.summary[1]
     trends = next(it for it in report.chapters if it.title == "Trends")
-    assert "Trend" in [line.cells["Wave"] for line in trends.tables[0].lines]
+    assert "Trend" in [line.cells["wave"] for line in trends.tables[0].lines]
     assert ["trend per year" in it.caption for it in trends.pictures] == [False, False, True]
 
 

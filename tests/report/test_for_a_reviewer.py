@@ -13,9 +13,9 @@ from matplotlib.textpath import TextToPath
 from depinf_schemas.study import load_study
 from depinf_tasks import estimate_table
 from depinf_tasks.report.formats.word_tables import table_xml
-from depinf_tasks.report.layout import Line, Report, Table
+from depinf_tasks.report.layout import Line, Report, ReportTable
 from tests.support.commands import NETWORK, depinf
-from tests.support.documents import Documents, previewed, write_desk
+from tests.support.documents import Documents, columns, previewed, write_desk
 from tests.support.studies import publish, solved
 from tests.support.surveys import survey
 
@@ -320,7 +320,9 @@ def test_no_number_is_wider_than_its_column_in_the_widest_usual_font(figures):
     cells = {f"Figure {at}": "-1,210.48 (-12,345 to 119.34)" for at in range(figures)}
     lines = [Line({"Level": "University or any other further education"} | cells, is_lead=True)]
     xml = table_xml(
-        Table("", ["Level"], list(cells), lines), Report("", None, "", [], [], [], [], []), 9638
+        ReportTable("", columns("Level"), columns(*cells), lines),
+        Report("", None, "", [], [], [], [], []),
+        9638,
     )
     points = float(next(iter(re.findall(r'w:sz w:val="(\d+)"', xml)), 18)) / 2
     font = FontProperties(family="DejaVu Sans", weight="bold", size=points)

@@ -13,12 +13,14 @@ import pytest
 from depinf_schemas.keys import Key, Topic
 from depinf_schemas.study import Study
 from depinf_tasks.disclosure.outsiders import for_outsiders
+from depinf_tasks.report.columns import ReportColumn
 from depinf_tasks.report.formats.workbook import as_workbook
-from depinf_tasks.report.layout import Chapter, Line, Report, Table
+from depinf_tasks.report.layout import Chapter, Line, Report, ReportTable
 from depinf_tasks.results.numbers import Number, interval, interval_of, number
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in, table_of
 from depinf_tasks.results.terms import as_shown
+from tests.support.documents import columns
 
 KINDS = [
     ("proportion", "percent"),
@@ -162,7 +164,9 @@ def test_excel_shows_each_exact_number_as_word_prints_it():
     figures += [Number(1 / 16, "percent"), Number(1_234_567_890_123, "count")]
     in_brackets = [it for it in figures[:200] if not it.in_place_of_digits]
     figures += [it._replace(is_bracketed=True) for it in in_brackets]
-    sheet = workbook_of(Table("T", [], ["Figure"], [Line({"Figure": it}) for it in figures]))
+    sheet = workbook_of(
+        ReportTable("T", [], columns("Figure"), [Line({"Figure": it}) for it in figures])
+    )
     cells = sheet["A"][3 : 3 + len(figures)]
     assert list(map(as_excel_shows, cells)) == list(map(str, figures))
     exact = [it.scaled if it.unit == "points" else it.value for it in figures]
@@ -172,12 +176,16 @@ def test_excel_shows_each_exact_number_as_word_prints_it():
 
 @pytest.mark.parametrize("groups", [7, 12])
 def test_each_printed_page_has_whole_groups_with_their_labels_marks_and_footnotes(groups):
-    parts = ("n", "Estimate (95% CI)")
-    stacked = {f"G{at}: {part}": (f"G{at}", part) for at in range(groups) for part in parts}
+    stacked = [
+        ReportColumn(f"{at}{heading}", heading, its_interval, f"G{at}", f"G{at}: {heading}")
+        for at in range(groups)
+        for heading, its_interval in (("n", ""), ("Estimate", "95% CI"))
+    ]
     values = [Number(7, "count"), interval(0.2, 0.1, 0.3, "percent")] * groups
-    cells = dict(zip(stacked, values, strict=True)) | {"Level": "a", "p": Number(0.5, "p")}
+    cells = {it.id: value for it, value in zip(stacked, values, strict=True)}
+    cells |= {"Level": "a", "p": Number(0.5, "p")}
     lines = [Line(cells, note="A long note. " * 20)]
-    sheet = workbook_of(Table("Wide", ["Level"], [*stacked, "p"], lines, stacked=stacked))
+    sheet = workbook_of(ReportTable("Wide", columns("Level"), [*stacked, *columns("p")], lines))
     headings = [cell.value for cell in sheet[3]]
     assert {headings[it.id].partition(": ")[2] for it in sheet.col_breaks.brk} == {"n"}
     assert (headings[:2], sheet.print_title_cols) == (["Level", "Notes"], "$A:$B")
@@ -187,7 +195,9 @@ def test_each_printed_page_has_whole_groups_with_their_labels_marks_and_footnote
 
 def test_a_table_without_groups_is_never_parted():
     cells = {f"Figure {at}": Number(at, "count") for at in range(30)}
-    sheet = workbook_of(Table("Wide", ["Level"], list(cells), [Line({"Level": "a"} | cells)]))
+    sheet = workbook_of(
+        ReportTable("Wide", columns("Level"), columns(*cells), [Line({"Level": "a"} | cells)])
+    )
     assert not sheet.col_breaks.brk
     assert sheet.sheet_properties.pageSetUpPr.fitToPage
     assert sheet[3][-1].value == "Notes"

@@ -15,9 +15,10 @@ from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.pipeline.release import rendering
 from depinf_tasks.report.formats.word_tables import table_xml
-from depinf_tasks.report.layout import Line, Report, Table
+from depinf_tasks.report.layout import Line, Report, ReportTable
 from tests.report.conftest import MARKUP
 from tests.support.commands import depinf
+from tests.support.documents import columns
 from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -101,7 +102,7 @@ def test_a_crowded_table_wraps_between_words(figures):
     """Wave and University, in bold 9-point Carlito with a cell's margins, measure 558 and 898."""
     labels = {"Wave": "2026", "Level": "University or any other further education"}
     cells = labels | {f"Figure {at}": "10.48 (0.03 to 119.34)" for at in range(figures)}
-    table = Table("", list(labels), list(cells)[2:], [Line(cells)])
+    table = ReportTable("", columns(*labels), columns(*cells)[2:], [Line(cells)])
     xml = table_xml(table, Report("", None, "", [], [], [], [], []), 9000)
     wave, level, *rest = map(int, re.findall(r'gridCol w:w="(\d+)"', xml))
     assert wave >= 558

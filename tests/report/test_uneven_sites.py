@@ -54,20 +54,20 @@ def report(release):
 def pooled(report, chapter, at=0):
     [found] = [it for it in report.chapters if it.title == chapter]
     table = found.tables[at]
-    return table, [line for line in table.lines if line.cells["Site"] == "Sites pooled"]
+    return table, [line for line in table.lines if line.cells["site"] == "Sites pooled"]
 
 
 def test_groups_and_answers_keep_their_order_when_the_first_site_lacks_some(report):
-    groups = [line.cells["Group"] for line in pooled(report, "Indicators")[1]]
+    groups = [line.cells["group"] for line in pooled(report, "Indicators")[1]]
     assert groups == ["All", *(f"sex: {it}" for it in "fmx"), *(f"job: {it}" for it in "abcd")]
-    assert [line.cells["Answer"] for line in pooled(report, "Indicators", 1)[1]] == [*"abcd"]
+    assert [line.cells["answer"] for line in pooled(report, "Indicators", 1)[1]] == [*"abcd"]
 
 
 def test_a_note_marks_its_own_lines_and_uses_the_sites_labels(report):
     table, lines = pooled(report, "Indicators")
     [note] = [it for it in report.footnotes(table) if "Not included" in it]
     assert note == "[1] Not included: The North."
-    marked = [line.cells["Group"] for line in lines if "[1]" in report.marks(line)]
+    marked = [line.cells["group"] for line in lines if "[1]" in report.marks(line)]
     assert marked == ["sex: x", "job: a", "job: c"]
     assert pooled(report, "UNAIDS")[1][0].note == "(sex: x) Not included: The North."
 
@@ -75,11 +75,11 @@ def test_a_note_marks_its_own_lines_and_uses_the_sites_labels(report):
 def test_each_pooled_term_stands_under_its_own_reference(report, release):
     shown, reference = {}, None
     for line in pooled(report, "Models")[1]:
-        [figure] = [it for heading, it in line.cells.items() if heading.startswith("Unadjusted (")]
+        figure = line.cells["unadjusted"]
         if figure == "Reference":
-            reference = line.cells["Level"]
-        elif line.cells["Covariate"] != "Intercept":
-            shown[f"risk:job={line.cells['Level']} vs {reference}"] = figure.value.value
+            reference = line.cells["level"]
+        elif line.cells["covariate"] != "Intercept":
+            shown[f"risk:job={line.cells['level']} vs {reference}"] = figure.value.value
     rows = release.estimates.query("quoted and scope == 'pooled' and wave == '2026'")
     terms = rows.query("part == 'term'").set_index("indicator")["estimate"]
     assert shown == terms.to_dict()
@@ -138,7 +138,9 @@ def test_pooled_terms_on_different_sites_have_their_own_numbers_of_people(tmp_pa
         write_wave(tmp_path, site, "2026", survey(240).assign(job=np.resize([*jobs], 240)))
     release = next_release(solved(study), study, None, "", force=False)
     _, lines = pooled(describe(Results(release, for_outsiders=False)), "Models")
-    sizes = {it.cells["Level"]: str(it.cells.get("N", "")) for it in lines if "Level" in it.cells}
+    sizes = {
+        it.cells["level"]: str(it.cells.get("people", "")) for it in lines if "level" in it.cells
+    }
     assert sizes == {"a": "", "b": "240", "c": "480"}
 
 

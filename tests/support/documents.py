@@ -4,6 +4,7 @@ import docx
 import openpyxl
 import pandas as pd
 
+from depinf_tasks.report.columns import ReportColumn
 from tests.support.commands import depinf
 
 HEAD = """name = "desk"
@@ -47,3 +48,8 @@ def previewed(study):
     printed = depinf("preview", study, study.parent / "draft")
     assert printed.status == 0, printed.err
     return Documents(study.parent / "draft", printed)
+
+
+def columns(*headings):
+    """Columns whose ids are their headings."""
+    return [ReportColumn(heading, heading) for heading in headings]

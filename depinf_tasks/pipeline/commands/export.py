@@ -47,10 +47,9 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
     published = manifest.study_settings()
     rows = for_outsiders(checked(release.estimates, published.cascade), published)
     ratios = {
-        record.key: ratios_for_outsiders(
-            release.diagnostics.get(record.key, {}), record.summary.get("people", 0)
-        )
+        record.key: ratios_for_outsiders(release.recruitment[record.key], record.counts.people)
         for record in manifest.site_waves
+        if record.key in release.recruitment
     }
     # Only these and the settings go on, so nothing else can end up in a file.
     shown = Release(
@@ -79,7 +78,7 @@ def _warnings(manifest: Manifest, least: int) -> Iterator[str]:
             "been corrected. Run the study again before you share them."
         )
     for record in manifest.site_waves:
-        people = record.summary.get("people", 0)
+        people = record.counts.people
         near = [when for size, when in record.revised.items() if abs(size - people) < least]
         if near:
             yield (

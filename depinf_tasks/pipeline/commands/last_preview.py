@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from depinf_schemas.diagnostics import diagnostics_as_json, diagnostics_in
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.tables import Estimates, Findings, Revisions, as_table
 from depinf_tasks.common.version import product_version
@@ -27,7 +28,7 @@ def write(folder: Path, release: Release) -> None:
         "version": product_version(),
         "manifest": release.manifest.model_dump(mode="json"),
         "findings": records_in(release.findings),
-        "diagnostics": list(release.diagnostics.items()),
+        "diagnostics": diagnostics_as_json(release.recruitment).decode(),
     }
     table = pa.Table.from_pandas(release.estimates, preserve_index=False)
     table = table.replace_schema_metadata(table.schema.metadata | {_KEY: json.dumps(rest)})
@@ -47,7 +48,7 @@ def read(folder: Path) -> Release | None:
             as_table(Estimates, table.to_pandas()),
             as_table(Findings, pd.DataFrame(rest["findings"])),
             as_table(Revisions, []),
-            {(site, wave): found for (site, wave), found in rest["diagnostics"]},
+            diagnostics_in(rest["diagnostics"]),
         )
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
         return None

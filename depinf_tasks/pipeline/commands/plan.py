@@ -72,7 +72,7 @@ def next_wave(
     waves.sort(key=lambda wave: natural_key(wave.record.wave))
     latest, lines = {place_key(wave.record.site): wave for wave in waves}, list[PlanLine]()
     for site in sorted(latest, key=natural_key):
-        rows, people = latest[site].rows, latest[site].record.summary.get("people", 0)
+        rows, people = latest[site].rows, latest[site].record.counts.people
         rows = rows[(rows["subgroup"] == "") & ~has_flag(rows, "outdated")]
         lines += lines_from(rows_in(rows), people, sizes, independent=has_independent_waves(study))
     if not lines:

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS
 from depinf_schemas.findings import Finding
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
@@ -44,7 +45,7 @@ def after_outcome(
         return old
     revised = old.record.revised if old else {}
     if old and _have_counts_changed(old.rows, outcome.rows):
-        revised = revised | {old.record.summary.get("people", 0): outcome.record.read_at}
+        revised = revised | {old.record.counts.people: outcome.record.read_at}
     return PublishedWave(
         outcome.record.model_copy(update={"run_id": run_id, "revised": revised}),
         outcome.rows.assign(run_id=run_id),
@@ -96,7 +97,7 @@ def _after_failure(failed: Failed, old: PublishedWave | None, study: Study) -> P
         min_group_size=study.min_group_size,
     )
     return PublishedWave(
-        record, as_table(Estimates, []), _as_findings(failed.key, failed.findings), {}
+        record, as_table(Estimates, []), _as_findings(failed.key, failed.findings), NO_DIAGNOSTICS
     )
 
 

@@ -10,6 +10,7 @@ from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
 from depinf_tasks.report.chapters import (
     contrasts,
     fieldwork,
+    for_the_team,
     indicators,
     over_time,
     overview,
@@ -63,6 +64,9 @@ def describe(results: Results) -> Report:
         chapters=[chapter for chapter in chapters if any(table.lines for table in chapter.tables)],
         reading=list(_how_to_read(results, chapters)),
         methods=methods(results),
+        appendices=[]
+        if results.for_outsiders
+        else [for_the_team.findings(results), for_the_team.revisions(results)],
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from depinf_schemas.flags import Trait, flags_with
 from depinf_schemas.keys import QUARTILES, Level, Topic
@@ -13,16 +13,8 @@ from depinf_schemas.tables import POOLED
 from depinf_tasks.combine.spelling import Spellings
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import main_rows
-from depinf_tasks.report.layout import (
-    INDICATOR,
-    SITE,
-    WAVE,
-    CellValue,
-    Chapter,
-    Line,
-    ReportTable,
-    known,
-)
+from depinf_tasks.report.columns import INDICATOR, SITE, WAVE, P, ReportColumn
+from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import WithLimits, quartiles
@@ -31,7 +23,7 @@ from depinf_tasks.results.row import Row
 TITLE = "Sample characteristics"
 # A page has room for this many groups with their intervals, or for this many without.
 _MOST_WITH_INTERVALS, _MOST_WITHOUT = 3, 6
-_CHARACTERISTIC = "Characteristic"
+_CHARACTERISTIC = ReportColumn("characteristic", "Characteristic")
 _NO_ROW = "\N{EN DASH}"
 _ABOUT_INTERVALS = flags_with(Trait.OF_THE_INTERVAL)
 
@@ -42,6 +34,9 @@ class _Group(NamedTuple):
     heading: str
     site: str
     subgroup: tuple[Level, ...] = ()
+
+    def id_of(self, part: Literal["n", "crude", "estimate"]) -> str:
+        return f"{self.site}:{self.subgroup}:{part}"
 
 
 class Characteristics:
@@ -138,28 +133,36 @@ class Characteristics:
 
     def _table(self, groups: Sequence[_Group], *, has_intervals: bool) -> ReportTable:
         results = self._results
-        estimate = f"{self._estimate} ({results.interval})" if has_intervals else self._estimate
-        parts = ["n", "Crude", estimate] if has_intervals else ["n", estimate]
-        stacked = {
-            f"{group.heading}: {part}": (group.heading, part) for group in groups for part in parts
-        }
-        sizes = {f"{group.heading}: n": self._size(group) for group in groups}
-        lines = [Line({_CHARACTERISTIC: "Participants", **sizes})]
+        sizes = {group.id_of("n"): self._size(group) for group in groups}
+        lines = [Line({_CHARACTERISTIC.id: "Participants", **sizes})]
         for question in self._questions:
-            lines += self._lines(question, groups, estimate)
+            lines += self._lines(question, groups)
         if not has_intervals:
             lines = list(map(_without_intervals, lines))
         title = f"{TITLE}, by {results.names.column(self._by)}" if self._by else TITLE
         places = [results.place((group.site, results.latest_wave[group.site])) for group in groups]
         for part in (SITE, WAVE):
-            if len(names := {place[part] for place in places}) == 1 and (name := names.pop()):
+            if len(names := {place[part.id] for place in places}) == 1 and (name := names.pop()):
                 title += f", {name}"
-        note = " ".join(self._notes(lines, has_intervals=has_intervals))
-        return ReportTable(
-            title, [INDICATOR, _CHARACTERISTIC], [*stacked, "p"], lines, stacked=stacked, note=note
-        )
+        note = " ".join(self._notes(groups, lines, has_intervals=has_intervals))
+        figures = [column for group in groups for column in self._columns(group, has_intervals)]
+        return ReportTable(title, [INDICATOR, _CHARACTERISTIC], [*figures, P], lines, note=note)
 
-    def _notes(self, lines: Sequence[Line], *, has_intervals: bool) -> Iterator[str]:
+    def _columns(self, group: _Group, has_intervals: bool) -> Iterator[ReportColumn]:
+        interval = self._results.interval if has_intervals else ""
+        columns = [
+            ReportColumn(group.id_of("n"), "n"),
+            *([ReportColumn(group.id_of("crude"), "Crude")] if has_intervals else []),
+            ReportColumn(group.id_of("estimate"), self._estimate, interval),
+        ]
+        for column in columns:
+            yield column._replace(
+                group=group.heading, in_sheet=f"{group.heading}: {column.heading}"
+            )
+
+    def _notes(
+        self, groups: Sequence[_Group], lines: Sequence[Line], *, has_intervals: bool
+    ) -> Iterator[str]:
         yield "Percentages are of those who answered."
         if len(self._groups) > 1 and any(line.flags for line in lines):
             yield "A mark is for at least one figure in its line."
@@ -167,14 +170,21 @@ class Characteristics:
             yield "Where the groups are blank, the study did not estimate by group."
         if not has_intervals:
             yield "The tables of single indicators give the intervals."
-        medians = (line for line in lines if line.cells[_CHARACTERISTIC] == "Median")
-        if any("∞" in str(value) for line in medians for value in line.cells.values()):
+        if has_intervals and self._has_an_open_median(groups):
             yield "A median's limit is given as 0 or ∞ if it is among the most extreme answers."
         if any(_NO_ROW in line.cells.values() for line in lines):
             yield (
                 "A dash means that there is no figure: nobody there gave this answer, or it is "
                 "merged with another, or it is a median, which is not pooled."
             )
+
+    def _has_an_open_median(self, groups: Sequence[_Group]) -> bool:
+        shown = {(group.site, group.subgroup) for group in groups}
+        return any(
+            row.kind == "median" and math.isinf(row.ci_high - row.ci_low)
+            for (site, topic), row in self._rows.items()
+            if (site, topic.subgroup) in shown
+        )
 
     def _size(self, group: _Group) -> CellValue:
         """Those who answered a question that everyone is asked, and those who did not."""
@@ -187,7 +197,7 @@ class Characteristics:
                     return known(row.n + row.missing, "count")
         wave = self._results.latest_wave[group.site]
         people = sum(
-            record.summary["people"]
+            record.counts.people
             for record in self._results.latest_records
             if group.site in (record.site, POOLED) and record.wave == wave
         )
@@ -202,53 +212,47 @@ class Characteristics:
     def _row(self, group: _Group, topic: Topic) -> Row | None:
         return self._rows.get((group.site, topic._replace(subgroup=group.subgroup)))
 
-    def _lines(
-        self, question: Indicator, groups: Sequence[_Group], estimate: str
-    ) -> Iterator[Line]:
+    def _lines(self, question: Indicator, groups: Sequence[_Group]) -> Iterator[Line]:
         names = self._results.names
         title = names.with_denominator(names.title(question.name), question)
-        labels: dict[str, CellValue] = {INDICATOR: title}
+        labels: dict[str, CellValue] = {INDICATOR.id: title}
         asked = [group for group in groups if not group.subgroup or (self._by,) in question.by]
         missing: dict[str, CellValue] = {}
         for at, topic in enumerate(self._topics(question)):
-            rows = {group.heading: row for group in groups if (row := self._row(group, topic))}
+            rows = {group: row for group in groups if (row := self._row(group, topic))}
             if not rows:
                 continue
             first, *others = rows.values()
             kind = max(rows.values(), key=lambda row: row.has_numbers).kind
             cells = labels | {
-                _CHARACTERISTIC: names.answer(topic) or KINDS[kind].measure.capitalize() or "Yes"
+                _CHARACTERISTIC.id: names.answer(topic) or KINDS[kind].measure.capitalize() or "Yes"
             }
-            cells |= {f"{group.heading}: {estimate}": _NO_ROW for group in asked}
-            for heading, row in rows.items():
+            cells |= {group.id_of("estimate"): _NO_ROW for group in asked}
+            for group, row in rows.items():
                 count = row.numerator if KINDS[row.kind].counts_cases else row.n
-                cells[f"{heading}: n"] = known(count, "count")
-                cells[f"{heading}: Crude"] = cell.crude(row) if question.weights else ""
-                cells[f"{heading}: {estimate}"] = cell.with_limits(row)
-                missing[f"{heading}: n"] = cell.missing(row) or missing.get(f"{heading}: n", "")
+                cells[group.id_of("n")] = known(count, "count")
+                cells[group.id_of("crude")] = cell.crude(row) if question.weights else ""
+                cells[group.id_of("estimate")] = cell.with_limits(row)
+                missing[group.id_of("n")] = cell.missing(row) or missing.get(group.id_of("n"), "")
             tested = [row for row in rows.values() if row.topic.subgroup]
             if tested and not at and len({row.site for row in tested}) == 1:
-                cells["p"] = known(max(tested, key=lambda row: row.has_numbers).p_association, "p")
+                cells[P.id] = known(max(tested, key=lambda row: row.has_numbers).p_association, "p")
             yield self._results.line(first, cells, *others)._replace(bar=None, is_lead=False)
             if kind == "median":
                 yield Line(
-                    labels
-                    | {_CHARACTERISTIC: "Quartiles"}
-                    | self._quartiles(topic, groups, estimate)
+                    labels | {_CHARACTERISTIC.id: "Quartiles"} | self._quartiles(topic, groups)
                 )
         if any(missing.values()):
-            yield Line(labels | {_CHARACTERISTIC: "Missing"} | missing)
+            yield Line(labels | {_CHARACTERISTIC.id: "Missing"} | missing)
 
-    def _quartiles(
-        self, median: Topic, groups: Sequence[_Group], estimate: str
-    ) -> dict[str, CellValue]:
+    def _quartiles(self, median: Topic, groups: Sequence[_Group]) -> dict[str, CellValue]:
         cells: dict[str, CellValue] = {}
         for group in groups:
             low, high = (self._row(group, median._replace(part=part)) for part in QUARTILES)
             if low and high and low.has_numbers and high.has_numbers:
-                cells[f"{group.heading}: {estimate}"] = str(quartiles(low.estimate, high.estimate))
+                cells[group.id_of("estimate")] = str(quartiles(low.estimate, high.estimate))
                 if not math.isnan(low.crude):
-                    cells[f"{group.heading}: Crude"] = str(quartiles(low.crude, high.crude))
+                    cells[group.id_of("crude")] = str(quartiles(low.crude, high.crude))
         return cells
 
 

@@ -9,17 +9,8 @@ from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
-from depinf_tasks.report.layout import (
-    ANSWER,
-    SITE,
-    WAVE,
-    CellValue,
-    Chapter,
-    Line,
-    Picture,
-    ReportTable,
-    known,
-)
+from depinf_tasks.report.columns import ANSWER, PEOPLE, SITE, WAVE, P, ReportColumn
+from depinf_tasks.report.layout import CellValue, Chapter, Line, Picture, ReportTable, known
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.plots.estimates import sensitivity_plot
 from depinf_tasks.report.results import Results
@@ -28,6 +19,15 @@ from depinf_tasks.results.terms import MEASURES, as_shown, levels_compared
 from depinf_tasks.results.wording import WAYS, WhatIfs, breakdown
 
 _MOST_SENSITIVITY_PLOTS = 3
+_COMPARISON = ReportColumn("comparison", "Comparison")
+_COVARIATE = ReportColumn("covariate", "Covariate")
+_LEVEL = ReportColumn("level", "Level")
+_UNADJUSTED = ReportColumn("unadjusted", "Unadjusted")
+_UNADJUSTED_P = ReportColumn("unadjusted_p", "Unadjusted p", only="sheet")
+_ADJUSTED = ReportColumn("adjusted", "Adjusted")
+_OVERALL_P = ReportColumn("overall_p", "Overall p")
+_WHICH = ReportColumn("which", "Estimate")
+_BREAKDOWNS = [ReportColumn(way, WAYS[way]) for way in ("multiply", "bias")]
 _ALSO_IN_A_MODEL = (
     "Quote this for these two groups. The unadjusted figure under Models has another interval, "
     "since a model uses another method, and only the people who have every covariate."
@@ -70,27 +70,27 @@ def _with_note(line: Line, note: str) -> Line:
 
 def comparisons(results: Results) -> Chapter:
     tables = []
-    heading = f"Estimate ({results.interval})"
+    estimate = results.with_interval("estimate", "Estimate")
     names = results.names
     twice = _twice_estimated(results)
     for question in results.study.questions:
         lines = []
         for row in results.latest(question, "comparisons"):
             cells: dict[str, CellValue] = {
-                ANSWER: names.answer(row.topic),
-                "Comparison": names.group(row.topic),
-                "N": known(row.n, "count"),
-                heading: cell.with_limits(row),
-                "p": known(row.p_value, "p"),
+                ANSWER.id: names.answer(row.topic),
+                _COMPARISON.id: names.group(row.topic),
+                PEOPLE.id: known(row.n, "count"),
+                estimate.id: cell.with_limits(row),
+                P.id: known(row.p_value, "p"),
             }
             line = results.line(row, cells, is_detail=_is_detail(row, results))
             is_twice = any(
                 (question.name, level.column, row.topic.part) in twice for level in row.topic.versus
             )
             lines.append(_with_note(line, _ALSO_IN_A_MODEL) if is_twice else line)
-        labels, about = [SITE, WAVE, "Comparison", ANSWER], names.denominator(question)
+        labels, about = [SITE, WAVE, _COMPARISON, ANSWER], names.denominator(question)
         tables.append(
-            ReportTable(names.title(question.name), labels, ["N", heading, "p"], lines, about)
+            ReportTable(names.title(question.name), labels, [PEOPLE, estimate, P], lines, about)
         )
     intro = (
         "Differences of percentages are in percentage points (pp). Each p belongs to its own "
@@ -101,29 +101,28 @@ def comparisons(results: Results) -> Chapter:
 
 
 def models(results: Results) -> Chapter:
-    unadjusted, adjusted = (f"{kind} ({results.interval})" for kind in ("Unadjusted", "Adjusted"))
-    figures, tables = ["N", unadjusted, "Unadjusted p", adjusted, "p", "Overall p"], []
+    unadjusted, adjusted = (
+        column._replace(interval=results.interval) for column in (_UNADJUSTED, _ADJUSTED)
+    )
+    figures, tables = [PEOPLE, unadjusted, _UNADJUSTED_P, adjusted, P, _OVERALL_P], []
     twice = _twice_estimated(results)
     for question in results.study.questions:
         by_site: defaultdict[str, list[Row]] = defaultdict(list)
         for row in in_order(question, results.latest(question, "models"), results):
             by_site[row.site].append(as_shown(row, question.terms.family))
-        headings = (unadjusted, adjusted if len(question.terms.covariates) > 1 else unadjusted)
         compared = {column for name, column, _ in twice if name == question.name}
         lines = [
-            line
-            for rows in by_site.values()
-            for line in _terms(question, rows, headings, compared, results)
+            line for rows in by_site.values() for line in _terms(question, rows, compared, results)
         ]
         title = f"{results.names.title(question.name)}: {MEASURES[question.terms.family]}s"
-        labels, about = [SITE, WAVE, "Covariate", "Level"], results.names.denominator(question)
-        tables.append(ReportTable(title, labels, figures, lines, about, {"Unadjusted p": "sheet"}))
+        labels, about = [SITE, WAVE, _COVARIATE, _LEVEL], results.names.denominator(question)
+        tables.append(ReportTable(title, labels, figures, lines, about))
     intro = (
         "An adjusted figure allows for the model's other covariates. An unadjusted one does not, "
         "but has the same people and weights. The tests are the model's own, so they can differ "
         "from those beside subgroups."
     )
-    if any(line.cells.get("Overall p") for table in tables for line in table.lines):
+    if any(line.cells.get(_OVERALL_P.id) for table in tables for line in table.lines):
         intro += " The overall p tests all of a covariate's levels together."
     return Chapter("Models", [table for table in tables if table.lines], intro)
 
@@ -144,34 +143,34 @@ def _blocks(question: Question, rows: list[Row]) -> list[list[Row]]:
 def _terms(
     question: Question,
     rows: list[Row],
-    headings: tuple[str, str],
     compared: set[str],
     results: Results,
 ) -> Iterator[Line]:
     """One site's lines: each covariate's reference, if it has one, and then its terms."""
-    names, (unadjusted_heading, heading) = results.names, headings
+    names, own = results.names, _ADJUSTED if len(question.terms.covariates) > 1 else _UNADJUSTED
     by_topic, blocks = {row.topic: row for row in rows}, _blocks(question, rows)
     is_detail, people_above = _is_detail(rows[0], results), None
     if not blocks:
-        yield results.line(rows[0], {heading: cell.with_limits(rows[0])}, is_detail=is_detail)
+        yield results.line(rows[0], {own.id: cell.with_limits(rows[0])}, is_detail=is_detail)
     for block, row in ((rows, row) for rows in blocks for row in rows):
         topic, levels = row.topic, levels_compared(row)
         unadjusted = by_topic.get(topic._replace(part="crude term"))
-        labels: dict[str, CellValue] = {"Covariate": names.column(topic.covariate) or "Intercept"}
-        size = {"N": known(row.n, "count")} if row.n != people_above else {}
+        labels: dict[str, CellValue] = {_COVARIATE.id: names.column(topic.covariate) or "Intercept"}
+        size = {PEOPLE.id: known(row.n, "count")} if row.n != people_above else {}
         if levels and row is block[0]:
-            cells = labels | dict.fromkeys(headings if unadjusted else [heading], "Reference")
+            cells = labels | {own.id: "Reference"}
+            cells |= {_UNADJUSTED.id: "Reference"} if unadjusted else {}
             if all(term.n == row.n for term in block):  # Pooled terms can rest on different sites.
                 cells, size = cells | size, {}
-            cells["Level"] = names.level(levels[1])
-            cells["Overall p"] = known(row.p_association, "p") if len(block) > 1 else ""
+            cells[_LEVEL.id] = names.level(levels[1])
+            cells[_OVERALL_P.id] = known(row.p_association, "p") if len(block) > 1 else ""
             yield Line(results.place(row.key.place) | cells, is_detail=is_detail)
-        cells = labels | size | {heading: cell.with_limits(row), "p": known(row.p_value, "p")}
+        cells = labels | size | {own.id: cell.with_limits(row), P.id: known(row.p_value, "p")}
         if topic.covariate:
-            cells["Level"] = names.level(levels[0]) if levels else "per unit"
+            cells[_LEVEL.id] = names.level(levels[0]) if levels else "per unit"
         if unadjusted:
-            cells[unadjusted_heading] = cell.with_limits(unadjusted)
-            cells["Unadjusted p"] = known(unadjusted.p_value, "p")
+            cells[_UNADJUSTED.id] = cell.with_limits(unadjusted)
+            cells[_UNADJUSTED_P.id] = known(unadjusted.p_value, "p")
         line = results.line(row, cells, is_detail=is_detail)._replace(is_lead=False)
         yield _with_note(line, _ALSO_COMPARED) if levels and topic.covariate in compared else line
         people_above = row.n
@@ -185,17 +184,20 @@ def sensitivity(results: Results) -> Chapter:
     ]
     if not asked:
         return Chapter("Sensitivity", [])
-    varied, headings = WhatIfs(results.release.estimates), [WAYS["multiply"], WAYS["bias"]]
+    varied = WhatIfs(results.release.estimates)
     tables, pictures = [], list[Picture]()
     for question in asked:
         title, lines = results.names.title(question.name), []
         for row in results.latest(question):
             if points := varied.breakdown_of(row):
-                cells: dict[str, CellValue] = {"Estimate": _in_words(row.topic, results)}
-                cells |= dict(zip(headings, map(breakdown, points), strict=True))
+                cells: dict[str, CellValue] = {_WHICH.id: _in_words(row.topic, results)}
+                cells |= {
+                    column.id: breakdown(point)
+                    for column, point in zip(_BREAKDOWNS, points, strict=True)
+                }
                 is_detail = not row.topic.is_of_everyone or _is_detail(row, results)
                 lines.append(Line(results.place(row.key.place) | cells, is_detail=is_detail))
-        tables.append(ReportTable(title, [SITE, WAVE, "Estimate"], headings, lines))
+        tables.append(ReportTable(title, [SITE, WAVE, _WHICH], _BREAKDOWNS, lines))
         if len(pictures) < _MOST_SENSITIVITY_PLOTS:
             own = [
                 row
@@ -223,6 +225,6 @@ def sensitivity(results: Results) -> Chapter:
 
 
 def _in_words(topic: Topic, results: Results) -> str:
-    part = results.names.part(topic)
-    group = "" if part and topic.is_of_everyone else results.names.group(topic)
-    return ", ".join(filter(None, [part, group]))
+    if not (part := results.names.part(topic)):
+        return results.group(topic)
+    return part if topic.is_of_everyone else f"{part}, {results.names.group(topic)}"

@@ -10,25 +10,26 @@ from depinf_schemas.kinds import KINDS
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
-from depinf_tasks.report.layout import (
+from depinf_tasks.report.columns import (
     ANSWER,
     CASES_OF_PEOPLE,
+    CRUDE,
+    MISSING,
     SITE,
     WAVE,
-    CellValue,
-    Chapter,
-    Line,
-    Medium,
-    ReportTable,
-    known,
+    WEIGHTED,
+    P,
+    ReportColumn,
 )
+from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import quartiles
 from depinf_tasks.results.row import Row
 
-MISSING = "Missing"
-_GROUP, _PEOPLE = "Group", "Number of people"
+_GROUP = ReportColumn("group", "Group")
+_QUARTILES = ReportColumn("quartiles", "Quartiles")
+_PEOPLE = ReportColumn("number_of_people", "Number of people", only="sheet")
 # With more sites than this, a long report gives most indicators for all sites together only.
 _MANY_SITES = 12
 
@@ -57,16 +58,16 @@ def title_of(question: Question, rows: list[Row], results: Results) -> str:
 
 def crude_and_weighted(row: Row, results: Results) -> dict[str, CellValue]:
     cells = {
-        CASES_OF_PEOPLE: cell.fraction(row),
-        MISSING: cell.missing(row),
-        results.interval: cell.limits(row),
+        CASES_OF_PEOPLE.id: cell.fraction(row),
+        MISSING.id: cell.missing(row),
+        results.interval_column.id: cell.limits(row),
     }
     if row.target == "sample":
         # An average of sites that are weighted by their populations is not a crude figure.
         pooling = results.study.pooling
         if row.site != POOLED or not pooling or pooling.weights == "n":
-            return cells | {"Crude": cell.estimate(row)}
-    return cells | {"Crude": cell.crude(row), "Weighted": cell.estimate(row)}
+            return cells | {CRUDE.id: cell.estimate(row)}
+    return cells | {CRUDE.id: cell.crude(row), WEIGHTED.id: cell.estimate(row)}
 
 
 def main_rows(rows: Iterable[Row]) -> list[Row]:
@@ -85,28 +86,27 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
     )
     for row in in_order(question, rows, results):
         cells = crude_and_weighted(row, results) | {
-            _GROUP: results.names.group(row.topic),
-            ANSWER: results.names.answer(row.topic),
-            _PEOPLE: cell.people(row),
+            _GROUP.id: results.group(row.topic),
+            ANSWER.id: results.names.answer(row.topic),
+            _PEOPLE.id: cell.people(row),
         }
         if (row.site, row.topic.columns) != tested and not math.isnan(row.p_association):
-            cells["p"], tested = known(row.p_association, "p"), (row.site, row.topic.columns)
+            cells[P.id], tested = known(row.p_association, "p"), (row.site, row.topic.columns)
         if row.kind == "median":
             low, high = (by_key.get((row.site, row.topic._replace(part=end))) for end in QUARTILES)
             if low and high and low.has_numbers and high.has_numbers:
-                cells["Quartiles"] = quartiles(low.estimate, high.estimate)
+                cells[_QUARTILES.id] = quartiles(low.estimate, high.estimate)
         is_detail = results.is_minor(row) and (bool(row.topic.subgroup) or are_sites_details)
         lines.append(results.line(row, cells, is_detail=is_detail))
     figures = [
         CASES_OF_PEOPLE,
         MISSING,
-        "Crude",
-        "Weighted",
-        results.interval,
-        "Quartiles",
-        "p",
+        CRUDE,
+        WEIGHTED,
+        results.interval_column,
+        _QUARTILES,
+        P,
         _PEOPLE,
     ]
-    only: dict[str, Medium] = {_PEOPLE: "sheet"}
     title, about = title_of(question, rows, results), results.names.denominator(question)
-    return ReportTable(title, [SITE, WAVE, _GROUP, ANSWER], figures, lines, about, only)
+    return ReportTable(title, [SITE, WAVE, _GROUP, ANSWER], figures, lines, about)

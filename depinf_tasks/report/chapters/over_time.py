@@ -7,17 +7,8 @@ from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
-from depinf_tasks.report.layout import (
-    ANSWER,
-    CASES_OF_PEOPLE,
-    SITE,
-    WAVE,
-    Chapter,
-    Line,
-    Picture,
-    ReportTable,
-    known,
-)
+from depinf_tasks.report.columns import ANSWER, CASES_OF_PEOPLE, SITE, WAVE, P
+from depinf_tasks.report.layout import Chapter, Line, Picture, ReportTable, known
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
 from depinf_tasks.report.results import Results
@@ -69,23 +60,24 @@ def _over_the_waves(
     """A change stands beside its later wave, and a trend on a line of its own below them."""
     changes = {(row.key.place, row.topic): row for row in rows if len(row.key.waves) == 2}
     is_pooled = any(row.site == POOLED for row in rows)
-    estimate, change = f"Estimate ({results.interval})", f"Change ({results.interval})"
+    estimate = results.with_interval("estimate", "Estimate")
+    change = results.with_interval("change", "Change")
     lines = list[Line]()
     for row in in_order(question, [row for row in rows if len(row.key.waves) != 2], results):
         is_trend = row.key.scope == "trend"
         tested = row if is_trend else changes.get((row.key.place, row.topic))
-        cells = {ANSWER: results.names.answer(row.topic), change: cell.with_limits(tested)}
-        cells["p"] = known(tested.p_value, "p") if tested else ""
+        cells = {ANSWER.id: results.names.answer(row.topic), change.id: cell.with_limits(tested)}
+        cells[P.id] = known(tested.p_value, "p") if tested else ""
         if is_trend:
-            cells[WAVE] = "Trend"
+            cells[WAVE.id] = "Trend"
         else:
-            cells |= {CASES_OF_PEOPLE: cell.fraction(row), estimate: cell.with_limits(row)}
+            cells |= {CASES_OF_PEOPLE.id: cell.fraction(row), estimate.id: cell.with_limits(row)}
         is_detail = is_pooled and row.site != POOLED and question not in results.leading
         beside = [_without_own_marks(tested)] if tested and not is_trend else []
         lines.append(results.line(row, cells, *beside, is_detail=is_detail))
     about = results.names.denominator(question)
     return ReportTable(
-        title, [SITE, ANSWER, WAVE], [CASES_OF_PEOPLE, estimate, change, "p"], lines, about
+        title, [SITE, ANSWER, WAVE], [CASES_OF_PEOPLE, estimate, change, P], lines, about
     )
 
 

@@ -6,27 +6,33 @@ from collections.abc import Iterator
 from depinf_schemas.tables import POOLED
 from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
-from depinf_tasks.report.chapters.indicators import MISSING, crude_and_weighted, title_of
-from depinf_tasks.report.layout import (
+from depinf_tasks.report.chapters.indicators import crude_and_weighted, title_of
+from depinf_tasks.report.columns import (
     CASES_OF_PEOPLE,
+    CRUDE,
     INDICATOR,
+    MISSING,
+    POPULATION,
     SITE,
     WAVE,
-    CellValue,
-    Chapter,
-    Line,
-    Picture,
-    ReportTable,
-    known,
+    WEIGHTED,
+    ReportColumn,
 )
+from depinf_tasks.report.layout import CellValue, Chapter, Line, Picture, ReportTable, known
 from depinf_tasks.report.plots.cascade import TARGET, Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot
 from depinf_tasks.report.results import Results, handling_of
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import NaiveRows
 
-POPULATION = "Population assumed"
-_NAIVE = "If independent"
+_STEP = ReportColumn("step", "Step")
+_NAIVE = ReportColumn(
+    "naive",
+    "If independent",
+    only="page",
+    caution="The last interval treats the participants as if they did not know each other. It is "
+    "too narrow: do not quote it.",
+)
 _SUMMED = (
     "A number for several sites is the sum of their numbers. So it can differ from their pooled "
     "percentage times their population."
@@ -52,23 +58,22 @@ def key_results(results: Results) -> Chapter:
         title = results.names.with_denominator(title_of(indicator, rows, results), indicator)
         pooled = [row for row in rows if row.site == POOLED]
         for row in pooled if are_many and at and pooled else rows:
-            cells = {INDICATOR: title, _NAIVE: cell.limits(naive.beside(row))}
+            cells = {INDICATOR.id: title, _NAIVE.id: cell.limits(naive.beside(row))}
             lines.append(results.line(row, cells | crude_and_weighted(row, results)))
         is_drawn = sum(row.has_numbers and row.unit == "percent" for row in rows) > 1
         if is_drawn and len(pictures) < _MOST_FOREST_PLOTS:
             caption = f"{title}, by site, with {results.level} intervals"
             pictures.append(Picture(caption, forest_plot(rows, results.dated_site)))
-    figures = [CASES_OF_PEOPLE, MISSING, "Crude", "Weighted", results.interval, _NAIVE]
-    table = ReportTable(
-        "Key results", [INDICATOR, SITE, WAVE], figures, lines, only={_NAIVE: "page"}
-    )
+    figures = [CASES_OF_PEOPLE, MISSING, CRUDE, WEIGHTED, results.interval_column, _NAIVE]
+    table = ReportTable("Key results", [INDICATOR, SITE, WAVE], figures, lines)
     return Chapter("Key results", [table], pictures=pictures)
 
 
 def cascade(results: Results) -> Chapter:
     if not results.steps:
         return Chapter("Care cascade", [])
-    own, of_all = (f"Of {whom} ({results.interval})" for whom in ("the step before", "all"))
+    own = results.with_interval("of_the_step_before", "Of the step before")
+    of_all = results.with_interval("of_all", "Of all")
     by_site: dict[str, list[Bar]] = {}
     lines: dict[str, list[Line]] = {}
     for step in results.steps:
@@ -76,10 +81,10 @@ def cascade(results: Results) -> Chapter:
         for row in results.wholes(step):
             title, other = results.names.title(step.name), overall.get(row.site)
             is_repeated = other is row and step is not results.steps[0]
-            cells: dict[str, CellValue] = {"Step": title, CASES_OF_PEOPLE: cell.fraction(row)}
+            cells: dict[str, CellValue] = {_STEP.id: title, CASES_OF_PEOPLE.id: cell.fraction(row)}
             cells |= {
-                own: "" if is_repeated else cell.with_limits(row),
-                of_all: cell.with_limits(other),
+                own.id: "" if is_repeated else cell.with_limits(row),
+                of_all.id: cell.with_limits(other),
             }
             line = results.line(row, cells, *filter(None, [other]))
             lines.setdefault(row.site, []).append(line._replace(bar=None))
@@ -87,7 +92,7 @@ def cascade(results: Results) -> Chapter:
     among = results.names.denominator(results.steps[0])
     every_line = [line for of_site in lines.values() for line in of_site]
     table = ReportTable(
-        "Care cascade", [SITE, WAVE, "Step"], [CASES_OF_PEOPLE, own, of_all], every_line, among
+        "Care cascade", [SITE, WAVE, _STEP], [CASES_OF_PEOPLE, own, of_all], every_line, among
     )
     targets = [f"{TARGET**step:.0%}" for step in range(1, len(results.steps) + 1)]
     caption = (
@@ -104,30 +109,29 @@ def cascade(results: Results) -> Chapter:
 
 def population_sizes(results: Results) -> Chapter:
     """Those that questions estimate, and then how many people the key results stand for."""
-    heading = f"Number of people ({results.interval})"
-    numbers = []
+    number = results.with_interval("number_of_people", "Number of people")
+    numbers, is_any_absent = [], False
     for indicator in (*results.leading, *results.steps):
         title = results.names.with_denominator(results.names.title(indicator.name), indicator)
         rows = results.wholes(indicator)
         if any(map(cell.people, rows)):
+            is_any_absent = is_any_absent or not all(map(cell.people, rows))
             for row in rows:
-                cells = {INDICATOR: title, heading: cell.people(row) or _NO_NUMBER}
-                cells[POPULATION] = population_of(row, results)
+                cells = {INDICATOR.id: title, number.id: cell.people(row) or _NO_NUMBER}
+                cells[POPULATION.id] = population_of(row, results)
                 line = results.line(
                     row, cells, is_detail=results.is_minor(row) and len(results.sites) > 4
                 )
                 numbers.append(line._replace(bar=None))
     labels = [INDICATOR, SITE, WAVE]
     tables = [
-        *_sizes(results, heading),
+        *_sizes(results, number),
         ReportTable(
             "People with each outcome, at the stated population sizes",
             labels,
-            [POPULATION, heading],
+            [POPULATION, number],
             numbers,
-            note=_WHY_NO_NUMBER
-            if any(line.cells[heading] == _NO_NUMBER for line in numbers)
-            else "",
+            note=_WHY_NO_NUMBER if is_any_absent else "",
         ),
     ]
     is_summed = bool(numbers) and POOLED in results.latest_wave
@@ -135,22 +139,27 @@ def population_sizes(results: Results) -> Chapter:
     return Chapter("Numbers of people", [table for table in tables if table.lines], intro)
 
 
-def _sizes(results: Results, heading: str) -> Iterator[ReportTable]:
+def _sizes(results: Results, number: ReportColumn) -> Iterator[ReportTable]:
     """Beside each size stand the numbers that the study states for it, such as a known count."""
     lines: defaultdict[str, list[Line]] = defaultdict(list)
-    stated: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    stated: defaultdict[str, dict[ReportColumn, None]] = defaultdict(dict)
     for question in results.study.questions:
         for row in results.latest(question, "sizes"):
             title = handling_of(row, question).table or results.names.title(question.name)
-            cells = {INDICATOR: results.names.indicator(row.topic), heading: cell.with_limits(row)}
-            cells[CASES_OF_PEOPLE] = cell.fraction(row)
+            cells = {
+                INDICATOR.id: results.names.indicator(row.topic),
+                number.id: cell.with_limits(row),
+            }
+            cells[CASES_OF_PEOPLE.id] = cell.fraction(row)
             for key, size in question.sizes_at(*row.key.place).items():
-                name = type(question).model_fields[key].title or key
-                cells[name] = known(None if row.site == POOLED else size, "count")
-                stated[title][name] = None
+                column = ReportColumn(
+                    f"stated_{key}", type(question).model_fields[key].title or key
+                )
+                cells[column.id] = known(None if row.site == POOLED else size, "count")
+                stated[title][column] = None
             lines[title].append(results.line(row, cells))
     for title, own in lines.items():
-        figures = [*stated[title], CASES_OF_PEOPLE, heading]
+        figures = [*stated[title], CASES_OF_PEOPLE, number]
         yield ReportTable(title, [INDICATOR, SITE, WAVE], figures, own)
 
 

@@ -6,6 +6,7 @@ A reviewer who has the data must be able to reproduce an estimate from these alo
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from depinf_schemas.diagnostics import Counts
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.reading import Degree, Reading
 from depinf_tasks.common.text import first_few, listed
@@ -25,7 +26,8 @@ def participants(results: Results) -> Iterator[str]:
     records = results.records
     if results.is_respondent_driven:
         yield "Participants were recruited by respondent-driven sampling (RDS)."
-    people, excluded = _total(records, "people"), _total(records, "excluded")
+    total = _total(records)
+    people, excluded = total.people, total.excluded
     over = " over all waves" if len(results.waves) > 1 else ""
     if excluded:
         yield (
@@ -34,8 +36,8 @@ def participants(results: Results) -> Iterator[str]:
         )
     elif people:
         yield f"The analysis is of {people:,} people{over}."
-    if seeds := _total(records, "seeds"):
-        if left_out := _total(records, "seeds_excluded"):
+    if seeds := total.seeds:
+        if left_out := total.seeds_excluded:
             yield f"Of the {seeds:,} seeds, {left_out:,} were excluded, but not their recruits."
         else:
             yield f"That includes the seeds, of whom there were {seeds:,}."
@@ -82,9 +84,8 @@ def populations(results: Results) -> Iterator[str]:
         total = sum(size for _, size in stated)
         yield f"The sites' populations were assumed to add up to {total:,}."
     elif stated:
-        sizes = (
-            f"{size:,} ({_place(record, results)})".removesuffix(" ()") for record, size in stated
-        )
+        places = ((size, _place(record, results)) for record, size in stated)
+        sizes = (f"{size:,} ({place})" if place else f"{size:,}" for size, place in places)
         yield f"The population was assumed to be {listed(sizes)}."
 
 
@@ -96,7 +97,7 @@ def _by_rule(
     for record in results.records:
         reading = results.study.reading_for(*record.key)
         rule = reading.degree.model_copy(update={"in_sample": None})
-        alike[rule, bool(reading.columns.degree or record.summary.get("repairs"))].append(record)
+        alike[rule, bool(reading.columns.degree or record.counts.repairs)].append(record)
     for at, records in enumerate(sorted(alike.values(), key=len, reverse=True)):
         if at:
             places = [_place(record, results) for record in records]
@@ -105,8 +106,8 @@ def _by_rule(
 
 
 def _for_weights(reading: Reading, records: Records) -> Iterator[str]:
-    rules = reading.degree
-    without = _counted(records, "degree_missing", "degree_zero")
+    rules, total = reading.degree, _total(records)
+    without = _counted(records, total.degree_missing + total.degree_zero)
     if rules.weights == "reported":
         yield (
             f"For the weights, a missing, negative or zero degree{without} was replaced by the "
@@ -119,37 +120,37 @@ def _for_weights(reading: Reading, records: Records) -> Iterator[str]:
         f"of the positive reports at that site and wave. Any other report was {cap}raised to the "
         "person's number of known ties (their recruiter and their recruits) if below it."
     )
-    if _total(records, "degree_range", "degree_fraction"):
+    if total.degree_range or total.degree_fraction:
         yield "A range was taken at its upper end, and a fraction was rounded up."
 
 
 def _for_bounds(reading: Reading, records: Records) -> Iterator[str]:
-    rules = reading.degree
-    if rules.max is not None and not (reading.columns.degree or _total(records, "repairs")):
+    rules, total = reading.degree, _total(records)
+    if rules.max is not None and not (reading.columns.degree or total.repairs):
         yield f"No degrees were reported, so everyone was allowed {rules.max} ties."
         return
     if rules.missing == "error":
         yield "No degree was allowed to be missing."
     else:
         stand_in = _STAND_IN.get(str(rules.missing), str(rules.missing))
-        yield (
-            f"For the variance, a missing or negative degree{_counted(records, 'degree_missing')} "
-            f"was replaced by {stand_in}."
-        )
+        missing = _counted(records, total.degree_missing)
+        yield f"For the variance, a missing or negative degree{missing} was replaced by {stand_in}."
+    capped, raised = (
+        _counted(records, count) for count in (total.degree_capped, total.degree_raised)
+    )
     if rules.max is not None:
-        yield f"A degree above {rules.max}{_counted(records, 'degree_capped')} was lowered to it."
-    yield f"A degree below the known ties{_counted(records, 'degree_raised')} was raised to them."
+        yield f"A degree above {rules.max}{capped} was lowered to it."
+    yield f"A degree below the known ties{raised} was raised to them."
 
 
-def _total(records: Records, *names: str) -> int:
-    return sum(record.summary.get(name, 0) for record in records for name in names)
+def _total(records: Records) -> Counts:
+    return Counts.total(record.counts for record in records)
 
 
-def _counted(records: Records, *names: str) -> str:
+def _counted(records: Records, people: int) -> str:
     """Results from before format 3 do not count each kind of repair."""
     if any(record.format_version < 3 for record in records):
         return ""
-    people = _total(records, *names)
     return {0: " (there was none)", 1: " (1 person)"}.get(people, f" ({people:,} people)")
 
 

@@ -69,7 +69,7 @@ def _sample(results: Results) -> str:
     when = f" in {whose} latest wave ({listed(waves)})" if len(results.waves) > 1 else ""
     where = f" at {len(counted)} sites" if len(counted) > 1 else ""
     how = ", recruited by respondent-driven sampling" if results.is_respondent_driven else ""
-    people = sum(record.summary["people"] for record in counted)
+    people = sum(record.counts.people for record in counted)
     return f"{people:,} people took part{where}{when}{how}."
 
 
@@ -141,7 +141,7 @@ def _tested(row: Row, said: Row, results: Results) -> str:
         place = " across the same sites" if row.key.sites[1:] else place
     change, limits = interval_of(row)
     ends = f"{results.interval} {limits.without_units}"
-    amount = str(change._replace(is_bracketed=False)).replace("pp", "percentage points")
+    amount = f"{change.digits} percentage points" if row.unit == "points" else change.digits
     if not (way := _way(row)):
         return f"{what}{place} was {amount}{step} ({ends}). That interval is {_TOO_WIDE}."
     return f"From {row.key.wave} it {way} by {amount.lstrip('+-')}{step}{place} ({ends})."

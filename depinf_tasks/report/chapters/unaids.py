@@ -2,30 +2,50 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from depinf_schemas.keys import Band
 from depinf_schemas.questions import Indicator
 from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
-from depinf_tasks.report.chapters.overview import POPULATION, population_of
-from depinf_tasks.report.layout import (
+from depinf_tasks.report.chapters.overview import population_of
+from depinf_tasks.report.columns import (
     INDICATOR,
+    POPULATION,
     SITE,
     WAVE,
-    CellValue,
-    Chapter,
-    Line,
-    ReportTable,
-    known,
+    ReportColumn,
 )
+from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
 
 _SEX = r"sex|gender|sexe|sexo|genre|g[eéê]nero|пол|стать|jinsia"
 _AGE = r"age|[aâ]ge|edad|idade|возраст|вік|umri|age\w*"
 _CUT = 25
-_AGES: dict[Band | None, str] = {Band(below=_CUT): "Under 25", Band(at_least=_CUT): "25 or more"}
 _PARTS = ("numerator", "denominator", "estimate", "interval")
+
+
+class _Group(NamedTuple):
+    place: int
+    """The groups stand in the order of this."""
+    heading: str
+
+    @property
+    def columns(self) -> list[ReportColumn]:
+        return [
+            ReportColumn(
+                f"{self}:{part}", part, group=self.heading, in_sheet=f"{self.heading}, {part}"
+            )
+            for part in _PARTS
+        ]
+
+
+_ALL, _OF_A_SEX = _Group(0, "All"), 1
+_AGES: dict[Band | None, _Group] = {
+    Band(below=_CUT): _Group(2, "Under 25"),
+    Band(at_least=_CUT): _Group(3, "25 or more"),
+}
 
 
 def chapter(results: Results) -> Chapter:
@@ -37,26 +57,17 @@ def chapter(results: Results) -> Chapter:
     banded = [column for column in grouping if _CUT in study.bands.get(column, ())]
     # A column with no other band gives both ages.
     age = _called(_AGE, sorted(banded, key=lambda column: len(study.bands[column])), results)
-    groups: dict[str, None] = {"All": None}
+    groups = {_ALL: _ALL.columns}
     lines = [
         line
         for indicator in study.indicators
         for line in _lines(indicator, sex, age, groups, results)
     ]
-    order = sorted(
-        groups,
-        key=lambda group: (
-            group != "All",
-            group in ("Under 25", "25 or more"),
-            group == "25 or more",
-        ),
-    )
-    stacked = {f"{group}, {part}": (group, part) for group in order for part in _PARTS}
-    labels, figures = [INDICATOR, SITE, WAVE], [*stacked, POPULATION]
+    in_order = sorted(groups, key=lambda group: group.place)
+    labels = [INDICATOR, SITE, WAVE]
+    figures = [*(column for group in in_order for column in groups[group]), POPULATION]
     note = " ".join(_notes(sex, age, results))
-    table = ReportTable(
-        "UNAIDS", labels, figures, lines, media=["sheet"], stacked=stacked, note=note
-    )
+    table = ReportTable("UNAIDS", labels, figures, lines, media=["sheet"], note=note)
     return Chapter("UNAIDS", [table])
 
 
@@ -84,7 +95,7 @@ def _gaps(sex: str | None, cuts: Sequence[float]) -> Iterator[tuple[str, str]]:
         )
     elif set(cuts) != {_CUT}:
         ends = zip(_AGES.values(), (min(cuts), max(cuts)), strict=True)
-        names = listed((f'"{name}"' for name, end in ends if end != _CUT), "or")
+        names = listed((f'"{group.heading}"' for group, end in ends if end != _CUT), "or")
         yield (
             f"There is no figure for {names}, since the study splits those ages further.",
             'To have both, copy the column as "age_group" under [derive], add that to by, and add '
@@ -109,35 +120,36 @@ def _lines(
     indicator: Indicator,
     sex: str | None,
     age: str | None,
-    groups: dict[str, None],
+    groups: dict[_Group, list[ReportColumn]],
     results: Results,
 ) -> list[Line]:
-    """``groups`` gains those that the lines have."""
-    by_site: dict[str, dict[str, Row]] = {}
+    """``groups`` gains those that the lines have, each with its columns."""
+    by_site: dict[str, dict[_Group, Row]] = {}
     for row in results.latest(indicator):
         is_own = row.kind == "proportion" and not (row.topic.answer or row.topic.part)
         if is_own and (group := _group(row, sex, age, results)):
             by_site.setdefault(row.site, {})[group] = row
-            groups[group] = None
+            groups[group] = groups.get(group) or group.columns
     lines = []
     for rows in by_site.values():
-        cells: dict[str, CellValue] = {INDICATOR: results.names.title(indicator.name)}
+        cells: dict[str, CellValue] = {INDICATOR.id: results.names.title(indicator.name)}
         for group, row in rows.items():
             counts = known(row.numerator, "count"), known(row.n, "count")
             values = *counts, cell.estimate(row), cell.limits(row)
-            cells |= {f"{group}, {part}": value for part, value in zip(_PARTS, values, strict=True)}
+            cells |= {column.id: value for column, value in zip(groups[group], values, strict=True)}
         first, *others = rows.values()
-        cells[POPULATION] = population_of(first, results)
+        cells[POPULATION.id] = population_of(first, results)
         lines.append(results.line(first, cells, *others))
     return lines
 
 
-def _group(row: Row, sex: str | None, age: str | None, results: Results) -> str | None:
+def _group(row: Row, sex: str | None, age: str | None, results: Results) -> _Group | None:
     if not row.topic.subgroup:
-        return "All"
+        return _ALL
     if row.topic.columns == (age,):
         return _AGES.get(row.topic.subgroup[0].band)
     if not sex or row.topic.columns != (sex,):
         return None
     label = results.names.level(row.topic.subgroup[0])
-    return f"{results.names.column(sex)} {label}" if label.isdigit() or label == "All" else label
+    is_unclear = label.isdigit() or label == _ALL.heading
+    return _Group(_OF_A_SEX, f"{results.names.column(sex)} {label}" if is_unclear else label)

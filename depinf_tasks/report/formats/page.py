@@ -1,29 +1,19 @@
 """report.html: one file, with no script and nothing to fetch."""
 
+import re
 from collections.abc import Iterator
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from depinf_schemas.tables import LABELS, TOPIC
-from depinf_tasks.publish.release import Release
 from depinf_tasks.report.layout import Chapter, Line, Report, ReportTable
 from depinf_tasks.report.plots.canvas import as_svg
-from depinf_tasks.report.plots.recruitment import RecruitmentPlots
-from depinf_tasks.results.names import Names
-from depinf_tasks.results.numbers import number
-from depinf_tasks.results.table import records_in, topics_in
 
 # Past these, the page shows the most useful part and says where the rest is.
 _MOST_UNFOLDED_LINES = 400
 _MOST_LINES = 30_000
-_MOST_REVISIONS = 40
-_MOST_FINDINGS = 100
-_MOST_DIAGNOSED = 24
-_MOST_HOMOPHILIES = 12
 # In a table of more columns than this, each interval goes under its estimate.
 _MOST_FIGURES_IN_ONE_LINE = 8
 _SHORT_LABEL = 22
@@ -35,7 +25,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(number=number, as_svg=as_svg)
+_templates.globals.update(as_svg=as_svg)
 
 
 class _Shown(NamedTuple):
@@ -44,18 +34,21 @@ class _Shown(NamedTuple):
     """The same with every line, if the first leaves some out."""
 
 
-def as_page(report: Report, history: Release | None) -> str:
-    """The team's page also has the ``history``'s recruitment plots, findings and revisions."""
+def as_page(report: Report) -> bytes:
     length = report.length("page")
     chapters = [(chapter, list(_tables(chapter, length))) for chapter in report.chapters_in("page")]
     shown = (table for _, tables in chapters for both in tables for table in both if table)
-    return _templates.get_template("report.html").render(
-        report=report,
-        chapters=chapters,
-        rows=lambda table: Markup("\n".join(_rows(table, report))),
-        warnings=report.warnings(shown),
-        is_cut=length > _MOST_LINES,
-        team=history and _for_the_team(history),
+    return (
+        _templates.get_template("report.html")
+        .render(
+            report=report,
+            chapters=chapters,
+            rows=lambda table: Markup("\n".join(_rows(table, report))),
+            warnings=report.warnings(shown),
+            is_cut=length > _MOST_LINES,
+            with_commands=_with_commands,
+        )
+        .encode()
     )
 
 
@@ -104,56 +97,5 @@ def _bar(line: Line) -> str:
     return f'<i style="left:{low:.0f}%;right:{100 - high:.0f}%"></i>{point}'
 
 
-def _for_the_team(release: Release) -> dict[str, Any]:
-    names = Names(release.manifest.study_settings(), release.manifest.titles)
-    quoted = release.estimates.loc[release.estimates["quoted"], [*LABELS, *TOPIC, "unit"]]
-    revisions = release.revisions.merge(quoted.drop_duplicates(LABELS))
-    largest = _largest_first(revisions).head(_MOST_REVISIONS)
-    return {
-        "manifest": release.manifest,
-        "names": names,
-        "recruitment": _recruitment(release, names),
-        "findings": _findings(release.findings),
-        "revisions": list(zip(records_in(largest), topics_in(largest), strict=True)),
-        "revision_count": len(release.revisions),
-    }
-
-
-def _recruitment(release: Release, names: Names) -> dict[str, list[dict[str, Any]]]:
-    """By site. With many site-waves, only each site's latest is drawn."""
-    records = [
-        record for record in release.manifest.site_waves if release.diagnostics.get(record.key)
-    ]
-    if len(records) > _MOST_DIAGNOSED:
-        records = list({record.site: record for record in records}.values())
-    by_site: dict[str, list[dict[str, Any]]] = {}
-    plots = RecruitmentPlots() if records else None
-    for record in records:
-        found = dict(release.diagnostics[record.key])
-        found["indicator"] = names.title(found.get("indicator", ""))
-        strongest = sorted(found.get("homophily", {}).items(), key=lambda pair: -abs(pair[1]))
-        by_site.setdefault(names.site(record.site), []).append(
-            {
-                "wave": record.wave,
-                "homophily": strongest[:_MOST_HOMOPHILIES],
-                "plot": plots and plots.draw(found, " ".join(record.key)),
-            }
-        )
-    return by_site
-
-
-def _findings(findings: pd.DataFrame) -> dict[str, Any]:
-    """One line for each kind of finding in each column, gravest first."""
-    lines: list[dict[str, Any]] = []
-    for _, alike in findings.groupby(["severity", "name", "column", "message"], sort=False):
-        places = [f"{site} {wave}" for site, wave in zip(alike["site"], alike["wave"], strict=True)]
-        lines.append(
-            records_in(alike.head(1))[0] | {"count": alike["count"].sum(), "places": places}
-        )
-    lines.sort(key=lambda line: ["error", "warning", "note"].index(line["severity"]))
-    return {"lines": lines[:_MOST_FINDINGS], "left_out": max(len(lines) - _MOST_FINDINGS, 0)}
-
-
-def _largest_first(revisions: pd.DataFrame) -> pd.DataFrame:
-    size = (revisions["estimate_change"].abs() / revisions["se_before"]).fillna(float("inf"))
-    return revisions.loc[size.sort_values(ascending=False, kind="stable").index]
+def _with_commands(text: str) -> Markup:
+    return Markup(re.sub(r"`(.*?)`", r"<code>\1</code>", escape(text, quote=False)))

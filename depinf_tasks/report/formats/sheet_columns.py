@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from depinf_tasks.report.layout import DENOMINATOR, CellValue, Fraction, Line, Report, ReportTable
+from depinf_tasks.report.columns import DENOMINATOR, ReportColumn
+from depinf_tasks.report.layout import CellValue, Fraction, Line, Report, ReportTable
 from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.numbers import Limits, Number, WithLimits
 
@@ -44,7 +45,7 @@ class SheetLayout(NamedTuple):
 
 def as_sheet(table: ReportTable, lines: Sequence[Line], report: Report) -> SheetLayout:
     """If it needs several pages across, the marks stand beside the labels, to be on each page."""
-    labels = [_of_text(heading, _texts(heading, lines)) for heading in table.labels]
+    labels = [_of_text(label.heading, _texts(label, lines)) for label in table.labels]
     rest = list(_figures(table, lines))
     if any(line.causes for line in lines):
         rest.append(_of_text("Wide because of", list(map(_causes, lines)), _WIDEST_REMARK))
@@ -75,14 +76,14 @@ def _breaks(figures: Sequence[SheetColumn], room: int) -> Iterator[int]:
 def _figures(table: ReportTable, lines: Sequence[Line]) -> Iterator[SheetColumn]:
     """A column that is in no group, such as p, stays with the one before it."""
     group = ""
-    for heading in table.figures:
-        if heading == DENOMINATOR:
-            yield _of_text(heading, _texts(heading, lines), _WIDEST_REMARK)
+    for column in table.figures:
+        if column == DENOMINATOR:
+            yield _of_text(column.heading, _texts(column, lines), _WIDEST_REMARK)
             continue
-        group = table.stacked[heading][0] if heading in table.stacked else group
-        values = [line.cells.get(heading, "") for line in lines]
+        group = column.group or group
+        values = [line.cells.get(column.id, "") for line in lines]
         parts = list(map(_parts, values))
-        for at, name in enumerate(_headings(heading, set(map(type, values)), group)):
+        for at, name in enumerate(_headings(column, set(map(type, values)))):
             cells = [own[at] if at < len(own) else "" for own in parts]
             yield SheetColumn(name, cells, False, _width_of_figures(name, cells), group)
 
@@ -95,19 +96,22 @@ def _parts(value: CellValue) -> Sequence[SheetCell]:
     return value if isinstance(value, Limits) else [value.value, *value.limits]
 
 
-def _headings(heading: str, kinds: set[type], group: str) -> list[str]:
+def _headings(column: ReportColumn, kinds: set[type]) -> list[str]:
+    name = column.in_sheet or column.heading
     if Fraction in kinds:
         return ["n", "N"]
     if WithLimits in kinds:
-        name, _, interval = heading.removesuffix(")").rpartition(" (")
-        name = name or interval  # The heading may name no interval, as in "Number of people".
-        interval = f"{group}: {interval}" if group else interval
-        return [name, *(f"{interval}, {end}" for end in ("lower", "upper"))]
-    return [f"{heading}, {end}" for end in ("lower", "upper")] if Limits in kinds else [heading]
+        interval = column.interval or name
+        return [name, *_ends(f"{column.group}: {interval}" if column.group else interval)]
+    return _ends(name) if Limits in kinds else [column._replace(heading=name).full_heading]
 
 
-def _texts(heading: str, lines: Sequence[Line]) -> list[str]:
-    return [str(line.cells.get(heading, "")) for line in lines]
+def _ends(interval: str) -> list[str]:
+    return [f"{interval}, lower", f"{interval}, upper"]
+
+
+def _texts(column: ReportColumn, lines: Sequence[Line]) -> list[str]:
+    return [str(line.cells.get(column.id, "")) for line in lines]
 
 
 def _causes(line: Line) -> str:

@@ -43,7 +43,8 @@ def table_xml(table: ReportTable, report: Report, width: int) -> str:
         (printed, [*printed.labels, *printed.figures, report.marks(printed.line)])
         for printed in table.texts()
     ]
-    headings, labels = [*table.label_columns, *table.lower_headings, ""], len(table.label_columns)
+    columns, labels = [*table.label_columns, *table.figure_columns], len(table.label_columns)
+    headings = [*(column.full_heading for column in columns), ""]
     lines = [(cells, printed.line.is_lead) for printed, cells in texts]
     widths, points, in_two_lines = fitted_columns(headings, lines, labels, width)
     headings[labels:] = [heading.replace(" (", " \n(", 1) for heading in headings[labels:]]

@@ -136,7 +136,7 @@ class _Writer:
         self._header(sheet, columns)
         above = None
         for at, line in enumerate(lines):
-            block = [line.cells.get(heading) for heading in table.labels[:1]]
+            block = [line.cells.get(label.id) for label in table.labels[:1]]
             self._line(sheet, at, columns, self._styles(line.is_lead, block != above))
             above = block
         last = _HEADER_ROW + len(lines)

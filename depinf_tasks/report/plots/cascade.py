@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
-from depinf_tasks.results.numbers import number
+from depinf_tasks.results.numbers import Number
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import SITES_POOLED
 
@@ -62,7 +62,8 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, *, is_large: bool) -> No
         shade = min(at, len(_COLOURS) - 1)
         panel.bar(at, row.estimate, 0.7, color=_COLOURS[shade])
         panel.vlines(at, row.ci_low, row.ci_high, "#111827", lw=1.2)
-        words = number(row.estimate, row.unit).removesuffix("" if is_large else "%")
+        figure = Number(row.estimate, row.unit)
+        words = str(figure) if is_large else figure.digits
         panel.text(at, 1.03, words, ha="center", va="bottom", size=size, weight="bold")
     panel.set(ylim=(0, 1.2), xlim=(-0.55, len(bars) - 0.45), yticks=[0, 0.5, 1])
     panel.spines["left"].set_bounds(0, 1)

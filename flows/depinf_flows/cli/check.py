@@ -138,7 +138,9 @@ def _check_file(
             continue
         found.outcomes.append(Unchanged(part.record.key, file.name))
         found.progress(f"Checked {survey.site} {survey.wave}, in {file.name}.")
-        found.counts.append({"site": survey.site, "wave": survey.wave, **survey.summary()})
+        found.counts.append(
+            {"site": survey.site, "wave": survey.wave, **survey.counts.as_summary()}
+        )
         cause = foreseen_cause(to_do.planner)
         found.notes.extend(_notes(part.table, to_do, cause))
         if cause:

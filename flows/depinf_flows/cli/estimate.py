@@ -45,7 +45,7 @@ def main(args: Namespace) -> None:
     settings = validated(Estimation, _settings(args), _UNUSABLE)
     [survey] = surveys_in(args.file, settings, args.edges)
     plan = planned(survey, settings)
-    summary = survey.summary()
+    summary = survey.counts.as_summary()
     counts = ", ".join(f"{name} {summary[name]}" for name in _COUNTS if name in summary)
     unmatched = under_policy(
         unmatched_settings(settings, [(survey.site, survey.wave)]), settings.findings, "The options"
