@@ -10,11 +10,11 @@ from prefect.states import Cancelled
 
 from depinf_flows import announce, lifeline
 from depinf_flows.blocks import credentials_of
-from depinf_flows.compute import compute
 from depinf_flows.failure import announcing_a_failure, last_known_name
 from depinf_flows.lineage import publish_with_lineage
 from depinf_flows.overlap import taking_turns
 from depinf_flows.prefect_limits import shortened
+from depinf_flows.stages import PrefectStages
 from depinf_flows.study_files import study_at
 from depinf_schemas.errors import DepinfError, InputError, PartlyPublishedError
 from depinf_schemas.study import Study
@@ -22,6 +22,7 @@ from depinf_schemas.urls import has_a_secret
 from depinf_tasks import tasks
 from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.pipeline.compute.driver import drive
 from depinf_tasks.pipeline.compute.inputs import Selection, SitesOrWaves, frames_in, selected_inputs
 from depinf_tasks.pipeline.compute.run_log import what_was_done
 from depinf_tasks.pipeline.compute.run_plan import RunPlan
@@ -139,7 +140,8 @@ def _publish(
     found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
     previous, files = found
     plan = RunPlan(study, previous, selection, force=force)
-    computed, task_runs = compute(files, study, plan, credentials, is_ready)
+    stages = PrefectStages(study, credentials)
+    computed = drive(files, plan, stages, is_ready=is_ready and partial(_is_ready, is_ready))
     outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
     problems = shortened(reasons_for(outcomes))
     for line in what_was_done(outcomes, previous, force=force):
@@ -153,7 +155,7 @@ def _publish(
         return previous
     # A role's credentials may have run out during the solves.
     credentials = credentials_of(study)
-    release = publish_with_lineage(outcomes, study, credentials, force, files, task_runs)
+    release = publish_with_lineage(outcomes, study, credentials, force, files, stages.gave_rows)
     announce.published(study, outcomes, previous, release, credentials)
     lag = _sink_problem(release, study)
     count = f"{len(failures(outcomes))} of {len(outcomes)} site-waves failed"
@@ -161,6 +163,12 @@ def _publish(
         said = f"{count}. The rest are published.\n{problems}\n" if problems else ""
         raise PartlyPublishedError(f"{said}{lag}".rstrip())
     return release
+
+
+def _is_ready(test: Callable[[Ingested], bool], part: Ingested) -> bool:
+    if not (is_ready := test(part)):
+        say(f"{part.record.site} {part.record.wave} is not ready, and is left for a later run.")
+    return is_ready
 
 
 def _sink_problem(release: Release | None, study: Study) -> str:

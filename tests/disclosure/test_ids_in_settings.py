@@ -35,7 +35,7 @@ def test_neither_the_id_nor_a_hash_that_could_be_searched_for_it_is_published(tm
 
     # The hashes do not show that the list has changed, so the file must be read again.
     [file] = find_inputs(study)
-    assert RunPlan(study, first, Selection()).same_file(file, FROM_ENVIRONMENT) is None
+    assert RunPlan(study, first, Selection()).reuse.same_file(file, FROM_ENVIRONMENT) is None
 
 
 def test_withdrawing_another_person_changes_the_rows(tmp_path, no_report):

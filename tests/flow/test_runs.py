@@ -103,7 +103,7 @@ def test_only_what_changed_is_recomputed(tmp_path, server, monkeypatch):
     assert forced.revisions.empty
 
     monkeypatch.setattr(steps, "product_version", lambda: "99")
-    assert not RunPlan(load_study(study), forced, Selection()).same_file(
+    assert not RunPlan(load_study(study), forced, Selection()).reuse.same_file(
         find_inputs(load_study(study))[0], FROM_ENVIRONMENT
     )
 

@@ -62,7 +62,7 @@ def published(path, previous=None):
     study = load_study(path)
     plan = RunPlan(study, previous, Selection())
     outcomes = [
-        steps.solve_site_wave(part, study, plan.earlier(part.record.key))
+        steps.solve_site_wave(part, study, plan.reuse.earlier(part.record.key))
         for file in find_inputs(study)
         for part in steps.read_file(file, study, FROM_ENVIRONMENT)
     ]

@@ -10,7 +10,7 @@ import pytest
 
 from depinf_schemas.study import load_study
 from depinf_tasks.pipeline import site_wave
-from depinf_tasks.pipeline.commands import without_prefect
+from depinf_tasks.pipeline.workers import workers
 from tests.support.commands import depinf
 from tests.support.runs import edit
 from tests.support.studies import publish, solved, write_study, write_wave
@@ -106,7 +106,7 @@ def test_a_second_preview_computes_only_what_changed_and_gives_what_a_first_woul
         return estimated(cells, plan)
 
     monkeypatch.setattr(site_wave, "_estimated", watched)
-    monkeypatch.setattr(without_prefect.workers, "call", lambda function, *args: function(*args))
+    monkeypatch.setattr(workers, "call", lambda function, *args: function(*args))
     monkeypatch.setattr("depinf_tasks.report.documents", lambda *_, **__: {})
 
     def again(*flags):
@@ -144,7 +144,7 @@ def test_an_export_over_a_preview_leaves_none_of_the_teams_figures(tmp_path, no_
     ("command", "words"), [("preview", "Read 2 of 2"), ("check", "Checked 2 of 2")]
 )
 def test_only_long_work_shows_its_progress(tmp_path, monkeypatch, no_report, command, words):
-    monkeypatch.setattr(without_prefect.workers, "call", lambda function, *args: function(*args))
+    monkeypatch.setattr(workers, "call", lambda function, *args: function(*args))
     arguments = [
         command,
         write_study(tmp_path),

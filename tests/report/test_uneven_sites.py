@@ -170,7 +170,8 @@ def test_the_summary_dates_a_site_that_missed_the_latest_wave(tmp_path):
 def test_a_site_stands_above_its_lines_where_it_has_several(report):
     by_subgroup = pooled(report, "Indicators")[0].seen_in("document")
     above = [printed.subheading for printed in by_subgroup.texts() if printed.subheading]
-    assert (above, by_subgroup.label_columns) == (["Sites pooled", "The North", "south"], ["Group"])
+    assert above == ["Sites pooled", "The North", "south"]
+    assert [column.heading for column in by_subgroup.label_columns] == ["Group"]
     assert "Site" in pooled(report, "Key results")[0].seen_in("document").label_columns
 
 

@@ -8,8 +8,11 @@ from depinf_schemas.names import place_key
 from depinf_schemas.study import Study
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.disclosure.carried import is_shown
-from depinf_tasks.pipeline.commands.without_prefect import Progress, outcomes_of
+from depinf_tasks.pipeline.compute.driver import drive
 from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.local_stages import LocalStages, Progress
+from depinf_tasks.pipeline.compute.reuse import ReuseOfACopy
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.outcomes import Failed, Solved, failures, reasons_for
 from depinf_tasks.pipeline.published import (
     PublishedWave,
@@ -18,6 +21,7 @@ from depinf_tasks.pipeline.published import (
     under_todays_privacy,
     under_todays_questions,
 )
+from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.planning.waves import METHODS_NEEDED, PlanLine, lines_from
 from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
@@ -55,15 +59,9 @@ def next_wave(
         if published is None:
             raise InputError(f"{error} {_NO_WAVE}") from None
         files = []
-    outcomes = outcomes_of(
-        files,
-        study,
-        selection,
-        credentials,
-        earlier=published,
-        only_latest_waves=True,
-        progress=progress,
-    )
+    plan = RunPlan(study, None, selection, reuse=ReuseOfACopy(study, published))
+    stages = LocalStages(study, credentials, progress)
+    outcomes = plan.completed(drive(files, plan, stages, choose=_of_the_latest_waves))
     # A wave whose file has been archived is still in the results. A file wins if both have a wave.
     waves: list[PublishedWave | Solved] = [
         *_published_waves(published, study, selection),
@@ -80,6 +78,12 @@ def next_wave(
             reasons_for(outcomes) or f"The study has no proportion to plan for. {_NO_WAVE}"
         )
     return NextWave(lines, failures(outcomes))
+
+
+def _of_the_latest_waves(parts: list[Ingested]) -> list[Ingested]:
+    by_wave = sorted(parts, key=lambda part: natural_key(part.record.wave))
+    latest = {part.record.site: part.record.wave for part in by_wave}
+    return [part for part in parts if latest[part.record.site] == part.record.wave]
 
 
 def _published_waves(

@@ -6,6 +6,9 @@ from dataclasses import replace
 
 from depinf_schemas.keys import Place
 from depinf_schemas.names import place_key
+from depinf_schemas.study import Study
+from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, UNREAD
+from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.outcomes import Outcome, Solved
 
 
@@ -31,3 +34,11 @@ class PlaceNames:
             return replace(outcome, key=key)
         record = outcome.record.model_copy(update={"site": site, "wave": wave})
         return replace(outcome, record=record, rows=outcome.rows.assign(site=site, wave=wave))
+
+
+def place_of(file: InputFile, study: Study) -> Place:
+    """As far as that is known before the file is read."""
+    if study.combine:
+        return file.name.removesuffix(".parquet"), UNREAD
+    site = file.site or (UNREAD if study.columns.site else DEFAULT_SITE)
+    return site, file.wave or (UNREAD if study.columns.wave else DEFAULT_WAVE)

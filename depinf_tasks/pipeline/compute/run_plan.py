@@ -1,107 +1,57 @@
-"""Decide what a run has to read and compute, given what is published."""
+"""What becomes of each site-wave in a run, given what is published."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import cached_property
 
-from depinf_schemas.errors import DepinfError, InputError
+from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, DEGRADED, POOLED, UNREAD
-from depinf_tasks.analysis.reuse import Earlier
+from depinf_schemas.tables import POOLED, UNREAD
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.ingest.snapshot import is_unchanged
 from depinf_tasks.pipeline.compute.inputs import Selection
-from depinf_tasks.pipeline.compute.place_names import PlaceNames
+from depinf_tasks.pipeline.compute.place_names import PlaceNames, place_of
+from depinf_tasks.pipeline.compute.reuse import Reuse
 from depinf_tasks.pipeline.outcomes import (
     Failed,
     Outcome,
     Received,
     Solved,
-    Unchanged,
     Withdrawn,
     failed,
 )
 from depinf_tasks.pipeline.published import (
-    PublishedWave,
     beside_published,
-    by_site_wave,
     fewer_people,
 )
-from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.publish import Release
-from depinf_tasks.results.table import flagged
-from depinf_tasks.system.storage import Credentials
 
 
 class RunPlan:
     """One run's view of the published results."""
 
     def __init__(
-        self, study: Study, previous: Release | None, selection: Selection, *, force: bool = False
+        self,
+        study: Study,
+        previous: Release | None,
+        selection: Selection,
+        *,
+        force: bool = False,
+        reuse: Reuse | None = None,
     ) -> None:
-        self._study, self.selection, self.has_passed_over = study, selection, False
-        self._force, self._previous = force, previous
+        """Without ``reuse``, the work that is spared is that of the ``previous`` release."""
+        self.study, self.selection, self.has_passed_over = study, selection, False
+        self.reuse = reuse or Reuse(study, None if force else previous)
+        self._force = force
         records = previous.manifest.site_waves if previous else []
         self._earlier_keys = [record.key for record in records]
         self._spelled = PlaceNames(self._earlier_keys).of
         self._published = {
             r.key: r for r in records if selection.covers(*r.key) and is_shown(r, study)
         }
-        self._reusable: dict[Place, SiteWaveRecord] = {}
-        if previous and not force:
-            widened = previous.estimates[previous.estimates["status"].isin(DEGRADED)]
-            degraded = set(zip(widened["site"], widened["wave"], strict=True))
-            self._reusable = {
-                key: record
-                for key, record in self._published.items()
-                if key not in degraded and record.settings_sha256 == settings_hash(study, key)
-            }
-
-    @cached_property
-    def entries(self) -> dict[Place, PublishedWave]:
-        """The published results by site-wave. A run in which nothing has changed needs none."""
-        return by_site_wave(self._previous) if self._previous else {}
-
-    def _key(self, file: InputFile) -> Place:
-        if self._study.combine:
-            return file.name.removesuffix(".parquet"), UNREAD
-        columns = self._study.columns
-        site = file.site or (UNREAD if columns.site else DEFAULT_SITE)
-        return self._spelled((site, file.wave or (UNREAD if columns.wave else DEFAULT_WAVE)))
-
-    def same_file(self, file: InputFile, credentials: Credentials) -> Unchanged | None:
-        """Spare reading a file of one site-wave whose bytes are those that gave its rows."""
-        record = self._reusable.get(self._key(file))
-        if not (record and file.is_only_files):
-            return None
-        # The settings' hash leaves ids out, so only the people can show that a list has changed.
-        reading = self._study.reading_for(*record.key)
-        if reading != reading.without_people():
-            return None
-        with suppress(DepinfError):  # Reading it will report the error, with retries.
-            if is_unchanged(file, record.input_stamp, record.input_sha256, credentials):
-                return Unchanged(record.key, file.name)
-        return None
-
-    def same_content(self, record: SiteWaveRecord) -> Unchanged | None:
-        earlier = self._reusable.get(self._spelled(record.key))
-        is_same = earlier and earlier.content_sha256 == record.content_sha256
-        return Unchanged(record.key, record.source) if is_same else None
-
-    def earlier(self, key: Place) -> Earlier | None:
-        """The rows of a site-wave that has changed. Most of its questions may not have."""
-        key = self._spelled(key)
-        record = self._published.get(key)
-        if self._force or not (record and record.digests):
-            return None
-        rows = self.entries[key].rows
-        return Earlier(flagged(rows, "stale", False), record.digests)
 
     def received(self, file: InputFile, received: Received | None) -> list[Outcome]:
         """What one site's delivery, or the want of one, does to its site-waves."""
@@ -132,11 +82,7 @@ class RunPlan:
         return [*map(self._unless_known, sent), *withdrawn]
 
     def _unless_known(self, sent: Solved | Failed) -> Outcome:
-        known = self._reusable.get(self._spelled(sent.key))
-        if isinstance(sent, Failed) or not known or sent.record.state == "stale":
-            return sent
-        is_same = (known.input_sha256, known.source) == (sent.record.input_sha256, sent.source)
-        return Unchanged(sent.key, sent.source) if is_same else sent
+        return (isinstance(sent, Solved) and self.reuse.same_delivery(sent)) or sent
 
     def _held_by(self, file: InputFile) -> list[SiteWaveRecord]:
         """The published site-waves that came from this file. A data frame has none."""
@@ -157,7 +103,8 @@ class RunPlan:
     def file_failed(self, file: InputFile, error: BaseException) -> list[Failed]:
         """A file that cannot be read fails every site-wave that it is known to hold."""
         held = [record.key for record in self._held_by(file)]
-        return [failed(key, file.name, error) for key in held or [self._key(file)]]
+        keys = held or [self._spelled(place_of(file, self.study))]
+        return [failed(key, file.name, error) for key in keys]
 
     def completed(
         self, outcomes: Sequence[Outcome], *, prune: bool = False, is_partial: bool = False
@@ -181,7 +128,7 @@ class RunPlan:
             and (prune or not is_partial or UNREAD in key or names.of(key) in claims)
         ]
         found = [
-            beside_published(_only(key, claimed), self._published.get(key), self._study)
+            beside_published(_only(key, claimed), self._published.get(key), self.study)
             for key, claimed in claims.items()
         ]
         return [*found, *vanished]

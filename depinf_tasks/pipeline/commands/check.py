@@ -1,0 +1,131 @@
+"""Take a study's files as far as a run would, short of estimating, and keep what was found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from depinf_schemas.diagnostics import Counts
+from depinf_schemas.findings import Finding
+from depinf_schemas.keys import Place, Topic
+from depinf_schemas.study import Study
+from depinf_schemas.tables import Cause
+from depinf_tasks.analysis.outlook import foreseen_cause
+from depinf_tasks.analysis.reuse import Earlier
+from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.ingest.summary import ColumnSummary
+from depinf_tasks.pipeline import receiving, steps
+from depinf_tasks.pipeline.compute.driver import Job, drive
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.local_stages import LocalStages, Progress
+from depinf_tasks.pipeline.compute.reuse import Reuse
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
+from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved, Unchanged, failures
+from depinf_tasks.pipeline.site_wave import planned
+from depinf_tasks.pipeline.steps import Assembled, Ingested
+from depinf_tasks.prepare.unmatched import unmatched_settings
+from depinf_tasks.publish import Release
+from depinf_tasks.system.storage import Credentials
+
+
+class CheckedWave(NamedTuple):
+    """A site-wave that could be estimated. Its findings have row numbers, for the files' owner."""
+
+    place: Place
+    source: str
+    counts: Counts
+    preparation: Sequence[str]
+    """What was joined, left out and derived, in sentences."""
+    findings: Sequence[Finding]
+    why_wide: Cause | None
+
+
+@dataclass(repr=False, eq=False)
+class Checked:
+    site_waves: list[CheckedWave] = field(default_factory=list)
+    columns: dict[Place, Sequence[ColumnSummary]] = field(default_factory=dict)
+    deliveries: dict[str, list[Solved] | None] = field(default_factory=dict)
+    """At a centre, what each site has sent. ``None`` if its results have gone missing."""
+    outcomes: list[Outcome] = field(default_factory=list)
+    unmatched: list[Finding] = field(default_factory=list)
+    """The settings that have no effect."""
+
+
+def check(
+    study: Study,
+    previous: Release | None,
+    selection: Selection,
+    credentials: Credentials,
+    progress: Progress,
+) -> Checked:
+    """Every file is read, whether or not it has changed since the ``previous`` release."""
+    plan = RunPlan(study, previous, selection, reuse=Reuse(study, None))
+    files, stages = (
+        selected_inputs(study, selection, credentials),
+        _Checking(plan, credentials, progress),
+    )
+    found = stages.found
+    found.outcomes = plan.completed(drive(files, plan, stages))
+    places = [
+        *stages.places,
+        *(outcome.key for outcome in found.outcomes),
+        *(place for file in files[:1] for place in file.places),
+    ]
+    is_part = selection.sites or selection.waves or study.combine or failures(found.outcomes)
+    found.unmatched = unmatched_settings(study, places, None if is_part else stages.topics)
+    return found
+
+
+class _Checking(LocalStages):
+    def __init__(self, plan: RunPlan, credentials: Credentials, progress: Progress) -> None:
+        super().__init__(plan.study, credentials, progress)
+        self._plan, self._files_done = plan, 0.0
+        self.found, self.places, self.topics = Checked(), list[Place](), set[Topic]()
+        self._tables: dict[Place, tuple[str, Sequence[str]]] = {}
+
+    def ingest(self, file: InputFile) -> Job[list[Ingested]]:
+        return self.at_once(self._ingest, file)
+
+    def receive(self, file: InputFile) -> Job[Received | None]:
+        return self.at_once(self._receive, file)
+
+    def assemble(self, part: Ingested, after: Job[Any]) -> Job[Assembled]:
+        key, table = part.record.key, part.table
+        self.found.columns[key], self._tables[key] = table.summaries, (table.source, table.steps)
+        findings = *table.findings, *self._plan.findings_beside_published(key, len(part))
+        return super().assemble(replace(part, table=replace(table, findings=findings)), after)
+
+    def solve(self, part: Assembled, earlier: Earlier | None, after: Job[Any]) -> Job[Outcome]:
+        return self.at_once(self._look_ahead, part)
+
+    def advance(self, files: float) -> None:
+        self._files_done += files
+        if abs(self._files_done - (whole := round(self._files_done))) < 1e-6:
+            self.progress(f"Checked {whole} of {self.files} files.")
+
+    def _ingest(self, file: InputFile) -> list[Ingested]:
+        parts = steps.read_file(file, self.study, self.credentials, in_detail=True)
+        self.places += (part.record.key for part in parts)
+        return parts
+
+    def _receive(self, file: InputFile) -> Received | None:
+        received = receiving.receive(file, self.study, self.credentials)
+        if received:
+            self.found.deliveries[file.name] = [
+                sent
+                for sent in received.outcomes
+                if isinstance(sent, Solved) and self._plan.selection.covers(*sent.key)
+            ]
+        elif not self._plan.received(file, None):  # Its earlier rows would turn stale.
+            self.found.deliveries[file.name] = None
+        return received
+
+    def _look_ahead(self, part: Assembled) -> Outcome:
+        key, to_do = part.record.key, planned(part.survey, self.study)
+        source, preparation = self._tables[key]
+        cause = foreseen_cause(to_do.planner)
+        self.found.site_waves.append(
+            CheckedWave(key, source, part.survey.counts, preparation, to_do.findings, cause)
+        )
+        self.topics.update(cell.topic for cell in to_do.cells)
+        self.progress(f"Checked {' '.join(key)}, in {part.record.source}.")
+        return Unchanged(key, part.record.source)
