@@ -27,6 +27,20 @@ def test_a_kind_of_question_that_leaves_something_unsaid_is_refused():
         complete(Unfinished)
 
 
+@pytest.mark.parametrize(
+    "figures",
+    [
+        {"unknown": Handling("never", "sizes")},
+        {"mean": Handling("unknown", "sizes")},
+        {"mean": Handling("never", "unknown")},
+    ],
+)
+def test_a_kind_of_question_can_name_only_known_figures_rules_and_chapters(figures, monkeypatch):
+    monkeypatch.setattr(Indicator, "figures", figures)
+    with pytest.raises(TypeError, match="Indicator names 'unknown'"):
+        complete(Indicator)
+
+
 def test_every_kind_of_figure_is_given_by_some_question():
     assert {kind for question in QUESTIONS.values() for kind in question.figures} == set(KINDS)
 

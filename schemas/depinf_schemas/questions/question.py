@@ -6,7 +6,7 @@ package does not import. Each other default says that it has no such thing, and 
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self, get_args
 
 from pydantic import Field
 
@@ -150,4 +150,10 @@ def complete(kind: type[Question]) -> type[Question]:
     unsaid = sorted(kind.__abstractmethods__) + ([] if hasattr(kind, "figures") else ["figures"])
     if unsaid:
         raise TypeError(f"{kind.__name__} must define {', '.join(unsaid)}. See docs/tour.md.")
+    for name, (pooling, chapter, _) in kind.figures.items():
+        for given, known in ((name, Kind), (pooling, PoolingRule), (chapter, ReportChapter)):
+            if given not in get_args(known):
+                raise TypeError(
+                    f"{kind.__name__} names '{given}', which is none of {get_args(known)}."
+                )
     return kind
