@@ -268,3 +268,11 @@ def test_model_has_no_margin_in_a_coefficient():
     usual = stats.linregress(W, SKEWED).stderr ** 2
     variance = max(found.variance, usual) / (1 - (N + 2 * len(TIES)) / N**2)
     assert ends(found) == pytest.approx(stretched_t(slope.value, variance, slope.influence, False))
+
+
+def test_a_normal_interval_takes_a_group_with_no_cases_as_uncorrelated():
+    x, first = np.r_[cases(12, 30), np.zeros(20)], np.arange(50) < 30
+    reach = Z * math.sqrt(0.4 * 0.6 / 30)
+    sides = (0.4, 0.4 - reach, 0.4 + reach), (0, 0, Z**2 / (20 + Z**2))
+    found = influence_interval(estimands.group_difference(x, first), 0, method="naive")
+    assert ends(found) == pytest.approx(mover(*sides, 0))
