@@ -1,7 +1,6 @@
 """The result rows for change between waves, trends, and all sites together."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -35,20 +34,22 @@ from depinf_tasks.results.headcounts import pooled_people
 from depinf_tasks.results.p_values import with_p_values
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import has_flag, rows_in, table_of, with_quoted
+from depinf_tasks.waves.timeline import Timeline
 
 Waves = tuple[str, ...]
 
 _FEWEST_WAVES_OF_A_TREND = 3
-_NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9]{1,15})?")
 
 
-def combined_rows(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> pd.DataFrame:
+def combined_rows(
+    rows: pd.DataFrame, places: Sequence[Place], timeline: Timeline, study: Study
+) -> pd.DataFrame:
     """``places`` includes the site-waves that failed, so that a pooled row can name them."""
     by_question: defaultdict[str, list[Row]] = defaultdict(list)
     if study.change or study.pooling:
         for row in rows_in(rows[~has_flag(rows, *SET_APART)]):
             by_question[row.topic.question].append(row)
-    combiner, found = _Combiner(places, study), list[Row]()
+    combiner, found = _Combiner(places, timeline, study), list[Row]()
     for batch in batches_of(study):
         found += combiner.rows([row for question in batch for row in by_question[question.name]])
     table = with_quoted(table_of(with_p_values(found, study)), study.quote)
@@ -66,23 +67,10 @@ def in_published_order(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
     return rows.iloc[np.lexsort(keys)].reset_index(drop=True)
 
 
-def are_numbers(waves: Sequence[str]) -> bool:
-    """Whether a trend is per unit of the waves' names, such as years, and not per wave."""
-    return all(map(_NUMBER.fullmatch, waves)) and len(set(map(float, waves))) == len(waves)
-
-
-def waves_among(places: Sequence[Place]) -> list[str]:
-    return sorted({wave for _, wave in places} - {UNREAD}, key=natural_key)
-
-
 class _Combiner:
-    def __init__(self, places: Sequence[Place], study: Study) -> None:
-        self._study, self._waves = study, waves_among(places)
+    def __init__(self, places: Sequence[Place], timeline: Timeline, study: Study) -> None:
+        self._study, self._waves, self._times = study, timeline.waves, timeline.times
         self._sites = sorted({site for site, _ in places} - {UNREAD}, key=natural_key)
-        is_numeric = are_numbers(self._waves)
-        self._times = {
-            wave: float(wave if is_numeric else at) for at, wave in enumerate(self._waves)
-        }
         self._questions = {question.name: question for question in study.questions}
         self._expected = {wave: self._sites_expected_in(wave) for wave in self._waves}
 
@@ -111,6 +99,7 @@ class _Combiner:
 
     def _over_time(self, waves: Sequence[str], series: Series) -> Iterator[Waves]:
         """The waves of each change, and of the trend."""
+        waves = [wave for wave in waves if wave in self._times]
         if change := self._study.change:
             yield from pairwise(waves)
             is_long = len(waves) >= _FEWEST_WAVES_OF_A_TREND

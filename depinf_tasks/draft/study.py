@@ -1,4 +1,4 @@
-"""The draft's text. It quotes no cell but a code of one digit, or a usual code for missing."""
+"""The draft's text. It quotes only waves' names, codes of one digit, and codes for missing."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from depinf_tasks.draft import questions
 from depinf_tasks.draft.roles import COUPON, RECRUITER, guess_roles, is_called
 from depinf_tasks.draft.toml import as_toml
 from depinf_tasks.draft.types import type_lines
+from depinf_tasks.draft.waves import guess_date, wave_lines
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index
@@ -41,11 +42,11 @@ def draft_study(path: Path, location: str, options: FileOptions) -> str:
         record = next(iter(columns)) if has_events(columns) else None
         columns = one_row_a_record(columns) if record else columns
         roles = source.columns or guess_roles(columns)
-        roles = roles.model_copy(update={"id": roles.id or record})
+        roles = roles.model_copy(update={"id": roles.id or record, "date": guess_date(columns)})
         others = {
             name: column
             for name, column in columns.items()
-            if name not in (*roles.codes, roles.site, roles.wave, roles.degree)
+            if name not in (*roles.codes, roles.site, roles.wave, roles.date, roles.degree)
             and not is_called(f"{_DESIGN}|{RECRUITER}|{COUPON}", name)
             and not (record and name.endswith("_complete"))
         }
@@ -58,7 +59,9 @@ def draft_study(path: Path, location: str, options: FileOptions) -> str:
             if column in others
         }
         lines = [
-            *_heading(_name_for(path), location, options),
+            *_heading(_name_for(path), location),
+            *wave_lines(columns, roles),
+            *([f"\n[file]\nsheet = {as_toml(options.sheet)}"] if options.sheet else []),
             *_network(roles, degrees[1:], len(sheet.rows)),
             *_questions(answers, codes, is_weighted=bool(degrees) and _has_recruitment(roles)),
         ]
@@ -77,15 +80,13 @@ def _has_recruitment(roles: Columns) -> bool:
     return bool(roles.recruiter or roles.coupon or roles.lineage)
 
 
-def _heading(name: str, location: str, options: FileOptions) -> Iterator[str]:
+def _heading(name: str, location: str) -> Iterator[str]:
     yield "# A draft: every column below is a guess. `depinf check` shows how they are read,"
     yield "# and `depinf preview` shows the tables that they lead to."
     yield f"name = {as_toml(name)}"
     yield '# For a recurring study, use a pattern such as "inbox/{site}/{wave}.csv".'
     yield f"input = {as_toml(location)}"
     yield 'output = "results"'
-    if options.sheet:
-        yield f"\n[file]\nsheet = {as_toml(options.sheet)}"
 
 
 def _network(roles: Columns, other_degrees: list[str], rows: int) -> Iterator[str]:

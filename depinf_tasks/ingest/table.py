@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from depinf_tasks.ingest.codes import parse_codes, without_grouping
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.labelled import as_identifiers
 from depinf_tasks.ingest.levels import LevelNames, with_order, with_values
-from depinf_tasks.ingest.source import TEXT, Column
+from depinf_tasks.ingest.source import EPOCH, TEXT, Column
 from depinf_tasks.ingest.summary import ColumnSummary
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Decoder
@@ -63,6 +64,8 @@ class Table:
     level_names: Mapping[str, LevelNames] = field(default_factory=dict)
     people_excluded: int | None = None
     """How many did not meet ``include``, if the study has one."""
+    days: FloatArray | None = None
+    """When each was enrolled, in days since the start of 1970, if the study has dates."""
     derived: Mapping[str, pa.Array] = field(default_factory=dict)
     """Every derived column, if the table was read in detail."""
     summaries: tuple[ColumnSummary, ...] = ()
@@ -105,6 +108,7 @@ class Table:
             degree=degree[0][at] if degree else None,
             values={use: values[at] for use, values in self.values.items()},
             excluded={name: codes.take(rest) for name, codes in self.excluded.items()},
+            days=None if self.days is None else self.days[at],
             derived={name: values.take(at) for name, values in self.derived.items()},
         )
 
@@ -114,12 +118,20 @@ class Table:
         digest.update(repr((self.titles, self.level_names, self.people_excluded)).encode())
         for text in self._texts():
             digest.update(text)
-        for values in (self.degree, *self.values.values()):
+        for values in (self.degree, self.days, *self.values.values()):
             if isinstance(values, pd.Categorical):
                 digest.update(repr(list(values.categories)).encode() + values.codes.tobytes())
             elif values is not None:
                 digest.update(values.tobytes())
         return digest.hexdigest()
+
+
+def middle_half(days: FloatArray | None) -> tuple[date, date] | None:
+    """Its first and last day. The outermost days may be slips, and are single people's."""
+    if days is None or np.isnan(days).all():
+        return None
+    first, last = (EPOCH + timedelta(int(day)) for day in np.nanquantile(days, [0.25, 0.75]))
+    return first, last
 
 
 def identifiers(column: Column, name: str, collector: Collector) -> pa.Array:

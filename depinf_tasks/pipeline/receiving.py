@@ -67,7 +67,11 @@ class _Part:
         plots = sent.get(key, NO_DIAGNOSTICS)
         record = self._record(rows)
         digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
-        digest.update(repr((findings, plots, record.state, record.reason, record.summary)).encode())
+        digest.update(
+            repr(
+                (findings, plots, record.state, record.reason, record.summary, record.dates)
+            ).encode()
+        )
         return Solved(
             record.model_copy(update={"input_sha256": digest.hexdigest()}), rows, findings, plots
         )
@@ -147,6 +151,7 @@ class _Part:
             titles={
                 column: title[:200] for column, title in theirs.titles.items() if column in used
             },
+            dates=theirs.dates,
             site_run_id=self.delivery.manifest.run_id,
         )
 

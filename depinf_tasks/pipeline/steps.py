@@ -18,6 +18,7 @@ from depinf_tasks.ingest.formats.frame import open_frame
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.snapshot import input_hash, input_stamp, steady_copy
 from depinf_tasks.ingest.source import Source
+from depinf_tasks.ingest.table import middle_half
 from depinf_tasks.pipeline.outcomes import Solved, now
 from depinf_tasks.pipeline.site_wave import aggregates_of, planned
 from depinf_tasks.prepare import read_tables
@@ -89,6 +90,7 @@ def read_file(
                 min_group_size=study.min_group_size,
                 meanings=study.meanings(table.site, table.wave),
                 titles=dict(table.titles),
+                dates=middle_half(table.days),
             ),
             table,
         )

@@ -11,7 +11,7 @@ def with_a_role(
     reading: Reading, uses: Sequence[ColumnUse], *, with_places: bool = False
 ) -> list[str]:
     columns = reading.columns
-    names = [*columns.codes, columns.degree, *(use.column for use in uses)]
+    names = [*columns.codes, columns.degree, columns.date, *(use.column for use in uses)]
     return list(dict.fromkeys(filter(None, names + [columns.site, columns.wave] * with_places)))
 
 

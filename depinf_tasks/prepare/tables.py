@@ -30,6 +30,7 @@ from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Groups, as_groups
 from depinf_tasks.prepare import needs
 from depinf_tasks.prepare.derive import inclusion, ingredients
+from depinf_tasks.prepare.enrolment_days import enrolment_days
 from depinf_tasks.prepare.folding import blank_throughout, one_row_each
 from depinf_tasks.prepare.joins import Joined
 from depinf_tasks.prepare.people import People
@@ -126,6 +127,8 @@ def _decoded(
     degree, values = decode_values(typed, reading, uses, collector)
     ids = reading.columns.id
     validate((ids, codes[ids]) if ids in codes else None, workspace.typed, values, collector)
+    dated = reading.columns.date or ""
+    days = enrolment_days(dated, typed[dated], collector) if dated in typed else None
     titles = {use.column: typed[use.column].column.title for use in uses if use.column in typed}
     table = Table(
         *place,
@@ -138,6 +141,7 @@ def _decoded(
         edges=None,
         findings=tuple(collector.findings),
         excluded=excluded,
+        days=days,
         titles={name: title for name, title in titles.items() if title},
         level_names=level_names_of(typed, values),
         people_excluded=len(everyone) - len(people) if reading.include else None,

@@ -13,7 +13,6 @@ from depinf_schemas.names import for_place
 from depinf_schemas.notes import NoteCode, note, text_of
 from depinf_schemas.questions import Handling, Indicator, Question, ReportChapter
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
-from depinf_tasks.combine.rows import are_numbers, waves_among
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.common.text import first_few, listed
 from depinf_tasks.publish.release import Release
@@ -27,10 +26,11 @@ from depinf_tasks.results.names import ALL_SITES, Names
 from depinf_tasks.results.numbers import crude_of, interval_of, people_of
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import SITES_POOLED, in_place_of_numbers, own_notes, quoted_rows
+from depinf_tasks.waves.timeline import timeline_of
 
 _LEADING = 5
 _MOST_SITES_NAMED = 8
-_YEARS = range(1950, 2200)
+_STEPS = {"wave": "per wave", "year": "per year", "unit": "per unit of the waves' numbers"}
 
 
 class Results:
@@ -38,6 +38,7 @@ class Results:
         self.release, self.for_outsiders = release, for_outsiders
         self.study = release.manifest.study_settings()
         self.names = Names(self.study, release.manifest.titles)
+        self.timeline = timeline_of(self.study, release.manifest.site_waves)
         self.rows = quoted_rows(release.estimates)
         waves: defaultdict[str, set[str]] = defaultdict(set)
         for row in self.rows:
@@ -46,9 +47,11 @@ class Results:
         self.sites = sorted(waves.keys() - {POOLED}, key=natural_key)
         if len(self.sites) == 1:  # One site's pooled rows only repeat its own.
             waves.pop(POOLED, None)
-        self.latest_wave = {site: max(of_site, key=natural_key) for site, of_site in waves.items()}
+        self.latest_wave = {
+            site: max(of_site, key=self.timeline.key) for site, of_site in waves.items()
+        }
         self.waves = sorted(
-            {wave for of_site in waves.values() for wave in of_site}, key=natural_key
+            {wave for of_site in waves.values() for wave in of_site}, key=self.timeline.key
         )
         self._by_question: defaultdict[str, list[Row]] = defaultdict(list)
         self._latest: defaultdict[str, list[Row]] = defaultdict(list)
@@ -140,11 +143,7 @@ class Results:
     @cached_property
     def step_of_a_trend(self) -> str:
         """What a trend is the change in, such as "per year"."""
-        waves = waves_among([record.key for record in self.release.manifest.site_waves])
-        if not are_numbers(waves):
-            return "per wave"
-        are_years = all(int(float(wave)) in _YEARS for wave in waves)
-        return "per year" if are_years else "per unit of the waves' numbers"
+        return _STEPS[self.timeline.step]
 
     def sites_of(self, row: Row) -> str:
         """The sites that a pooled row rests on, in words."""

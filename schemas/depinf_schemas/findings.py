@@ -130,6 +130,10 @@ FINDING_TYPES: dict[str, FindingType] = {
     "ambiguous_date": FindingType(
         "error", "The day and month could be either way round.",
         'Say "day first" or "month first" (--dates, or dates under [file]).'),
+    "undated": FindingType(
+        "warning", "The day of enrolment is blank, in doubt, or over a year from the others. The "
+        "person is in every estimate, but in no week's count.",
+        'Correct it. If day and month could be either way round, say which (dates under [file]).'),
     # Preparation
     "rows_folded": FindingType(
         "note", "The row has the id of an earlier one and does not conflict with it, so they were "
@@ -175,6 +179,9 @@ FINDING_TYPES: dict[str, FindingType] = {
         "finding."),
     "kinds_differ": FindingType(
         "warning", "The column is not of the same kind at every site and wave.", ""),
+    "wave_order_unknown": FindingType(
+        "warning", "The waves' names and dates do not show which came first. So some or all are in "
+        "no change or trend, and the tables may not be of the latest.", ""),
     "codes_as_number": FindingType(
         "warning", "This covariate holds codes, but the model takes it as a number and gives one "
         "slope for each unit.",
@@ -264,6 +271,7 @@ ABOUT_ROWS = (
     "codes_as_number",
     "levels_differ",
     "kinds_differ",
+    "wave_order_unknown",
 )
 # These compare the site-waves, so every run looks for them afresh.
 ACROSS_SITES = ("levels_differ", "kinds_differ")

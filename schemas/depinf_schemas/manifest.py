@@ -1,6 +1,6 @@
 """The record of one run: what was read, with which settings, and what became of it."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -55,6 +55,8 @@ class SiteWaveRecord(BaseModel):
     """By how many people the site-wave had then, when its published counts last changed."""
     site_run_id: str = ""
     """At a centre, the site's own run that the rows were taken from."""
+    dates: tuple[date, date] | None = None
+    """The first and last day of the middle half of its interviews, if the study has dates."""
 
     @property
     def key(self) -> tuple[str, str]:

@@ -38,6 +38,8 @@ class Columns(Settings):
     """For files that hold several sites."""
     wave: Name | None = None
     """For files that hold several rounds of surveillance. Not the depth in a recruitment tree."""
+    date: Name | None = None
+    """The day on which each respondent was enrolled."""
 
     @model_validator(mode="after")
     def _one_source_of_ties(self) -> Self:

@@ -7,13 +7,22 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.base import Name, NameList, Settings, TimeZone, fingerprint
+from depinf_schemas.base import (
+    Code,
+    Name,
+    NameList,
+    Settings,
+    TimeZone,
+    fingerprint,
+    table_or_value,
+)
 from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
+from depinf_schemas.names import place_key
 from depinf_schemas.reach import Reach
 from depinf_schemas.reading import Join, Reading
 from depinf_schemas.urls import require_no_secret_in
@@ -23,6 +32,13 @@ CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
 _BACKSLASH = "A backslash has a meaning of its own in TOML. Write paths with forward slashes."
 
 S = TypeVar("S", bound=Settings)
+
+
+_Waves = Annotated[
+    Annotated[dict[Code, Annotated[float, Field(ge=-1e9, le=1e9)]], Tag("<table>")]
+    | Annotated[tuple[Code, ...], Tag("<value>")],
+    Discriminator(table_or_value),
+]
 
 
 class Change(Settings):
@@ -146,6 +162,8 @@ class Study(Estimation):
     """The edge list that goes with each input file. It may hold {site} and {wave}."""
     output: Annotated[Name, Reach.OPERATION] = "results"
     sink: Annotated[Sink | None, Reach.OPERATION] = None
+    waves: Annotated[_Waves, Reach.COMBINING] = ()
+    """The waves in time order, or each one's time. Otherwise their names or dates give it."""
     change: Annotated[Change | None, Reach.COMBINING] = None
     pooling: Annotated[Pooling | None, Reach.COMBINING] = None
     schedule: Annotated[Schedule | None, Reach.OPERATION] = None
@@ -160,6 +178,15 @@ class Study(Estimation):
             if "*" in (cls._plain_location(join.input) or ""):
                 raise ValueError("A join takes one file for each input, so it cannot hold *.")
         return joins
+
+    @field_validator("waves")
+    @classmethod
+    def _each_wave_once(cls, waves: _Waves) -> _Waves:
+        if len(set(map(place_key, waves))) < len(waves):
+            raise ValueError("A wave is listed twice. List each once.")
+        if isinstance(waves, dict) and len(set(waves.values())) < len(waves):
+            raise ValueError("Two waves have one time. Give each its own, such as 2024.5.")
+        return waves
 
     @field_validator("combine")
     @classmethod

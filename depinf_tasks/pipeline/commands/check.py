@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from depinf_schemas.diagnostics import Counts
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Counts
 from depinf_schemas.findings import Finding
 from depinf_schemas.keys import Place, Topic
 from depinf_schemas.study import Study
-from depinf_schemas.tables import Cause
+from depinf_schemas.tables import Cause, Estimates, as_table
 from depinf_tasks.analysis.outlook import foreseen_cause
 from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.ingest.inbox import InputFile
@@ -19,12 +19,13 @@ from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.compute.local_stages import LocalStages, Progress
 from depinf_tasks.pipeline.compute.reuse import Reuse
 from depinf_tasks.pipeline.compute.run_plan import RunPlan
-from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved, Unchanged, failures
+from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved, failures
 from depinf_tasks.pipeline.site_wave import planned
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.system.storage import Credentials
+from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
 class CheckedWave(NamedTuple):
@@ -46,8 +47,9 @@ class Checked:
     deliveries: dict[str, list[Solved] | None] = field(default_factory=dict)
     """At a centre, what each site has sent. ``None`` if its results have gone missing."""
     outcomes: list[Outcome] = field(default_factory=list)
-    unmatched: list[Finding] = field(default_factory=list)
-    """The settings that have no effect."""
+    of_the_study: list[Finding] = field(default_factory=list)
+    """The findings that are about no one file, such as settings that have no effect."""
+    timeline: Timeline = field(default_factory=lambda: Timeline({}))
 
 
 def check(
@@ -71,7 +73,15 @@ def check(
         *(place for file in files[:1] for place in file.places),
     ]
     is_part = selection.sites or selection.waves or study.combine or failures(found.outcomes)
-    found.unmatched = unmatched_settings(study, places, None if is_part else stages.topics)
+    records = {record.key: record for record in (previous.manifest.site_waves if previous else ())}
+    records |= {
+        outcome.key: outcome.record for outcome in found.outcomes if isinstance(outcome, Solved)
+    }
+    found.timeline = timeline_of(study, records.values())
+    found.of_the_study = [
+        *unmatched_settings(study, places, None if is_part else stages.topics),
+        *found.timeline.findings(),
+    ]
     return found
 
 
@@ -128,4 +138,5 @@ class _Checking(LocalStages):
         )
         self.topics.update(cell.topic for cell in to_do.cells)
         self.progress(f"Checked {' '.join(key)}, in {part.record.source}.")
-        return Unchanged(key, part.record.source)
+        record = part.record.model_copy(update={"summary": part.survey.counts.as_summary()})
+        return Solved(record, as_table(Estimates, []), to_do.findings, NO_DIAGNOSTICS)

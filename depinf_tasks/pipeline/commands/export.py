@@ -16,7 +16,9 @@ from depinf_tasks.pipeline.commands.folders import local_folder, require_nothing
 from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.results.checks import checked
+from depinf_tasks.results.table import keys_in
 from depinf_tasks.system.storage import Credentials
+from depinf_tasks.waves.timeline import timeline_of
 
 _CAUTION = (
     "Caution: the figures are exact, so two exports that differ by only a few people give their "
@@ -45,6 +47,7 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
             f"An export needs a min_group_size of {_LEAST_GROUP} or more. Raise it, and run again."
         )
     published = manifest.study_settings()
+    _require_time_order(release, published)
     rows = for_outsiders(checked(release.estimates, published.cascade), published)
     ratios = {
         record.key: ratios_for_outsiders(release.recruitment[record.key], record.counts.people)
@@ -60,6 +63,17 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
     return Exported(
         write_files(folder, files), [_CAUTION, *_warnings(manifest, study.min_group_size)]
     )
+
+
+def _require_time_order(release: Release, study: Study) -> None:
+    """Before version 0.4, waves were compared in the order of their names."""
+    timeline = timeline_of(study, release.manifest.site_waves)
+    over_time = release.estimates[release.estimates["waves"] != ""].drop_duplicates("waves")
+    if not all(timeline.runs_forward(key.waves) for key in keys_in(over_time)):
+        raise StudyError(
+            "These results are from an earlier version, and some of their changes may run "
+            "backwards in time. Run the study first."
+        )
 
 
 def _without_history(manifest: Manifest) -> Manifest:

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from depinf_schemas.errors import InputError
+from depinf_schemas.findings import Finding
+from depinf_schemas.keys import Place
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.names import place_key
 from depinf_schemas.study import Study
 from depinf_tasks.common.ordering import natural_key
@@ -27,6 +30,7 @@ from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.results.table import has_flag, rows_in
 from depinf_tasks.system.storage import Credentials
+from depinf_tasks.waves.timeline import timeline_of
 
 _NO_WAVE = "To plan a first wave, give --prevalence and --degree."
 
@@ -34,6 +38,7 @@ _NO_WAVE = "To plan a first wave, give --prevalence and --degree."
 class NextWave(NamedTuple):
     lines: list[PlanLine]
     failures: list[Failed]
+    findings: list[Finding]
 
 
 def has_independent_waves(study: Study) -> bool:
@@ -61,13 +66,22 @@ def next_wave(
         files = []
     plan = RunPlan(study, None, selection, reuse=ReuseOfACopy(study, published))
     stages = LocalStages(study, credentials, progress)
-    outcomes = plan.completed(drive(files, plan, stages, choose=_of_the_latest_waves))
+    archived, read = _published_waves(published, study, selection), list[SiteWaveRecord]()
+    known = [wave.record for wave in archived]
+
+    def of_the_latest_waves(parts: list[Ingested]) -> list[Ingested]:
+        read.extend(part.record for part in parts)
+        latest = _latest_places([*known, *read], study)
+        return [part for part in parts if part.record.key in latest]
+
+    outcomes = plan.completed(drive(files, plan, stages, choose=of_the_latest_waves))
     # A wave whose file has been archived is still in the results. A file wins if both have a wave.
     waves: list[PublishedWave | Solved] = [
-        *_published_waves(published, study, selection),
+        *archived,
         *(outcome for outcome in outcomes if isinstance(outcome, Solved)),
     ]
-    waves.sort(key=lambda wave: natural_key(wave.record.wave))
+    timeline = timeline_of(study, [*known, *read, *(wave.record for wave in waves)])
+    waves.sort(key=lambda wave: timeline.key(wave.record.wave))
     latest, lines = {place_key(wave.record.site): wave for wave in waves}, list[PlanLine]()
     for site in sorted(latest, key=natural_key):
         rows, people = latest[site].rows, latest[site].record.counts.people
@@ -77,13 +91,13 @@ def next_wave(
         raise InputError(
             reasons_for(outcomes) or f"The study has no proportion to plan for. {_NO_WAVE}"
         )
-    return NextWave(lines, failures(outcomes))
+    return NextWave(lines, failures(outcomes), timeline.findings())
 
 
-def _of_the_latest_waves(parts: list[Ingested]) -> list[Ingested]:
-    by_wave = sorted(parts, key=lambda part: natural_key(part.record.wave))
-    latest = {part.record.site: part.record.wave for part in by_wave}
-    return [part for part in parts if latest[part.record.site] == part.record.wave]
+def _latest_places(records: Sequence[SiteWaveRecord], study: Study) -> set[Place]:
+    timeline = timeline_of(study, records)
+    by_wave = sorted(records, key=lambda record: timeline.key(record.wave))
+    return set({place_key(record.site): record.key for record in by_wave}.values())
 
 
 def _published_waves(

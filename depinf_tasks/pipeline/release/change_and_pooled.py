@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from depinf_schemas.keys import Place
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.reach import Reach
 from depinf_schemas.study import Study
 from depinf_tasks.combine.agreement import batches_of
@@ -12,13 +12,14 @@ from depinf_tasks.combine.rows import combined_rows, in_published_order
 from depinf_tasks.common.version import product_version
 from depinf_tasks.publish import Release
 from depinf_tasks.results.checks import checked
+from depinf_tasks.waves.timeline import timeline_of
 
 # These columns are filled in after combining.
 _EXCLUDED_FROM_HASH = ["study", "run_id", "label"]
 
 
 def change_and_pooled_rows(
-    rows: pd.DataFrame, places: Sequence[Place], study: Study, previous: Release | None
+    rows: pd.DataFrame, records: Sequence[SiteWaveRecord], study: Study, previous: Release | None
 ) -> pd.DataFrame:
     if not (study.change or study.pooling):
         return rows[:0]
@@ -26,20 +27,26 @@ def change_and_pooled_rows(
     if previous and previous.manifest.versions.get("prefect-depinf") == product_version():
         manifest, before = previous.manifest, previous.estimates
         is_of_a_site = before["scope"] == "site_wave"
-        earlier_places = [record.key for record in manifest.site_waves]
-        old = _inputs(before[is_of_a_site], earlier_places, manifest.study_settings())
-        new = _inputs(rows, places, study)
+        old = _inputs(before[is_of_a_site], manifest.site_waves, manifest.study_settings())
+        new = _inputs(rows, records, study)
         same = {name for name in new if new[name] == old.get(name)}
         kept = [before[~is_of_a_site & before["question"].isin(same)]]
-    fresh = checked(combined_rows(rows[~rows["question"].isin(same)], places, study), study.cascade)
-    return in_published_order(pd.concat([*kept, fresh]), study)
+    places, timeline = [record.key for record in records], timeline_of(study, records)
+    fresh = combined_rows(rows[~rows["question"].isin(same)], places, timeline, study)
+    return in_published_order(pd.concat([*kept, checked(fresh, study.cascade)]), study)
 
 
-def _inputs(rows: pd.DataFrame, places: Sequence[Place], study: Study) -> dict[str, object]:
+def _inputs(
+    rows: pd.DataFrame, records: Sequence[SiteWaveRecord], study: Study
+) -> dict[str, object]:
     """By question, all that its combined rows are a function of."""
     apart = Reach.PRESENTATION, Reach.OPERATION, Reach.PER_QUESTION
     # Bands reach these rows only through the sites' rows, but the cascade says how sites count.
-    shared = study.for_the_record().text_to_hash(without=apart), study.cascade, list(places)
+    shared = (
+        study.for_the_record().text_to_hash(without=apart),
+        study.cascade,
+        [(record.key, record.dates) for record in records],
+    )
     hashes = pd.util.hash_pandas_object(rows.drop(columns=_EXCLUDED_FROM_HASH), index=False)
     contents = {
         name: of_question.to_numpy().tobytes()

@@ -39,6 +39,7 @@ from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.results.names import Names, with_labels
 from depinf_tasks.results.table import topics_in
+from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
 def next_release(
@@ -72,10 +73,12 @@ def next_release(
         return None
     if previous and entries == before and _is_of(previous, study):
         return None
-    ordered = [entries[key] for key in sorted(entries, key=lambda key: [*map(natural_key, key)])]
-    keys = [entry.record.key for entry in ordered]
+    timeline = timeline_of(study, (entry.record for entry in entries.values()))
+    in_order = sorted(entries, key=lambda key: (natural_key(key[0]), timeline.key(key[1])))
+    ordered = [entries[key] for key in in_order]
+    records = [entry.record for entry in ordered]
     rows = _rows_of_sites(ordered, study)
-    combined = change_and_pooled_rows(rows, keys, study, None if force else previous or reusable)
+    combined = change_and_pooled_rows(rows, records, study, None if force else previous or reusable)
     estimates = stacked(Estimates, [rows, combined.assign(run_id=run_id)])
     manifest = Manifest(
         study=study.name,
@@ -84,7 +87,7 @@ def next_release(
         created=now(),
         versions=software_versions(),
         settings=study.result_settings(),
-        site_waves=[entry.record for entry in ordered],
+        site_waves=records,
         withdrawn=[
             withdrawal
             for withdrawal in _withdrawals(outcomes, previous, run_id)
@@ -94,7 +97,7 @@ def next_release(
     return Release(
         manifest,
         with_labels(estimates, Names(study, manifest.titles)).assign(study=study.name),
-        _findings(ordered, rows, study),
+        _findings(ordered, rows, timeline, study),
         revisions(still_shown(previous, shown.values()), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},
     )
@@ -118,14 +121,16 @@ def _rows_of_sites(entries: Sequence[PublishedWave], study: Study) -> pd.DataFra
     return finished_rows(rows, study)
 
 
-def _findings(entries: Sequence[PublishedWave], rows: pd.DataFrame, study: Study) -> pd.DataFrame:
+def _findings(
+    entries: Sequence[PublishedWave], rows: pd.DataFrame, timeline: Timeline, study: Study
+) -> pd.DataFrame:
     """Each site-wave's own, and then those that compare site-waves, which are found afresh."""
     own = stacked(Findings, [entry.findings for entry in entries])
     places, topics = [entry.record.key for entry in entries], set(topics_in(rows[rows["quoted"]]))
-    unmatched = unmatched_settings(study, places, topics)
+    of_the_study = [*unmatched_settings(study, places, topics), *timeline.findings()]
     fresh = [
         ((OF_THE_STUDY, ""), found)
-        for found in under_policy(unmatched, study.findings, "The study")
+        for found in under_policy(of_the_study, study.findings, "The study")
     ]
     fresh += [
         (place, with_stated_severity(found, study.findings))

@@ -120,5 +120,7 @@ def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
             _, reason, remedy = EXPLANATIONS[cause]
             yield f"An interval can be wide because {reason}. {remedy}."
     yield f"{ZERO_PROVES_NOTHING} Wide intervals often miss a real difference."
-    if len(results.waves) > 1:
+    if len(results.waves) > 1 and results.timeline.unplaced:
+        yield "Tables give one wave of each site, except those of trends and of recruitment."
+    elif len(results.waves) > 1:
         yield "Tables give each site's latest wave, except those of trends and of recruitment."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from depinf_schemas.flags import Trait, flags_with
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
+from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
 from depinf_tasks.report.columns import ANSWER, CASES_OF_PEOPLE, SITE, WAVE, P
@@ -29,9 +30,13 @@ def trends(results: Results) -> Chapter:
             continue
         title = title_of(question, at_waves, results)
         tables.append(_over_the_waves(question, title, rows, results))
-        if question in results.leading and any(row.has_numbers for row in at_waves):
+        placed = [row for row in at_waves if row.key.wave in results.timeline.times]
+        has_a_line = len({row.key.wave for row in placed}) > 1 and any(
+            row.has_numbers for row in placed
+        )
+        if question in results.leading and has_a_line:
             caption = f"{title}, over the waves, with {results.level} intervals"
-            pictures.append(Picture(caption, trend_plot(at_waves, results.names)))
+            pictures.append(Picture(caption, trend_plot(placed, results.names, results.timeline)))
         if question in results.leading[:_MOST_FOREST_PLOTS]:
             pictures += _forest_plots(title, rows, results)
     return Chapter("Trends", tables, " ".join(_intro(results)), pictures, ", by wave")
@@ -39,6 +44,13 @@ def trends(results: Results) -> Chapter:
 
 def _intro(results: Results) -> Iterator[str]:
     change = results.study.change
+    if unplaced := results.timeline.unplaced:
+        yield (
+            f"The place in time of {listed(unplaced)} is not known, so no change to or from there "
+            "was tested."
+        )
+        if len(results.timeline.times) < 2:
+            return
     if not change:
         yield "Change was not tested, since the study has no [change] table."
         return

@@ -67,10 +67,14 @@ def _sample(results: Results) -> str:
     waves = [wave for wave in results.waves if any(record.wave == wave for record in counted)]
     whose = "each site's" if len(waves) > 1 else "the"
     when = f" in {whose} latest wave ({listed(waves)})" if len(results.waves) > 1 else ""
+    doubt = ""
+    if results.timeline.unplaced and when:
+        when = f" in {listed(waves)}"
+        doubt = " The order of the waves is not known, so there may be later figures than these."
     where = f" at {len(counted)} sites" if len(counted) > 1 else ""
     how = ", recruited by respondent-driven sampling" if results.is_respondent_driven else ""
     people = sum(record.counts.people for record in counted)
-    return f"{people:,} people took part{where}{when}{how}."
+    return f"{people:,} people took part{where}{when}{how}.{doubt}"
 
 
 def _quoted(row: Row, results: Results) -> str:

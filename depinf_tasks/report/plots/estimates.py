@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from depinf_schemas.keys import WhatIf
 from depinf_schemas.tables import POOLED
-from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.report.plots.canvas import (
     INK,
     PALE,
@@ -23,6 +22,7 @@ from depinf_tasks.report.plots.canvas import (
 from depinf_tasks.results.names import Names
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import SITES_POOLED, WAYS, in_place_of_numbers
+from depinf_tasks.waves.timeline import Timeline
 
 _MOST_LINES = 6
 _FAR = 50
@@ -110,9 +110,9 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def trend_plot(rows: Sequence[Row], names: Names) -> Figure:
+def trend_plot(rows: Sequence[Row], names: Names, timeline: Timeline) -> Figure:
     """One estimate at each site and wave."""
-    waves = sorted({row.key.wave for row in rows}, key=natural_key)
+    waves = sorted({row.key.wave for row in rows}, key=timeline.key)
     figure, [panel] = panels(1, 1.9, right=1.8, bottom=0.3)
     _lines(panel, rows, [waves.index(row.key.wave) for row in rows], names)
     step = len(waves) // 7 + 1

@@ -7,7 +7,7 @@ import pandas as pd
 
 from depinf_flows.cli.before_prefect import credentials_for, quiet_prefect
 from depinf_flows.cli.column_types import described
-from depinf_flows.cli.display import as_text
+from depinf_flows.cli.display import as_text, wrapped
 from depinf_flows.cli.progress import ProgressLines
 from depinf_flows.cron import in_words
 from depinf_flows.study_files import study_at
@@ -26,6 +26,7 @@ from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.publish.sink_owner import Output
 from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.waves.timeline import Timeline
 
 _NO_TIES = (
     "No ties are known, so intervals will be wider than they need be, and cannot allow for "
@@ -47,8 +48,10 @@ def main(args: Namespace) -> None:
         print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *_notes(found), sep="\n")
     if found.columns:
         print(f"\n{described(found.columns)}")
-    if unmatched := under_policy(found.unmatched, study.findings, str(args.study)):
-        print(f"\n{args.study}:\n{describe(unmatched)}")
+    if len(found.timeline.times) > 1:
+        print(f"\n{_order_in_words(found.timeline)}")
+    if of_the_study := under_policy(found.of_the_study, study.findings, str(args.study)):
+        print(f"\n{args.study}:\n{describe(of_the_study)}")
     if problems := reasons_for(found.outcomes):
         raise InputError(problems)
     if not counts:
@@ -60,19 +63,34 @@ def main(args: Namespace) -> None:
         output = Output(study.output, credentials, previous.manifest if previous else None)
         require_usable_sink(study.sink, study.name, output)
     wide = [_named(checked.place) for checked in found.site_waves if checked.why_wide]
-    _print_verdict(study, unmatched, wide)
+    _print_verdict(study, of_the_study, wide)
 
 
-def _print_verdict(study: Study, unmatched: Sequence[Finding], wide: Sequence[str]) -> None:
+def _print_verdict(study: Study, of_the_study: Sequence[Finding], wide: Sequence[str]) -> None:
     if study.schedule:
         print(f"\nIt is scheduled {in_words(study.schedule)}")
     verdict = [f"{study.name} is ready to run."]
-    if any(found.severity == "warning" for found in unmatched):
+    if any(
+        found.name == "unmatched_setting" and found.severity == "warning" for found in of_the_study
+    ):
         verdict.append("Some of its settings have no effect; see above.")
+    if any(found.name == "wave_order_unknown" for found in of_the_study):
+        verdict.append("The order of its waves is not known; see above.")
     if wide:
         where = f" at {first_few(wide)}" if any(wide) else ""
         verdict.append(f"Expect wide intervals{where}; see above.")
     print(f"\n{' '.join(verdict)}")
+
+
+def _order_in_words(timeline: Timeline) -> str:
+    sources = {
+        "study": "as the study states it",
+        "names": "from their names",
+        "dates": "from their dates",
+    }
+    return wrapped(
+        f"The waves in time order, {sources[timeline.source]}: {', '.join(timeline.times)}."
+    )
 
 
 def _named(place: Place) -> str:

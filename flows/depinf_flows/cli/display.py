@@ -14,8 +14,10 @@ from depinf_schemas.findings import ABOUT_ROWS
 from depinf_schemas.flags import FLAGS, warnings_in
 from depinf_schemas.keys import OVER_TIME
 from depinf_schemas.questions import Family
+from depinf_schemas.study import Study
 from depinf_schemas.tables import OF_THE_STUDY, POOLED, Cause
 from depinf_tasks.common.text import first_few, on_one_line
+from depinf_tasks.publish import Release
 from depinf_tasks.results.causes import why_wide
 from depinf_tasks.results.numbers import interval_of, number, people_of
 from depinf_tasks.results.row import Row
@@ -28,6 +30,7 @@ from depinf_tasks.results.wording import (
     breakdown,
     quoted_rows,
 )
+from depinf_tasks.waves.timeline import timeline_of
 
 _MOST_ROWS = 40
 _LEFT_TO_THE_REPORT = ("quartile", "difference", "group_ratio")
@@ -52,8 +55,10 @@ def as_text(rows: pd.DataFrame) -> str:
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
-def summary(estimates: pd.DataFrame, findings: pd.DataFrame, analysis: Analysis) -> str:
+def summary(release: Release, study: Study) -> str:
     """A run's whole-sample estimates, with the interval to quote and what their flags mean."""
+    estimates, findings = release.estimates, release.findings
+    timeline = timeline_of(study, release.manifest.site_waves)
     is_whole = (estimates["subgroup"] == "") & ~estimates["kind"].isin(_LEFT_TO_THE_REPORT)
     # Among several sites, only change across them all is shown.
     is_main = (estimates["site"] == POOLED) | (estimates["site"].nunique() == 1)
@@ -62,7 +67,8 @@ def summary(estimates: pd.DataFrame, findings: pd.DataFrame, analysis: Analysis)
     shown = estimates[is_shown & (is_main_change | ~estimates["scope"].isin(OVER_TIME))]
     rows, notes = quoted_rows(shown), list[str]()
     if (total := len(rows)) > _MOST_ROWS:
-        latest = {row.site: row.key.wave for row in rows if not row.key.is_over_time}
+        by_wave = sorted(rows, key=lambda row: timeline.key(row.key.waves[-1]))
+        latest = {row.site: row.key.wave for row in by_wave if not row.key.is_over_time}
         order = {label: at for at, label in enumerate(shown["indicator"].unique())}
         rows = [row for row in rows if row.key.waves[-1] == latest.get(row.site)]
         rows = sorted(rows, key=lambda row: order[row.topic.indicator])[:_MOST_ROWS]
@@ -74,7 +80,7 @@ def summary(estimates: pd.DataFrame, findings: pd.DataFrame, analysis: Analysis)
         *dict.fromkeys(broken["indicator"] + " failed: " + broken["note"]),
         *_findings_about_rows(findings),
     ]
-    table = _quoted_table(rows, NaiveRows(shown), ("site", "wave", "indicator"), analysis)
+    table = _quoted_table(rows, NaiveRows(shown), ("site", "wave", "indicator"), study)
     return "\n".join([table, "", *notes]).rstrip()
 
 

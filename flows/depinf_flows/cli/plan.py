@@ -17,6 +17,7 @@ from depinf_flows.cli.stopping import at_once
 from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.base import Settings
 from depinf_schemas.errors import PartlyPublishedError, StudyError
+from depinf_schemas.findings import describe
 from depinf_schemas.notes import NoteCode
 from depinf_schemas.study import Study, validated
 from depinf_tasks.common.text import as_csv, first_few
@@ -53,6 +54,8 @@ def main(args: Namespace) -> None:
             study, sizes, Selection(args.site, args.wave), credentials, ProgressLines()
         )
     _show(plan.lines, study, args.format)
+    if plan.findings:
+        print(describe(plan.findings), file=sys.stderr)
     if plan.failures:
         raise PartlyPublishedError(
             f"The plan could not use some files.\n{reasons_for(plan.failures)}"

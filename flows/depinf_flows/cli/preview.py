@@ -20,7 +20,7 @@ def main(args: Namespace) -> None:
         done = preview(
             study, args.folder, Selection(args.site, args.wave), credentials, ProgressLines()
         )
-    print(summary(done.release.estimates, done.release.findings, study), "", *done.files, sep="\n")
+    print(summary(done.release, study), "", *done.files, sep="\n")
     if done.failures:
         raise PartlyPublishedError(
             f"Some site-waves are not in the preview.\n{reasons_for(done.failures)}"

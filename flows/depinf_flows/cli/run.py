@@ -63,6 +63,6 @@ def run(
 
 
 def _show(release: Release, study: Study) -> None:
-    print(summary(release.estimates, release.findings, study))
+    print(summary(release, study))
     print(f"\nResults: {study.output}/estimates.csv\nTables:  {study.output}/tables.xlsx")
     print(f"Report:  {study.output}/report.html, and report.docx")

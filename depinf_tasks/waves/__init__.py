@@ -1,0 +1,6 @@
+"""What is known of a study's waves without their people.
+
+``calendar``  the stretch of time that a name such as "Q4 2024" stands for
+``names``     the order that the waves' names alone give
+``timeline``  the one order of the waves, which everything else follows
+"""
