@@ -16,7 +16,7 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.keys import OVER_TIME
 from depinf_schemas.kinds import KINDS
-from depinf_schemas.manifest import Manifest
+from depinf_schemas.manifest import Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import Estimates, Findings, as_table
 from depinf_tasks.intervals.methods import METHODS
@@ -66,9 +66,16 @@ def checked_manifest(content: bytes) -> tuple[Manifest, Study]:
         raise _invalid("a site's or wave's name is blank, too long, or holds a control character")
     if not _RUN_ID.fullmatch(manifest.run_id):
         raise _invalid("their run has no id")
-    if not all(_is_a_summary(record.summary) for record in records):
+    if not all(_is_a_summary(record.summary) and _are_reasons(record) for record in records):
         raise _invalid("the counts of people are not whole")
     return manifest, study
+
+
+def _are_reasons(record: SiteWaveRecord) -> bool:
+    return len(record.excluded) <= _MOST_POINTS and all(
+        len(reason) <= _LONGEST_LABEL and 0 <= people <= MOST_PEOPLE
+        for reason, people in record.excluded.items()
+    )
 
 
 def _is_a_summary(counts: dict[str, int]) -> bool:

@@ -78,7 +78,7 @@ class Differences:
 
     def _preparation(self, question: Question, referred: list[str]) -> Iterator[str]:
         centre, site = self._readings
-        if centre.include and _squeezed(centre.include) != _squeezed(site.include):
+        if centre.include and _squeezed(centre.condition) != _squeezed(site.condition):
             yield "include"
         columns = [*(use.column for use in question.uses()), *referred, centre.columns.degree or ""]
         for name, sql in centre.derivations(

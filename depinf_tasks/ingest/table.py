@@ -64,6 +64,8 @@ class Table:
     level_names: Mapping[str, LevelNames] = field(default_factory=dict)
     people_excluded: int | None = None
     """How many did not meet ``include``, if the study has one."""
+    reasons_excluded: Mapping[str, int] = field(default_factory=dict)
+    """Those people by reason, if ``include`` gives reasons."""
     days: FloatArray | None = None
     """When each was enrolled, in days since the start of 1970, if the study has dates."""
     derived: Mapping[str, pa.Array] = field(default_factory=dict)
@@ -116,6 +118,7 @@ class Table:
         """Changes when anything that the results rest on does, and not when the format does."""
         digest = hashlib.sha256(repr([(f.name, f.column, f.count) for f in self.findings]).encode())
         digest.update(repr((self.titles, self.level_names, self.people_excluded)).encode())
+        digest.update(repr(self.reasons_excluded).encode())
         for text in self._texts():
             digest.update(text)
         for values in (self.degree, self.days, *self.values.values()):

@@ -69,7 +69,15 @@ class _Part:
         digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
         digest.update(
             repr(
-                (findings, plots, record.state, record.reason, record.summary, record.dates)
+                (
+                    findings,
+                    plots,
+                    record.state,
+                    record.reason,
+                    record.summary,
+                    record.dates,
+                    record.excluded,
+                )
             ).encode()
         )
         return Solved(
@@ -152,6 +160,7 @@ class _Part:
                 column: title[:200] for column, title in theirs.titles.items() if column in used
             },
             dates=theirs.dates,
+            excluded=theirs.excluded,
             site_run_id=self.delivery.manifest.run_id,
         )
 

@@ -90,6 +90,7 @@ def read_file(
                 min_group_size=study.min_group_size,
                 meanings=study.meanings(table.site, table.wave),
                 titles=dict(table.titles),
+                excluded=dict(table.reasons_excluded),
                 dates=middle_half(table.days),
             ),
             table,

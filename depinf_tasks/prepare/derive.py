@@ -20,8 +20,14 @@ def columns_read(reading: Reading) -> dict[str, tuple[str, ...]]:
     }
 
 
-def inclusion(reading: Reading | Override) -> Expression | None:
-    return parsed("include", reading.include) if reading.include else None
+def inclusion(reading: Reading) -> Expression | None:
+    inclusion_by_reason(reading)  # Each must be whole by itself, and its error must name it.
+    return parsed("include", reading.condition) if reading.include else None
+
+
+def inclusion_by_reason(reading: Reading) -> dict[str, Expression]:
+    reasons = reading.include if isinstance(reading.include, dict) else {}
+    return {reason: parsed(f"include.{reason}", sql) for reason, sql in reasons.items()}
 
 
 def ingredients(names: Iterable[str], reading: Reading) -> tuple[list[str], list[str]]:

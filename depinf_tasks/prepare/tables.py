@@ -29,7 +29,7 @@ from depinf_tasks.ingest.table import Table, decode_codes, decode_values, level_
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Groups, as_groups
 from depinf_tasks.prepare import needs
-from depinf_tasks.prepare.derive import inclusion, ingredients
+from depinf_tasks.prepare.derive import inclusion, inclusion_by_reason, ingredients
 from depinf_tasks.prepare.enrolment_days import enrolment_days
 from depinf_tasks.prepare.folding import blank_throughout, one_row_each
 from depinf_tasks.prepare.joins import Joined
@@ -144,6 +144,7 @@ def _decoded(
         days=days,
         titles={name: title for name, title in titles.items() if title},
         level_names=level_names_of(typed, values),
+        reasons_excluded=_by_reason(everyone, reading),
         people_excluded=len(everyone) - len(people) if reading.include else None,
     )
     if not in_detail:
@@ -205,3 +206,15 @@ def _included(
     codes = decode_codes(rest.peek(reading.columns.codes, reading), reading, Collector(rest.rows))
     step = f"include: {len(people)} people in, {np.count_nonzero(is_in)} kept"
     return people.take(is_in).after(step), codes
+
+
+def _by_reason(people: People, reading: Reading) -> dict[str, int]:
+    """Whoever is left out counts under the first condition that they are not known to meet."""
+    counts, is_in = {}, np.ones(len(people), bool)
+    # The whole condition has reported the faults that matter.
+    workspace = Workspace(people.columns, reading, Collector(people.rows))
+    for reason, expression in inclusion_by_reason(reading).items():
+        answer = workspace.condition(expression)
+        meets = is_in if answer is None else answer.low == 1
+        counts[reason], is_in = int(np.count_nonzero(is_in & ~meets)), is_in & meets
+    return counts

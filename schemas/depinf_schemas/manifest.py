@@ -57,6 +57,8 @@ class SiteWaveRecord(BaseModel):
     """At a centre, the site's own run that the rows were taken from."""
     dates: tuple[date, date] | None = None
     """The first and last day of the middle half of its interviews, if the study has dates."""
+    excluded: dict[str, int] = {}
+    """How many people were left out, by the reasons that ``include`` names."""
 
     @property
     def key(self) -> tuple[str, str]:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 
 from depinf_schemas import masking
-from depinf_schemas.base import Code, Codes, Name, NameList, Settings, TimeZone
+from depinf_schemas.base import Code, Codes, Name, NameList, Settings, TimeZone, table_or_value
 from depinf_schemas.column_types import ColumnType, DetectionLimits
 from depinf_schemas.databases import Connection
 from depinf_schemas.errors import did_you_mean
@@ -18,6 +18,12 @@ from depinf_schemas.reach import Reach
 
 T = TypeVar("T")
 Count = Annotated[int, Field(ge=0, le=10**15)]
+
+Include = Annotated[
+    Annotated[dict[Name, Name], Field(min_length=1, max_length=50), Tag("<table>")]
+    | Annotated[Name | None, Tag("<value>")],
+    Discriminator(table_or_value),
+]
 
 
 class Columns(Settings):
@@ -175,7 +181,7 @@ class Override(Settings):
     """These are added to the study's. An empty list removes the study's."""
     types: dict[Name, ColumnType] = Field(default_factory=dict)
     detection_limits: dict[Name, DetectionLimits] = Field(default_factory=dict)
-    include: Name | None = None
+    include: Include = None
     derive: dict[Name, Name] = Field(default_factory=dict)
     """These replace expressions of the same name. A new one goes before the first that uses it."""
 
@@ -229,12 +235,23 @@ class Reading(Settings):
     )
     """By column, for laboratory results that do not state their limit."""
     joins: Annotated[tuple[Join, ...], Reach.PREPARATION] = ()
-    include: Annotated[Name | None, Reach.PREPARATION] = None
-    """An SQL condition: who is in the survey at all."""
+    include: Annotated[Include, Reach.PREPARATION] = None
+    """An SQL condition: who is in the survey at all. Or several, each under its reason."""
     derive: Annotated[dict[Name, Name], Reach.PREPARATION] = Field(default_factory=dict)
     """New columns, as SQL expressions. Each may use those before it."""
     findings: Annotated[FindingPolicy, Reach.PREPARATION] = FindingPolicy()
     overrides: Annotated[tuple[Override, ...], Reach.PREPARATION] = ()
+
+    @property
+    def condition(self) -> str:
+        """``include`` as one expression, or a blank."""
+        if not isinstance(self.include, dict):
+            return self.include or ""
+        # With no needless brackets, naming the parts of a condition does not change its hash.
+        return " AND ".join(
+            f"({sql}\n)" if re.search(r"(?i)\bor\b|--", sql) else sql
+            for sql in self.include.values()
+        )
 
     def name_in_files(self, column: str) -> str:
         return for_column(self.rename, column) or column
@@ -265,9 +282,7 @@ class Reading(Settings):
     def declarations(self, columns: Iterable[str]) -> list[object]:
         """The types, limits and time zone of the columns that these rest on."""
         columns = list(columns)
-        text = " ".join(
-            [*columns, self.include or "", *(sql for _, sql in self.derivations(columns))]
-        )
+        text = " ".join([*columns, self.condition, *(sql for _, sql in self.derivations(columns))])
         text += " ".join(
             ["", *(theirs for own, theirs in self.rename.items() if _mentions(text, own))]
         )
@@ -288,9 +303,14 @@ class Reading(Settings):
     def _masked(self, mask: Callable[[str, Collection[str]], str]) -> Self:
         identifiers = self._identifiers()
 
+        def masked(include: Include) -> Include:
+            if isinstance(include, dict):
+                return {reason: mask(sql, identifiers) for reason, sql in include.items()}
+            return include and mask(include, identifiers)
+
         def changes(part: Reading | Override) -> dict[str, object]:
             return {
-                "include": part.include and mask(part.include, identifiers),
+                "include": masked(part.include),
                 "derive": {name: mask(sql, identifiers) for name, sql in part.derive.items()},
                 "missing_codes": {
                     name: ("?",) if masking.comparable(name) in identifiers else codes
@@ -324,7 +344,7 @@ class Reading(Settings):
 
     def derivations(self, columns: Iterable[str]) -> list[tuple[str, str]]:
         """The expressions that these columns and ``include`` rest on, last first."""
-        text, used = " ".join([*columns, self.include or ""]), []
+        text, used = " ".join([*columns, self.condition]), []
         for name, sql in reversed(self.derive.items()):
             if _mentions(text, name):
                 text += f" {sql}"
@@ -334,14 +354,20 @@ class Reading(Settings):
     def recipe(self, columns: Sequence[str]) -> list[object]:
         """The settings by which these columns are prepared. If in doubt, a setting is included."""
         used = self.derivations(columns)
-        text = " ".join([*columns, self.include or "", *(sql for _, sql in used)])
+        text = " ".join([*columns, self.condition, *(sql for _, sql in used)])
         if not (used or self.include or self.joins):
             return []
         tables = [
             {k: v for k, v in table.items() if _mentions(text, k)}
             for table in (self.rename, self.missing_codes)
         ]
-        return [self.include, used, tables, [join.on for join in self.joins], self.file.dates]
+        return [
+            self.condition or None,
+            used,
+            tables,
+            [join.on for join in self.joins],
+            self.file.dates,
+        ]
 
     def reading_for(self, site: str | None, wave: str | None) -> "Reading":
         """These settings alone, with the overrides for one site and wave applied."""

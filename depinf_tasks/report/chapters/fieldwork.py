@@ -1,5 +1,7 @@
 """Who took part and how recruitment went, in the figures that STROBE-RDS asks for."""
 
+from collections.abc import Sequence
+
 from depinf_schemas.diagnostics import Counts
 from depinf_schemas.keys import Topic
 from depinf_schemas.manifest import SiteWaveRecord
@@ -54,6 +56,8 @@ def recruitment(results: Results) -> Chapter:
     lines = [Line(results.place(record.key) | _counts(record)) for record in results.records]
     recruited = [record.counts for record in results.records if record.counts.seeds is not None]
     notes = ["Everyone in the survey's data counts as screened."]
+    if any(record.excluded for record in results.records):
+        notes.append("Someone who was excluded is counted under the first reason that applies.")
     if recruited:
         notes.append(
             "A participant whose recruiter is not known counts as a seed. The longest chain is "
@@ -63,9 +67,25 @@ def recruitment(results: Results) -> Chapter:
         notes.append("Coupons are counted only where the data list them.")
     if any(map(_has_more_recruits_than_coupons, recruited)):
         notes.append("A coupon that was used more than once counts as one returned coupon.")
-    table = ReportTable(RECRUITMENT, [SITE, WAVE], [*_COUNTS, _RATE], lines)
+    table = ReportTable(
+        RECRUITMENT,
+        [SITE, WAVE],
+        [*_COUNTS[:2], *reason_columns(results.records), *_COUNTS[2:], _RATE],
+        lines,
+    )
     plots = None if results.for_outsiders else recruitment_plots(results)
     return Chapter(RECRUITMENT, [table], " ".join(notes), gallery=plots)
+
+
+def reason_columns(records: Sequence[SiteWaveRecord]) -> list[ReportColumn]:
+    reasons = dict.fromkeys(reason for record in records for reason in record.excluded)
+    return [ReportColumn(f"excluded:{reason}", reason) for reason in reasons]
+
+
+def reason_cells(record: SiteWaveRecord) -> dict[str, CellValue]:
+    return {
+        f"excluded:{reason}": known(count, "count") for reason, count in record.excluded.items()
+    }
 
 
 def _has_more_recruits_than_coupons(counts: Counts) -> bool:
@@ -84,6 +104,7 @@ def _counts(record: SiteWaveRecord) -> dict[str, CellValue]:
     if counts.seeds is not None:
         shown["recruits"] = counts.people - seeds_analysed
     cells = {column.id: known(shown.get(column.id), "count") for column in _COUNTS}
+    cells |= reason_cells(record)
     if counts.coupons_issued:
         cells[_RATE.id] = known((counts.coupons_returned or 0) / counts.coupons_issued, "percent")
     return cells

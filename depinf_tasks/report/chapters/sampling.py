@@ -3,7 +3,7 @@
 A reviewer who has the data must be able to reproduce an estimate from these alone.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from depinf_schemas.diagnostics import Counts
@@ -34,6 +34,7 @@ def participants(results: Results) -> Iterator[str]:
             f"Of {people + excluded:,} people screened{over}, {excluded:,} did not meet the "
             f"criteria for inclusion, and {people:,} were analysed."
         )
+        yield from _reasons(records, excluded)
     elif people:
         yield f"The analysis is of {people:,} people{over}."
     if seeds := total.seeds:
@@ -42,6 +43,17 @@ def participants(results: Results) -> Iterator[str]:
         else:
             yield f"That includes the seeds, of whom there were {seeds:,}."
     yield "Someone who lacks an answer was left out only of the estimates that need it."
+
+
+def _reasons(records: Records, excluded: int) -> Iterator[str]:
+    """Some waves' ``include`` may name no reasons."""
+    counts: Counter[str] = Counter()
+    for record in records:
+        counts.update(record.excluded)
+    if reasons := [f"{reason} ({people:,})" for reason, people in counts.items() if people]:
+        if rest := excluded - counts.total():
+            reasons.append(f"not recorded ({rest:,})")
+        yield f"The reasons were: {'; '.join(reasons)}."
 
 
 def degrees_for_weights(results: Results) -> Iterator[str]:
