@@ -12,9 +12,10 @@ import pandas as pd
 
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.findings import ACROSS_SITES
-from depinf_schemas.flags import raised
+from depinf_schemas.flags import Flag, raised
 from depinf_schemas.keys import Key, Place, Scope, Topic
 from depinf_schemas.kinds import KINDS, unit_of_difference
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.names import place_key
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.sizes import sites_in
@@ -34,7 +35,8 @@ from depinf_tasks.results.headcounts import pooled_people
 from depinf_tasks.results.p_values import with_p_values
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import has_flag, rows_in, table_of, with_quoted
-from depinf_tasks.waves.timeline import Timeline
+from depinf_tasks.waves.definitions import Definitions
+from depinf_tasks.waves.timeline import timeline_of
 
 Waves = tuple[str, ...]
 
@@ -42,14 +44,14 @@ _FEWEST_WAVES_OF_A_TREND = 3
 
 
 def combined_rows(
-    rows: pd.DataFrame, places: Sequence[Place], timeline: Timeline, study: Study
+    rows: pd.DataFrame, records: Sequence[SiteWaveRecord], study: Study
 ) -> pd.DataFrame:
-    """``places`` includes the site-waves that failed, so that a pooled row can name them."""
+    """``records`` include the site-waves that failed, so that a pooled row can name them."""
     by_question: defaultdict[str, list[Row]] = defaultdict(list)
     if study.change or study.pooling:
         for row in rows_in(rows[~has_flag(rows, *SET_APART)]):
             by_question[row.topic.question].append(row)
-    combiner, found = _Combiner(places, timeline, study), list[Row]()
+    combiner, found = _Combiner(records, study), list[Row]()
     for batch in batches_of(study):
         found += combiner.rows([row for question in batch for row in by_question[question.name]])
     table = with_quoted(table_of(with_p_values(found, study)), study.quote)
@@ -68,9 +70,10 @@ def in_published_order(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 
 class _Combiner:
-    def __init__(self, places: Sequence[Place], timeline: Timeline, study: Study) -> None:
+    def __init__(self, records: Sequence[SiteWaveRecord], study: Study) -> None:
+        timeline, self._definitions = timeline_of(study, records), Definitions(study, records)
         self._study, self._waves, self._times = study, timeline.waves, timeline.times
-        self._sites = sorted({site for site, _ in places} - {UNREAD}, key=natural_key)
+        self._sites = sorted({record.site for record in records} - {UNREAD}, key=natural_key)
         self._questions = {question.name: question for question in study.questions}
         self._expected = {wave: self._sites_expected_in(wave) for wave in self._waves}
 
@@ -157,9 +160,11 @@ class _Combiner:
 
     def _rows(self, about: Row, make: Callable[[], Figure]) -> Iterator[Row]:
         """The row, and its repeats under biased weights."""
+        if about.key.is_over_time and self._is_unlike(about.key):
+            about = about._replace(flags=(*about.flags, "definition_changed"))
         try:
             figure = make()
-            self._require_agreement(figure)
+            self._require_agreement([*about.flags, *figure.interval.flags])
         except EstimationError as error:
             yield about.absent("failed", *error.notes)
             return
@@ -184,9 +189,15 @@ class _Combiner:
                     key=row.key._replace(what_if=what_if), ci_low=low, ci_high=high
                 )
 
-    def _require_agreement(self, figure: Figure) -> None:
+    def _is_unlike(self, key: Key) -> bool:
+        if "definition_changed" in self._study.findings.accept:
+            return False
+        sites = key.sites or (key.site,)
+        return any(self._definitions.differ(key.topic, site, key.waves) for site in sites)
+
+    def _require_agreement(self, flags: Sequence[Flag]) -> None:
         for name in ACROSS_SITES:
-            if name in figure.interval.flags and name in self._study.findings.fatal:
+            if name in flags and name in self._study.findings.fatal:
                 raise EstimationError(note(NoteCode.FATAL_FINDING, finding=name))
 
 

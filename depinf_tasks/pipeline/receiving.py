@@ -28,6 +28,7 @@ from depinf_tasks.results.row import Row
 from depinf_tasks.results.stored_notes import note_columns
 from depinf_tasks.results.table import findings_in, flagged, has_flag, rows_in
 from depinf_tasks.system.storage import Credentials
+from depinf_tasks.waves.definitions import definitions_of
 
 _LONGEST_REASON = 1000
 
@@ -67,19 +68,8 @@ class _Part:
         plots = sent.get(key, NO_DIAGNOSTICS)
         record = self._record(rows)
         digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
-        digest.update(
-            repr(
-                (
-                    findings,
-                    plots,
-                    record.state,
-                    record.reason,
-                    record.summary,
-                    record.dates,
-                    record.excluded,
-                )
-            ).encode()
-        )
+        about = record.model_dump_json(exclude={"read_at", "site_run_id", "source"})
+        digest.update(repr((findings, plots, about)).encode())
         return Solved(
             record.model_copy(update={"input_sha256": digest.hexdigest()}), rows, findings, plots
         )
@@ -159,6 +149,7 @@ class _Part:
             titles={
                 column: title[:200] for column, title in theirs.titles.items() if column in used
             },
+            site_definitions=definitions_of(self.delivery.study, [theirs])[theirs.key],
             dates=theirs.dates,
             excluded=theirs.excluded,
             site_run_id=self.delivery.manifest.run_id,

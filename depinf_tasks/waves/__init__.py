@@ -3,4 +3,5 @@
 ``calendar``  the stretch of time that a name such as "Q4 2024" stands for
 ``names``     the order that the waves' names alone give
 ``timeline``  the one order of the waves, which everything else follows
+``definitions``  whether two waves were prepared alike
 """

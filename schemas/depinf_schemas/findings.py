@@ -182,6 +182,9 @@ FINDING_TYPES: dict[str, FindingType] = {
     "wave_order_unknown": FindingType(
         "warning", "The waves' names and dates do not show which came first. So some or all are in "
         "no change or trend, and the tables may not be of the latest.", ""),
+    "definition_changed": FindingType(
+        "warning", "Two waves were not prepared alike, so a change between them may not be like "
+        "for like.", "If the overrides only make the waves' files agree, accept this finding."),
     "codes_as_number": FindingType(
         "warning", "This covariate holds codes, but the model takes it as a number and gives one "
         "slope for each unit.",
@@ -272,9 +275,10 @@ ABOUT_ROWS = (
     "levels_differ",
     "kinds_differ",
     "wave_order_unknown",
+    "definition_changed",
 )
 # These compare the site-waves, so every run looks for them afresh.
-ACROSS_SITES = ("levels_differ", "kinds_differ")
+ACROSS_SITES = ("levels_differ", "kinds_differ", "definition_changed")
 # Errors after which the data still have one clear reading, so that a study may accept them.
 ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "join_unmatched", "positive_not_found"})
 

@@ -14,6 +14,7 @@ Flag = Literal[
     "missing_sites", "levels_differ", "kinds_differ", "earlier_shares", "standardised",
     "shared_bias", "time_limit", "crashed", "check_failed", "gap_not_met", "includes_others",
     "bracketed", "rounded", "suppressed", "empty", "failed", "unequal_weights",
+    "definition_changed",
 ]  # fmt: skip
 # Most rows of an ordinary survey have one of these signs. Tables give them in this order.
 SIGNS = "†‡+≈"
@@ -68,6 +69,11 @@ _FLAGS: dict[Flag, FlagType] = {
         "pooled row.",
         "Under the site's own definition",
         Trait.OF_THE_SOURCE | Trait.SETS_APART,
+    ),
+    "definition_changed": FlagType(
+        "The question, or who was included, was not defined alike in these waves. So the change "
+        "may come from that, and not from the population.",
+        "The change is not like for like",
     ),
     "assumes_no_bias": FlagType(
         NoteCode.ASSUMES_NO_BIAS.value, "", Trait.SAID_ONCE, note=NoteCode.ASSUMES_NO_BIAS

@@ -59,10 +59,16 @@ class SiteWaveRecord(BaseModel):
     """The first and last day of the middle half of its interviews, if the study has dates."""
     excluded: dict[str, int] = {}
     """How many people were left out, by the reasons that ``include`` names."""
+    site_definitions: dict[str, str] = {}
+    """At a centre, hashes of the ``include`` and the derivations that the site used."""
 
     @property
     def key(self) -> tuple[str, str]:
         return self.site, self.wave
+
+    @property
+    def has_final_rows(self) -> bool:
+        return self.state != "failed"
 
     @property
     def counts(self) -> Counts:

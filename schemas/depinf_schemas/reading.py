@@ -8,7 +8,16 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 
 from depinf_schemas import masking
-from depinf_schemas.base import Code, Codes, Name, NameList, Settings, TimeZone, table_or_value
+from depinf_schemas.base import (
+    Code,
+    Codes,
+    Name,
+    NameList,
+    Settings,
+    TimeZone,
+    fingerprint,
+    table_or_value,
+)
 from depinf_schemas.column_types import ColumnType, DetectionLimits
 from depinf_schemas.databases import Connection
 from depinf_schemas.errors import did_you_mean
@@ -350,6 +359,18 @@ class Reading(Settings):
                 text += f" {sql}"
                 used.append((name, sql))
         return used
+
+    def definitions(self) -> dict[str, str]:
+        """A hash of ``include``, under ``""``, and of what each derived column rests on."""
+
+        def hashed(*start: str) -> str:
+            texts = list(start)
+            for name, sql in reversed(self.derive.items()):
+                texts += [name, sql] if _mentions(" ".join(texts), name) else []
+            return fingerprint(["".join(text.split()).casefold() for text in texts])
+
+        derived = {column_key(name): hashed(name) for name in self.derive}
+        return derived | ({"": hashed(self.condition)} if self.include else {})
 
     def recipe(self, columns: Sequence[str]) -> list[object]:
         """The settings by which these columns are prepared. If in doubt, a setting is included."""

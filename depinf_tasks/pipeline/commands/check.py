@@ -11,6 +11,7 @@ from depinf_schemas.study import Study
 from depinf_schemas.tables import Cause, Estimates, as_table
 from depinf_tasks.analysis.outlook import foreseen_cause
 from depinf_tasks.analysis.reuse import Earlier
+from depinf_tasks.ingest.collector import with_stated_severity
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.summary import ColumnSummary
 from depinf_tasks.pipeline import receiving, steps
@@ -25,6 +26,7 @@ from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.system.storage import Credentials
+from depinf_tasks.waves.definitions import Definitions
 from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
@@ -49,6 +51,8 @@ class Checked:
     outcomes: list[Outcome] = field(default_factory=list)
     of_the_study: list[Finding] = field(default_factory=list)
     """The findings that are about no one file, such as settings that have no effect."""
+    of_waves: list[tuple[Place, Finding]] = field(default_factory=list)
+    """Those that come from holding a wave against the one before."""
     timeline: Timeline = field(default_factory=lambda: Timeline({}))
 
 
@@ -82,6 +86,8 @@ def check(
         *unmatched_settings(study, places, None if is_part else stages.topics),
         *found.timeline.findings(),
     ]
+    compared = Definitions(study, records.values()).findings(found.timeline)
+    found.of_waves = [(place, with_stated_severity(one, study.findings)) for place, one in compared]
     return found
 
 

@@ -12,7 +12,6 @@ from depinf_tasks.combine.rows import combined_rows, in_published_order
 from depinf_tasks.common.version import product_version
 from depinf_tasks.publish import Release
 from depinf_tasks.results.checks import checked
-from depinf_tasks.waves.timeline import timeline_of
 
 # These columns are filled in after combining.
 _EXCLUDED_FROM_HASH = ["study", "run_id", "label"]
@@ -31,8 +30,7 @@ def change_and_pooled_rows(
         new = _inputs(rows, records, study)
         same = {name for name in new if new[name] == old.get(name)}
         kept = [before[~is_of_a_site & before["question"].isin(same)]]
-    places, timeline = [record.key for record in records], timeline_of(study, records)
-    fresh = combined_rows(rows[~rows["question"].isin(same)], places, timeline, study)
+    fresh = combined_rows(rows[~rows["question"].isin(same)], records, study)
     return in_published_order(pd.concat([*kept, checked(fresh, study.cascade)]), study)
 
 
@@ -41,11 +39,15 @@ def _inputs(
 ) -> dict[str, object]:
     """By question, all that its combined rows are a function of."""
     apart = Reach.PRESENTATION, Reach.OPERATION, Reach.PER_QUESTION
+    known = [
+        (record.key, record.dates, record.site_definitions, record.has_final_rows)
+        for record in records
+    ]
     # Bands reach these rows only through the sites' rows, but the cascade says how sites count.
     shared = (
         study.for_the_record().text_to_hash(without=apart),
         study.cascade,
-        [(record.key, record.dates) for record in records],
+        known,
     )
     hashes = pd.util.hash_pandas_object(rows.drop(columns=_EXCLUDED_FROM_HASH), index=False)
     contents = {

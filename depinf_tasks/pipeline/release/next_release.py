@@ -39,6 +39,7 @@ from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.results.names import Names, with_labels
 from depinf_tasks.results.table import topics_in
+from depinf_tasks.waves.definitions import Definitions
 from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
@@ -132,9 +133,10 @@ def _findings(
         ((OF_THE_STUDY, ""), found)
         for found in under_policy(of_the_study, study.findings, "The study")
     ]
+    definitions = Definitions(study, (entry.record for entry in entries))
     fresh += [
         (place, with_stated_severity(found, study.findings))
-        for place, found in disagreements(rows, study)
+        for place, found in (*disagreements(rows, study), *definitions.findings(timeline))
     ]
     across = [
         asdict(found) | {"site": site, "wave": wave, "rows": ""} for (site, wave), found in fresh

@@ -36,6 +36,8 @@ def trends(results: Results) -> Chapter:
         )
         if question in results.leading and has_a_line:
             caption = f"{title}, over the waves, with {results.level} intervals"
+            if any("definition_changed" in row.flags for row in rows):
+                caption += ". Its definition changed between some waves"
             pictures.append(Picture(caption, trend_plot(placed, results.names, results.timeline)))
         if question in results.leading[:_MOST_FOREST_PLOTS]:
             pictures += _forest_plots(title, rows, results)
@@ -110,4 +112,8 @@ def _forest_plots(title: str, rows: list[Row], results: Results) -> Iterator[Pic
         drawn = [row for row in known_rows if (row.key.scope == "trend") == is_trend]
         if len(drawn) > 1:
             caption = f"{title}: {what}, by site, with {results.level} intervals"
+            if unlike := [
+                results.names.site(row.site) for row in drawn if "definition_changed" in row.flags
+            ]:
+                caption += f". It is not like for like at {listed(unlike)}"
             yield Picture(caption, forest_plot(drawn, results.dated_site))

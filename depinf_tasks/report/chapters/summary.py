@@ -15,6 +15,7 @@ from depinf_tasks.results.numbers import interval_of
 from depinf_tasks.results.row import Row
 
 _MOST_NAMED = 6
+_UNLIKE = "the question, or who was included, changed between the waves"
 _TOO_WIDE = "too wide to tell a rise from a fall"
 
 
@@ -146,6 +147,8 @@ def _tested(row: Row, said: Row, results: Results) -> str:
     change, limits = interval_of(row)
     ends = f"{results.interval} {limits.without_units}"
     amount = f"{change.digits} percentage points" if row.unit == "points" else change.digits
+    if "definition_changed" in row.flags:
+        return f"{what}{place} was {amount}{step} ({ends}), but it is not like for like: {_UNLIKE}."
     if not (way := _way(row)):
         return f"{what}{place} was {amount}{step} ({ends}). That interval is {_TOO_WIDE}."
     return f"From {row.key.wave} it {way} by {amount.lstrip('+-')}{step}{place} ({ends})."
@@ -157,13 +160,19 @@ def _way(row: Row) -> str:
 
 def _at_each_site(rows: Sequence[Row], results: Results, pooled: Sequence[Row]) -> Iterator[str]:
     """Beside a pooled change, only the sites that show one by themselves are named."""
-    ways = {row.site: _way(row) for row in rows if row.has_numbers}
+    ways = {
+        row.site: "unlike" if "definition_changed" in row.flags else _way(row)
+        for row in rows
+        if row.has_numbers
+    }
 
     def at(way: str | None) -> list[str]:
         return [results.names.site(site) for site in results.sites if ways.get(site) == way]
 
     if clear := [f"{way} at {listed(at(way))}" for way in ("rose", "fell") if at(way)]:
         yield f"Since each site's wave before, it {', and '.join(clear)}."
+    if at("unlike"):
+        yield f"At {listed(at('unlike'))}, change is not like for like: {_UNLIKE}."
     if any(row.has_numbers for row in pooled):
         return
     if at(""):

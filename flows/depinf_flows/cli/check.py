@@ -50,6 +50,8 @@ def main(args: Namespace) -> None:
         print(f"\n{described(found.columns)}")
     if len(found.timeline.times) > 1:
         print(f"\n{_order_in_words(found.timeline)}")
+    for place, of_a_wave in found.of_waves:
+        print(f"\n{_named(place)}:\n{describe([of_a_wave])}")
     if of_the_study := under_policy(found.of_the_study, study.findings, str(args.study)):
         print(f"\n{args.study}:\n{describe(of_the_study)}")
     if problems := reasons_for(found.outcomes):
