@@ -12,6 +12,7 @@ import pandas as pd
 from benchmarks.coverage.kinds import USUAL, cases, skewed
 from benchmarks.coverage.populations import GAP
 from depinf_schemas.analysis import Analysis
+from depinf_schemas.diagnostics import Counts
 from depinf_schemas.errors import EstimationError
 from depinf_tasks.graph import Survey
 from depinf_tasks.pipeline.site_wave import planned, result_rows
@@ -47,7 +48,7 @@ def table_of(survey, analysis, columns):
         fingerprint=b"",
         titles={},
         level_names={},
-        counts={},
+        counts=Counts(people=len(design.degree)),
     )
     return result_rows(planned(site_wave, analysis))
 

@@ -18,9 +18,8 @@ def test_diagnostics_hold_no_small_or_unanimous_block(n):
     study = Estimation.model_validate(
         {"columns": COLUMNS, "indicators": [{"name": "hiv", "outcome": "hiv"}]}
     )
-    found = json.loads(
-        json.dumps(aggregates_of(planned(surveys_in(survey(n), study, None)[0], study)).diagnostics)
-    )
+    plan = planned(surveys_in(survey(n), study, None)[0], study)
+    found = json.loads(json.dumps(aggregates_of(plan).diagnostics.as_json()))
     if n < 10:
         assert found == {}
         return

@@ -6,6 +6,7 @@ import re
 import pandas as pd
 import pytest
 
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from tests.support.commands import depinf
@@ -147,7 +148,7 @@ def test_what_format_1_let_out_is_not_carried_into_later_runs(tmp_path):
     is_rare = north.rows["group"].str.contains("MARKER")
     numbers = north.rows.select_dtypes("number").columns.drop("level")
     north.rows.loc[is_rare, numbers], north.rows.loc[is_rare, "status"] = pd.NA, "suppressed"
-    first = publish([type(north)(old, north.rows, (), {})], study)
+    first = publish([type(north)(old, north.rows, (), NO_DIAGNOSTICS)], study)
     assert "MARKER" in first.estimates.to_csv()
 
     later = publish([south], study.model_copy(update={"min_group_size": 10}))

@@ -7,7 +7,6 @@ import re
 import shutil
 from pathlib import Path
 
-import docx
 import openpyxl
 import pandas as pd
 import pytest
@@ -24,6 +23,7 @@ from depinf_tasks.results.numbers import interval_of, number
 from depinf_tasks.results.table import key_columns, keys_in
 from depinf_tasks.results.wording import quoted_rows
 from tests.support.commands import depinf
+from tests.support.documents import text_of
 from tests.support.every_kind import STUDY, write_every_kind
 from tests.support.runs import finish
 from tests.support.studies import solved, write_study
@@ -42,12 +42,6 @@ CHAPTERS = {
 def release(tmp_path_factory):
     study = load_study(write_every_kind(tmp_path_factory.mktemp("every-kind")))
     return next_release(solved(study), study, None, "", force=False)
-
-
-def text_of(document):
-    opened = docx.Document(document)
-    cells = (cell for table in opened.tables for row in table.rows for cell in row.cells)
-    return " ".join(cell.text for cell in cells)
 
 
 def test_every_kind_is_in_its_own_table_of_all_three_documents(release):
@@ -113,6 +107,21 @@ def test_a_centre_takes_format_2(release, tmp_path, no_report):
     assert aware["flags"].str.contains("earlier_shares").all()
 
 
+SQUARE = """
+from depinf_schemas.questions.question import Handling, Question
+
+
+class Square(Question):
+    figures: ClassVar = {"mean": Handling("average", "indicators")}
+
+    @property
+    def measured(self):
+        return (self.outcome,)
+
+    @classmethod
+    def methods(cls, asked, *, is_pooled):
+        yield "Squares were averaged."
+"""
 SQUARES = """
 from dataclasses import replace
 
@@ -127,26 +136,27 @@ def square_cells(question, planner):
 
 @pytest.mark.slow
 def test_a_kind_of_question_is_added_in_the_files_that_the_tour_names(tmp_path):
+    added = {
+        "schemas/depinf_schemas/questions/multiplier.py": "from typing import ClassVar" + SQUARE,
+        "depinf_tasks/analysis/questions/multipliers.py": SQUARES,
+    }
+    first = "from depinf_schemas.questions.square import Square\n"
     edits = {
-        "schemas/depinf_schemas/questions.py": [
-            ("class Effect(", "class Square(Question):\n    pass\n\n\nclass Effect(")
-        ],
         "schemas/depinf_schemas/analysis.py": [
-            ("    Weighted,\n", "    Square,\n    Weighted,\n"),
-            ("    defaults: Def", "    squares: tuple[Square, ...] = ()\n    defaults: Def"),
+            ("\nMethod = ", f"{first}\nMethod = "),
+            ("    multipliers: ", "    squares: tuple[Square, ...] = ()\n    multipliers: "),
         ],
         "depinf_tasks/analysis/questions/__init__.py": [
-            ("Question, Regression\n", "Question, Regression, Square\n"),
-            ("\n_KINDS:", "from .squares import square_cells\n\n_KINDS:"),
-            ("    Effect: effect", "    Square: square_cells,\n    Effect: effect"),
+            ("\n_CELLS:", f"{first}from .square import square_cells\n\n_CELLS:"),
+            ("    Effect: effect", "    Square: square_cells,\n        Effect: effect"),
         ],
     }
     [step] = re.findall(r"\| A kind of question .*", (PROJECT / "docs/tour.md").read_text("utf-8"))
-    model = "depinf_tasks/analysis/questions/multipliers.py"
-    assert set(re.findall(r"\]\(\.\./(.*?)\)", step)) == {*edits, model}
+    assert set(re.findall(r"\]\(\.\./(.*?)\)", step)) == {*edits, *added}
     for package in ("schemas", "depinf_tasks"):
         shutil.copytree(PROJECT / package, tmp_path / package)
-    (tmp_path / model).with_name("squares.py").write_text(SQUARES)
+    for model, code in added.items():
+        (tmp_path / model).with_name("square.py").write_text(code)
     for name, changes in edits.items():
         text = (tmp_path / name).read_text("utf-8")
         for old, new in changes:
@@ -162,5 +172,6 @@ def test_a_kind_of_question_is_added_in_the_files_that_the_tour_names(tmp_path):
     assert list(rows["estimate"]) == pytest.approx([expected] * 2)
     assert number(expected) in (tmp_path / "draft/report.html").read_text("utf-8")
     assert number(expected) in text_of(tmp_path / "draft/report.docx")
+    assert "Squares were averaged." in text_of(tmp_path / "draft/report.docx")
     sheet = openpyxl.load_workbook(tmp_path / "draft/tables.xlsx")["Indicators"]
     assert any(pytest.approx(expected) in line for line in sheet.values)

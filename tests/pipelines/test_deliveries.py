@@ -166,11 +166,11 @@ def test_whatever_passes_the_checks_can_be_pooled_and_published(sent, value):
 
 def test_damaged_extras_cost_only_themselves(sent):
     _, whole = taken(sent)
-    assert whole.outcomes[0].diagnostics
+    assert whole.outcomes[0].diagnostics.depth
     for name in ("diagnostics.json", "findings.parquet"):
         next(sent.parent.glob(f"runs/*/{name}")).write_text('[{"degree": "many"}]')
     _, without = taken(sent)
-    assert not without.outcomes[0].diagnostics
+    assert not any(without.outcomes[0].diagnostics)
     assert without.outcomes[0].rows.equals(whole.outcomes[0].rows)
 
 

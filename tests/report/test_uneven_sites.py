@@ -6,6 +6,7 @@ import pytest
 from depinf_schemas.study import load_study
 from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.report.chapters import describe
+from depinf_tasks.report.columns import SITE
 from depinf_tasks.report.plots.cascade import Bar, cascade_plot
 from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
 from depinf_tasks.report.results import Results
@@ -172,7 +173,7 @@ def test_a_site_stands_above_its_lines_where_it_has_several(report):
     above = [printed.subheading for printed in by_subgroup.texts() if printed.subheading]
     assert above == ["Sites pooled", "The North", "south"]
     assert [column.heading for column in by_subgroup.label_columns] == ["Group"]
-    assert "Site" in pooled(report, "Key results")[0].seen_in("document").label_columns
+    assert SITE in pooled(report, "Key results")[0].seen_in("document").label_columns
 
 
 def test_no_two_tables_have_one_caption(report):

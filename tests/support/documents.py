@@ -53,3 +53,14 @@ def previewed(study):
 def columns(*headings):
     """Columns whose ids are their headings."""
     return [ReportColumn(heading, heading) for heading in headings]
+
+
+def text_of(path):
+    if str(path).endswith(".html"):
+        return path.read_text("utf-8")
+    if str(path).endswith(".xlsx"):
+        sheets = openpyxl.load_workbook(path)
+        return " ".join(str(it) for sheet in sheets for line in sheet.values for it in line if it)
+    opened = docx.Document(path)
+    cells = (cell for table in opened.tables for row in table.rows for cell in row.cells)
+    return " ".join(it.text for it in (*opened.paragraphs, *cells))
