@@ -116,6 +116,14 @@ def bucket(s3_server):
 
 
 @pytest.fixture
+def in_this_process(monkeypatch):
+    """For tests of many runs. Others show that a worker process gives the same."""
+    monkeypatch.setattr(
+        "depinf_tasks.pipeline.workers.workers.call", lambda function, *args: function(*args)
+    )
+
+
+@pytest.fixture
 def no_report(monkeypatch):
     """For tests of many studies. Others show that the report is made from the tables alone."""
     monkeypatch.setattr("depinf_tasks.report.documents", lambda *_, **__: {})

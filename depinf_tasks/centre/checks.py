@@ -118,6 +118,10 @@ def checked_rows(table: pa.Table, manifest: Manifest, study: Study) -> pd.DataFr
     listed = {record.key for record in manifest.site_waves if record.state != "failed"}
     if not set(zip(rows["site"], rows["wave"], strict=True)) <= listed:
         raise _invalid("some rows are of a site-wave that is not listed")
+    recruiting = {record.key for record in manifest.site_waves if record.progress}
+    places = zip(rows["site"], rows["wave"], strict=True)
+    if [place in recruiting for place in places] != (rows["scope"] == "provisional").tolist():
+        raise _invalid("the rows and the list of site-waves disagree on which are in the field")
     if not rows["base_method"].isin(list(METHODS)).all():
         raise _invalid("a method is unknown here, perhaps being of a later version")
     if not rows["flags"].str.fullmatch(r"[a-z_;]*").all():

@@ -9,6 +9,8 @@ Before anything is estimated:
 
 Beside the rows:
     ``diagnostics``  the recruitment plots
+    ``snapshot``     what it takes to publish a site-wave that is in the field
+    ``steps``        when its figures may move
     ``row_numbers``  findings and errors, without row numbers
 
 From published rows, without the people:

@@ -1,6 +1,6 @@
 """Which columns are private answers, and which answers each figure is made from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import compress
 
@@ -28,7 +28,7 @@ class Answers:
         outcomes = {column_key(cell.question.outcome) for cell in yes_or_no}
         self._private = outcomes - self._grouping
         self._asked_after = _skip_patterns(list(wholes), yes_or_no, planner)
-        self._sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)
+        self.sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)
         # A table of genders does not make gender an answer. A prevalence of HIV stays one, though
         # some other question is by HIV status.
         traits = self._grouping - outcomes
@@ -47,12 +47,16 @@ class Answers:
 
     def measured_by(self, cell: Cell) -> list[str]:
         return sorted(
-            {answer for column in cell.question.measured for answer in self._sources(column)}
+            {answer for column in cell.question.measured for answer in self.sources(column)}
         )
 
     def behind(self, column: str) -> list[str]:
         """The answers that a condition on this column tests, of those that some question asks."""
-        return sorted(self._sources(column) & self._measured)
+        return sorted(self.sources(column) & self._measured)
+
+    def is_asked_of_all(self, column: str) -> bool:
+        """Whether no other answer seems to decide who has this one."""
+        return not any(self._asked_after.get(source) for source in self.sources(column))
 
     def cases_of(self, cell: Cell) -> Condition | None:
         """The cell's numerator, if people could be known by it, as they can by their gender."""
@@ -65,13 +69,21 @@ class Answers:
         read = self._made_from.get(name, ()) if name not in seen else ()
         return not read or any(self._is_visible(other, (*seen, name)) for other in read)
 
+    def made_from(self, column: str) -> frozenset[str]:
+        """The column, and all that it is derived from."""
+        return _reached(column, self._made_from)
+
     def _sources_of(self, column: str) -> frozenset[str]:
-        found, waiting = set[str](), [column_key(column)]
-        while waiting:
-            if (name := waiting.pop()) not in found:
-                found.add(name)
-                waiting += [*self._made_from.get(name, ()), *self._asked_after.get(name, ())]
-        return frozenset(found)
+        return _reached(column, self._made_from, self._asked_after)
+
+
+def _reached(column: str, *links: Mapping[str, Sequence[str]]) -> frozenset[str]:
+    found, waiting = set[str](), [column_key(column)]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += [other for link in links for other in link.get(name, ())]
+    return frozenset(found)
 
 
 def _skip_patterns(

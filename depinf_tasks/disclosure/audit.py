@@ -29,7 +29,7 @@ def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, Visib
     by_answer = defaultdict(lambda: defaultdict(list))
     for cell in cells:
         if not cell.follows:
-            for answer, people in _counts_in(cell, answers):
+            for answer, people in counts_in(cell, answers):
                 by_answer[answer][people].append(cell)
     # Most answers are counted over the same sets.
     unsafe_among = cache(lambda sets: list(_unsafe_sets(sets, planner)))
@@ -48,7 +48,7 @@ def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, Visib
     }
 
 
-def _counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, VisibleSet]]:
+def counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, VisibleSet]]:
     """Each answer that the cell's figures count, and the visible set that it is counted over."""
     cases = answers.cases_of(cell)
     for conditions in (cell.conditions, *((*cell.conditions, part) for part in cell.parts)):

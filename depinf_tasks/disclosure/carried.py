@@ -7,6 +7,7 @@ the file, if it comes back, brings it back.
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.fieldwork import Progress
 from depinf_schemas.keys import CONTRASTS
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
@@ -55,6 +56,14 @@ def _is_nearly_another(rows: pd.DataFrame, least: int) -> "pd.Series[bool]":
     eligible = (rows["n"] + rows["missing"]).astype(float).where(is_of_everyone)
     sizes = np.unique(eligible.dropna())
     return eligible.isin(sizes[:-1][np.diff(sizes) < least])
+
+
+def without_curves(progress: Progress) -> Progress:
+    """Their points may be closer together than today's rules allow."""
+    figures = {
+        name: steps.model_copy(update={"curve": []}) for name, steps in progress.figures.items()
+    }
+    return progress.model_copy(update={"figures": figures})
 
 
 def carried_findings(findings: pd.DataFrame) -> pd.DataFrame:

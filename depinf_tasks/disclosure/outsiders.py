@@ -32,7 +32,7 @@ _FLAGS_THAT_REVEAL_COUNTS = flags_with(Trait.REVEALS_COUNTS)
 
 def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The results table's columns, and ``range``, in place of an estimate near 0 or 100%."""
-    quoted = estimates[estimates["quoted"]]
+    quoted = estimates[estimates["quoted"] & (estimates["scope"] != "provisional")]
     steps = _conditioned_by_an_answer(study, set(quoted["question"][quoted["unit"] == "percent"]))
     families = {question.name: question.terms.family for question in study.questions}
     rows = [

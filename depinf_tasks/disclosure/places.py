@@ -7,7 +7,6 @@ import numpy as np
 
 from depinf_schemas.findings import finding
 from depinf_schemas.names import is_same_place
-from depinf_schemas.sizes import sites_in
 from depinf_schemas.study import Estimation
 from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.collector import under_policy
@@ -15,8 +14,8 @@ from depinf_tasks.ingest.collector import under_policy
 
 def is_nameable(site: str, wave: str, people: int, settings: Estimation) -> bool:
     """Whether a site-wave's names may be shown. Those in a path are not from a cell."""
-    sites = {*sites_in(settings.population), *(override.site for override in settings.overrides)}
-    waves = {override.wave for override in settings.overrides}
+    stated = settings.places_named()
+    sites, waves = {place.site for place in stated}, {place.wave for place in stated}
     are_named = all(
         not column or any(is_same_place(name, known) for known in named)
         for column, name, named in (

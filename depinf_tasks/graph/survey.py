@@ -32,7 +32,7 @@ from depinf_tasks.graph.ties import (
 )
 from depinf_tasks.ingest.collector import Collector, under_policy
 from depinf_tasks.ingest.levels import LevelNames
-from depinf_tasks.ingest.table import Table, Values
+from depinf_tasks.ingest.table import JoinedFile, Table, Values
 from depinf_tasks.prepare.derive import columns_read
 
 _LEAVE_NO_TABLE = ("missing_column", "ambiguous_column", "expression_failed", "nobody_included")
@@ -69,6 +69,10 @@ class Survey:
     counts: Counts
     made_from: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """By derived column, the columns that its expression reads. All go by ``column_key``."""
+    days: FloatArray | None = None
+    joined: tuple[JoinedFile, ...] = ()
+    answered: Mapping[str, int] = field(default_factory=dict)
+    """These three are the table's."""
     counted_as: Mapping[ColumnUse, IntArray] = field(default_factory=dict)
     """Where rare levels have been merged: for each person, the row whose level they take."""
 
@@ -159,6 +163,9 @@ def assemble(table: Table) -> Survey:
         table.level_names,
         counts,
         columns_read(reading),
+        table.days,
+        table.joined,
+        table.answered,
     )
 
 

@@ -23,6 +23,8 @@ class File:
         options: FileOptions,
         wanted: Collection[str],
         words: Collection[str] = (),
+        *,
+        may_be_empty: bool = False,
     ) -> None:
         self.name = name
         # Values with accents tell code pages apart, and are unlikely to pass for headers.
@@ -33,7 +35,7 @@ class File:
             fixed = [*roles.codes, *filter(None, [roles.degree])] if roles else []
             found = (positions_of(wanted_name, self.header) for wanted_name in (*wanted, *fixed))
             self.sheet = self._source.load(sorted({at[0] for at in found if len(at) == 1}))
-            if self.sheet.columns and not len(self.sheet.rows):
+            if self.sheet.columns and not (len(self.sheet.rows) or may_be_empty):
                 raise InputError("It has a header and no rows. Check that it is the right file.")
 
     @property

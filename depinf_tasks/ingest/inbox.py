@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,10 +46,14 @@ class InputFile:
     frame: Frame = field(default=None, repr=False, compare=False)
     places: frozenset[Place] = field(default=frozenset(), repr=False, compare=False)
     """The sites and waves that the paths of all the study's files name."""
+    absent: frozenset[str] = frozenset()
+    """Those of the joined files that were looked for, and are not there."""
 
     @property
     def urls(self) -> list[str]:
-        return list(filter(None, [self.url, *self.joins, self.edges]))
+        return [
+            url for url in (self.url, *self.joins, self.edges) if url and url not in self.absent
+        ]
 
     @property
     def is_only_files(self) -> bool:
@@ -90,11 +93,15 @@ def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> li
 
 def with_companions(file: InputFile, study: Study) -> InputFile:
     """Add the edge list and the joined files of its site and wave."""
-    fill = partial(
-        _WILDCARD.sub, lambda field: getattr(file, field[0].strip("{}"), None) or field[0]
+    joins = tuple(filled(join.input, file) for join in study.joins)
+    return replace(file, edges=study.edges and filled(study.edges, file), joins=joins)
+
+
+def filled(pattern: str, file: InputFile) -> str:
+    """With the file's site and wave in their places."""
+    return _WILDCARD.sub(
+        lambda field: getattr(file, field[0].strip("{}"), None) or field[0], pattern
     )
-    joins = tuple(fill(join.input) for join in study.joins)
-    return replace(file, edges=study.edges and fill(study.edges), joins=joins)
 
 
 def matches(location: str, credentials: Credentials) -> list[Match]:

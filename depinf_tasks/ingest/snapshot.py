@@ -36,9 +36,25 @@ def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
         if name not in markers and not name.endswith("/")
     }
     if not found:
-        raise InputError(f"{path.rpartition('/')[2]} is missing or empty. Copy it again.")
+        # A companion often has its survey's own name, in another folder.
+        raise InputError(f"{'/'.join(path.split('/')[-3:])} is missing or empty. Copy it again.")
     check_size(size=sum(about["size"] for about in found.values()))
     return filesystem, found
+
+
+def with_absent_joins(file: InputFile, credentials: Credentials) -> InputFile:
+    """Note which of its joined files have not come yet, or have nothing in them."""
+
+    def is_there(url: str) -> bool:
+        filesystem, path = locate(url, credentials)
+        if is_plain_file(filesystem, path):
+            return bool(filesystem.size(path))
+        return any(about["size"] for about in filesystem.find(path, detail=True).values())
+
+    with storage_errors(f"read {file.name}", FIX):
+        return replace(
+            file, absent=frozenset(url for url in file.joins if url and not is_there(url))
+        )
 
 
 def input_hash(file: InputFile, credentials: Credentials = FROM_ENVIRONMENT) -> str:
@@ -69,7 +85,7 @@ def is_unchanged(file: InputFile, stamp: str, sha256: str, credentials: Credenti
     """Most files that have changed have another size, and a bucket's tags vouch for the rest."""
     today = input_stamp(file, credentials)
     size, _, tags = today.partition(":")
-    if size != stamp.partition(":")[0]:
+    if stamp and size != stamp.partition(":")[0]:
         return False
     return bool(tags and today == stamp) or input_hash(file, credentials) == sha256
 
@@ -103,7 +119,7 @@ def steady_copy(file: InputFile, credentials: Credentials) -> Iterator[InputFile
     with ExitStack() as cleanup:
         with naming(file.name), storage_errors(f"read {file.name}", FIX):
             url, edges, *joins = (
-                url and _on_this_machine(url, credentials, cleanup)
+                _on_this_machine(url, credentials, cleanup) if url in file.urls else url
                 for url in (file.url, file.edges or "", *file.joins)
             )
         yield replace(file, url=url, joins=tuple(joins), edges=edges or None)

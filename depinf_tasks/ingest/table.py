@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,15 @@ class EdgeList:
     first: pa.Array
     second: pa.Array
     findings: tuple[Finding, ...]
+
+
+class JoinedFile(NamedTuple):
+    name: str
+    columns: tuple[str, ...] = ()
+    """Those that it gave. If it is missing, these are all that no other file has."""
+    is_missing: bool = False
+    people_without: int = 0
+    """How many have a blank in all those columns."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,6 +75,9 @@ class Table:
     """How many did not meet ``include``, if the study has one."""
     reasons_excluded: Mapping[str, int] = field(default_factory=dict)
     """Those people by reason, if ``include`` gives reasons."""
+    joined: tuple[JoinedFile, ...] = ()
+    answered: Mapping[str, int] = field(default_factory=dict)
+    """By ``column_key``, how many people have an answer in each column."""
     days: FloatArray | None = None
     """When each was enrolled, in days since the start of 1970, if the study has dates."""
     derived: Mapping[str, pa.Array] = field(default_factory=dict)
@@ -118,7 +130,7 @@ class Table:
         """Changes when anything that the results rest on does, and not when the format does."""
         digest = hashlib.sha256(repr([(f.name, f.column, f.count) for f in self.findings]).encode())
         digest.update(repr((self.titles, self.level_names, self.people_excluded)).encode())
-        digest.update(repr(self.reasons_excluded).encode())
+        digest.update(repr((self.reasons_excluded, self.joined, self.answered)).encode())
         for text in self._texts():
             digest.update(text)
         for values in (self.degree, self.days, *self.values.values()):

@@ -11,6 +11,7 @@ from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord, Withdrawal
+from depinf_tasks.disclosure.snapshot import Snapshot
 from depinf_tasks.system.isolation import CrashError, describe_safely
 
 
@@ -26,6 +27,8 @@ class Solved:
     rows: pd.DataFrame
     findings: tuple[Finding, ...]
     diagnostics: Diagnostics
+    snapshot: Snapshot | None = None
+    """Given if the site-wave may turn out to be in the field."""
 
     @property
     def key(self) -> Place:

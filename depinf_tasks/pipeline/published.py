@@ -1,7 +1,7 @@
 """One site-wave's share of a release, and what today's study makes of an earlier run's."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,14 @@ import pandas as pd
 from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Diagnostics
 from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.findings import Finding, finding
-from depinf_schemas.keys import Place
+from depinf_schemas.keys import OF_ONE_SITE_WAVE, Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
+from depinf_schemas.tables import Findings, as_table
 from depinf_tasks.analysis.reuse import units_of
 from depinf_tasks.common.arrays import IntArray
-from depinf_tasks.disclosure.carried import carried_findings, carried_rows
-from depinf_tasks.disclosure.row_numbers import without_rows
+from depinf_tasks.disclosure.carried import carried_findings, carried_rows, without_curves
+from depinf_tasks.disclosure.row_numbers import publishable_findings, without_rows
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.pipeline.outcomes import Outcome, Solved, failed
 from depinf_tasks.publish.release import Release
@@ -39,16 +40,17 @@ def require_same_study(previous: Release | None, study: Study) -> None:
 
 
 def by_site_wave(release: Release) -> dict[Place, PublishedWave]:
-    def split(table: pd.DataFrame, *more: str) -> Callable[..., pd.DataFrame]:
-        positions = table.groupby(["site", "wave", *more]).indices
-        return lambda *key: _at(table, np.asarray(positions.get(key, []), np.int64))
+    def split(table: pd.DataFrame) -> Callable[[Place], pd.DataFrame]:
+        positions = table.groupby(["site", "wave"]).indices
+        return lambda key: _at(table, np.asarray(positions.get(key, []), np.int64))
 
-    rows_of, findings_of = split(release.estimates, "scope"), split(release.findings)
+    own = np.flatnonzero(release.estimates["scope"].isin(OF_ONE_SITE_WAVE))
+    rows_of, findings_of = split(_at(release.estimates, own)), split(release.findings)
     return {
         record.key: PublishedWave(
             record,
-            rows_of(*record.key, "site_wave"),
-            findings_of(*record.key),
+            rows_of(record.key),
+            findings_of(record.key),
             release.recruitment.get(record.key, NO_DIAGNOSTICS),
         )
         for record in release.manifest.site_waves
@@ -97,7 +99,8 @@ def under_todays_privacy(entry: PublishedWave, study: Study) -> PublishedWave:
         "reason": without_rows(record.reason),
         "format_version": max(record.format_version, 2),
         "min_group_size": max(least, record.min_group_size),
-        "summary": record.summary if record.counts.people >= least else {},
+        "summary": record.summary if record.counts.people >= least or record.progress else {},
+        "progress": record.progress and without_curves(record.progress),
     }
     return PublishedWave(
         _to_be_remade(record).model_copy(update=changes),
@@ -105,6 +108,11 @@ def under_todays_privacy(entry: PublishedWave, study: Study) -> PublishedWave:
         carried_findings(entry.findings),
         entry.diagnostics if record.min_group_size >= least else NO_DIAGNOSTICS,
     )
+
+
+def findings_table(key: Place, findings: Iterable[Finding]) -> pd.DataFrame:
+    labels = {"site": key[0], "wave": key[1], "rows": ""}
+    return as_table(Findings, [asdict(found) | labels for found in publishable_findings(findings)])
 
 
 def under_todays_questions(entry: PublishedWave, study: Study) -> PublishedWave:

@@ -19,7 +19,7 @@ from depinf_tasks.centre.delivery import Delivery, read_delivery
 from depinf_tasks.centre.differences import ANOTHER_KIND, Differences
 from depinf_tasks.common.text import on_one_line
 from depinf_tasks.common.version import product_version
-from depinf_tasks.disclosure.carried import carried_rows, is_shown
+from depinf_tasks.disclosure.carried import carried_rows, is_shown, without_curves
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
@@ -82,6 +82,12 @@ class _Part:
         remarks = list(differences.remarks())
         if self.theirs.min_group_size < self.study.min_group_size:
             remarks.append("Its min_group_size is lower, so rows that are in doubt are left out.")
+        if (
+            self.theirs.progress
+            and self.study.fieldwork
+            and not self.study.is_recruiting(*self.theirs.key)
+        ):
+            remarks.append("It has not listed this wave as finished, so it is still in the field.")
         version = self.delivery.manifest.versions.get("prefect-depinf", "")
         if version != product_version():
             remarks.append(f"It ran version {version[:20]}, and is pooled all the same.")
@@ -130,6 +136,9 @@ class _Part:
     def _record(self, rows: pd.DataFrame) -> SiteWaveRecord:
         theirs, study = self.theirs, self.study
         is_stale, is_degraded = theirs.state == "stale", rows["status"].isin(DEGRADED).any()
+        fieldwork, progress = self.delivery.study.fieldwork, theirs.progress
+        if progress and theirs.min_group_size < study.min_group_size:
+            progress = without_curves(progress)
         used = {use.column for use in study.column_uses()}
         return SiteWaveRecord(
             site=theirs.site,
@@ -140,7 +149,9 @@ class _Part:
             content_sha256=theirs.content_sha256[:64],
             settings_sha256=settings_hash(study, theirs.key),
             read_at=now(),
-            summary=theirs.summary if theirs.counts.people >= study.min_group_size else {},
+            summary=theirs.summary
+            if theirs.counts.people >= study.min_group_size or progress
+            else {},
             format_version=max(
                 min(theirs.format_version, self.delivery.manifest.format_version), 2
             ),
@@ -150,6 +161,9 @@ class _Part:
                 column: title[:200] for column, title in theirs.titles.items() if column in used
             },
             site_definitions=definitions_of(self.delivery.study, [theirs])[theirs.key],
+            is_finished_at_site=theirs.is_finished_at_site
+            or bool(fieldwork and fieldwork.is_finished(*theirs.key)),
+            progress=progress,
             dates=theirs.dates,
             excluded=theirs.excluded,
             site_run_id=self.delivery.manifest.run_id,

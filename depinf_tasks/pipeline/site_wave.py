@@ -5,7 +5,7 @@ levels, list the cells, decide which are withheld, and estimate the rest.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -25,6 +25,7 @@ from depinf_tasks.disclosure.diagnostics import diagnose
 from depinf_tasks.disclosure.merging import with_rare_levels_merged
 from depinf_tasks.disclosure.ranks import with_blurred_ranks
 from depinf_tasks.disclosure.row_numbers import publishable_findings
+from depinf_tasks.disclosure.snapshot import is_of_the_whole_site
 from depinf_tasks.disclosure.withholding import withheld_cells
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.collector import under_policy
@@ -67,6 +68,12 @@ def planned(survey: Survey, analysis: Analysis) -> Planned:
     found = [*survey.findings, *withheld.findings, *blanks, *slopes]
     findings = under_policy(found, policy, f"Site {survey.site}, wave {survey.wave}")
     return Planned(planner, cells, withheld.reasons, findings)
+
+
+def of_the_whole_site(plan: Planned) -> Planned:
+    """While a site-wave is in the field, nothing else is published."""
+    cells = [cell for cell in plan.cells if is_of_the_whole_site(cell.topic, cell.question)]
+    return replace(plan, cells=cells)
 
 
 def result_rows(plan: Planned) -> pd.DataFrame:

@@ -1,28 +1,34 @@
 """Read one file, and solve one site-wave. These run in worker processes."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
+from depinf_schemas.reading import Join
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.places import nameable_site_waves
+from depinf_tasks.disclosure.snapshot import snapshot_of
 from depinf_tasks.graph import Survey, assemble
 from depinf_tasks.ingest import Table
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.formats.frame import open_frame
-from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.ingest.snapshot import input_hash, input_stamp, steady_copy
+from depinf_tasks.ingest.inbox import InputFile, filled
+from depinf_tasks.ingest.snapshot import input_hash, input_stamp, steady_copy, with_absent_joins
 from depinf_tasks.ingest.source import Source
-from depinf_tasks.ingest.table import middle_half
+from depinf_tasks.ingest.table import JoinedFile, middle_half
 from depinf_tasks.pipeline.outcomes import Solved, now
-from depinf_tasks.pipeline.site_wave import aggregates_of, planned
+from depinf_tasks.pipeline.site_wave import aggregates_of, of_the_whole_site, planned
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.system.storage import Credentials
+from depinf_tasks.waves.in_the_field import may_be_in_the_field
+
+# The findings of a joined file that is missing or behind.
+LATE_RESULTS = ("join_missing", "join_unmatched")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +58,7 @@ def settings_hash(study: Study, key: Place) -> str:
 def read_file(
     file: InputFile, study: Study, credentials: Credentials, *, in_detail: bool = False
 ) -> list[Ingested]:
-    read_at = now()
+    read_at, file = now(), with_absent_joins(file, credentials)
     with steady_copy(file, credentials) as local:
         file_hash = input_hash(local) if file.is_only_files else ""
         stamp = file_hash and input_stamp(file, credentials)
@@ -64,10 +70,8 @@ def read_file(
             wave=file.wave,
             edges=Path(local.edges) if local.edges else None,
             joins=[
-                Path(url)
-                if url
-                else _queried(study.connection_of(join), join.query, file, credentials)
-                for url, join in zip(local.joins, study.joins, strict=True)
+                _joined(*both, file, study, credentials)
+                for both in zip(study.joins, local.joins, strict=True)
             ],
             name=file.name,
             others=file.places,
@@ -93,10 +97,30 @@ def read_file(
                 excluded=dict(table.reasons_excluded),
                 dates=middle_half(table.days),
             ),
-            table,
+            _with_allowances(table, study),
         )
         for table in nameable_site_waves(tables, study)
     ]
+
+
+def _with_allowances(table: Table, study: Study) -> Table:
+    """Some errors are only to be expected in the field, where they become warnings."""
+    allowed = set(LATE_RESULTS) if may_be_in_the_field(study, table.site, table.wave) else set()
+    if study.is_recruiting(table.site, table.wave):
+        allowed.add("positive_not_found")  # The first few people may all be negative.
+    findings = (
+        replace(found, severity="warning") if found.name in allowed else found
+        for found in table.findings
+    )
+    return replace(table, findings=tuple(findings))
+
+
+def _joined(
+    join: Join, url: str, file: InputFile, study: Study, credentials: Credentials
+) -> Path | Source | JoinedFile:
+    if url in file.absent:
+        return JoinedFile(filled(join.name, file), is_missing=True)
+    return Path(url) if url else _queried(study.connection_of(join), join.query, file, credentials)
 
 
 def _opened(file: InputFile, study: Study, credentials: Credentials) -> Path | Source:
@@ -123,8 +147,14 @@ def solve_site_wave(
     site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None
 ) -> Solved:
     assembled = assemble_graph(site_wave) if isinstance(site_wave, Ingested) else site_wave
-    shown = aggregates_of(planned(assembled.survey, study), earlier)
+    plan, place, snapshot = planned(assembled.survey, study), assembled.record.key, None
+    if may_be_in_the_field(study, *place):
+        is_for_some = "not_joined" in study.findings.accept
+        snapshot = snapshot_of(
+            plan.cells, plan.planner, plan.findings, only_some_have_results=is_for_some
+        )
+    shown = aggregates_of(of_the_whole_site(plan) if study.is_recruiting(*place) else plan, earlier)
     state = "degraded" if shown.rows["status"].isin(DEGRADED).any() else "current"
     found = {"state": state, "summary": shown.counts.as_summary(), "digests": shown.digests}
     record = assembled.record.model_copy(update=found)
-    return Solved(record, shown.rows, shown.findings, shown.diagnostics)
+    return Solved(record, shown.rows, shown.findings, shown.diagnostics, snapshot)

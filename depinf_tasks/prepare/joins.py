@@ -21,7 +21,7 @@ from depinf_tasks.ingest.file import File, absent
 from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.source import TEXT, Column, Source
 from depinf_tasks.ingest.spelling import spellings
-from depinf_tasks.ingest.table import identifiers
+from depinf_tasks.ingest.table import JoinedFile, identifiers
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.prepare.folding import first_of_each, fold
 from depinf_tasks.prepare.people import Mark, People
@@ -45,7 +45,9 @@ class Joined:
         self._join, self._where = join, f"The rows are those of {join.name}."
         self._which = f"The file is {join.name}." if join.input else f"The join is by {join.name}."
         name = f"The joined file {join.name}" if join.input else f"The join by {join.name}"
-        self.file = File(path, name, join.file, [*wanted, *join.on.values(), *_PARTS], words)
+        self.file = File(
+            path, name, join.file, [*wanted, *join.on.values(), *_PARTS], words, may_be_empty=True
+        )
         self._taken = np.zeros(len(self.file.sheet.rows), bool)
 
     def onto(
@@ -75,14 +77,16 @@ class Joined:
         theirs.add("join_unused", key, ~is_used)
         theirs.add("join_repeated", key, is_used & (first != np.arange(len(first))))
         if not is_used.any():
-            theirs.add_for_column("join_unmatched", key, self._which)
+            which = self._which.replace("{site}", site_wave[0]).replace("{wave}", site_wave[1])
+            theirs.add_for_column("join_unmatched", key, which)
         marks = [
             Mark("not_joined", key, found < 0, self._which),
             Mark("near_match", key, nearly_matching(mine, keys, found < 0), self._which),
         ]
         columns = dict(people.columns)
         unkeyed = [name for name in names if name not in on]
-        for name, whole in self.file.columns(unkeyed, reading).items():
+        given = self.file.columns(unkeyed, reading)
+        for name, whole in given.items():
             options = overlaid(self._join.file, whole.options)
             column = replace(whole, options=options, rows=self.file.sheet.rows, origin=self._where)
             column = declared({name: column.take(chosen)}, reading)[name]
@@ -97,7 +101,8 @@ class Joined:
             f"join {self._join.name}: {np.count_nonzero(found >= 0)} of {len(people)} people have "
             f"a row, and {np.count_nonzero(~is_used)} of its {len(chosen)} rows are nobody's"
         )
-        return replace(people, columns=columns).after(step, *marks)
+        joined = *people.joined, JoinedFile(self._join.name, tuple(given))
+        return replace(people, columns=columns, joined=joined).after(step, *marks)
 
     def _their_keys(self, reading: Reading) -> dict[str, Column]:
         on, names = self._join.on, list(self._join.on.values())
@@ -150,6 +155,20 @@ class Joined:
                     "and wave columns."
                 )
         self._taken[rows] = True
+
+
+def without_files(
+    people: People, missing: Sequence[JoinedFile], lacking: Sequence[str], collector: Collector
+) -> People:
+    """The columns that are ``lacking`` are taken to be the ``missing`` files', and left blank."""
+    blank = Column(pa.repeat(pa.scalar("", TEXT), len(people)))
+    for file in missing:
+        left = f" These columns are blank without it: {', '.join(lacking)}." if lacking else ""
+        collector.add_for_column("join_missing", "", f"It is {file.name}.{left}")
+    joined = *people.joined, *(file._replace(columns=tuple(lacking)) for file in missing)
+    return replace(
+        people, columns={**people.columns, **dict.fromkeys(lacking, blank)}, joined=joined
+    )
 
 
 def _is_at(column: Column, places: Collection[str]) -> BoolArray:

@@ -10,6 +10,7 @@ from depinf_schemas.reading import Reading
 from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import Column
+from depinf_tasks.ingest.table import JoinedFile
 from depinf_tasks.prepare.workspace import Workspace
 
 
@@ -30,6 +31,7 @@ class People:
     marks: tuple[Mark, ...] = ()
     steps: tuple[str, ...] = ()
     """What has been done, in words."""
+    joined: tuple[JoinedFile, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -1,6 +1,6 @@
 """From a file, and those joined to it, to one table for each site and wave in it."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.findings import FINDING_TYPES
 from depinf_schemas.keys import Place
+from depinf_schemas.names import column_key
 from depinf_schemas.reading import Reading
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_schemas.uses import ColumnUse
@@ -25,14 +26,21 @@ from depinf_tasks.ingest.schema import validate
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.ingest.summary import summary_of, tally
-from depinf_tasks.ingest.table import Table, decode_codes, decode_values, level_names_of
+from depinf_tasks.ingest.table import (
+    JoinedFile,
+    Table,
+    Values,
+    decode_codes,
+    decode_values,
+    level_names_of,
+)
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Groups, as_groups
 from depinf_tasks.prepare import needs
 from depinf_tasks.prepare.derive import inclusion, inclusion_by_reason, ingredients
 from depinf_tasks.prepare.enrolment_days import enrolment_days
 from depinf_tasks.prepare.folding import blank_throughout, one_row_each
-from depinf_tasks.prepare.joins import Joined
+from depinf_tasks.prepare.joins import Joined, without_files
 from depinf_tasks.prepare.people import People
 from depinf_tasks.prepare.workspace import Workspace
 
@@ -45,7 +53,7 @@ def read_tables(
     site: str | None = None,
     wave: str | None = None,
     edges: Path | None = None,
-    joins: Sequence[Path | Source] = (),
+    joins: Sequence[Path | Source | JoinedFile] = (),
     name: str | None = None,
     others: Collection[Place] = (),
     in_detail: bool = False,
@@ -53,8 +61,9 @@ def read_tables(
     """Read the columns in use, and split them by the site and wave columns, if there are any.
 
     ``site`` and ``wave`` are what the file's path says, and ``name`` is what messages call it.
-    ``joins`` are the joined files or queries, if not the files that the settings name. ``others``
-    are what the paths of all the study's files say, with ``""`` where they say nothing.
+    ``joins`` are the joined files or queries, if not the files that the settings name, with a
+    ``JoinedFile`` for one that is missing. ``others`` are
+    what the paths of all the study's files say, with ``""`` where they say nothing.
     """
     name = name or (str(path) if isinstance(path, Path) else "The data frame")
     for_file, wanted = reading.reading_for(site, wave), needs.every_name(reading, uses)
@@ -65,14 +74,16 @@ def read_tables(
         for other, join in zip(
             joins or [Path(join.input) for join in reading.joins], reading.joins, strict=True
         )
+        if not isinstance(other, JoinedFile)
     ]
+    missing = [other for other in joins if isinstance(other, JoinedFile)]
     edges_of = read_edges(edges, for_file) if edges else None
     tables = []
     for found, positions in _site_waves(file, for_file):
         key = found[0] or site or DEFAULT_SITE, found[1] or wave or DEFAULT_WAVE
         settings = file.with_roles(reading.reading_for(*key))
         collector = Collector(file.sheet.rows, list(file.sheet.findings))
-        people = _gathered(file, positions, joined, key, settings, uses, collector)
+        people = _gathered(file, positions, joined, missing, key, settings, uses, collector)
         table = replace(
             _decoded(key, people, settings, uses, collector, in_detail=in_detail),
             source=f"{name} ({', '.join(filter(None, found))})" if any(found) else name,
@@ -87,6 +98,7 @@ def _gathered(
     file: File,
     positions: IntArray,
     joined: Sequence[Joined],
+    missing: Sequence[JoinedFile],
     place: Place,
     reading: Reading,
     uses: Sequence[ColumnUse],
@@ -100,6 +112,8 @@ def _gathered(
     for other in joined:
         people = other.onto(people, sources, place, reading, collector)
     lacking = [source for source in sources if source not in people.columns]
+    if missing:
+        return without_files(people, missing, lacking, collector)
     collector.findings[:0] = absent(
         lacking, sources, [file, *(other.file for other in joined)], reading
     )
@@ -141,6 +155,12 @@ def _decoded(
         edges=None,
         findings=tuple(collector.findings),
         excluded=excluded,
+        joined=tuple(
+            _with_people_without(file, workspace.typed, len(people)) for file in people.joined
+        ),
+        answered=_answered(
+            {name: own for name, own in workspace.typed.items() if name not in codes}, values
+        ),
         days=days,
         titles={name: title for name, title in titles.items() if title},
         level_names=level_names_of(typed, values),
@@ -159,6 +179,20 @@ def _decoded(
             for name, column in everyone.columns.items()
         ),
     )
+
+
+def _with_people_without(file: JoinedFile, columns: Mapping[str, Typed], people: int) -> JoinedFile:
+    has_none = np.ones(people, bool)
+    for cells in (columns[name].cells for name in file.columns):
+        has_none &= cells.missing[cells.index]
+    return file._replace(people_without=int(np.count_nonzero(has_none)))
+
+
+def _answered(columns: Mapping[str, Typed], values: Values) -> dict[str, int]:
+    """A column that is analysed counts as it was decoded, and may be derived."""
+    answers = {name: typed.answered[typed.cells.index] for name, typed in columns.items()}
+    answers |= {use.column: np.asarray(pd.notna(own)) for use, own in values.items()}
+    return {column_key(name): int(np.count_nonzero(own)) for name, own in answers.items()}
 
 
 def _site_waves(file: File, reading: Reading) -> Iterator[tuple[tuple[str, str], IntArray]]:

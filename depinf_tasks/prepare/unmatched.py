@@ -8,8 +8,7 @@ from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place, Topic
 from depinf_schemas.names import column_key, place_key
 from depinf_schemas.reading import Override
-from depinf_schemas.sizes import Sizes
-from depinf_schemas.study import Estimation, Study
+from depinf_schemas.study import Estimation, NamedPlace, Study
 from depinf_schemas.tables import OTHER, POOLED, UNREAD
 from depinf_tasks.ingest.words import is_named
 from depinf_tasks.prepare.derive import derivations, inclusion
@@ -88,30 +87,22 @@ def _hint(name: str, known: Collection[str], used: Collection[str]) -> str:
 
 
 def _absent_places(settings: Estimation, places: Collection[Place]) -> Iterator[tuple[str, str]]:
-    named: list[tuple[str, str | None, str | None]] = [
-        *(("An override", override.site, override.wave) for override in settings.overrides),
-        *((key, *place) for key, sizes in settings.sizes.items() for place in _places_in(sizes)),
-        *(
-            (f"The {key} of {question.name}", *place)
-            for question in settings.questions
-            for key, sizes in question.sizes.items()
-            for place in _places_in(sizes)
-        ),
-        *(("labels.sites", site, None) for site in settings.labels.sites if site != POOLED),
+    # A study may well list the order of waves that are years ahead.
+    named = [place for place in settings.places_named() if place.setting != "waves"]
+    named += [
+        NamedPlace("labels.sites", site, None) for site in settings.labels.sites if site != POOLED
     ]
     for at, part in enumerate(("site", "wave")):
         known = {place[at] for place in places} - {""}
-        for where, name in ((naming[0], naming[1 + at]) for naming in named if UNREAD not in known):
+        for where, name in (
+            (naming.setting, (naming.site, naming.wave)[at])
+            for naming in named
+            if UNREAD not in known
+        ):
             if name is not None and place_key(name) not in map(place_key, known):
                 # Next year's wave is always spelled almost as this year's.
                 hint = "" if name.isdecimal() else _hint(name, known, ())
                 yield "", f"{where} names '{name}', and no {part} has that name.{hint} {_NOT_YET}"
-
-
-def _places_in(sizes: Sizes) -> Iterator[tuple[str, str | None]]:
-    if isinstance(sizes, dict):
-        for site, of_site in sizes.items():
-            yield from ((site, wave) for wave in (of_site if isinstance(of_site, dict) else [None]))
 
 
 def _absent_levels(settings: Estimation, topics: Iterable[Topic]) -> Iterator[tuple[str, str]]:

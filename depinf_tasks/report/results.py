@@ -28,7 +28,6 @@ from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import SITES_POOLED, in_place_of_numbers, own_notes, quoted_rows
 from depinf_tasks.waves.timeline import timeline_of
 
-_LEADING = 5
 _MOST_SITES_NAMED = 8
 _STEPS = {"wave": "per wave", "year": "per year", "unit": "per unit of the waves' numbers"}
 
@@ -39,7 +38,8 @@ class Results:
         self.study = release.manifest.study_settings()
         self.names = Names(self.study, release.manifest.titles)
         self.timeline = timeline_of(self.study, release.manifest.site_waves)
-        self.rows = quoted_rows(release.estimates)
+        self.recruiting = [record for record in release.manifest.site_waves if record.progress]
+        self.rows = quoted_rows(release.estimates[release.estimates["scope"] != "provisional"])
         waves: defaultdict[str, set[str]] = defaultdict(set)
         for row in self.rows:
             if not row.key.is_over_time:
@@ -53,6 +53,11 @@ class Results:
         self.waves = sorted(
             {wave for of_site in waves.values() for wave in of_site}, key=self.timeline.key
         )
+        self.is_pool_earlier = False
+        """Whether the sites are shown together at a wave that is not the last of any."""
+        if POOLED in waves:
+            self.latest_wave[POOLED] = self._wave_of_the_pool()
+            self.is_pool_earlier = self.latest_wave[POOLED] != self.waves[-1]
         self._by_question: defaultdict[str, list[Row]] = defaultdict(list)
         self._latest: defaultdict[str, list[Row]] = defaultdict(list)
         order = {site: at for at, site in enumerate([POOLED, *self.sites])}
@@ -66,6 +71,27 @@ class Results:
         self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = f"{self.study.level * 100:g}%"
         self.interval = f"{self.level} {'model interval, no bound' if self.is_model else 'CI'}"
+
+    def _wave_of_the_pool(self) -> str:
+        """A wave that one site has, or that some are still recruiting for, is not all sites'."""
+        sites = defaultdict[str, set[str]](set)
+        for row in self.rows:
+            if row.key.scope == "site_wave":
+                sites[row.key.wave].add(row.site)
+        unfinished = {record.wave for record in self.recruiting}
+        pooled = {row.key.wave for row in self.rows if row.key.scope == "pooled"}
+        complete = [wave for wave in pooled - unfinished if len(sites[wave]) > 1]
+        return max(complete or pooled, key=self.timeline.key)
+
+    @cached_property
+    def has_one_site(self) -> bool:
+        """Whether a figure needs no site's name. It does if others are still recruiting."""
+        return len({*self.sites, *(record.site for record in self.recruiting)}) == 1
+
+    @cached_property
+    def lacks_a_site(self) -> bool:
+        """Whether a site is recruiting that has no finished wave."""
+        return any(record.site not in self.sites for record in self.recruiting)
 
     def of(self, question: Question) -> list[Row]:
         """Its rows, with all sites together first."""
@@ -91,27 +117,17 @@ class Results:
 
     @cached_property
     def steps(self) -> list[Indicator]:
-        return [
-            indicator
-            for name in self.study.cascade
-            for indicator in self.study.indicators
-            if indicator.name == name
-        ]
+        return self.study.cascade_steps
 
     @cached_property
     def leading(self) -> list[Indicator]:
-        """The study's first few indicators, which the summary and the figures are about."""
-        single = [indicator for indicator in self.study.indicators if not indicator.is_of_levels]
-        single = [indicator for indicator in single if indicator.name not in self.study.cascade]
-        characteristics = {indicator.name for indicator in self.study.characteristics}
-        return (
-            [indicator for indicator in single if indicator.name not in characteristics] or single
-        )[:_LEADING]
+        return self.study.leading
 
     @cached_property
     def records(self) -> list[SiteWaveRecord]:
-        """Those of the site-waves that have counts of their people."""
-        return [record for record in self.release.manifest.site_waves if record.summary]
+        """Those of the finished site-waves that have counts of their people."""
+        records = self.release.manifest.site_waves
+        return [record for record in records if record.summary and not record.progress]
 
     @cached_property
     def latest_records(self) -> list[SiteWaveRecord]:
@@ -157,9 +173,10 @@ class Results:
         return f"all {len(sites)} sites"
 
     def dated_site(self, row: Row) -> str:
-        """A site that missed the latest wave is named with the wave that its figure is from."""
+        """With the wave that its figure is from, wherever a reader could assume another."""
         name, wave = self.names.site(row.site), row.key.waves[-1]
-        return name if wave == self.waves[-1] else f"{name} (in {wave})"
+        is_plain = wave == self.waves[-1] and not self.is_pool_earlier
+        return name if is_plain else f"{name} (in {wave})"
 
     def site_in_tables(self, site: str) -> str:
         is_unlabelled_pool = site == POOLED and not for_place(self.study.labels.sites, site)

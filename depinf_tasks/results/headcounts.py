@@ -21,7 +21,11 @@ def with_people(rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
     """For rows of single site-waves."""
     found = np.full((len(rows), 3), np.nan)
     shaped = [name for name, method in METHODS.items() if method.shape]
-    chosen = np.flatnonzero(rows["base_method"].isin(shaped) & bool(analysis.population))
+    chosen = np.flatnonzero(
+        rows["base_method"].isin(shaped)
+        & (rows["scope"] == "site_wave")
+        & bool(analysis.population)
+    )
     for at, row in zip(chosen, rows_in(rows.iloc[chosen]), strict=True):
         found[at] = _people_in(row, analysis) or _UNKNOWN
     return rows.assign(**dict(zip(PEOPLE, found.T, strict=True)))

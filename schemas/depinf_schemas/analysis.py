@@ -39,6 +39,7 @@ Method = Literal[
 ]
 UNCONDITIONAL = ":unconditional"
 _CHARACTERISTICS = "characteristics"
+_LEADING = 5
 _Cuts = Annotated[tuple[float, ...], Field(min_length=1)]
 
 
@@ -174,12 +175,7 @@ class Analysis(PlacedSettings):
     @property
     def unconditional_steps(self) -> dict[str, list[Indicator]]:
         """By the name of its rows, the steps up to each one that has a narrower denominator."""
-        steps = [
-            indicator
-            for name in self.cascade
-            for indicator in self.indicators
-            if indicator.name == name
-        ]
+        steps = self.cascade_steps
         taken = {question.name for question in self.questions}
         return {
             step.name + UNCONDITIONAL: steps[: at + 1]
@@ -200,6 +196,32 @@ class Analysis(PlacedSettings):
             for indicator in self.indicators
             if indicator.kind in ("levels", "median") and not indicator.where
         ]
+
+    @property
+    def leading(self) -> list[Indicator]:
+        """The first few indicators outside the cascade, which a report's summary is about."""
+        single = [
+            indicator
+            for indicator in self.indicators
+            if not indicator.is_of_levels and indicator.name not in self.cascade
+        ]
+        characteristics = {indicator.name for indicator in self.characteristics}
+        return (
+            [indicator for indicator in single if indicator.name not in characteristics] or single
+        )[:_LEADING]
+
+    @property
+    def cascade_steps(self) -> list[Indicator]:
+        return [
+            indicator
+            for name in self.cascade
+            for indicator in self.indicators
+            if indicator.name == name
+        ]
+
+    @property
+    def key_results(self) -> list[Indicator]:
+        return [*self.leading, *self.cascade_steps]
 
     @property
     def labelled_slopes(self) -> list[str]:

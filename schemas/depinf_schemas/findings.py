@@ -153,6 +153,9 @@ FINDING_TYPES: dict[str, FindingType] = {
         "Give it a column called site, or wave. If no id is used twice, accept this finding."),
     "join_unmatched": FindingType(
         "error", "No row of a joined file matches anybody.", "Check the file, and on in the join."),
+    "join_missing": FindingType(
+        "error", "A joined file is missing or empty.",
+        "Copy it there. Until then, only a wave that is in the field can do without it."),
     "expression_failed": FindingType(
         "error", "The expression cannot be worked out.", "Correct it; see docs/prepare.md."),
     "inclusion_unknown": FindingType(
@@ -182,6 +185,9 @@ FINDING_TYPES: dict[str, FindingType] = {
     "wave_order_unknown": FindingType(
         "warning", "The waves' names and dates do not show which came first. So some or all are in "
         "no change or trend, and the tables may not be of the latest.", ""),
+    "looks_unfinished": FindingType(
+        "warning", "The site's latest wave has under a third of the people of its wave before. So "
+        "it is taken as still recruiting, and has only provisional figures.", ""),
     "definition_changed": FindingType(
         "warning", "Two waves were not prepared alike, so a change between them may not be like "
         "for like.", "If the overrides only make the waves' files agree, accept this finding."),
@@ -276,9 +282,12 @@ ABOUT_ROWS = (
     "kinds_differ",
     "wave_order_unknown",
     "definition_changed",
+    "looks_unfinished",
+    "join_missing",
+    "join_unmatched",
 )
 # These compare the site-waves, so every run looks for them afresh.
-ACROSS_SITES = ("levels_differ", "kinds_differ", "definition_changed")
+ACROSS_SITES = ("levels_differ", "kinds_differ", "definition_changed", "looks_unfinished")
 # Errors after which the data still have one clear reading, so that a study may accept them.
 ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "join_unmatched", "positive_not_found"})
 

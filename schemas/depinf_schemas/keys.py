@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-Scope = Literal["site_wave", "change", "pooled", "pooled_change", "trend"]
+Scope = Literal["site_wave", "change", "pooled", "pooled_change", "trend", "provisional"]
 Part = Literal[
     "",
     "lower quartile",
@@ -24,6 +24,7 @@ Way = Literal["add", "multiply", "bias"]
 Place = tuple[str, str]
 """A site and a wave."""
 
+OF_ONE_SITE_WAVE = ("site_wave", "provisional")
 OVER_TIME = ("change", "pooled_change", "trend")
 QUARTILES: dict[Part, float] = {"lower quartile": 0.25, "upper quartile": 0.75}
 CONTRASTS = {"difference": "-", "ratio": "/"}

@@ -1,11 +1,12 @@
 """The record of one run: what was read, with which settings, and what became of it."""
 
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from depinf_schemas.diagnostics import Counts
+from depinf_schemas.fieldwork import Day, Progress
 from depinf_schemas.study import Study
 
 FORMAT_VERSION = 4
@@ -55,12 +56,16 @@ class SiteWaveRecord(BaseModel):
     """By how many people the site-wave had then, when its published counts last changed."""
     site_run_id: str = ""
     """At a centre, the site's own run that the rows were taken from."""
-    dates: tuple[date, date] | None = None
+    dates: tuple[Day, Day] | None = None
     """The first and last day of the middle half of its interviews, if the study has dates."""
     excluded: dict[str, int] = {}
     """How many people were left out, by the reasons that ``include`` names."""
     site_definitions: dict[str, str] = {}
     """At a centre, hashes of the ``include`` and the derivations that the site used."""
+    is_finished_at_site: bool = False
+    """At a centre, whether the site's own study lists it as finished."""
+    progress: Progress | None = None
+    """Given while the site-wave is in the field. Its rows are then provisional."""
 
     @property
     def key(self) -> tuple[str, str]:
@@ -68,7 +73,7 @@ class SiteWaveRecord(BaseModel):
 
     @property
     def has_final_rows(self) -> bool:
-        return self.state != "failed"
+        return self.state != "failed" and self.progress is None
 
     @property
     def counts(self) -> Counts:

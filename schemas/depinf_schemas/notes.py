@@ -35,6 +35,14 @@ class NoteCode(Enum):
     FEW_ANSWERS = "Withheld: it rests on {people} people's answers or fewer."
     WITHIN = "Its interval lies within {low} to {high}%."
     THREE_FIGURES = "It is given to three figures, since it may be one person's own answer."
+    PROVISIONAL = "Provisional, as of {day}."
+    TOO_FEW_NEW_ANSWERS = (
+        "Withheld until {people} more people have answered, while recruitment goes on."
+    )
+    NOT_UNTIL_FINISHED = (
+        "Withheld until the wave is finished: beside another question's figure, it could show one "
+        "new participant's answer."
+    )
     ROUNDED = "Rounded: {text}"
     """Only version 0.2 rounded counts."""
 

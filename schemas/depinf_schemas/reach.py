@@ -23,7 +23,7 @@ class Reach(Enum):
     PER_QUESTION = auto()
     """It reaches only the rows of the questions that use it, and is hashed with each of those."""
     COMBINING = auto()
-    """It reaches only change, trend and pooled rows."""
+    """It reaches only what is worked out from the sites' rows, such as change and pooled rows."""
     WHICH_ROWS = auto()
     """In a question, it names the rows or asks for more of them, and changes none's meaning."""
     BY_PLACE = auto()

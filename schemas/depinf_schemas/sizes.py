@@ -1,5 +1,6 @@
 """Numbers of people that a study states: one for all, or by site, or by site and wave."""
 
+from collections.abc import Iterator
 from typing import Annotated, Self
 
 from pydantic import Discriminator, Field, Tag
@@ -27,6 +28,12 @@ def size_at(sizes: Sizes, site: str, wave: str | None) -> int | None:
     """
     of_site = for_place(sizes, site) if isinstance(sizes, dict) else sizes
     return for_place(of_site, wave or "") if isinstance(of_site, dict) else of_site
+
+
+def places_in(sizes: Sizes) -> Iterator[tuple[str, str | None]]:
+    """Each site that is named, with each of its waves that is."""
+    for site, of_site in sizes.items() if isinstance(sizes, dict) else ():
+        yield from ((site, wave) for wave in (of_site if isinstance(of_site, dict) else [None]))
 
 
 def sites_in(sizes: Sizes, wave: str | None = None) -> list[str]:

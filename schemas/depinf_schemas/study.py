@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
@@ -22,9 +22,11 @@ from depinf_schemas.base import (
 )
 from depinf_schemas.databases import SQLITE, Query, Sink
 from depinf_schemas.errors import StudyError, did_you_mean
+from depinf_schemas.fieldwork import Fieldwork
 from depinf_schemas.names import place_key
 from depinf_schemas.reach import Reach
 from depinf_schemas.reading import Join, Reading
+from depinf_schemas.sizes import places_in, size_at
 from depinf_schemas.urls import require_no_secret_in
 
 CRON_EXAMPLE = '"0 6 * * *" is 06:00 every day.'
@@ -39,6 +41,13 @@ _Waves = Annotated[
     | Annotated[tuple[Code, ...], Tag("<value>")],
     Discriminator(table_or_value),
 ]
+
+
+class NamedPlace(NamedTuple):
+    setting: str
+    """What a message calls the setting that names it."""
+    site: str | None
+    wave: str | None
 
 
 class Change(Settings):
@@ -121,6 +130,22 @@ class Estimation(Reading, Analysis):
                 raise ValueError(f"'{use.column}' identifies people, so it cannot be analysed.")
         return self
 
+    def places_named(self) -> list[NamedPlace]:
+        """The sites and waves that the settings speak of."""
+        return [
+            *(
+                NamedPlace("An override", override.site, override.wave)
+                for override in self.overrides
+            ),
+            *(NamedPlace(key, *at) for key, sizes in self.sizes.items() for at in places_in(sizes)),
+            *(
+                NamedPlace(f"The {key} of {question.name}", *place)
+                for question in self.questions
+                for key, sizes in question.sizes.items()
+                for place in places_in(sizes)
+            ),
+        ]
+
     def meanings(self, site: str, wave: str) -> dict[str, str]:
         """By question, a hash of its definition and of how this site-wave is read for it."""
         reading = self.reading_for(site, wave).without_people()
@@ -164,6 +189,7 @@ class Study(Estimation):
     sink: Annotated[Sink | None, Reach.OPERATION] = None
     waves: Annotated[_Waves, Reach.COMBINING] = ()
     """The waves in time order, or each one's time. Otherwise their names or dates give it."""
+    fieldwork: Annotated[Fieldwork | None, Reach.COMBINING] = None
     change: Annotated[Change | None, Reach.COMBINING] = None
     pooling: Annotated[Pooling | None, Reach.COMBINING] = None
     schedule: Annotated[Schedule | None, Reach.OPERATION] = None
@@ -272,7 +298,23 @@ class Study(Estimation):
         own = self.at(site, wave).model_copy(update=dict(reading))
         text = own.text_to_hash(without=(Reach.PRESENTATION, Reach.OPERATION, Reach.COMBINING))
         # Labels are presentation, but they can show that a covariate holds codes.
-        return fingerprint(text, self.labelled_slopes)
+        return fingerprint(text, self.labelled_slopes, self.is_recruiting(site, wave))
+
+    def is_recruiting(self, site: str, wave: str) -> bool:
+        """Whether ``[fieldwork]`` says that the site-wave is in the field."""
+        return self.fieldwork is not None and not self.fieldwork.is_finished(site, wave)
+
+    def target_of(self, site: str, wave: str) -> int | None:
+        return size_at(self.fieldwork.target, site, wave) if self.fieldwork else None
+
+    def places_named(self) -> list[NamedPlace]:
+        fieldwork = self.fieldwork or Fieldwork()
+        return [
+            *super().places_named(),
+            *(NamedPlace("waves", None, wave) for wave in self.waves),
+            *(NamedPlace("finished", done.site, done.wave) for done in fieldwork.finished),
+            *(NamedPlace("target", *place) for place in places_in(fieldwork.target)),
+        ]
 
     def relative_to(self, folder: str) -> Self:
         """Resolve the study's paths from ``folder``, a path or URL."""

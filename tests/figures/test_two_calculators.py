@@ -89,6 +89,7 @@ def test_the_two_calculators_agree_on_every_kind_scope_and_pooling_weight():
     rules = {name: it.pooling for kind in QUESTIONS.values() for name, it in kind.figures.items()}
     for name, kind in KINDS.items():
         scopes = set(get_args(Scope)) - (set() if kind.has_trend else {"trend"})
+        scopes.remove("provisional")  # The test of unfinished site-waves has these.
         if rules[name] == "never":
             wanted |= {(name, scope) for scope in scopes - {"pooled", "pooled_change"}}
         else:
@@ -131,6 +132,31 @@ def test_renaming_and_reordering_sites_levels_and_people_changes_nothing(case):
     other = replace(case, people=people, settings=with_names(case.settings, names))
     expected = figures(case.release(), lambda name: names.get(name.casefold(), name))
     assert_same_numbers(figures(other.release()), expected)
+
+
+@pytest.mark.parametrize("case", list(studies(8)), ids=seed_of)
+def test_shuffled_wave_names_and_unfinished_site_waves(case):
+    rng = np.random.default_rng(case.seed)
+    names = dict(
+        zip(case.waves, rng.permutation(["rains", "dry", "x", "m"]).tolist(), strict=False)
+    )
+    people, waves = [it | {"wave": names[it["wave"]]} for it in case.people], [*names.values()]
+    places = sorted({(it["site"], it["wave"]) for it in people})
+    done = [place for place in places[1:] if rng.random() < 0.75]
+    fieldwork = {"finished": [{"site": site, "wave": wave} for site, wave in done]}
+    release = replace(case, people=people).release(waves=waves, fieldwork=fieldwork)
+    rows = [row for row in rows_in(release.estimates) if row.quoted and row.has_numbers]
+    finished = [it for it in people if (it["site"], it["wave"]) in done]
+    expected = calculator.calculate(finished, case.settings, waves)
+    if_all_were = calculator.calculate(people, case.settings, waves)
+    final = {(about(it), it.site, it.key.waves) for it in rows if it.key.scope != "provisional"}
+    assert final == expected.keys()
+    assert len(final) < len(rows)
+    for row in rows:
+        is_provisional = row.key.scope == "provisional"
+        figure = (if_all_were if is_provisional else expected)[about(row), row.site, row.key.waves]
+        assert (row.n, close(row.estimate, figure.estimate)) == (figure.n, True), row.key
+        assert not is_provisional or (row.key.place not in done and not row.topic.subgroup)
 
 
 @pytest.mark.parametrize("case", list(studies(2)), ids=seed_of)

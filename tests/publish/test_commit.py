@@ -161,7 +161,7 @@ def test_stored_results_of_every_format_open_whole_and_can_be_built_on(tmp_path,
 
     study = load_study(write_study(tmp_path, sites=["new"]))
     later = publish(solved(study), study).estimates
-    old_rows = stored.estimates[stored.estimates["scope"] == "site_wave"]
+    old_rows = stored.estimates[stored.estimates["scope"].isin(["site_wave", "provisional"])]
     # Format 1 named its withheld groups, though a name could be one person's own words.
     old_rows = old_rows[(old_rows["status"] != "suppressed") | (version > 1)].reset_index(drop=True)
     carried = later[later["site"] != "new"].reset_index(drop=True)

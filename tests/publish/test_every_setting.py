@@ -11,15 +11,11 @@ from depinf_schemas.reach import Reach
 from depinf_schemas.study import Study
 from depinf_tasks.analysis.reuse import digests_of
 from depinf_tasks.pipeline import steps
-from depinf_tasks.pipeline.compute.driver import drive
 from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
-from depinf_tasks.pipeline.compute.local_stages import LocalStages, no_progress
-from depinf_tasks.pipeline.compute.run_plan import RunPlan
-from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.pipeline.site_wave import planned
-from depinf_tasks.pipeline.workers import workers
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.publish.setting_edits import EDITS, STUDY, write_files
+from tests.support.studies import run_on
 
 
 def name_of(model, key):
@@ -49,17 +45,12 @@ def edited(before, after):
         yield from (name for pair in zip(before, after, strict=False) for name in edited(*pair))
 
 
-def run(study, previous=None):
-    plan = RunPlan(study, previous, Selection())
-    files = selected_inputs(study, Selection(), FROM_ENVIRONMENT, previous)
-    outcomes = drive(files, plan, LocalStages(study, FROM_ENVIRONMENT, no_progress))
-    outcomes = plan.completed(outcomes, prune=True)
-    return next_release(outcomes, study, previous, "run", force=False) or previous
-
-
 def content(release):
     findings = release.findings.query("name != 'fewer_people'").reset_index(drop=True)
-    records = [(it.key, it.state, it.summary, it.titles) for it in release.manifest.site_waves]
+    records = [
+        (it.key, it.state, it.summary, it.titles, it.progress and it.progress.target)
+        for it in release.manifest.site_waves
+    ]
     return release.estimates, findings, (records, release.recruitment)
 
 
@@ -76,7 +67,7 @@ def fresh():
 
     def of(study):
         key = json.dumps(study.model_dump(mode="json"))
-        return releases[key] if key in releases else releases.setdefault(key, run(study))
+        return releases[key] if key in releases else releases.setdefault(key, run_on(study))
 
     return of
 
@@ -86,8 +77,7 @@ def test_every_setting_has_an_edit():
 
 
 @pytest.mark.parametrize("name", [name for name, edit in EDITS.items() if edit])
-def test_an_edit_gives_what_a_fresh_run_would(name, folder, fresh, monkeypatch):
-    monkeypatch.setattr(workers, "call", lambda function, *args: function(*args))
+def test_an_edit_gives_what_a_fresh_run_would(name, folder, fresh, in_this_process):
     edit = EDITS[name]
     before, after = (
         Study.model_validate(given).relative_to(str(folder))
@@ -97,7 +87,7 @@ def test_an_edit_gives_what_a_fresh_run_would(name, folder, fresh, monkeypatch):
     first, wanted = content(fresh(before)), content(fresh(after))
     assert wanted[0]["estimate"].notna().any(), wanted[1]["message"].tolist()
     assert edit.moves != (first[0].equals(wanted[0]) and first[1].equals(wanted[1]))
-    built_on = run(after, fresh(before))
+    built_on = run_on(after, fresh(before))
     rows, findings, rest = content(built_on)
     pd.testing.assert_frame_equal(rows, wanted[0], check_exact=True)
     pd.testing.assert_frame_equal(findings, wanted[1])

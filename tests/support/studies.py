@@ -3,6 +3,10 @@
 from depinf_schemas.study import load_study
 from depinf_tasks.ingest.inbox import find_inputs
 from depinf_tasks.pipeline import steps
+from depinf_tasks.pipeline.compute.driver import drive
+from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
+from depinf_tasks.pipeline.compute.local_stages import LocalStages, no_progress
+from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.pipeline.release.publishing import publish_outcomes
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
@@ -59,6 +63,15 @@ def solved(study):
         for file in find_inputs(study)
         for part in steps.read_file(file, study, FROM_ENVIRONMENT)
     ]
+
+
+def run_on(study, previous=None, run_id="run"):
+    """The release that a run would make of the study's files and the ``previous`` one."""
+    plan = RunPlan(study, previous, Selection())
+    files = selected_inputs(study, Selection(), FROM_ENVIRONMENT, previous)
+    outcomes = drive(files, plan, LocalStages(study, FROM_ENVIRONMENT, no_progress))
+    outcomes = plan.completed(outcomes, prune=True)
+    return next_release(outcomes, study, previous, run_id, force=False) or previous
 
 
 def rows_from_files(folder, end=""):

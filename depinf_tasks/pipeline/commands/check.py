@@ -23,10 +23,12 @@ from depinf_tasks.pipeline.compute.run_plan import RunPlan
 from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved, failures
 from depinf_tasks.pipeline.site_wave import planned
 from depinf_tasks.pipeline.steps import Assembled, Ingested
+from depinf_tasks.pipeline.unfinished import records_after
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.system.storage import Credentials
 from depinf_tasks.waves.definitions import Definitions
+from depinf_tasks.waves.in_the_field import in_the_field, unfinished_findings
 from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
@@ -53,6 +55,7 @@ class Checked:
     """The findings that are about no one file, such as settings that have no effect."""
     of_waves: list[tuple[Place, Finding]] = field(default_factory=list)
     """Those that come from holding a wave against the one before."""
+    in_the_field: list[Place] = field(default_factory=list)
     timeline: Timeline = field(default_factory=lambda: Timeline({}))
 
 
@@ -77,16 +80,22 @@ def check(
         *(place for file in files[:1] for place in file.places),
     ]
     is_part = selection.sites or selection.waves or study.combine or failures(found.outcomes)
-    records = {record.key: record for record in (previous.manifest.site_waves if previous else ())}
-    records |= {
-        outcome.key: outcome.record for outcome in found.outcomes if isinstance(outcome, Solved)
-    }
-    found.timeline = timeline_of(study, records.values())
+    records = records_after(found.outcomes, plan.records)
+    found.timeline, recruiting = timeline_of(study, records), sorted(in_the_field(study, records))
+    found.in_the_field = [
+        record.key
+        for record in records
+        if record.key in recruiting or (record.site_run_id and record.progress)
+    ]
     found.of_the_study = [
         *unmatched_settings(study, places, None if is_part else stages.topics),
         *found.timeline.findings(),
     ]
-    compared = Definitions(study, records.values()).findings(found.timeline)
+    finished = [record for record in records if record.key not in found.in_the_field]
+    compared = [
+        *Definitions(study, finished).findings(found.timeline),
+        *unfinished_findings(recruiting, records, study),
+    ]
     found.of_waves = [(place, with_stated_severity(one, study.findings)) for place, one in compared]
     return found
 

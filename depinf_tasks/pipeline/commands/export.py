@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from depinf_schemas.errors import StudyError
+from depinf_schemas.fieldwork import Progress
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.study import Study
 from depinf_tasks import report
@@ -48,6 +49,11 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
         )
     published = manifest.study_settings()
     _require_time_order(release, published)
+    if not any(record.has_final_rows for record in manifest.site_waves):
+        raise StudyError(
+            "No wave is finished yet, and provisional figures are not for sharing. Once one is, "
+            "list it as finished under [fieldwork], and run the study."
+        )
     rows = for_outsiders(checked(release.estimates, published.cascade), published)
     ratios = {
         record.key: ratios_for_outsiders(release.recruitment[record.key], record.counts.people)
@@ -78,7 +84,12 @@ def _require_time_order(release: Release, study: Study) -> None:
 
 def _without_history(manifest: Manifest) -> Manifest:
     blank = dict.fromkeys(("reason", "source", "input_sha256", "content_sha256", "run_id"), "")
-    records = [record.model_copy(update=blank) for record in manifest.site_waves]
+    # Of a site-wave in the field, outsiders learn only that it is.
+    of_the_field = {"progress": Progress(), "summary": {}, "excluded": {}}
+    records = [
+        record.model_copy(update=blank | (of_the_field if record.progress else {}))
+        for record in manifest.site_waves
+    ]
     return manifest.model_copy(
         update={"run_id": "", "previous_run_id": None, "site_waves": records, "withdrawn": []}
     )

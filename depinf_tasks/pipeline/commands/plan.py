@@ -1,4 +1,4 @@
-"""Plan a study's next wave from each site's latest one, in its files or in its results."""
+"""Plan a study's next wave from each site's latest finished one, read or published."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,6 +30,7 @@ from depinf_tasks.publish import Release
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.results.table import has_flag, rows_in
 from depinf_tasks.system.storage import Credentials
+from depinf_tasks.waves.in_the_field import in_the_field
 from depinf_tasks.waves.timeline import timeline_of
 
 _NO_WAVE = "To plan a first wave, give --prevalence and --degree."
@@ -70,8 +71,12 @@ def next_wave(
     known = [wave.record for wave in archived]
 
     def of_the_latest_waves(parts: list[Ingested]) -> list[Ingested]:
-        read.extend(part.record for part in parts)
-        latest = _latest_places([*known, *read], study)
+        read.extend(
+            part.record.model_copy(update={"summary": {"people": len(part)}}) for part in parts
+        )
+        latest = _latest_finished(
+            list({record.key: record for record in (*known, *read)}.values()), study
+        )
         return [part for part in parts if part.record.key in latest]
 
     outcomes = plan.completed(drive(files, plan, stages, choose=of_the_latest_waves))
@@ -80,23 +85,29 @@ def next_wave(
         *archived,
         *(outcome for outcome in outcomes if isinstance(outcome, Solved)),
     ]
-    timeline = timeline_of(study, [*known, *read, *(wave.record for wave in waves)])
-    waves.sort(key=lambda wave: timeline.key(wave.record.wave))
-    latest, lines = {place_key(wave.record.site): wave for wave in waves}, list[PlanLine]()
+    records = list(
+        {record.key: record for record in (*read, *(wave.record for wave in waves))}.values()
+    )
+    finished = _latest_finished(records, study)
+    latest = {wave.record.site: wave for wave in waves if wave.record.key in finished}
+    lines = list[PlanLine]()
     for site in sorted(latest, key=natural_key):
         rows, people = latest[site].rows, latest[site].record.counts.people
         rows = rows[(rows["subgroup"] == "") & ~has_flag(rows, "outdated")]
         lines += lines_from(rows_in(rows), people, sizes, independent=has_independent_waves(study))
     if not lines:
         raise InputError(
-            reasons_for(outcomes) or f"The study has no proportion to plan for. {_NO_WAVE}"
+            reasons_for(outcomes) or f"No finished wave has a proportion to plan for. {_NO_WAVE}"
         )
-    return NextWave(lines, failures(outcomes), timeline.findings())
+    return NextWave(lines, failures(outcomes), timeline_of(study, records).findings())
 
 
-def _latest_places(records: Sequence[SiteWaveRecord], study: Study) -> set[Place]:
-    timeline = timeline_of(study, records)
-    by_wave = sorted(records, key=lambda record: timeline.key(record.wave))
+def _latest_finished(records: Sequence[SiteWaveRecord], study: Study) -> set[Place]:
+    timeline, recruiting = timeline_of(study, records), in_the_field(study, records)
+    finished = (
+        record for record in records if record.has_final_rows and record.key not in recruiting
+    )
+    by_wave = sorted(finished, key=lambda record: timeline.key(record.wave))
     return set({place_key(record.site): record.key for record in by_wave}.values())
 
 

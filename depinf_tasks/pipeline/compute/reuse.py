@@ -46,6 +46,8 @@ class Reuse:
         record = self._records.get(self._spelled(key))
         if record is None or record.key in self._degraded:
             return None
+        if record.progress and not record.progress.is_stated:
+            return None  # Another wave's file can show that it is finished after all.
         return record if record.settings_sha256 == settings_hash(self._study, record.key) else None
 
     def same_file(self, file: InputFile, credentials: Credentials) -> Outcome | None:
@@ -94,6 +96,11 @@ class ReuseOfACopy(Reuse):
 
     def same_content(self, read: SiteWaveRecord) -> Outcome | None:
         entry = self._entries.get(read.key)
-        if entry and entry.record.state == "current" and super().same_content(read):
+        if (
+            entry
+            and entry.record.state == "current"
+            and not entry.record.progress
+            and super().same_content(read)
+        ):
             return as_solved(entry, read)
         return None

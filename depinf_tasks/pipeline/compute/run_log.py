@@ -34,6 +34,8 @@ def _reason(new: SiteWaveRecord, old: SiteWaveRecord | None, force: bool) -> str
         return "the study or the product's version has changed"
     if new.content_sha256 != old.content_sha256:
         return "the data have changed"
+    if old.progress and not old.progress.is_stated:
+        return "it looked unfinished"
     if force:
         return "the run was forced"
     return (

@@ -27,6 +27,7 @@ from depinf_tasks.pipeline.published import (
     beside_published,
     fewer_people,
 )
+from depinf_tasks.pipeline.unfinished import settled
 from depinf_tasks.publish import Release
 
 
@@ -47,10 +48,12 @@ class RunPlan:
         self.reuse = reuse or Reuse(study, None if force else previous)
         self._force = force
         records = previous.manifest.site_waves if previous else []
+        self.records = [record for record in records if is_shown(record, study)]
+        """Of all that is published, whether or not the run covers it."""
         self._earlier_keys = [record.key for record in records]
         self._spelled = PlaceNames(self._earlier_keys).of
         self._published = {
-            r.key: r for r in records if selection.covers(*r.key) and is_shown(r, study)
+            record.key: record for record in self.records if selection.covers(*record.key)
         }
 
     def received(self, file: InputFile, received: Received | None) -> list[Outcome]:
@@ -131,7 +134,7 @@ class RunPlan:
             beside_published(_only(key, claimed), self._published.get(key), self.study)
             for key, claimed in claims.items()
         ]
-        return [*found, *vanished]
+        return settled([*found, *vanished], self.records, self.study)[0]
 
     def findings_beside_published(self, key: Place, people: int) -> list[Finding]:
         return fewer_people(people, self._published.get(self._spelled(key)))

@@ -7,6 +7,7 @@ from dataclasses import asdict
 import pandas as pd
 
 from depinf_schemas.findings import ACROSS_SITES
+from depinf_schemas.keys import Place
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, Withdrawal
 from depinf_schemas.study import Study
 from depinf_schemas.tables import (
@@ -33,13 +34,16 @@ from depinf_tasks.pipeline.published import (
 )
 from depinf_tasks.pipeline.release.change_and_pooled import change_and_pooled_rows
 from depinf_tasks.pipeline.release.finished_rows import finished_rows
+from depinf_tasks.pipeline.release.provisional import as_provisional, with_todays_standing
 from depinf_tasks.pipeline.release.revisions import revisions, still_shown
 from depinf_tasks.pipeline.release.site_waves import after_outcome
+from depinf_tasks.pipeline.unfinished import settled
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.results.names import Names, with_labels
 from depinf_tasks.results.table import topics_in
 from depinf_tasks.waves.definitions import Definitions
+from depinf_tasks.waves.in_the_field import unfinished_findings
 from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
@@ -63,13 +67,7 @@ def next_release(
         for key, entry in before.items()
         if is_shown(entry.record, study)
     }
-    entries = dict(shown)
-    for outcome in outcomes:
-        if entry := after_outcome(outcome, shown.get(outcome.key), study, run_id, force):
-            entries[outcome.key] = entry
-        else:
-            entries.pop(outcome.key, None)
-    entries = {key: under_todays_questions(entry, study) for key, entry in entries.items()}
+    entries = _after(outcomes, shown, study, run_id, force)
     if previous is None and not entries:
         return None
     if previous and entries == before and _is_of(previous, study):
@@ -79,7 +77,10 @@ def next_release(
     ordered = [entries[key] for key in in_order]
     records = [entry.record for entry in ordered]
     rows = _rows_of_sites(ordered, study)
-    combined = change_and_pooled_rows(rows, records, study, None if force else previous or reusable)
+    final = rows[rows["scope"] == "site_wave"]
+    combined = change_and_pooled_rows(
+        final, records, study, None if force else previous or reusable
+    )
     estimates = stacked(Estimates, [rows, combined.assign(run_id=run_id)])
     manifest = Manifest(
         study=study.name,
@@ -98,10 +99,33 @@ def next_release(
     return Release(
         manifest,
         with_labels(estimates, Names(study, manifest.titles)).assign(study=study.name),
-        _findings(ordered, rows, timeline, study),
+        _findings(ordered, final, timeline, study),
         revisions(still_shown(previous, shown.values()), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},
     )
+
+
+def _after(
+    outcomes: Sequence[Outcome],
+    before: dict[Place, PublishedWave],
+    study: Study,
+    run_id: str,
+    force: bool,
+) -> dict[Place, PublishedWave]:
+    outcomes, recruiting = settled(outcomes, (entry.record for entry in before.values()), study)
+    entries = dict(before)
+    for outcome in outcomes:
+        old, is_in = before.get(outcome.key), outcome.key in recruiting
+        if entry := after_outcome(outcome, old, study, run_id, force=force, is_in_the_field=is_in):
+            entries[outcome.key] = entry
+        else:
+            entries.pop(outcome.key, None)
+    for key, entry in entries.items():
+        if key in recruiting and entry.record.has_final_rows:  # It was taken for finished before.
+            entry = as_provisional(entry, None, None, study)
+        entry = with_todays_standing(entry, study, now().date(), run_id)
+        entries[key] = under_todays_questions(entry, study)
+    return entries
 
 
 def _withdrawals(
@@ -133,11 +157,14 @@ def _findings(
         ((OF_THE_STUDY, ""), found)
         for found in under_policy(of_the_study, study.findings, "The study")
     ]
-    definitions = Definitions(study, (entry.record for entry in entries))
-    fresh += [
-        (place, with_stated_severity(found, study.findings))
-        for place, found in (*disagreements(rows, study), *definitions.findings(timeline))
+    records = [entry.record for entry in entries]
+    unsure = [record.key for record in records if record.progress and not record.progress.is_stated]
+    compared = [
+        *disagreements(rows, study),
+        *Definitions(study, records).findings(timeline),
+        *unfinished_findings(unsure, records, study),
     ]
+    fresh += [(place, with_stated_severity(found, study.findings)) for place, found in compared]
     across = [
         asdict(found) | {"site": site, "wave": wave, "rows": ""} for (site, wave), found in fresh
     ]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from depinf_schemas.keys import OF_ONE_SITE_WAVE
 from depinf_schemas.tables import (
     KEY,
     LABELS,
@@ -42,11 +43,11 @@ def revisions(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 
 
 def still_shown(previous: Release | None, entries: Iterable[PublishedWave]) -> pd.DataFrame:
-    """The previous rows, without any that today's rules keep out."""
-    rows = stacked(Estimates, [entry.rows for entry in entries])
+    """The previous rows, without any that today's rules keep out. Provisional ones always move."""
+    rows = stacked(Estimates, [entry.rows for entry in entries if not entry.record.progress])
     if previous is None:
         return rows
-    combined = previous.estimates[previous.estimates["scope"] != "site_wave"]
+    combined = previous.estimates[~previous.estimates["scope"].isin(OF_ONE_SITE_WAVE)]
     named = set(topics_in(rows.loc[rows["n"].notna(), TOPIC].drop_duplicates()))
     is_named = np.array([topic in named for topic in topics_in(combined)], bool)
     return stacked(Estimates, [rows, combined[is_named]])

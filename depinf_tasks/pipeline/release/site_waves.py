@@ -1,14 +1,12 @@
 """What a run's outcome does to one site-wave's published results."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from depinf_schemas.diagnostics import NO_DIAGNOSTICS
-from depinf_schemas.findings import Finding
-from depinf_schemas.keys import Place
+from depinf_schemas.fieldwork import Progress
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import (
@@ -18,17 +16,25 @@ from depinf_schemas.tables import (
     as_table,
     stacked,
 )
-from depinf_tasks.disclosure.row_numbers import publishable_findings, without_rows
+from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged, Withdrawn
 from depinf_tasks.pipeline.published import (
     PublishedWave,
     beside_published,
+    findings_table,
 )
+from depinf_tasks.pipeline.release.provisional import as_provisional
 from depinf_tasks.results.table import flagged, has_flag
 
 
 def after_outcome(
-    outcome: Outcome, old: PublishedWave | None, study: Study, run_id: str, force: bool
+    outcome: Outcome,
+    old: PublishedWave | None,
+    study: Study,
+    run_id: str,
+    *,
+    force: bool,
+    is_in_the_field: bool,
 ) -> PublishedWave | None:
     """The site-wave's entry once ``outcome`` is applied: ``old`` itself if nothing is new."""
     outcome = beside_published(outcome, old.record if old else None, study)
@@ -41,17 +47,30 @@ def after_outcome(
         return old
     if isinstance(outcome, Failed):
         return _after_failure(outcome, old, study)
-    if old and not force and _says_the_same(outcome, old):
+    is_provisional = is_in_the_field or outcome.record.progress is not None
+    if old and not force and _says_the_same(outcome, old, is_provisional):
         return old
     revised = old.record.revised if old else {}
     if old and _have_counts_changed(old.rows, outcome.rows):
         revised = revised | {old.record.counts.people: outcome.record.read_at}
-    return PublishedWave(
+    new = PublishedWave(
         outcome.record.model_copy(update={"run_id": run_id, "revised": revised}),
         outcome.rows.assign(run_id=run_id),
-        _as_findings(outcome.key, outcome.findings),
+        findings_table(outcome.key, outcome.findings),
         outcome.diagnostics,
     )
+    if new.record.progress:
+        return _as_the_site_sent_it(new, old)
+    return as_provisional(new, outcome.snapshot, old, study) if is_in_the_field else new
+
+
+def _as_the_site_sent_it(new: PublishedWave, old: PublishedWave | None) -> PublishedWave:
+    """The site has taken the steps. What the centre has announced of it is the centre's own."""
+    assert new.record.progress
+    before = (old and old.record.progress) or Progress()
+    announced = before.model_dump(include={"stalled_in", "target_reached_in"})
+    progress = new.record.progress.model_copy(update=announced)
+    return replace(new, record=new.record.model_copy(update={"progress": progress, "revised": {}}))
 
 
 def _have_counts_changed(before: pd.DataFrame, after: pd.DataFrame) -> bool:
@@ -64,12 +83,16 @@ def _have_counts_changed(before: pd.DataFrame, after: pd.DataFrame) -> bool:
     return not np.allclose(old, new, rtol=1e-12, atol=0, equal_nan=True)
 
 
-def _says_the_same(solved: Solved, old: PublishedWave) -> bool:
+def _says_the_same(solved: Solved, old: PublishedWave, is_provisional: bool) -> bool:
+    if is_provisional != (old.record.progress is not None):
+        return False
     inputs = {"content_sha256", "settings_sha256", "state", "reason"}
     if solved.record.site_run_id:
         inputs.add("input_sha256")
     if solved.record.model_dump(include=inputs) != old.record.model_dump(include=inputs):
         return False
+    if is_provisional:  # Its rows are those of an earlier step.
+        return True
     new, published = (rows[["variance", "status"]] for rows in (solved.rows, old.rows))
     return new.equals(published.reset_index(drop=True))
 
@@ -81,7 +104,7 @@ def _after_failure(failed: Failed, old: PublishedWave | None, study: Study) -> P
     if old and old.record.reason == reason:
         return old
     if old and has_rows:
-        errors = _as_findings(failed.key, [f for f in failed.findings if f.severity == "error"])
+        errors = findings_table(failed.key, [f for f in failed.findings if f.severity == "error"])
         findings = stacked(Findings, [errors, old.findings[old.findings["severity"] != "error"]])
         changes = {"state": "stale", "reason": reason, "read_at": failed.read_at}
         record = old.record.model_copy(update=changes)
@@ -97,7 +120,7 @@ def _after_failure(failed: Failed, old: PublishedWave | None, study: Study) -> P
         min_group_size=study.min_group_size,
     )
     return PublishedWave(
-        record, as_table(Estimates, []), _as_findings(failed.key, failed.findings), NO_DIAGNOSTICS
+        record, as_table(Estimates, []), findings_table(failed.key, failed.findings), NO_DIAGNOSTICS
     )
 
 
@@ -110,8 +133,3 @@ def _revived(old: PublishedWave, unchanged: Unchanged) -> PublishedWave:
         rows=flagged(old.rows, "stale", False),
         findings=old.findings[old.findings["severity"] != "error"],
     )
-
-
-def _as_findings(key: Place, findings: Iterable[Finding]) -> pd.DataFrame:
-    labels = {"site": key[0], "wave": key[1], "rows": ""}
-    return as_table(Findings, [asdict(found) | labels for found in publishable_findings(findings)])

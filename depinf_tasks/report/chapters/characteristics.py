@@ -198,7 +198,7 @@ class Characteristics:
         wave = self._results.latest_wave[group.site]
         people = sum(
             record.counts.people
-            for record in self._results.latest_records
+            for record in self._results.records
             if group.site in (record.site, POOLED) and record.wave == wave
         )
         return "" if group.subgroup else known(people or None, "count")

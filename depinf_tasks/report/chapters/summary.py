@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from depinf_schemas.keys import Topic
 from depinf_schemas.questions import Question
-from depinf_schemas.tables import POOLED, Cause
+from depinf_schemas.tables import DEFAULT_WAVE, POOLED, Cause
 from depinf_tasks.common.text import first_few, listed
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
 from depinf_tasks.report.results import Results, estimate
@@ -20,7 +20,7 @@ _TOO_WIDE = "too wide to tell a rise from a fall"
 
 
 def summary(results: Results) -> Iterator[str]:
-    sentences = [_sample(results)]
+    sentences = [_sample(results), _still_recruiting(results)]
     for indicator in results.leading:
         rows = results.wholes(indicator)
         title = results.names.with_denominator(title_of(indicator, rows, results), indicator)
@@ -64,18 +64,47 @@ def _some_of(names: Sequence[str]) -> str:
 
 def _sample(results: Results) -> str:
     if not (counted := results.latest_records):
-        return "There are no estimates to show."
+        is_early = results.recruiting and not results.records
+        return "No wave is finished yet." if is_early else "There are no estimates to show."
     waves = [wave for wave in results.waves if any(record.wave == wave for record in counted)]
-    whose = "each site's" if len(waves) > 1 else "the"
-    when = f" in {whose} latest wave ({listed(waves)})" if len(results.waves) > 1 else ""
+    is_alone = len(results.sites) == 1 and not results.has_one_site
+    whose = "each site's" if len(waves) > 1 else "its" if is_alone else "the"
+    latest = "latest finished" if results.recruiting else "latest"
+    is_dated = len(results.waves) > 1 or results.recruiting
+    when = f" in {whose} {latest} wave ({listed(waves)})" if is_dated else ""
     doubt = ""
     if results.timeline.unplaced and when:
         when = f" in {listed(waves)}"
         doubt = " The order of the waves is not known, so there may be later figures than these."
     where = f" at {len(counted)} sites" if len(counted) > 1 else ""
+    if is_alone:
+        where = f" at {results.names.site(results.sites[0])}"
     how = ", recruited by respondent-driven sampling" if results.is_respondent_driven else ""
     people = sum(record.counts.people for record in counted)
     return f"{people:,} people took part{where}{when}{how}.{doubt}"
+
+
+def _still_recruiting(results: Results) -> str:
+    sites = defaultdict[str, list[str]](list)
+    for record in results.recruiting:
+        sites[record.wave].append(results.names.site(record.site))
+    if not sites:
+        return ""
+    places = [
+        " ".join(
+            [
+                *([] if results.has_one_site else [f"at {listed(names)}"]),
+                *([] if wave == DEFAULT_WAVE else [f"for {wave}"]),
+            ]
+        )
+        for wave, names in sites.items()
+    ]
+    said = [f"Recruitment is still going on {', and '.join(places)}".strip() + "."]
+    if results.records:
+        said.append("This summary leaves those participants out.")
+    if not results.for_outsiders:
+        said.append("The first chapter has their provisional figures.")
+    return " ".join(said)
 
 
 def _quoted(row: Row, results: Results) -> str:
@@ -103,12 +132,14 @@ def _finding(title: str, rows: Sequence[Row], results: Results) -> str:
 
 
 def _place(row: Row, results: Results) -> str:
-    if len(results.sites) == 1:
+    if results.has_one_site:
         return ""
     if row.site != POOLED:
-        return f" at {results.names.site(row.site)}"
-    if row.key.is_over_time or row.sites_missing:
-        return f" {'across' if row.key.sites[1:] else 'at'} {results.sites_of(row)}"
+        name = results.dated_site(row) if results.is_pool_earlier else results.names.site(row.site)
+        return f" at {name}"
+    when = f" in {row.key.wave}" if results.is_pool_earlier and not row.key.is_over_time else ""
+    if row.key.is_over_time or row.sites_missing or when or results.lacks_a_site:
+        return f" {'across' if row.key.sites[1:] else 'at'} {results.sites_of(row)}{when}"
     return " across the sites"
 
 
@@ -197,4 +228,7 @@ def _cascade(results: Results) -> str:
     if missing and len({row.sites_missing for _, row in rows}) == 1:
         caution = f" It does not include {_some_of(names)}."
     who = results.names.with_denominator("The care cascade, of all who enter it", results.steps[0])
+    if results.is_pool_earlier or results.lacks_a_site:
+        fullest = max((row for _, row in rows), key=lambda row: len(row.key.sites))
+        who += f",{where}" if (where := _place(fullest, results)) else ""
     return f"{who}: {steps}.{caution}"

@@ -50,6 +50,9 @@ def main(args: Namespace) -> None:
         print(f"\n{described(found.columns)}")
     if len(found.timeline.times) > 1:
         print(f"\n{_order_in_words(found.timeline)}")
+    if found.in_the_field:
+        places = ", ".join(_named(place) or "the only wave" for place in found.in_the_field)
+        print(wrapped(f"In the field, and so with only provisional figures: {places}."))
     for place, of_a_wave in found.of_waves:
         print(f"\n{_named(place)}:\n{describe([of_a_wave])}")
     if of_the_study := under_policy(found.of_the_study, study.findings, str(args.study)):

@@ -43,21 +43,25 @@ def as_text(rows: pd.DataFrame) -> str:
     def cell(value: Any) -> str:
         if pd.isna(value):
             return ""
-        text = f"{value:.6g}" if isinstance(value, float) else str(value)
-        return "".join(letter if letter.isprintable() else " " for letter in text)
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
 
+    columns = [[str(name), *map(cell, values)] for name, values in rows.items()]
+    is_number = [pd.api.types.is_numeric_dtype(values) for _, values in rows.items()]
+    return in_columns(list(zip(*columns, strict=True)), is_number)
+
+
+def in_columns(lines: Sequence[Sequence[str]], is_on_the_right: Sequence[bool]) -> str:
     columns = []
-    for name, values in rows.items():
-        cells = [str(name), *map(cell, values)]
-        pad = str.rjust if pd.api.types.is_numeric_dtype(values) else str.ljust
-        width = max(map(len, cells))
+    for texts, on_the_right in zip(zip(*lines, strict=True), is_on_the_right, strict=False):
+        cells = ["".join(one if one.isprintable() else " " for one in text) for text in texts]
+        pad, width = str.rjust if on_the_right else str.ljust, max(map(len, cells))
         columns.append([pad(text, width) for text in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def summary(release: Release, study: Study) -> str:
     """A run's whole-sample estimates, with the interval to quote and what their flags mean."""
-    estimates, findings = release.estimates, release.findings
+    estimates = release.estimates[release.estimates["scope"] != "provisional"]
     timeline = timeline_of(study, release.manifest.site_waves)
     is_whole = (estimates["subgroup"] == "") & ~estimates["kind"].isin(_LEFT_TO_THE_REPORT)
     # Among several sites, only change across them all is shown.
@@ -78,10 +82,17 @@ def summary(release: Release, study: Study) -> str:
         *in_words(flag for row in rows for flag in row.flags),
         *causes_in_words(rows),
         *dict.fromkeys(broken["indicator"] + " failed: " + broken["note"]),
-        *_findings_about_rows(findings),
+        *_findings_about_rows(release.findings),
+        *_still_recruiting(release),
     ]
     table = _quoted_table(rows, NaiveRows(shown), ("site", "wave", "indicator"), study)
-    return "\n".join([table, "", *notes]).rstrip()
+    return "\n".join([table, "", *notes]).strip("\n")
+
+
+def _still_recruiting(release: Release) -> list[str]:
+    places = [" ".join(record.key) for record in release.manifest.site_waves if record.progress]
+    said = f"Still recruiting, and so in none of these figures: {first_few(places, 12)}."
+    return [wrapped(f"{said} The report's first chapter shows how it is going.")] if places else []
 
 
 def _findings_about_rows(findings: pd.DataFrame) -> list[str]:
