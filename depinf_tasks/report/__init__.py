@@ -4,21 +4,15 @@
 ``columns``     the tables' columns, by id
 ``appendices``  the parts that only the team's web page has
 ``results``     a release, arranged by question
+``progress``    the tables of the sites that are recruiting, which ``depinf status`` prints too
 ``chapters``    from those results to each chapter
 ``plots``       the figures
 ``formats``     from the description to each file
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 from depinf_tasks.publish.release import Release
-from depinf_tasks.report.chapters import describe
-from depinf_tasks.report.formats.document import as_document
-from depinf_tasks.report.formats.page import as_page
-from depinf_tasks.report.formats.workbook import as_workbook
-from depinf_tasks.report.layout import Report
-from depinf_tasks.report.plots.canvas import report_style
-from depinf_tasks.report.results import Results
 
 __all__ = ["documents"]
 
@@ -27,11 +21,7 @@ def documents(
     release: Release, *, for_outsiders: bool = False, only: Collection[str] = ()
 ) -> dict[str, bytes]:
     """Every document, by file name. Their only input is rows that passed disclosure control."""
-    writers: dict[str, Callable[[Report], bytes]] = {
-        "report.html": as_page,
-        "tables.xlsx": as_workbook,
-        "report.docx": as_document,
-    }
-    with report_style():
-        report = describe(Results(release, for_outsiders=for_outsiders))
-        return {name: writers[name](report) for name in only or writers}
+    # The plotting and office libraries load slowly, and a command that prints tables needs none.
+    from depinf_tasks.report.formats.writers import written
+
+    return written(release, for_outsiders=for_outsiders, only=only)

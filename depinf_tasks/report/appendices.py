@@ -1,16 +1,17 @@
 """The parts of a report that only the team's web page has: plots to unfold, and lists in words."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Panel(NamedTuple):
     title: str
     description: str
     """For readers who cannot see it."""
-    draw: Callable[[], Figure]
+    draw: Callable[[], "Figure"]
     """The figure is good until the next panel is drawn."""
     footnote: str = ""
 

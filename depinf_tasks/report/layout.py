@@ -7,9 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from itertools import groupby
 from string import ascii_lowercase
-from typing import NamedTuple, Self, get_args
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, NamedTuple, Self, get_args
 
 from depinf_schemas.flags import FLAGS, SIGNS, Flag, Trait, flags_with, warnings_in
 from depinf_schemas.tables import Cause
@@ -27,6 +25,9 @@ from depinf_tasks.report.columns import (
 )
 from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.numbers import Limits, Number, WithLimits
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 EVERY_MEDIUM: tuple[Medium, ...] = get_args(Medium)
 # Tables of no more lines than this, on average, read better as one.
@@ -188,7 +189,7 @@ class Printed(NamedTuple):
 
 class Picture(NamedTuple):
     caption: str
-    figure: Figure
+    figure: "Figure"
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,6 +201,8 @@ class Chapter:
     in_captions: str = ""
     """What follows a table's title in a caption, to tell it from the question's other tables."""
     gallery: Gallery | None = None
+    closing_pictures: Sequence[Picture] = ()
+    """These follow the tables."""
 
     def caption_of(self, table: ReportTable) -> str:
         title = table.title if table.is_whole_chapter else table.title + self.in_captions

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from depinf_schemas.flags import FLAGS
-from depinf_schemas.tables import UNREAD
+from depinf_schemas.tables import POOLED, UNREAD
 from depinf_tasks.common.text import listed
 from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
 from depinf_tasks.report.chapters import (
     contrasts,
     fieldwork,
     for_the_team,
+    in_the_field,
     indicators,
     over_time,
     overview,
@@ -40,6 +41,7 @@ def describe(results: Results) -> Report:
     manifest = results.release.manifest
     characteristics = Characteristics(results)
     chapters = [
+        *in_the_field.chapters(results),
         characteristics.chapter(),
         overview.key_results(results),
         overview.cascade(results),
@@ -123,4 +125,10 @@ def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
     if len(results.waves) > 1 and results.timeline.unplaced:
         yield "Tables give one wave of each site, except those of trends and of recruitment."
     elif len(results.waves) > 1:
-        yield "Tables give each site's latest wave, except those of trends and of recruitment."
+        latest = "latest finished" if results.recruiting else "latest"
+        yield f"Tables give each site's {latest} wave, except those of trends and of recruitment."
+    if results.is_pool_earlier:
+        yield (
+            f"The sites are shown together for {results.latest_wave[POOLED]}, the last wave that "
+            "several of them have finished and that none is still recruiting for."
+        )

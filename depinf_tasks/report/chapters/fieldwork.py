@@ -1,7 +1,5 @@
 """Who took part and how recruitment went, in the figures that STROBE-RDS asks for."""
 
-from collections.abc import Sequence
-
 from depinf_schemas.diagnostics import Counts
 from depinf_schemas.keys import Topic
 from depinf_schemas.manifest import SiteWaveRecord
@@ -12,6 +10,7 @@ from depinf_tasks.report.chapters.indicators import main_rows
 from depinf_tasks.report.columns import INDICATOR, SITE, WAVE, ReportColumn
 from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
 from depinf_tasks.report.order import in_order
+from depinf_tasks.report.progress import FIRST_REASON, reason_cells, reason_columns
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
 
@@ -57,7 +56,7 @@ def recruitment(results: Results) -> Chapter:
     recruited = [record.counts for record in results.records if record.counts.seeds is not None]
     notes = ["Everyone in the survey's data counts as screened."]
     if any(record.excluded for record in results.records):
-        notes.append("Someone who was excluded is counted under the first reason that applies.")
+        notes.append(FIRST_REASON)
     if recruited:
         notes.append(
             "A participant whose recruiter is not known counts as a seed. The longest chain is "
@@ -75,17 +74,6 @@ def recruitment(results: Results) -> Chapter:
     )
     plots = None if results.for_outsiders else recruitment_plots(results)
     return Chapter(RECRUITMENT, [table], " ".join(notes), gallery=plots)
-
-
-def reason_columns(records: Sequence[SiteWaveRecord]) -> list[ReportColumn]:
-    reasons = dict.fromkeys(reason for record in records for reason in record.excluded)
-    return [ReportColumn(f"excluded:{reason}", reason) for reason in reasons]
-
-
-def reason_cells(record: SiteWaveRecord) -> dict[str, CellValue]:
-    return {
-        f"excluded:{reason}": known(count, "count") for reason, count in record.excluded.items()
-    }
 
 
 def _has_more_recruits_than_coupons(counts: Counts) -> bool:

@@ -106,6 +106,8 @@ class _Writer:
             self._caption("Table", chapter.caption_of(table)).paragraph_format.keep_with_next = True
             self._end._p.addprevious(parse_xml(table_xml(table, self._report, _TEXT_WIDTH.twips)))
             self.add("\n".join(self._report.footnotes(table)), "Table Note")
+        for picture in chapter.closing_pictures:
+            self._picture(picture)
         return tables
 
     def _picture(self, picture: Picture) -> None:
