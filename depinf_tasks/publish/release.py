@@ -113,6 +113,16 @@ def from_estimates_alone(estimates: bytes) -> Release:
     )
 
 
+def standing_in(estimates: bytes) -> tuple[Manifest, pd.DataFrame] | None:
+    """The manifest and the provisional rows. ``None`` if the file needs a migration first."""
+    run_id_of(estimates)
+    metadata = pq.read_schema(io.BytesIO(estimates)).metadata
+    if json.loads(metadata[STAMP_KEY])["format_version"] < FORMAT_VERSION:
+        return None
+    rows = pd.read_parquet(io.BytesIO(estimates), filters=[("scope", "==", "provisional")])
+    return Manifest.model_validate_json(metadata[MANIFEST_KEY]), as_table(Estimates, rows)
+
+
 def _format_1_manifest(rows: pd.DataFrame, run_id: str) -> Manifest:
     long_ago, records = datetime.fromtimestamp(0, UTC), []
     for (site, wave), own in rows[rows["scope"] == "site_wave"].groupby(["site", "wave"]):

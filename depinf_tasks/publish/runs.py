@@ -4,6 +4,8 @@ import os
 from contextlib import AbstractContextManager
 from functools import partial
 
+import pandas as pd
+
 from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import Manifest
 from depinf_tasks.publish.migration import migrated
@@ -14,6 +16,7 @@ from depinf_tasks.publish.release import (
     from_estimates_alone,
     from_files,
     run_id_of,
+    standing_in,
 )
 from depinf_tasks.publish.store import Store, open_store
 from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials, storage_errors
@@ -42,6 +45,16 @@ def read_results(
     if release is None:
         raise StudyError(f"Nothing has been published in {output}. Run the study first.")
     return release
+
+
+def read_standing(output: str, credentials: Credentials) -> tuple[Manifest, pd.DataFrame]:
+    """The current manifest and provisional rows, without the cost of opening the other rows."""
+    with output_errors("read", output):
+        estimates = open_store(output, credentials).read(ESTIMATES)
+    if estimates and (found := standing_in(estimates)):
+        return found
+    release = read_results(output, credentials=credentials)
+    return release.manifest, release.estimates[release.estimates["scope"] == "provisional"]
 
 
 def current_release(output: str, credentials: Credentials) -> Release | None:

@@ -56,6 +56,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     run = command("run", "Run a study once, and publish what is new.")
     serve = command("serve", "Run a study on its schedule.")
     check = command("check", "Validate a study and its files; solve and publish nothing.")
+    status = command("status", "Show how fieldwork is going, and each site-wave's state.")
     export = command("export", "Write the copy of the results that may leave the team.")
     preview = command("preview", "Write the report and tables without Prefect; publish nothing.")
     people = command("people", "Write each person's weights and the trees, for the data's owner.")
@@ -64,7 +65,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     sink = command("sink", "Print the SQL that creates the study's sink, for an administrator.")
     sink.add_argument("study", metavar="STUDY.toml")
     sink.add_argument("database", choices=["postgresql", "mysql", "mariadb", "sqlite"])
-    for subcommand in (run, serve, check, export, preview, people):
+    for subcommand in (run, serve, check, status, export, preview, people):
         subcommand.add_argument("study", metavar="STUDY.toml")
     for subcommand in (export, preview, people):
         subcommand.add_argument("folder", metavar="DIR")
