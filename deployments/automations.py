@@ -1,4 +1,4 @@
-"""Have Prefect send word when something goes wrong with a study, or it has not run lately.
+"""Have Prefect send word when a study goes wrong or stops, or a site stalls or has enough people.
 
 python automations.py hiv-surveillance slack-webhook/team --hours 26
 
@@ -15,6 +15,8 @@ from prefect.automations import Automation, EventTrigger, Posture, SendNotificat
 ALERTS = {
     "depinf.site-wave.failed": ("a site failed", "failed"),
     "depinf.site-wave.stale": ("a file has vanished", "is stale"),
+    "depinf.site-wave.stalled": ("a site has stalled", "has stalled"),
+    "depinf.site-wave.target-reached": ("a site has reached its target", "has reached its target"),
     "depinf.sink.failed": ("the sink failed", "could not update its sink"),
     "depinf.run.failed": ("a run failed", "published nothing"),
 }

@@ -20,6 +20,7 @@ from depinf_flows.lineage import as_url
 from depinf_flows.prefect_limits import MOST_ARTIFACT_ROWS, MOST_TAGS_OF_PLACES, shortened
 from depinf_schemas.errors import DepinfError
 from depinf_schemas.keys import Place
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import LABELS, UNREAD
 from depinf_tasks.common.text import as_key, as_markdown
@@ -46,7 +47,9 @@ _ARTIFACT_COLUMNS = [
     "status",
     "flags",
     "quoted",
+    "scope",
 ]
+_TOLD_ONCE = ("published", "stalled", "target-reached")
 # In the output: the last run whose events were emitted.
 _ANNOUNCED = ".announced"
 
@@ -188,9 +191,24 @@ def _announce_once(
     for record in release.manifest.site_waves:
         if record.run_id > last:
             _emit("published", study, record.key, source=record.source, run_id=record.run_id)
+        _emit_standing(study, record, last)
     _create_artifacts(study, release)
     with if_possible("note what has been announced"):
         within(seconds, late, write)
+
+
+def _emit_standing(study: Study, record: SiteWaveRecord, last_announced: str) -> None:
+    """Once when a site stalls, and once when it reaches its target."""
+    if not (progress := record.progress):
+        return
+    people = record.counts.people
+    if progress.stalled_in > last_announced:
+        last_day = progress.enrolment.last_day
+        reason = f"It has {people:,} people, and has enrolled nobody since {last_day}."
+        _emit("stalled", study, record.key, reason=reason, run_id=progress.stalled_in)
+    if progress.target_reached_in > last_announced:
+        reason = f"It has {people:,} people, for a target of {progress.target:,}."
+        _emit("target-reached", study, record.key, reason=reason, run_id=progress.target_reached_in)
 
 
 def _emit(what: str, study: Study, key: Place, **payload: str) -> None:
@@ -203,7 +221,7 @@ def _emit(what: str, study: Study, key: Place, **payload: str) -> None:
         "depinf.wave": wave,
     }
     # Two runs at once may both tell of one commit. With one id, that is one event.
-    same = uuid5(NAMESPACE_URL, f"{resource}{payload}") if what == "published" else None
+    same = uuid5(NAMESPACE_URL, f"{resource}{payload}") if what in _TOLD_ONCE else None
     with if_possible("emit an event"):
         emit_event(f"depinf.site-wave.{what}", resource, payload=payload, id=same)
 

@@ -232,8 +232,13 @@ def test_the_automations_send_word_of_each_kind_of_trouble(tmp_path, server, web
     (url, messages), name = webhook, uuid.uuid4().hex
     CustomWebhookNotificationBlock(name="team", url=url, json_data={"text": "{{body}}"}).save(name)
     sink = '[sink]\nconnection = "env/NOT_SET"\ntable = "estimates"'
-    edit(study := write_study(tmp_path, end=sink), "invented", name)
+    field = '[fieldwork]\nfinished = ["2025"]\ntarget = { north = 60, south = 99 }'
+    edit(study := write_study(tmp_path, end=f"{sink}\n{field}"), "invented", name)
     publish(solved(load_study(study)), load_study(study))
+    for site in ("north", "south"):
+        write_wave(tmp_path, site, "2026", survey().assign(day="2020-01-31"))
+    overridden = '[[overrides]]\nwave = "2026"\ncolumns = { date = "day" }'
+    study.write_text(f"{study.read_text()}\n{overridden}")
     write_wave(tmp_path, "west", "2025", survey().assign(degree="many"))
     (tmp_path / "inbox" / "south" / "2025.csv").unlink()
     script = PROJECT / "deployments" / "automations.py"
@@ -246,6 +251,8 @@ def test_the_automations_send_word_of_each_kind_of_trouble(tmp_path, server, web
         for said in (
             "west 2025 failed",
             "south 2025 is stale",
+            "north 2026 has reached its target",
+            "south 2026 has stalled",
             "could not update its sink",
             "published nothing",
         ):
