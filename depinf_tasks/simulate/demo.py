@@ -1,6 +1,7 @@
 """A small multi-site HIV study, invented from a seed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from datetime import UTC, date, datetime, timedelta
 from importlib.resources import files
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from depinf_tasks.system.storage import storage_errors
 # Population, and prevalence in each community. Riverside's two barely mix, to show the warning.
 _SITES = {"harbour": (6000, [0.32]), "hillside": (4000, [0.2]), "riverside": (5000, [0.1, 0.5])}
 _WAVES = ("2024", "2025", "2026")
+_TARGET, _SO_FAR = 600, 260
 
 
 def simulate_wave(
@@ -98,11 +100,28 @@ def _write_study(folder: Path, text: str) -> Path:
 
 
 def _write_surveys(folder_of: Callable[[str], Path]) -> None:
+    for site, wave, exports in _surveys(datetime.now(UTC).date()):
+        for kind, export in exports.items():
+            if not (path := folder_of(site) / kind / site / f"{wave}.csv").exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                export.to_csv(path, index=False)
+
+
+def _surveys(today: date) -> Iterator[tuple[str, str, dict[str, pd.DataFrame]]]:
+    """The last is still recruiting, up to yesterday, and its laboratory is behind."""
     rng = np.random.default_rng(2016)
     for site, (population, prevalence) in _SITES.items():
         for later, wave in enumerate(_WAVES):
-            survey = simulate_wave(population, prevalence, 0.76 + 0.06 * later, 600, rng)
-            for kind, export in as_exports(survey, rng).items():
-                if not (path := folder_of(site) / kind / site / f"{wave}.csv").exists():
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    export.to_csv(path, index=False)
+            survey = simulate_wave(population, prevalence, 0.76 + 0.06 * later, _TARGET, rng)
+            yield site, wave, _dated(as_exports(survey, rng), date(int(wave), 6, 30))
+    exports = as_exports(simulate_wave(*_SITES["harbour"], 0.92, _SO_FAR, rng), rng)
+    exports["lab"] = exports["lab"][:-8]
+    yield "harbour", "2027", _dated(exports, today - timedelta(1))
+
+
+def _dated(exports: dict[str, pd.DataFrame], last_day: date) -> dict[str, pd.DataFrame]:
+    """Enrolment gathers pace as the chains grow."""
+    order = np.arange(len(exports["inbox"]))
+    days = (order**0.8 / 2.2).astype(int)
+    dates = [last_day - timedelta(int(days[-1] - day)) for day in days]
+    return exports | {"inbox": exports["inbox"].assign(enrolled=dates)}

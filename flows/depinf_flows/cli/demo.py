@@ -14,6 +14,8 @@ def main(args: Namespace) -> None:
         said = "Simulated three sites that keep their own data. The centre's study file is"
     else:
         sites, study = [], write_demo(Path(args.folder or "depinf-demo"))
-        said = "Simulated three sites over three waves. The study file is"
+        said = (
+            "Simulated three sites over three waves, and the start of a fourth. The study file is"
+        )
     print(f"{said} {study}.", file=sys.stderr)
     run(str(study), first=list(map(str, sites)))
