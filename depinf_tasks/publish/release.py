@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from depinf_schemas.diagnostics import Diagnostics, diagnostics_as_json, diagnostics_in
@@ -119,7 +120,8 @@ def standing_in(estimates: bytes) -> tuple[Manifest, pd.DataFrame] | None:
     metadata = pq.read_schema(io.BytesIO(estimates)).metadata
     if json.loads(metadata[STAMP_KEY])["format_version"] < FORMAT_VERSION:
         return None
-    rows = pd.read_parquet(io.BytesIO(estimates), filters=[("scope", "==", "provisional")])
+    table = pq.ParquetFile(io.BytesIO(estimates)).read()
+    rows = table.filter(pc.equal(table["scope"], "provisional")).to_pandas()
     return Manifest.model_validate_json(metadata[MANIFEST_KEY]), as_table(Estimates, rows)
 
 

@@ -12,7 +12,7 @@ from depinf_tasks.publish import Release
 from depinf_tasks.system.isolation import CrashError
 
 # With fewer estimates than this, a worker would spend longer on starting than on the workbook.
-_LARGE = 5000
+_LARGE = 2000
 
 
 def documents_and(

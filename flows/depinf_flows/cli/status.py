@@ -10,12 +10,13 @@ import pandas as pd
 from depinf_flows.cli.before_prefect import credentials_for
 from depinf_flows.cli.display import as_text, in_columns, wrapped
 from depinf_flows.study_files import unscheduled_study_at
+from depinf_schemas.flags import warnings_in
 from depinf_schemas.manifest import Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.common.text import listed
 from depinf_tasks.publish.runs import read_standing
-from depinf_tasks.report.layout import ReportTable
+from depinf_tasks.report.layout import Line, ReportTable
 from depinf_tasks.report.progress import FieldTables
 from depinf_tasks.waves.timeline import timeline_of
 
@@ -90,16 +91,18 @@ def _printed(whole: ReportTable) -> str:
     table = whole.seen_in("page")
     columns = [*table.labels, *table.figures]
     notes = list(dict.fromkeys(line.note for line in table.lines if line.note))
+
+    def remarks(line: Line) -> str:
+        flags = warnings_in({*line.flags, *table.shared_flags})
+        mark = [f"[{notes.index(line.note) + 1}]"] if line.note else []
+        return ", ".join([*(flag.replace("_", " ") for flag in flags), *mark])
+
+    headings = [*(column.full_heading for column in columns), ""]
     lines = [
-        [
-            *(str(line.cells.get(column.id, "")) for column in columns),
-            f"[{notes.index(line.note) + 1}]" if line.note else "",
-        ]
+        [*(str(line.cells.get(column.id, "")) for column in columns), remarks(line)]
         for line in table.lines
     ]
-    headings = [*(column.full_heading for column in columns), ""]
-    is_number = [column in table.figures for column in columns] + [False]
-    footnotes = [f"[{at}] {note}" for at, note in enumerate(notes, 1)]
-    return "\n".join(
-        [wrapped(table.title), in_columns([headings, *lines], is_number), *map(wrapped, footnotes)]
-    )
+    is_number = [*(column in table.figures for column in columns), False]
+    footnotes = filter(None, [table.note, *(f"[{at}] {note}" for at, note in enumerate(notes, 1))])
+    printed = in_columns([headings, *lines], is_number)
+    return "\n".join([wrapped(table.title), printed, *map(wrapped, footnotes)])
