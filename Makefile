@@ -17,7 +17,7 @@ test_in = $(BIN)/uv venv --quiet --clear --system-certs --python $(2) .venv/$(1)
 		--editable ".[dev]" \
 	&& .venv/$(1)/bin/$(PYTEST)
 
-.PHONY: compiled demo test quick test-newest test-lowest lint schemas
+.PHONY: compiled demo test test-slow test-newest test-lowest lint schemas
 
 demo: .venv/.installed
 	$(BIN)/depinf demo
@@ -27,10 +27,10 @@ compiled: .venv/.installed-dev
 	$(BIN)/python -m compileall -q $(SOURCE) benchmarks tests/support
 
 test: compiled
-	$(BIN)/$(PYTEST)
-
-quick: compiled
 	$(BIN)/$(PYTEST) -m "not slow"
+
+test-slow: compiled
+	$(BIN)/$(PYTEST) -m slow
 
 # Each of these has an environment of its own.
 test-newest: | $(BIN)/uv

@@ -45,10 +45,9 @@ def pytest_collection_modifyitems(items):
     gc.freeze()
     gc.set_threshold(50_000)
     for item in items:
-        if (
-            _SLOW_FIXTURES & set(getattr(item, "fixturenames", ()))
-            or item.path.parent.name == "flow"
-        ):
+        fixtures = set(getattr(item, "fixturenames", ()))
+        is_slow = _SLOW_FIXTURES & fixtures or item.path.parent.name == "flow"
+        if is_slow and not item.get_closest_marker("always"):
             item.add_marker(pytest.mark.slow)
 
 

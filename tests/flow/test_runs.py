@@ -46,6 +46,7 @@ def test_a_real_hiv_survey(public_data, tmp_path, server):
     assert f"{quoted.ci_low:.1%} to {quoted.ci_high:.1%}" in printed.out
 
 
+@pytest.mark.always
 def test_what_a_run_publishes(tmp_path, server):
     release = run(write_study(tmp_path, end='by = ["sex"]'))
     source, results = tmp_path / "inbox" / "north" / "2025.csv", tmp_path / "results"
