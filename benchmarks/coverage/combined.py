@@ -11,6 +11,7 @@ import pandas as pd
 from benchmarks.coverage.graphs import EFFECTS
 from benchmarks.coverage.kinds import KINDS, cases
 from benchmarks.coverage.over_sites import average, many
+from benchmarks.coverage.records import records_of
 from benchmarks.coverage.tabulated import TABULATED, analysis_of, by_method, table_of, verdicts
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.study import Study
@@ -73,7 +74,8 @@ def pooled_association(people, draw, rng, *, rates, shares):
         tables = list(map(survey, outcomes)) if len(rates) > 1 else next(pools)
         sites = [str(at) for at in range(len(tables))]
         rows = pd.concat(tables).assign(site=np.repeat(sites, list(map(len, tables))))
-        found = by_method(combined_rows(rows, [(it, "1") for it in sites], study), "y", "g=0")
+        records = records_of((site, "1") for site in sites)
+        found = by_method(combined_rows(rows, records, study), "y", "g=0")
         if np.isnan(found["conservative"].p_association):
             raise EstimationError("A site lacks a group, so there is no test.")
         return verdicts(found)

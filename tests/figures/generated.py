@@ -31,7 +31,7 @@ class Generated:
     def study(self, folder, **changes):
         pd.DataFrame(self.people, dtype=object).to_csv(folder / "people.csv", index=False)
         where = {"input": str(folder / "people.csv"), "output": str(folder / "results")}
-        return Study.model_validate(self.settings | where | changes)
+        return Study.model_validate({"waves": self.waves} | self.settings | where | changes)
 
     def release(self, previous=None, **changes):
         with tempfile.TemporaryDirectory() as folder:

@@ -83,8 +83,8 @@ def test_a_site_whose_question_meant_something_else_is_left_out_of_the_pool(tmp_
     release = release_of(tmp_path, surveys, indicators=[{"outcome": "hiv"}], **QUICK)
     rows = release.estimates.query("scope == 'site_wave'").copy()
     rows.loc[rows["site"] == "c", "definition"] = "another"
-    places, study = [(site, "1") for site in surveys], release.manifest.study_settings()
-    [pooled] = combined_rows(rows, places, study).itertuples()
+    records, study = release.manifest.site_waves, release.manifest.study_settings()
+    [pooled] = combined_rows(rows, records, study).itertuples()
     assert (pooled.estimate, pooled.sites_missing) == (pytest.approx(0.3), '["c"]')
 
 

@@ -57,6 +57,7 @@ def test_the_second_calculator_imports_nothing_of_the_product(part):
     assert modules <= {*sys.stdlib_module_names, "scipy", limits.__name__}
 
 
+@pytest.mark.slow
 def test_the_two_calculators_agree_on_every_kind_scope_and_pooling_weight():
     compared = set()
 
@@ -203,7 +204,7 @@ def test_a_centre_gets_the_figures_of_one_study_of_all_sites(case):
             files = to_files(next_release(solved(study), study, None, run_id, force=False))
             (folder / f"{at}.parquet").write_bytes(files["estimates.parquet"])
         where = {"combine": [f"{folder}/*.parquet"], "output": f"{name}/centre"}
-        centre = Study.model_validate(case.settings | least | where)
+        centre = Study.model_validate(case.settings | least | where | {"waves": case.waves})
         done = preview(centre, f"{name}/shown", Selection(), FROM_ENVIRONMENT)
     assert not done.failures
     expected = comparable(case.release(**least).estimates)

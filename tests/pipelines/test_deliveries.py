@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS
 from depinf_schemas.errors import InputError
 from depinf_schemas.study import load_study
 from depinf_tasks.centre import delivery
@@ -170,7 +171,7 @@ def test_damaged_extras_cost_only_themselves(sent):
     for name in ("diagnostics.json", "findings.parquet"):
         next(sent.parent.glob(f"runs/*/{name}")).write_text('[{"degree": "many"}]')
     _, without = taken(sent)
-    assert not any(without.outcomes[0].diagnostics)
+    assert without.outcomes[0].diagnostics == NO_DIAGNOSTICS
     assert without.outcomes[0].rows.equals(whole.outcomes[0].rows)
 
 

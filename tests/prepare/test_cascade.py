@@ -110,7 +110,8 @@ def test_a_joined_file_is_part_of_its_input(people, tmp_path):
     lab.write_text(lab.read_text().replace("640", "6400"))
     assert input_hash(file) != before
     lab.unlink()
-    assert "2025-lab.csv is missing" in depinf("check", tmp_path / "study.toml").err
+    refused = depinf("check", tmp_path / "study.toml").err
+    assert "is missing or empty. It is inbox/north/2025-lab.csv." in refused
 
 
 def test_an_edited_expression_changes_the_meaning_of_what_rests_on_it(people, tmp_path):
@@ -127,7 +128,7 @@ def test_the_docs_list_every_function():
 
 def test_the_tutorials_study_reads_the_tutorials_files(tmp_path):
     page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    files, study = re.findall(r"```(?:text|toml)\n(.*?)```", page, re.DOTALL)
+    files, study, _ = re.findall(r"```(?:text|toml)\n(.*?)```", page, re.DOTALL)
     lines = [re.split(" {3,}", line) for line in files.splitlines()]
     for at, name in enumerate(["inbox", "lab"]):
         (folder := tmp_path / name / "north").mkdir(parents=True)

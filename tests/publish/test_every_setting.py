@@ -76,6 +76,7 @@ def test_every_setting_has_an_edit():
     assert set(settings_in(Study)) == set(EDITS), "Add an edit to tests/publish/setting_edits.py."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, edit in EDITS.items() if edit])
 def test_an_edit_gives_what_a_fresh_run_would(name, folder, fresh, in_this_process):
     edit = EDITS[name]

@@ -12,6 +12,7 @@ from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.names import Names
 from depinf_tasks.results.table import rows_in
+from depinf_tasks.waves.timeline import timeline_of
 from tests.support.studies import solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -102,11 +103,15 @@ def test_intercepts_of_different_references_are_not_combined(release):
     }
 
 
+def timeline_in(release):
+    return timeline_of(release.manifest.study_settings(), release.manifest.site_waves)
+
+
 def test_the_pooled_trend_skips_a_wave_that_lacks_a_site(release):
     rows = release.estimates.query("quoted and indicator == 'hiv' and group == 'all'")
     first, *later = rows.query("scope == 'pooled'")["estimate"]
     names = Names(release.manifest.study_settings())
-    [panel] = trend_plot(rows_in(rows.query("waves == ''")), names).axes
+    [panel] = trend_plot(rows_in(rows.query("waves == ''")), names, timeline_in(release)).axes
     lines = {line.get_label().strip(): line for line in panel.lines}
     np.testing.assert_array_equal(lines["All sites"].get_ydata(), [np.nan, *later])
     np.testing.assert_array_equal(lines["Some sites only"].get_ydata(), [first, np.nan, np.nan])
@@ -120,7 +125,10 @@ def test_a_site_keeps_its_colour_where_another_has_no_figure(release):
     without = [row.absent("suppressed", "") if row.site == "north" else row for row in rows]
     names = Names(release.manifest.study_settings())
     whole, part = (
-        {line.get_label(): line.get_color() for line in trend_plot(it, names).axes[0].lines}
+        {
+            line.get_label(): line.get_color()
+            for line in trend_plot(it, names, timeline_in(release)).axes[0].lines
+        }
         for it in (rows, without)
     )
     assert part.items() < whole.items()

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import binom
 
+from benchmarks.coverage.records import records_of
 from benchmarks.oracles import highs, influence_of_mean
 from depinf_schemas.study import Study
 from depinf_tasks import estimands, estimate_table, influence_interval, mean_interval
@@ -164,9 +165,9 @@ def derived(surveys, **settings):
     rows = estimate_table(
         people, columns=columns, indicators=settings["indicators"], methods=["general"]
     )
-    return rows.set_index(["site", "wave"]), combined_rows(rows, list(surveys), study).set_index(
-        "wave"
-    )
+    return rows.set_index(["site", "wave"]), combined_rows(
+        rows, records_of(surveys), study
+    ).set_index("wave")
 
 
 def test_change_follows_the_waves_in_natural_order():
@@ -203,7 +204,7 @@ def test_the_total_of_many_sites_sizes_covers_though_each_runs_high():
     rows = estimate_table(people, **asked)
     study = Study.model_validate({"name": "s", "input": "-", "pooling": {}} | asked)
     [total] = combined_rows(
-        rows, list(zip(rows["site"], rows["wave"], strict=True)), study
+        rows, records_of(zip(rows["site"], rows["wave"], strict=True)), study
     ).itertuples()
     assert total.estimate == pytest.approx(rows["estimate"].sum())
     assert rows["ci_low"].sum() < total.ci_low < sites * 10_000 < 0.8 * total.estimate

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.coverage.records import records_of
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import Study, validated
 from depinf_schemas.tables import ESTIMATE, Estimates, as_table
@@ -25,7 +26,7 @@ def published(surveys, *indicators, columns=COLUMNS, **settings):
     people = pd.concat([table.assign(site=s, wave=w) for (s, w), table in surveys.items()])
     rows = estimate_table(people, columns=columns | {"site": "site", "wave": "wave"}, **settings)
     study = Study.model_validate({"name": "s", "input": "-"} | settings | derive)
-    rows = pd.concat([rows, combined_rows(rows, list(surveys), study)])
+    rows = pd.concat([rows, combined_rows(rows, records_of(surveys), study)])
     return Estimates.validate(as_table(Estimates, rows))
 
 
