@@ -38,19 +38,10 @@ class Condition:
         return self.level
 
 
-def condition_on(
-    column: str, wanted: Range | tuple[str, ...], survey: Survey, analysis: Analysis
-) -> Condition:
-    """A condition reads the merged column, unless it cuts across the column's bands."""
-    own = values = survey.numbers(condition_use(column, wanted))
-    cuts = {None, *analysis.bands.get(column, ())}
-    follows_bands = isinstance(wanted, Range) and {wanted.at_least, wanted.below} <= cuts
-    for use, counted_as in survey.counted_as.items():
-        is_read_alike = use.role != "number" or follows_bands
-        if use.column == column and is_read_alike and analysis.forms_groups(column):
-            values = np.where(counted_as == AMONG_OTHERS, 0, own[counted_as])
-    is_changed = bool(((values == 1) != (own == 1)).any())
-    return Condition(column, values == 1, np.isnan(values), includes_others=is_changed)
+def condition_on(column: str, wanted: Range | tuple[str, ...], survey: Survey) -> Condition:
+    """A condition reads people's own values, whichever of them are joined in groups."""
+    values = survey.numbers(condition_use(column, wanted))
+    return Condition(column, values == 1, np.isnan(values))
 
 
 def levels_in(use: ColumnUse, survey: Survey, analysis: Analysis) -> Groups:

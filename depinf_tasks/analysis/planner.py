@@ -171,7 +171,7 @@ class Planner:
         return self.weights(question.weights)[people] if question.weights else None
 
     def _condition(self, column: str, wanted: Range | tuple[str, ...]) -> Condition:
-        return condition_on(column, wanted, self.survey, self.analysis)
+        return condition_on(column, wanted, self.survey)
 
     def _answered(self, use: ColumnUse) -> Condition:
         blank = np.asarray(pd.isna(self.survey.values[use]))

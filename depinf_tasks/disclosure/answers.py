@@ -16,7 +16,8 @@ from depinf_tasks.estimands.core import is_binary
 class Answers:
     """An answer is named by the file's column, however it is derived or skipped on its way."""
 
-    def __init__(self, cells: Sequence[Cell], planner: Planner) -> None:
+    def __init__(self, cells: Sequence[Cell], planner: Planner, *, with_groups: bool = True) -> None:
+        """Without groups, they are as they would be if no question had any."""
         analysis, self._made_from = planner.analysis, planner.survey.made_from
         wholes = {cell.question.name: cell for cell in cells if not cell.follows}.values()
         yes_or_no = [
@@ -24,7 +25,7 @@ class Answers:
             for cell in wholes
             if not cell.level and is_binary(cell.outcome[~np.isnan(cell.outcome)])
         ]
-        self._grouping = set(map(column_key, analysis.grouping_columns()))
+        self._grouping = set(map(column_key, analysis.grouping_columns() if with_groups else ()))
         outcomes = {column_key(cell.question.outcome) for cell in yes_or_no}
         self._private = outcomes - self._grouping
         self._asked_after = _skip_patterns(list(wholes), yes_or_no, planner)

@@ -23,28 +23,50 @@ _LARGE_TABLE = 100
 
 
 def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, VisibleSet]:
-    """Each cell that must be withheld, with its conditions on visible columns."""
-    answers = Answers(cells, planner)
-    by_answer: defaultdict[Hashable, defaultdict[VisibleSet, list[Cell]]]
-    by_answer = defaultdict(lambda: defaultdict(list))
-    for cell in cells:
-        if not cell.follows:
-            for answer, people in counts_in(cell, answers):
-                by_answer[answer][people].append(cell)
-    # Most answers are counted over the same sets.
-    unsafe_among = cache(lambda sets: list(_unsafe_sets(sets, planner)))
-    found = {
-        cell
-        for cells_by_set in by_answer.values()
-        for people in unsafe_among(frozenset(cells_by_set))
-        for cell in cells_by_set[people]
-    }
+    """Each cell that must be withheld, with its conditions on visible columns.
+
+    Cells are taken in three rounds, and none is lost to one of a later round.
+    """
+    own, cascade = [cell for cell in cells if not cell.follows], planner.analysis.cascade
+    overall = [cell for cell in own if not (cell.topic.subgroup or cell.parts)]
+    first = [cell for cell in overall if not cell.conditions or cell.question.name in cascade]
+    answers, found, kept = Answers(cells, planner), set[Cell](), set[Cell]()
+    for so_far in (first, overall, own):
+        if len(so_far) > len(kept | found):
+            is_last = len(so_far) == len(own) > len(overall)
+            view = answers if is_last else Answers(overall, planner, with_groups=False)
+            found |= _isolating([cell for cell in so_far if cell not in found], kept, view, planner)
+            kept = set(so_far) - found
     return {
         cell: frozenset(
-            condition for condition in cell.every_condition if answers.is_visible(condition.column)
+            condition
+            for condition in cell.every_condition
+            if answers.is_visible(condition.column)
         )
         for cell in cells
         if cell in found or not found.isdisjoint(cell.follows)
+    }
+
+
+def _isolating(
+    cells: Sequence[Cell], kept: set[Cell], answers: Answers, planner: Planner
+) -> set[Cell]:
+    """Those that are ``kept`` will be published, whatever the others show."""
+    by_answer: defaultdict[Hashable, defaultdict[VisibleSet, list[Cell]]]
+    by_answer = defaultdict(lambda: defaultdict(list))
+    for cell in cells:
+        for answer, people in counts_in(cell, answers):
+            by_answer[answer][people].append(cell)
+    # Most answers are counted over the same sets.
+    unsafe_among = cache(lambda sets, shown: list(_unsafe_sets(sets - shown, shown, planner)))
+    return {
+        cell
+        for cells_by_set in by_answer.values()
+        for people in unsafe_among(
+            frozenset(cells_by_set),
+            frozenset(people for people, own in cells_by_set.items() if not kept.isdisjoint(own)),
+        )
+        for cell in cells_by_set[people]
     }
 
 
@@ -72,11 +94,15 @@ def _without(column: str, people: VisibleSet) -> VisibleSet:
     return frozenset(condition for condition in people if condition.column != column)
 
 
-def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[VisibleSet]:
-    """Take the sets in order, and yield each one that isolates people with those before it."""
-    least, safe = planner.analysis.min_group_size, list[FloatArray]()
+def _unsafe_sets(
+    sets: frozenset[VisibleSet], shown: frozenset[VisibleSet], planner: Planner
+) -> Iterator[VisibleSet]:
+    """Yield each set that isolates people with those ``shown``, and the safe ones before it."""
+    if not sets:
+        return
+    least = planner.analysis.min_group_size
     # People who meet the same conditions are one profile, and one of them stands for all.
-    conditions = {condition for people in sets for condition in people}
+    conditions = {condition for people in sets | shown for condition in people}
     rng, profile = np.random.default_rng(0), np.zeros(len(planner.survey), np.int64)
     for mask in (mask for condition in conditions for mask in (condition.meets, condition.blank)):
         profile[mask] ^= rng.integers(2**63)
@@ -91,6 +117,7 @@ def _unsafe_sets(sets: frozenset[VisibleSet], planner: Planner) -> Iterator[Visi
         rows = np.reshape([*safe, *map(members, more)], (-1, len(sizes)))
         return count_small_sums(rows, counted, least)
 
+    safe = [members(people) for table in _tables(shown) for people in table]
     for table in _tables(sets):
         # Nobody outside knows who left a blank. So those people do not form a group.
         counted = sizes * np.prod(
