@@ -139,6 +139,7 @@ class Estimator:
             self._analysis.level,
             cell.definition,
             missing=len(cell.eligible) - len(cell.people),
+            joined=cell.joined_in(cell.topic),
         )
 
     def _design(self, people: IntArray, degree: IntArray) -> Design:
@@ -182,7 +183,7 @@ class Estimator:
     def _row(self, cell: Cell, topic: Topic, fit: Fit, method: str, degree: IntArray) -> Row:
         row = self._about(cell, method)
         if topic != cell.topic:
-            row = row._replace(key=row.key._replace(topic=topic))
+            row = row._replace(key=row.key._replace(topic=topic), joined=cell.joined_in(topic))
         are_blank = are_many_blank(row.missing or 0, len(cell.eligible))
         flags = raised({"many_missing": are_blank, "includes_others": cell.includes_others})
         # When everyone gives one answer, even the naive interval is taken from the degrees.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.keys import Level, bands_at
+from depinf_schemas.keys import Band, Level, bands_at
 from depinf_schemas.questions import Range, condition_use
 from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
@@ -31,6 +31,8 @@ class Condition:
     """Given if it is one of the levels or bands that split the column."""
     includes_others: bool = False
     """Whether the merging of rare levels has changed who meets it."""
+    covers: Band | None = None
+    """For a band that others have joined, the range of them all."""
 
     @property
     def its_level(self) -> Level:
@@ -64,8 +66,16 @@ def levels_of(use: ColumnUse, survey: Survey, analysis: Analysis) -> list[Condit
     blank, joined = codes < 0, set(codes[codes != own.codes])
     bands = bands_at(use.column, analysis.bands[use.column]) if use.role == "number" else []
     levels = [*bands, *(Level(use.column, name) for name in names[len(bands) :])]
+
+    def covered_by(code: int) -> Band | None:
+        if code not in joined or code >= len(bands):
+            return None
+        held = own.codes[codes == code]
+        lowest, highest = (bands[at].band or Band() for at in (held.min(), held.max()))
+        return Band(lowest.at_least, highest.below)
+
     return [
-        Condition(use.column, codes == code, blank, levels[code], code in joined)
+        Condition(use.column, codes == code, blank, levels[code], code in joined, covered_by(code))
         for code in np.unique(codes[~blank])
     ]
 

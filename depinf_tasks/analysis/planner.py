@@ -1,6 +1,7 @@
 """What one survey's questions share: conditions, subgroups and weights, each worked out once."""
 
-from collections.abc import Callable
+from depinf_schemas.tables import OTHER
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
-from depinf_schemas.keys import Topic
+from depinf_schemas.keys import CONTRASTS, SIDES, Joined, Role, Topic
 from depinf_schemas.kinds import KINDS, Kind, Unit
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Weighted
@@ -83,6 +84,23 @@ class Cell:
     @property
     def includes_others(self) -> bool:
         return any(condition.includes_others for condition in self.every_condition)
+
+    def joined_in(self, topic: Topic) -> tuple[Joined, ...]:
+        """Which levels of one of the cell's topics hold people from other levels."""
+        sides: Sequence[Condition | None] = self.parts
+        if topic.part not in CONTRASTS:
+            by_level = {part.level: part for part in self.parts}
+            sides = [by_level.get(level) for level in topic.versus]
+        roles: list[tuple[Role, Condition | None]] = [
+            *(("subgroup", condition) for condition in self.conditions),
+            ("answer", self.level),
+            *zip(SIDES, sides, strict=False),
+        ]
+        return tuple(
+            Joined(role, level.column, level.covers)
+            for role, level in roles
+            if level and level.includes_others and level.its_level.name != OTHER
+        )
 
     @cached_property
     def crude_value(self) -> float:

@@ -62,7 +62,8 @@ def digests_of(
         steps = (digests[unit_of(step.topic)].encode() for step in own[0].follows)
         parts = [shared.encode(), *steps, *_of_question(own[0].question, planner)]
         for cell in own:
-            about = cell.topic, cell.kind, cell.includes_others, withheld.get(cell)
+            joined = [(level.includes_others, level.covers) for level in cell.every_condition]
+            about = cell.topic, cell.kind, joined, withheld.get(cell)
             parts += [repr(about).encode(), cell.level.meets.tobytes() if cell.level else b""]
             parts += [rows.tobytes() for rows in (cell.eligible, cell.people)]
             parts += [members.tobytes() for members in map(cell.members, cell.parts)]

@@ -1,5 +1,9 @@
 """What a site's results must satisfy. No message here quotes them, beyond a column's name."""
 
+from depinf_tasks.publish.old_labels import with_joined
+from depinf_tasks.results.table import joined_in
+from depinf_schemas.keys import Role
+from typing import get_args
 import re
 from contextlib import suppress
 
@@ -32,6 +36,7 @@ _MOST_POINTS, _LONGEST_LABEL = 100, 200
 _NAME = re.compile(r"[^\x00-\x1f]{1,200}")
 _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{6}")
 # How many levels a row may have under ``versus``, by its part.
+_NEW_IN_FORMAT_4 = ("note_codes", "joined", "group_label")
 _GROUPS = {"difference": [2], "ratio": [2], "term": [0, 2], "crude term": [0, 2]}
 
 
@@ -110,11 +115,11 @@ def _validated(model: type[Estimates | Findings], rows: pd.DataFrame) -> pd.Data
 def checked_rows(table: pa.Table, manifest: Manifest, study: Study) -> pd.DataFrame:
     """The rows of single site-waves. One whose figures cannot be right has become ``failed``."""
     lacks_keys, lacks_codes = manifest.format_version < 3, manifest.format_version < 4
-    may_lack = [*(NEW_IN_FORMAT_3 if lacks_keys else ()), *(["note_codes"] if lacks_codes else ())]
+    may_lack = [*(NEW_IN_FORMAT_3 if lacks_keys else ()), *(_NEW_IN_FORMAT_4 if lacks_codes else ())]
     rows = _typed(Estimates, table, *may_lack)
     rows = rows[~rows["scope"].isin(["pooled", *OVER_TIME])]
     rows = _validated(Estimates, with_keys(rows, manifest, lambda _: study) if lacks_keys else rows)
-    rows = with_note_codes(rows) if lacks_codes else rows
+    rows = with_joined(with_note_codes(rows)) if lacks_codes else rows
     listed = {record.key for record in manifest.site_waves if record.state != "failed"}
     if not set(zip(rows["site"], rows["wave"], strict=True)) <= listed:
         raise _invalid("some rows are of a site-wave that is not listed")
@@ -136,6 +141,7 @@ def _have_sound_keys(rows: pd.DataFrame) -> bool:
         keys = keys_in(rows)
         remade = key_columns(keys)
         pairs = [two_values_in(text) for text in rows["two_values"].unique() if text]
+        roles = {one.role for text in rows["joined"].unique() for one in joined_in(text)}
     except (ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError):
         return False
     texts = (name for name in remade if name != "what_if_amount")
@@ -147,6 +153,7 @@ def _have_sound_keys(rows: pd.DataFrame) -> bool:
             len(topic.versus) in _GROUPS.get(topic.part, [0])
             for topic in {key.topic for key in keys}
         )
+        and roles <= set(get_args(Role))
         and all(len(pair) == 2 and -HUGE < pair[0][1] < pair[1][1] < HUGE for pair in pairs)
         and bool(((rows["unit"] == usual_unit) | is_in_points).all())
         and bool((rows[["sites", "sites_missing", "waves"]] == "").all(axis=None))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from depinf_schemas.flags import Flag, raised
-from depinf_schemas.keys import Place
+from depinf_schemas.keys import Joined, Place
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
@@ -45,7 +45,11 @@ def add_absent_answers(found: dict[Identity, Series], spellings: Spellings, stud
                 }
                 zero = _nobody(rows)
                 flags = *zero.flags, *raised(conditions)
-                series.rows[place] = zero._replace(key=zero.key._replace(topic=topic), flags=flags)
+                joined = [one for one in zero.joined if one.role != "answer"]
+                if hidden is not None and answer != OTHER:
+                    joined.append(Joined("rare answer", spellings.answer_of(topic).column))
+                key = zero.key._replace(topic=topic)
+                series.rows[place] = zero._replace(key=key, flags=flags, joined=tuple(joined))
             if answer == OTHER:  # It is made of other answers in each wave.
                 series.hidden[place] = 0.0
             elif answer not in given and hidden is not None:

@@ -1,7 +1,7 @@
 """The result rows for change between waves, trends, and all sites together."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
@@ -13,7 +13,7 @@ import pandas as pd
 from depinf_schemas.errors import EstimationError
 from depinf_schemas.findings import ACROSS_SITES
 from depinf_schemas.flags import Flag, raised
-from depinf_schemas.keys import Key, Place, Scope, Topic
+from depinf_schemas.keys import Joined, Key, Place, Scope, Topic
 from depinf_schemas.kinds import KINDS, unit_of_difference
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.names import place_key
@@ -207,7 +207,14 @@ def _about(example: Row, key: Key, parts: Sequence[Row]) -> Row:
     blanks = [part.missing for part in parts if part.missing is not None]
     missing = sum(blanks) if len(blanks) == len(parts) else None
     about = key, example.kind, unit, example.target, example.level, example.definition
-    return Row(*about, missing=missing, two_values=_shared_two_values(parts))
+    return Row(*about, missing=missing, two_values=_shared_two_values(parts), joined=_joined(parts))
+
+
+def _joined(parts: Sequence[Row]) -> tuple[Joined, ...]:
+    """A level is joined if it is in any part. A band has a range only if all have that one."""
+    counts = Counter(one for part in parts for one in part.joined)
+    found = (one if counts[one] == len(parts) else one._replace(band=None) for one in counts)
+    return tuple(sorted(set(found), key=lambda one: one[:2]))
 
 
 def _shared_two_values(parts: Sequence[Row]) -> tuple[tuple[str, float], ...]:

@@ -39,7 +39,7 @@ def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
         _shared(row, families.get(name, "linear"), may_be_a_range=name not in steps)
         for row, name in zip(rows_in(quoted), quoted["question"], strict=True)
     ]
-    labels = {name: quoted[name].to_numpy() for name in ("study", "label")}
+    labels = {name: quoted[name].to_numpy() for name in ("study", "label", "group_label")}
     return table_of(rows).assign(**labels, range=[row.range for row in rows])
 
 
@@ -60,7 +60,7 @@ def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
 
 def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
     """It starts from an empty row, so a column that is not named here does not get out."""
-    shared = Row(row.key, row.kind, row.unit, row.target, row.level, "", quoted=True)
+    shared = Row(row.key, row.kind, row.unit, row.target, row.level, "", quoted=True, joined=row.joined)
     if row.status in WITHOUT_NUMBERS or row.n is None:
         return shared._replace(status=row.status, flags=row.flags, notes=row.notes)
     if row.n < FEWEST_PEOPLE:

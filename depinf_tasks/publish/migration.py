@@ -9,7 +9,7 @@ import pandas as pd
 
 from depinf_schemas.manifest import Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_tasks.publish.old_labels import with_keys
+from depinf_tasks.publish.old_labels import with_joined, with_keys
 from depinf_tasks.publish.old_notes import with_details, with_note_codes
 from depinf_tasks.publish.release import Release
 from depinf_tasks.results.table import with_quoted
@@ -20,8 +20,8 @@ def migrated(release: Release, manifest_of: Callable[[str], Manifest | None]) ->
     if release.manifest.format_version < 3:
         release = _with_keys(release, manifest_of)
     if release.manifest.format_version < 4:
-        rows, findings = with_note_codes(release.estimates), with_details(release.findings)
-        release = replace(release, estimates=rows, findings=findings)
+        rows = with_joined(with_note_codes(release.estimates))
+        release = replace(release, estimates=rows, findings=with_details(release.findings))
     return release
 
 

@@ -5,6 +5,10 @@ a term, so that every key gives its row's labels again. A level whose own name h
 may be split in the wrong place. Its rows then match no others, until they are computed again.
 """
 
+from contextlib import suppress
+from depinf_schemas.keys import SIDES, Joined, Level, Role, Topic
+from depinf_schemas.tables import OTHER
+from depinf_tasks.results.table import has_flag, joined_as_json, topics_in
 import re
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
@@ -176,3 +180,20 @@ def _term(name: str, text: str, model: Question | None, study: Study | None) -> 
                     versus = tuple(_level(column, level, study) for level in found.groups())
                     return Topic(name, part=part, covariate=column, versus=versus)
     return Topic(name, part=part, covariate=text)
+
+
+def with_joined(rows: pd.DataFrame) -> pd.DataFrame:
+    """Before format 4, a row did not say which of its levels was joined. So each may be."""
+
+    def joined(topic: Topic) -> str:
+        levels: list[tuple[Role, Level]] = [("subgroup", level) for level in topic.subgroup]
+        levels += [("answer", Level("", topic.answer))] if topic.answer else []
+        levels += zip(SIDES, topic.versus, strict=False)
+        found = (Joined(role, level.column) for role, level in levels if level.name != OTHER)
+        return joined_as_json(tuple(found))
+
+    texts, is_flagged = rows["joined"].copy(), has_flag(rows, "includes_others")
+    # A centre refuses such keys afterwards, with the reason.
+    with suppress(ValueError, TypeError, KeyError, IndexError, OverflowError, RecursionError):
+        texts[is_flagged] = list(map(joined, topics_in(rows[is_flagged])))
+    return rows.assign(joined=texts)

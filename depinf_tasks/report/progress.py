@@ -241,7 +241,7 @@ class FieldTables:
 
     def _title(self, question: Question, row: Row) -> str:
         if row.topic != Topic(question.name):
-            return self.names.indicator(row.topic)
+            return self.names.indicator(row.named)
         title, measure = self.names.title(question.name), KINDS[row.kind].measure
         if measure and measure not in title.casefold():
             title += f", {measure}"

@@ -225,6 +225,8 @@ class Results:
     def _note(self, row: Row, beside: Iterable[Row]) -> str:
         notes = [self._note_of(row)]
         for other in beside:
+            if other.key.is_over_time and other.joined != row.joined and other.topic.answer:
+                notes.append(f'The change is in "{self.names.answer(other.named)}".')
             if (said := self._note_of(other)) in ("", notes[0]):
                 continue
             if other.key.is_over_time:
@@ -232,9 +234,9 @@ class Results:
             elif other.site != row.site:
                 name = self.names.site(other.site)
             elif other.topic.subgroup != row.topic.subgroup:
-                name = self.names.group(other.topic)
+                name = self.names.group(other.named)
             else:
-                name = self.names.indicator(other.topic)
+                name = self.names.indicator(other.named)
             notes.append(f"({name}) {said}")
         return " ".join(filter(None, notes))
 

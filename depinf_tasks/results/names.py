@@ -12,10 +12,10 @@ from depinf_schemas.questions import Question, Range
 from depinf_schemas.tables import OTHER, POOLED
 from depinf_tasks.common.text import squeezed
 from depinf_tasks.ingest.words import is_named
-from depinf_tasks.results.table import topics_in
+from depinf_tasks.results.table import named_topics_in
 
 ALL_SITES = "All sites"
-_PLAIN = {"true": "Yes", "false": "No", OTHER: "Other"}
+_PLAIN = {"true": "Yes", "false": "No", OTHER: "Rare answers, together"}
 
 
 class Names:
@@ -51,9 +51,14 @@ class Names:
 
     def answer(self, topic: Topic) -> str:
         question = self._questions.get(topic.question)
-        if not (question and topic.answer):
-            return topic.answer and self.level(Level("", topic.answer))
-        return self.level(self._analysis.answer_level(question, topic.answer))
+        named = topic.named_answer
+        if named and named.band:
+            return self.level(named)
+        if not topic.answer:
+            return ""
+        own = self._analysis.answer_level(question, topic.answer) if question else None
+        words = self.level(own or Level("", topic.answer))
+        return named.qualified(words) if named else words
 
     def stated_place(self, level: Level) -> int | None:
         """Where the level stands among its column's labels in the study, if it is there."""
@@ -117,7 +122,7 @@ class Names:
         usual = _PLAIN.get(level.name, level.name)
         if level.band and level.band != Band():
             usual = _in_words(level.band)
-        return next(exact, None) or next(alike, usual)
+        return level.qualified(next(exact, None) or next(alike, usual))
 
 
 def _in_words(wanted: Range | Band) -> str:
@@ -128,4 +133,8 @@ def _in_words(wanted: Range | Band) -> str:
 
 
 def with_labels(rows: pd.DataFrame, names: Names) -> pd.DataFrame:
-    return rows.assign(label=pd.array(list(map(names.indicator, topics_in(rows))), "str"))
+    topics = named_topics_in(rows)
+    return rows.assign(
+        label=pd.array(list(map(names.indicator, topics)), "str"),
+        group_label=pd.array(list(map(cache(names.group), topics)), "str"),
+    )

@@ -6,7 +6,7 @@ from math import nan
 from typing import Literal, NamedTuple, Self
 
 from depinf_schemas.flags import FLAGS, Flag
-from depinf_schemas.keys import Key, Topic
+from depinf_schemas.keys import Joined, Key, Topic
 from depinf_schemas.kinds import KINDS, Kind, Unit
 from depinf_schemas.notes import Note, NoteCode, note, text_of
 from depinf_schemas.tables import Absence, Cause
@@ -56,12 +56,18 @@ class Row(NamedTuple):
     people_low: float = nan
     people_high: float = nan
     quoted: bool = False
+    joined: tuple[Joined, ...] = ()
     range: str = ""
     """In an export, the words that stand in place of an estimate near 0 or 100%."""
 
     @property
     def topic(self) -> Topic:
         return self.key.topic
+
+    @property
+    def named(self) -> Topic:
+        """What to call the row. Rows are matched by ``topic``, and never by this."""
+        return self.topic.named(self.joined) if self.joined else self.topic
 
     @property
     def site(self) -> str:
@@ -134,7 +140,7 @@ class Row(NamedTuple):
     def absent(self, status: Absence, *why: Note) -> "Row":
         """The same row with no figures and no counts, and with the reason."""
         about = self.key, self.kind, self.unit, self.target, self.level, self.definition
-        return Row(*about, status, (status,), why, quoted=self.quoted)
+        return Row(*about, status, (status,), why, quoted=self.quoted, joined=self.joined)
 
     def saying(self, *notes: Note) -> Self:
         return self._replace(notes=(*self.notes, *notes))

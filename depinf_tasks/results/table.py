@@ -12,7 +12,7 @@ import pandas as pd
 
 from depinf_schemas.findings import Finding
 from depinf_schemas.flags import Flag
-from depinf_schemas.keys import Band, Key, Level, Topic, WhatIf
+from depinf_schemas.keys import Band, Joined, Key, Level, Topic, WhatIf
 from depinf_schemas.tables import ESTIMATE, TOPIC, Estimates, as_table
 from depinf_tasks.intervals.quoting import quoted_method
 from depinf_tasks.results.row import Row
@@ -22,13 +22,14 @@ _TOPICS_KEPT = 100_000
 
 
 def table_of(rows: Sequence[Row]) -> pd.DataFrame:
-    """The columns ``study``, ``run_id`` and ``label`` are left blank."""
+    """The columns ``study``, ``run_id``, ``label`` and ``group_label`` are left blank."""
     if not rows:
         return as_table(Estimates, [])
     columns: dict[str, Sequence[Any]] = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
     columns["flags"] = list(map(";".join, columns["flags"]))
     for name in ("sites_missing", "two_values"):
         columns[name] = list(map(cache(as_json), columns[name]))
+    columns["joined"] = list(map(joined_as_json, columns["joined"]))
     return as_table(
         Estimates, columns | key_columns(columns["key"]) | note_columns(columns["notes"])
     )
@@ -74,11 +75,16 @@ def _topic_cells(topic: Topic) -> tuple[str, ...]:
 @lru_cache(_TOPICS_KEPT)
 def _topic(question: str, answer: str, part: Any, covariate: str, *levels: str) -> Topic:
     def level(cell: dict[str, Any]) -> Level:
-        band = Band(*(end and float(end) for end in cell["band"])) if "band" in cell else None
-        return Level(str(cell["column"]), str(cell["level"]), band)
+        return Level(str(cell["column"]), str(cell["level"]), _band_in(cell))
 
     subgroup, versus = (tuple(map(level, _listed(text))) for text in levels)
     return Topic(question, answer, part, covariate, subgroup, versus)
+
+
+def _band_in(cell: dict[str, Any]) -> Band | None:
+    if "band" not in cell:
+        return None
+    return Band(*(None if end is None else float(end) for end in cell["band"]))
 
 
 def _listed(text: str) -> tuple[Any, ...]:
@@ -87,6 +93,23 @@ def _listed(text: str) -> tuple[Any, ...]:
 
 def two_values_in(text: str) -> tuple[tuple[str, float], ...]:
     return tuple((str(name), float(value)) for name, value in _listed(text))
+
+
+@lru_cache(_TOPICS_KEPT)
+def joined_as_json(joined: tuple[Joined, ...]) -> str:
+    described = ({key: it for key, it in one._asdict().items() if it is not None} for one in joined)
+    return as_json(tuple(described))
+
+
+@lru_cache(_TOPICS_KEPT)
+def joined_in(text: str) -> tuple[Joined, ...]:
+    return tuple(Joined(cell["role"], str(cell["column"]), _band_in(cell)) for cell in _listed(text))
+
+
+def named_topics_in(table: pd.DataFrame) -> list[Topic]:
+    """As ``Row.named`` gives them."""
+    pairs = zip(topics_in(table), _values(table["joined"]), strict=True)
+    return [topic.named(joined_in(text)) if text else topic for topic, text in pairs]
 
 
 def topics_in(table: pd.DataFrame) -> list[Topic]:
@@ -117,6 +140,7 @@ def rows_in(table: pd.DataFrame) -> list[Row]:
         "flags": cache(lambda text: tuple(filter(None, text.split(";")))),
         "sites_missing": cache(_listed),
         "two_values": cache(two_values_in),
+        "joined": joined_in,
     }
 
     def field(name: str) -> Iterable[Any]:

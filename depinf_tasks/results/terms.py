@@ -17,7 +17,7 @@ _LARGEST_LOGARITHM = 700
 def levels_compared(term: Row) -> tuple[Level, ...]:
     """The level and its reference. A slope has none, unless its covariate has just two values."""
     two_values = (Level(term.topic.covariate, name) for name, _ in reversed(term.two_values))
-    return term.topic.versus or tuple(two_values)
+    return term.named.versus or tuple(two_values)
 
 
 def shown_value(coefficient: float, term: Row, family: Family) -> float:

@@ -191,9 +191,9 @@ _FLAGS: dict[Flag, FlagType] = {
         "The solver stopped short of the precision asked for; the interval is safe.", "Gap not met"
     ),
     "includes_others": FlagType(
-        "A few people are at levels too rare to show, and are counted under another level. The "
-        "figure is exact for the merged groups.",
-        "Rare levels are merged",
+        "A few people are at levels too rare to show, and are counted with another level. The "
+        "figure is exact for the joined groups, which are named as such.",
+        "Rare levels are joined",
         sign="+",
     ),
     "bracketed": FlagType(

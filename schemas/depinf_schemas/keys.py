@@ -21,6 +21,7 @@ Part = Literal[
     "crude term",
 ]
 Way = Literal["add", "multiply", "bias"]
+Role = Literal["subgroup", "answer", "first", "second", "rare answer"]
 Place = tuple[str, str]
 """A site and a wave."""
 
@@ -29,6 +30,7 @@ OVER_TIME = ("change", "pooled_change", "trend")
 QUARTILES: dict[Part, float] = {"lower quartile": 0.25, "upper quartile": 0.75}
 CONTRASTS = {"difference": "-", "ratio": "/"}
 TERMS = ("term", "crude term")
+SIDES: tuple[Role, Role] = ("first", "second")
 CRUDE = " (crude)"
 SIGNS: dict[Way, str] = {"add": "+", "multiply": "*", "bias": "~"}
 
@@ -46,11 +48,41 @@ class Level(NamedTuple):
     column: str
     name: str
     band: Band | None = None
+    is_joined: bool = False
+    """Whether rare levels are counted with it. This and the next are for names, and in no key."""
+    is_partial: bool = False
+    """Whether it is counted as nobody's at the sites where it is rare."""
 
     @property
     def label(self) -> str:
         """Such as ``sex=1``. A band's name, such as ``age<25``, has its column in it already."""
-        return self.name if self.band else f"{self.column}={self.name}"
+        return self.qualified(self.name if self.band else f"{self.column}={self.name}")
+
+    def qualified(self, words: str) -> str:
+        """The ``words`` for the level alone, with whoever else is counted in it."""
+        return words + " or other" * self.is_joined + ", where not rare" * self.is_partial
+
+
+class Joined(NamedTuple):
+    """One of a row's levels that does not hold exactly the people who are at it."""
+
+    role: Role
+    """``first`` and ``second`` are those of ``versus``. A ``rare answer`` is in another's share."""
+    column: str
+    band: Band | None = None
+    """The range that it covers now, if it is a band and that is known."""
+
+    def named(self, level: Level) -> Level:
+        if self.role == "rare answer":
+            return level._replace(is_partial=True)
+        return band_of(self.column, self.band) if self.band else level._replace(is_joined=True)
+
+
+def band_of(column: str, band: Band) -> Level:
+    low, high = (None if end is None else f"{end:.15g}" for end in band)
+    if low is None:
+        return Level(column, f"any {column}" if high is None else f"{column}<{high}", band)
+    return Level(column, f"{column}>={low}" if high is None else f"{low}<={column}<{high}", band)
 
 
 def bands_at(column: str, cuts: Sequence[float]) -> list[Level]:
@@ -58,14 +90,8 @@ def bands_at(column: str, cuts: Sequence[float]) -> list[Level]:
     >>> [band.name for band in bands_at("age", [25, 40])]
     ['age<25', '25<=age<40', 'age>=40']
     """
-
-    def name(low: float | None, high: float | None) -> str:
-        if low is None:
-            return f"{column}<{high:.15g}"
-        return f"{column}>={low:.15g}" if high is None else f"{low:.15g}<={column}<{high:.15g}"
-
     ends = pairwise([None, *sorted(set(map(float, cuts))), None])
-    return [Level(column, name(*both), Band(*both)) for both in ends]
+    return [band_of(column, Band(*both)) for both in ends]
 
 
 class Topic(NamedTuple):
@@ -80,6 +106,29 @@ class Topic(NamedTuple):
     subgroup: tuple[Level, ...] = ()
     versus: tuple[Level, ...] = ()
     """The two groups of a contrast, or a covariate's level and its reference."""
+    named_answer: Level | None = None
+    """What to call the answer, if it is joined. This is for names, and in no key."""
+
+    def named(self, joined: Sequence[Joined]) -> "Topic":
+        """With each joined level under a name that is true of the people in it.
+
+        >>> men = Topic("hiv", subgroup=(Level("sex", "m"),))
+        >>> men.named([Joined("subgroup", "sex")]).group
+        'sex=m or other'
+        """
+        topic = self
+        for one in joined:
+            if one.role == "subgroup":
+                levels = (one.named(it) if it.column == one.column else it for it in topic.subgroup)
+                topic = topic._replace(subgroup=tuple(levels))
+            elif one.role in SIDES:
+                sides = zip(SIDES, topic.versus, strict=False)
+                levels = (one.named(it) if role == one.role else it for role, it in sides)
+                topic = topic._replace(versus=tuple(levels))
+            else:
+                answer = topic.named_answer or Level(one.column, topic.answer)
+                topic = topic._replace(named_answer=one.named(answer))
+        return topic
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -102,11 +151,14 @@ class Topic(NamedTuple):
     @property
     def part_label(self) -> str:
         """Which of the question's answers, quartiles or terms this is, if any."""
+        if self.named_answer:
+            return self.named_answer.qualified(self.named_answer.name)
         if self.part not in TERMS:
             return self.answer if self.answer or self.part in CONTRASTS else self.part
         label = self.covariate
         if self.versus:
-            label = f"{self.versus[0].label} vs {self.versus[1].name}"
+            level, reference = self.versus
+            label = f"{level.label} vs {reference.qualified(reference.name)}"
         return label + CRUDE if self.part == "crude term" else label
 
     @property

@@ -118,6 +118,8 @@ class Estimates(pa.DataFrameModel):
     two_values: str
     why_wide: str = pa.Field(isin=["", *get_args(Cause)])
     note_codes: str
+    joined: str
+    group_label: str
 
     class Config:
         strict = True

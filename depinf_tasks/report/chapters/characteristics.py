@@ -49,7 +49,7 @@ class Characteristics:
         seen = [(row.topic, row.key.place) for rows in own.values() for row in rows]
         self._usual = Spellings(seen, study).usual
         self._rows = {
-            (row.site, self._usual(row.topic)): row for rows in own.values() for row in rows
+            (row.site, self._usual(row.named)): row for rows in own.values() for row in rows
         }
         self._ordered = {
             indicator.name: in_order(indicator, own[indicator.name], results)
@@ -84,7 +84,8 @@ class Characteristics:
             question.name
             for question in self._questions
             if all(
-                (row.site, self._usual(row.topic).subgroup) in shown
+                (row.site, self._usual(row.named).subgroup) in shown
+                and not (row.topic.subgroup and row.named.named_answer)
                 for row in self._ordered[question.name]
             )
         ]
@@ -118,7 +119,7 @@ class Characteristics:
         for site, name in sites.items():
             prefix = f"{name}, " if len(sites) > 1 else ""
             own = (
-                row.topic for row in rows if row.site == site and row.topic.columns == (self._by,)
+                row.named for row in rows if row.site == site and row.topic.columns == (self._by,)
             )
             subgroups = dict.fromkeys(self._usual(topic).subgroup for topic in own)
             labels = [self._results.names.level(level) for (level,) in subgroups]
@@ -175,7 +176,7 @@ class Characteristics:
         if any(_NO_ROW in line.cells.values() for line in lines):
             yield (
                 "A dash means that there is no figure: nobody there gave this answer, or it is "
-                "merged with another, or it is a median, which is not pooled."
+                "joined with another, or it is a median, which is not pooled."
             )
 
     def _has_an_open_median(self, groups: Sequence[_Group]) -> bool:
@@ -207,7 +208,7 @@ class Characteristics:
         """One for each answer, in order."""
         rows = [row for row in main_rows(self._ordered[question.name]) if not row.topic.subgroup]
         ordered = in_order(question, rows, self._results, by_site=False)
-        return list(dict.fromkeys(self._usual(row.topic) for row in ordered))
+        return list(dict.fromkeys(self._usual(row.named) for row in ordered))
 
     def _row(self, group: _Group, topic: Topic) -> Row | None:
         return self._rows.get((group.site, topic._replace(subgroup=group.subgroup)))

@@ -77,8 +77,8 @@ def comparisons(results: Results) -> Chapter:
         lines = []
         for row in results.latest(question, "comparisons"):
             cells: dict[str, CellValue] = {
-                ANSWER.id: names.answer(row.topic),
-                _COMPARISON.id: names.group(row.topic),
+                ANSWER.id: names.answer(row.named),
+                _COMPARISON.id: names.group(row.named),
                 PEOPLE.id: known(row.n, "count"),
                 estimate.id: cell.with_limits(row),
                 P.id: known(row.p_value, "p"),
@@ -136,7 +136,7 @@ def _blocks(question: Question, rows: list[Row]) -> list[list[Row]]:
     blocks: defaultdict[tuple[str, tuple[Level, ...]], list[Row]] = defaultdict(list)
     for row in sorted(rows, key=lambda row: order.get(row.topic.covariate, -1)):
         if row.topic.part == "term" or (row.topic.part == "intercept" and row.unit != "ratio"):
-            blocks[row.topic.covariate, row.topic.versus[1:]].append(row)
+            blocks[row.topic.covariate, row.named.versus[1:]].append(row)
     return list(blocks.values())
 
 
@@ -190,7 +190,7 @@ def sensitivity(results: Results) -> Chapter:
         title, lines = results.names.title(question.name), []
         for row in results.latest(question):
             if points := varied.breakdown_of(row):
-                cells: dict[str, CellValue] = {_WHICH.id: _in_words(row.topic, results)}
+                cells: dict[str, CellValue] = {_WHICH.id: _in_words(row.named, results)}
                 cells |= {
                     column.id: breakdown(point)
                     for column, point in zip(_BREAKDOWNS, points, strict=True)

@@ -118,7 +118,7 @@ def design(results: Results) -> Chapter:
         for row in in_order(question, rows, results, by_site=False):
             found = ratios.get((row.key.place, row.topic))
             cells = results.place(row.key.place) | {
-                INDICATOR.id: results.names.indicator(row.topic)
+                INDICATOR.id: results.names.indicator(row.named)
             }
             cells |= _design_effects(row)
             cells |= {

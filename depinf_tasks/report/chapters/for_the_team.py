@@ -15,7 +15,7 @@ from depinf_tasks.report.appendices import Appendix, Gallery, ListedColumn, Pane
 from depinf_tasks.report.plots.recruitment import RecruitmentPlots
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import number
-from depinf_tasks.results.table import records_in, topics_in
+from depinf_tasks.results.table import records_in, named_topics_in
 
 # Past these, the page shows the most useful part.
 _MOST_REVISIONS = 40
@@ -107,12 +107,12 @@ def _finding(alike: pd.DataFrame) -> list[Words]:
 def revisions(results: Results) -> Appendix:
     """The quoted estimates that moved furthest, for their standard errors."""
     release, names = results.release, results.names
-    quoted = release.estimates.loc[release.estimates["quoted"], [*LABELS, *TOPIC, "unit"]]
+    quoted = release.estimates.loc[release.estimates["quoted"], [*LABELS, *TOPIC, "joined", "unit"]]
     moved = release.revisions.merge(quoted.drop_duplicates(LABELS))
     size = (moved["estimate_change"].abs() / moved["se_before"]).fillna(float("inf"))
     largest = moved.loc[size.sort_values(ascending=False, kind="stable").index[:_MOST_REVISIONS]]
     lines = []
-    for row, topic in zip(records_in(largest), topics_in(largest), strict=True):
+    for row, topic in zip(records_in(largest), named_topics_in(largest), strict=True):
         labels = names.site(row["site"]), row["wave"], names.indicator(topic), names.group(topic)
         figures = (number(row[name], row["unit"]) for name in _REVISED)
         lines.append(list(map(Words, (*labels, *figures))))

@@ -86,8 +86,8 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
     )
     for row in in_order(question, rows, results):
         cells = crude_and_weighted(row, results) | {
-            _GROUP.id: results.group(row.topic),
-            ANSWER.id: results.names.answer(row.topic),
+            _GROUP.id: results.group(row.named),
+            ANSWER.id: results.names.answer(row.named),
             _PEOPLE.id: cell.people(row),
         }
         if (row.site, row.topic.columns) != tested and not math.isnan(row.p_association):

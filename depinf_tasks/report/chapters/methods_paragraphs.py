@@ -126,7 +126,8 @@ def _privacy(results: Results) -> Iterator[str]:
         return
     yield (
         f"At each site and wave, a level of a grouping variable with fewer than {least} people was "
-        f"merged with the largest level, or a band with its neighbour, or else into {OTHER}. "
+        "joined to the largest level, or a band to its neighbour, or else to the other rare "
+        "levels. A joined group is named as joined, and conditions read people's own values. "
         f"Figures are withheld if they are on fewer than {least} people, or if subtracting them "
         "from others would single out so few."
     )

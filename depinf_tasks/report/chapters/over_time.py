@@ -80,7 +80,7 @@ def _over_the_waves(
     for row in in_order(question, [row for row in rows if len(row.key.waves) != 2], results):
         is_trend = row.key.scope == "trend"
         tested = row if is_trend else changes.get((row.key.place, row.topic))
-        cells = {ANSWER.id: results.names.answer(row.topic), change.id: cell.with_limits(tested)}
+        cells = {ANSWER.id: results.names.answer(row.named), change.id: cell.with_limits(tested)}
         cells[P.id] = known(tested.p_value, "p") if tested else ""
         if is_trend:
             cells[WAVE.id] = "Trend"

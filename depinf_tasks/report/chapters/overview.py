@@ -147,7 +147,7 @@ def _sizes(results: Results, number: ReportColumn) -> Iterator[ReportTable]:
         for row in results.latest(question, "sizes"):
             title = handling_of(row, question).table or results.names.title(question.name)
             cells = {
-                INDICATOR.id: results.names.indicator(row.topic),
+                INDICATOR.id: results.names.indicator(row.named),
                 number.id: cell.with_limits(row),
             }
             cells[CASES_OF_PEOPLE.id] = cell.fraction(row)

@@ -75,7 +75,8 @@ def _notes(sex: str | None, age: str | None, results: Results) -> Iterator[str]:
     """Every reader learns why a group is absent, and the team learns how to get it."""
     yield (
         "Counts are of participants. Estimates are weighted where the study weights them. Each "
-        f"interval is the {results.interval}. A blank group was not estimated for that line."
+        f"interval is the {results.interval}. A blank group was not estimated for that line, "
+        "or was joined to another."
     )
     for gap, remedy in _gaps(sex, results.study.bands[age] if age else ()):
         yield gap if results.for_outsiders else f"{gap} {remedy}"
@@ -147,9 +148,10 @@ def _group(row: Row, sex: str | None, age: str | None, results: Results) -> _Gro
     if not row.topic.subgroup:
         return _ALL
     if row.topic.columns == (age,):
-        return _AGES.get(row.topic.subgroup[0].band)
+        [ages] = row.named.subgroup
+        return None if ages.is_joined else _AGES.get(ages.band)
     if not sex or row.topic.columns != (sex,):
         return None
-    label = results.names.level(row.topic.subgroup[0])
+    label = results.names.level(row.named.subgroup[0])
     is_unclear = label.isdigit() or label == _ALL.heading
     return _Group(_OF_A_SEX, f"{results.names.column(sex)} {label}" if is_unclear else label)

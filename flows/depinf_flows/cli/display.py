@@ -136,8 +136,8 @@ def causes_in_words(rows: Sequence[Row]) -> list[str]:
     has_places = len({row.key.place for row in rows}) > 1
     for row in rows:
         if row.why_wide:
-            where = " ".join(row.key.place) if has_places else row.topic.group
-            name = row.topic.indicator if where == "all" else f"{row.topic.indicator} ({where})"
+            where = " ".join(row.key.place) if has_places else row.named.group
+            name = row.named.indicator if where == "all" else f"{row.named.indicator} ({where})"
             names[row.why_wide][name] = None
     return [wrapped(why_wide(first_few(list(own), 3), cause)) for cause, own in names.items()]
 
@@ -152,8 +152,8 @@ def _labels(row: Row, names: Sequence[str] = ("indicator", "group")) -> dict[str
     labels = {
         "site": row.site,
         "wave": what.get(row.key.scope, "") + row.key.wave,
-        "indicator": row.topic.indicator,
-        "group": row.topic.group,
+        "indicator": row.named.indicator,
+        "group": row.named.group,
     }
     return {name: labels[name] for name in names}
 
@@ -175,7 +175,7 @@ def _measure(row: Row, family: Family) -> str:
         return ""
     if row.topic.part == "intercept":
         return {"logistic": "baseline odds", "poisson": "baseline prevalence"}.get(family, "")
-    levels = " vs ".join(level.name for level in levels_compared(row))
+    levels = " vs ".join(level.qualified(level.name) for level in levels_compared(row))
     which = "" if row.topic.versus else levels or "per unit"
     return ", ".join(filter(None, [MEASURES[family], which]))
 

@@ -59,7 +59,7 @@ def main(args: Namespace) -> None:
     quoted = rows[rows["quoted"]]
     is_short = args.format == "table" and not (args.all_methods or args.methods)
     notes = dict.fromkeys(
-        f"{row.topic.indicator}, {row.topic.group}: {text_of(own)}"
+        f"{row.named.indicator}, {row.named.group}: {text_of(own)}"
         for row in rows_in(quoted if is_short else rows)
         if (own := own_notes(row))
     )
