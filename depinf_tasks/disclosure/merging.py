@@ -33,7 +33,7 @@ def with_rare_levels_merged(survey: Survey, analysis: Analysis) -> Survey:
         if not forms_groups:
             # The share who gave an answer stays exact. Only its name, if rare, is kept back.
             is_rare &= ~levels.categories.str.casefold().isin([*YES, *NO])
-        elif is_rare.any():
+        elif is_rare.any() and use.column not in analysis.keep_apart:
             is_banded = use.role == "number"
             hosts = _hosts(sizes, is_rare, _largest_first(levels, survey), is_banded=is_banded)
         if is_rare.any():

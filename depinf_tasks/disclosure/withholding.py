@@ -23,7 +23,7 @@ def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
     least = planner.analysis.min_group_size
     if least <= 1:
         return Withheld({}, [])
-    small = {cell for cell in cells if _is_small(cell, least)}
+    small = {cell for cell in cells if _is_small(cell, least) or _is_apart(cell, planner)}
     causes = {
         cell: cause for cell, cause in isolating_cells(cells, planner).items() if cell not in small
     }
@@ -39,13 +39,21 @@ def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
         )
         for (columns, advice), rows in by_cause.items()
     ]
-    merged = dict.fromkeys(use.column for use in planner.survey.counted_as)
+    merged = dict.fromkeys(use.column for use in planner.survey.counted_as if use.column not in planner.analysis.keep_apart)
     return Withheld(reasons, [*findings, *(finding("levels_merged", column) for column in merged)])
 
 
 def _is_small(cell: Cell, least: int) -> bool:
     """An empty group counts too, or a withheld row would show that it has someone in it."""
     return min([len(cell.people), *(len(cell.members(part)) for part in cell.parts)]) < least
+
+
+def _is_apart(cell: Cell, planner: Planner) -> bool:
+    """Rare levels that are kept apart share a name, to hide their own. They are still no group."""
+    return any(
+        level.includes_others and level.column in planner.analysis.keep_apart
+        for level in (*cell.conditions, *cell.parts)
+    )
 
 
 def _advice(cause: VisibleSet) -> tuple[str, str]:

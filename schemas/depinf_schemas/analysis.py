@@ -104,6 +104,8 @@ class Analysis(PlacedSettings):
     """For proportions, under the methods that have no shape of their own."""
     min_group_size: Annotated[int, Field(ge=0)] = 10
     """Smaller groups are suppressed."""
+    keep_apart: NameList = ()
+    """The columns whose rare levels are withheld, and never joined to others."""
     solver: Solver = Solver()
     bootstrap: Bootstrap = Bootstrap()
 
@@ -135,6 +137,12 @@ class Analysis(PlacedSettings):
                 hint = did_you_mean(column, grouping)
                 raise ValueError(
                     f"'{column}' has bands, but no by, compare, reference or levels uses it.{hint}"
+                )
+        for column in self.keep_apart:
+            if not self.forms_groups(column):
+                raise ValueError(
+                    f"keep_apart names '{column}', but no by, compare or model splits people by it."
+                    f"{did_you_mean(column, grouping)}"
                 )
         if self.population is None and any(question.weights == "ss" for question in self.weighted):
             raise ValueError("ss weights need the population's size. Give population.")

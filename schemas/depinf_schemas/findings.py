@@ -166,7 +166,8 @@ FINDING_TYPES: dict[str, FindingType] = {
     "levels_merged": FindingType(
         "note", "Some levels have too few people to be shown, so they were merged before anything "
         "was estimated. The rows that hold them are flagged includes_others.",
-        "To choose what they join, recode the column under [derive]."),
+        "To have them withheld instead, list the column under keep_apart. To choose what they "
+        "join, recode it under [derive]."),
     "isolates_people": FindingType(
         "warning", "Some rows were withheld, because a reader could subtract them from others and "
         "learn the answers of a few people.", ""),

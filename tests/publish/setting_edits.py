@@ -178,6 +178,11 @@ EDITS = {
         {"fieldwork": {"finished": [{"wave": "2", "site": "north"}]}},
         {"fieldwork": {"finished": [{"wave": "2", "site": "south"}]}},
     ),
+    "Analysis.keep_apart": Edit(
+        {"min_group_size": 5, "derive": {"kind": "CASE WHEN age > 57 THEN 'rare' ELSE sex END"}}
+        | {"indicators": [{"name": "q", "outcome": "hiv", "by": ["kind"]}]},
+        {"keep_apart": ["kind"]},
+    ),
     "Study.change": Edit({}, {"change": {}}),
     "Study.pooling": Edit({}, {"pooling": None}),
     "Study.schedule": unseen(**EVERY_HOUR),
