@@ -38,6 +38,8 @@ class Release:
     """Aggregates about recruitment, by site and wave."""
     is_whole: bool = True
     """False if the run's folder is gone, and with it the findings, revisions and diagnostics."""
+    is_unprotected: bool = False
+    """Whether it was made for the owner of the files, with no group joined or withheld."""
 
     @property
     def diagnostics(self) -> dict[tuple[str, str], dict[str, Any]]:

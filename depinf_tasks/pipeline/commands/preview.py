@@ -1,5 +1,8 @@
 """A study's documents, straight from its files. Nothing is published, and Prefect is not used."""
 
+from dataclasses import replace
+from depinf_schemas.errors import StudyError
+from depinf_tasks.pipeline.commands.folders import write_privately
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,16 +37,47 @@ def preview(
     progress: Progress = no_progress,
 ) -> Previewed:
     folder = local_folder(destination, study, "estimates.csv")
-    inputs, earlier = selected_inputs(study, selection, credentials), last_preview.read(folder)
+    release, failed = _computed(study, selection, credentials, progress, last_preview.read(folder))
+    files = write_files(folder, documents_and(_as_csv, release))
+    last_preview.write(folder, release)
+    return Previewed(release, files, failed)
+
+
+def preview_of_all_groups(
+    study: Study,
+    destination: str,
+    selection: Selection,
+    credentials: Credentials,
+    progress: Progress = no_progress,
+) -> Previewed:
+    """With nothing joined or withheld, for the owner of the files. Nothing is kept for reuse."""
+    if study.combine:
+        raise StudyError(
+            "--all-groups needs the survey files, and a centre has only the sites' results. Ask "
+            "each site to run it."
+        )
+    folder = local_folder(destination, study, "estimates.csv")
+    study = study.model_copy(update={"min_group_size": 0})
+    release, failed = _computed(study, selection, credentials, progress, None)
+    release = replace(release, is_unprotected=True)
+    return Previewed(release, write_privately(folder, documents_and(_as_csv, release)), failed)
+
+
+def _computed(
+    study: Study,
+    selection: Selection,
+    credentials: Credentials,
+    progress: Progress,
+    earlier: Release | None,
+) -> tuple[Release, list[Failed]]:
+    inputs = selected_inputs(study, selection, credentials)
     plan = RunPlan(study, None, selection, reuse=ReuseOfACopy(study, earlier))
     outcomes = plan.completed(drive(inputs, plan, LocalStages(study, credentials, progress)))
     release = next_release(outcomes, study, None, "preview", force=False, reusable=earlier)
     if release is None or len(failures(outcomes)) == len(outcomes):
         raise InputError(reasons_for(outcomes) or "No file holds the chosen sites and waves.")
     progress("Writing the documents.")
-    files = write_files(folder, documents_and(_as_csv, release))
-    last_preview.write(folder, release)
-    return Previewed(release, files, failures(outcomes))
+    return release, failures(outcomes)
 
 
 def _as_csv(release: Release) -> dict[str, bytes]:

@@ -26,6 +26,10 @@ from depinf_tasks.results.causes import EXPLANATIONS
 from depinf_tasks.results.wording import ZERO_PROVES_NOTHING, differences_in
 
 _FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
+_FOR_THE_OWNER = (
+    "NOT FOR SHARING, even within the team: this shows every group, however small, and can give "
+    "away single people's answers."
+)
 _FOR_OUTSIDERS = (
     f"To protect participants, figures on fewer than {FEWEST_PEOPLE} people are withheld, and some "
     "near 0 or 100% are given as a range. All others are exact."
@@ -60,7 +64,7 @@ def describe(results: Results) -> Report:
     return Report(
         title=results.study.label or manifest.study,
         created=manifest.created,
-        audience=_FOR_OUTSIDERS if results.for_outsiders else _FOR_THE_TEAM,
+        audience=_audience(results),
         alerts=list(_alerts(results)),
         summary=list(summary(results)),
         chapters=[chapter for chapter in chapters if any(table.lines for table in chapter.tables)],
@@ -70,6 +74,12 @@ def describe(results: Results) -> Report:
         if results.for_outsiders
         else [for_the_team.findings(results), for_the_team.revisions(results)],
     )
+
+
+def _audience(results: Results) -> str:
+    if results.release.is_unprotected:
+        return _FOR_THE_OWNER
+    return _FOR_OUTSIDERS if results.for_outsiders else _FOR_THE_TEAM
 
 
 def _with_the_assumption(chapter: Chapter, limit: str) -> Chapter:

@@ -69,6 +69,9 @@ def parse(argv: Sequence[str]) -> Namespace:
         subcommand.add_argument("study", metavar="STUDY.toml")
     for subcommand in (export, preview, people):
         subcommand.add_argument("folder", metavar="DIR")
+    preview.add_argument(
+        "--all-groups", action="store_true", help="join and withhold nothing; not for sharing"
+    )
     people.add_argument("--outcome", metavar="NAME", help="the indicator that colours the trees")
     for subcommand in (run, check, preview, people, plan):
         subcommand.add_argument("--site", action="append", default=[], help="only this; may repeat")

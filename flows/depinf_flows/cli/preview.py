@@ -8,7 +8,7 @@ from depinf_flows.cli.progress import ProgressLines
 from depinf_flows.cli.stopping import at_once
 from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.errors import PartlyPublishedError
-from depinf_tasks.pipeline.commands.preview import preview
+from depinf_tasks.pipeline.commands.preview import preview, preview_of_all_groups
 from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import reasons_for
 
@@ -17,7 +17,7 @@ def main(args: Namespace) -> None:
     study = unscheduled_study_at(args.study)
     credentials = credentials_for(study)
     with at_once():
-        done = preview(
+        done = (preview_of_all_groups if args.all_groups else preview)(
             study, args.folder, Selection(args.site, args.wave), credentials, ProgressLines()
         )
     print(summary(done.release, study), "", *done.files, sep="\n")
