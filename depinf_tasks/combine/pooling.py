@@ -1,5 +1,6 @@
 """Which sites a pooled figure rests on, and how much each of them counts."""
 
+from depinf_schemas.keys import TERMS, Place, Topic
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,9 @@ from depinf_tasks.combine.series import Identity, Series
 from depinf_tasks.combine.spelling import Spellings
 from depinf_tasks.intervals.over_sites import multiplied, pool
 from depinf_tasks.results.row import Row
+
+# A site that has no figure for one of these reasons has lost it to the outcome itself.
+_FROM_THE_ANSWERS = (NoteCode.SEPARATION, NoteCode.NO_CONVERGENCE, NoteCode.ZERO_DENOMINATOR)
 
 
 class Weight(NamedTuple):
@@ -66,6 +70,38 @@ class Pool:
         places = [(site, wave) for site in weights for wave in waves]
         figures.require_same_references(self.series, places)
         return self._figure(weights, waves, over_time)
+
+    def lost_to_answers(self, sites: Sequence[str], waves: Sequence[str]) -> tuple[str, ...]:
+        """The sites that have people in every wave, and would be in the pool but for their answers."""
+        return tuple(
+            site
+            for site in sites
+            if all(self._has_people((site, wave)) for wave in waves)
+            and any(self._is_lost((site, wave), waves) for wave in waves)
+        )
+
+    @property
+    def _sources(self) -> Sequence[Series]:
+        """The series whose figures are averaged."""
+        return [self.series]
+
+    def _rows_at(self, place: Place) -> list[Row | None]:
+        """A model that cannot be fitted has one row, for the whole question, and no terms."""
+        whole = self.found.get(self.identity._replace(topic=Topic(self.identity.topic.question)))
+        is_term = self.identity.topic.part in (*TERMS, "intercept")
+        unfitted = whole.rows.get(place) if whole and is_term else None
+        return [series.rows.get(place, unfitted) for series in self._sources]
+
+    def _has_people(self, place: Place) -> bool:
+        return all(row and row.n for row in self._rows_at(place))
+
+    def _is_lost(self, place: Place, waves: Sequence[str]) -> bool:
+        is_rare = len(waves) > 1 and any(place in series.hidden for series in self._sources)
+        return is_rare or any(
+            math.isinf(row.estimate) or any(one.code in _FROM_THE_ANSWERS for one in row.notes)
+            for row in self._rows_at(place)
+            if row
+        )
 
     def is_standardised(self, rows: Sequence[Row]) -> bool:
         """Whether sites count by their whole populations, though the row is of only some people."""
@@ -187,6 +223,10 @@ class _RatioOfGroups(Pool):
     def has_rows(self) -> bool:
         rules = (_rule_for(series, self.question) for series in self._groups)
         return all(rule in ("average", "by denominator") for rule in rules)
+
+    @property
+    def _sources(self) -> Sequence[Series]:
+        return self._groups
 
     def _is_usable(self, site: str, waves: Sequence[str]) -> bool:
         return len(self._groups) == 2 and all(group.can_pool(site, waves) for group in self._groups)

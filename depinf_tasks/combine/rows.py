@@ -155,6 +155,10 @@ class _Combiner:
             if scope == "pooled" and parts:
                 people, low, high = pooled_people(parts, self._study)
                 about = about._replace(people=people, people_low=low, people_high=high)
+            if lost := pool.lost_to_answers(self._sites, waves):
+                why = note(NoteCode.SITE_LOST_TO_ANSWERS, sites=lost)
+                yield about._replace(key=key._replace(sites=())).absent("failed", why)
+                continue
             figure = partial(pool.figure, weights, waves, partial(self._joined, waves))
             yield from self._rows(about, figure)
 

@@ -99,6 +99,10 @@ class NoteCode(Enum):
         "count by that, and for a ratio or a rate, rows computed by version 0.3 or later."
     )
     NO_SITE_IN_ALL_WAVES = "No site has a figure that can be pooled in every one of these waves."
+    SITE_LOST_TO_ANSWERS = (
+        "The answers at {sites} give no figure that can be pooled. Leaving out a site for its "
+        "answers would bias the rest, so there is no pooled figure."
+    )
     UNLIKE_REFERENCES = (
         "The intercepts describe different people, since a covariate's reference level is not the "
         "same in all of them. Name one that all have, under reference."

@@ -21,7 +21,7 @@ class About(NamedTuple):
 
 class Figure(NamedTuple):
     estimate: float
-    """NaN for a ratio of two zeros, which still has a weight."""
+    """NaN for a ratio of two zeros, which still has a weight, and for a rate with no denominator."""
     n: int
     cases: float | None = None
     people: float | None = None
@@ -96,8 +96,10 @@ class SiteWave:
         columns, levels = tuple(zip(*about.group, strict=True)) or ((), ())
         eligible, share = self.denominator(question, columns, [levels])
         people, outcome = self.answered(question, eligible), question["outcome"]
-        if not people or (estimate := self.value(question, about, people)) is None:
+        if not people:
             return None
+        if (estimate := self.value(question, about, people)) is None:
+            return Figure(math.nan, len(people))
         if question.get("kind") == "median":
             return Figure(estimate, len(people), share=share)
         cases = sum(
@@ -287,7 +289,12 @@ class Combined:
             for site in self.study["population"]
             if all(is_finite(it.get((site, wave))) for it in sources for wave in waves)
         ]
-        if not sites:
+        has_people = [
+            site
+            for site in self.study["population"]
+            if all((site, wave) in it for it in sources for wave in waves)
+        ]
+        if not sites or sites != has_people:  # No site is left out for its answers.
             return None
         weights = {site: self.weight((site, waves[-1])) for site in sites}
 
