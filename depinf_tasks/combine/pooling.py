@@ -108,6 +108,10 @@ class Pool:
         return self._sites_count_by == "population" and len(rows) > 1 and self._is_of_some(rows)
 
     @property
+    def is_by_sample_size(self) -> bool:
+        return self._sites_count_by == "n"
+
+    @property
     def _sites_count_by(self) -> str:
         assert self.study.pooling
         return self.study.pooling.weights
@@ -188,6 +192,10 @@ class _ByDenominator(Pool):
 
 class _Total(Pool):
     """The sum of the sites' sizes."""
+
+    @property
+    def is_by_sample_size(self) -> bool:
+        return False
 
     def is_standardised(self, rows: Sequence[Row]) -> bool:
         return False

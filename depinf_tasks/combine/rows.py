@@ -147,8 +147,13 @@ class _Combiner:
             scope = scopes.get(len(waves), "trend")
             key = Key(topic, POOLED, waves, method, what_if, scope, tuple(weights))
             is_standardised = len(weights) > 1 and pool.is_standardised(parts)
+            conditions: dict[Flag, bool] = {
+                "standardised": is_standardised,
+                "missing_sites": bool(missing),
+                "by_sample_size": len(weights) > 1 and pool.is_by_sample_size,
+            }
             about = _about(series.example, key, parts)._replace(
-                flags=raised({"standardised": is_standardised, "missing_sites": bool(missing)}),
+                flags=raised(conditions),
                 notes=(note(NoteCode.NOT_INCLUDED, sites=missing),) if missing else (),
                 sites_missing=missing,
             )

@@ -14,7 +14,7 @@ Flag = Literal[
     "missing_sites", "levels_differ", "kinds_differ", "earlier_shares", "standardised",
     "shared_bias", "time_limit", "crashed", "check_failed", "gap_not_met", "includes_others",
     "bracketed", "rounded", "suppressed", "empty", "failed", "unequal_weights",
-    "definition_changed",
+    "definition_changed", "by_sample_size",
 ]  # fmt: skip
 # Most rows of an ordinary survey have one of these signs. Tables give them in this order.
 SIGNS = "†‡+≈"
@@ -176,6 +176,12 @@ _FLAGS: dict[Flag, FlagType] = {
         "denominator, so this is not the share among all such people. Pool with weights = "
         '"people" for that.',
         "Standardised",
+    ),
+    "by_sample_size": FlagType(
+        "Sites count by the sizes of their samples, and not of their populations. So a pooled "
+        "figure is an average of the sites, and may be far from the figure for all their people.",
+        "",
+        Trait.SAID_ONCE,
     ),
     "shared_bias": FlagType(
         NoteCode.SHARED_BIAS.value, "", Trait.SAID_ONCE, note=NoteCode.SHARED_BIAS

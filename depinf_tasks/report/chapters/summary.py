@@ -31,6 +31,7 @@ def summary(results: Results) -> Iterator[str]:
         if question.is_reported_in("sizes"):
             title = results.names.title(question.name)
             sentences.append(_finding(title, results.wholes(question), results))
+    sentences.append(_how_sites_count(results))
     sentences += _wide_intervals(results)
     if results.assumed_limit:
         sentences.append(
@@ -38,6 +39,16 @@ def summary(results: Results) -> Iterator[str]:
             "if it is wrong, they may be too narrow. No estimate depends on it."
         )
     return filter(None, sentences)
+
+
+def _how_sites_count(results: Results) -> str:
+    rows = (row for question in results.study.key_results for row in results.wholes(question))
+    if not any("by_sample_size" in row.flags for row in rows):
+        return ""
+    return (
+        "Across the sites, each site counts by the size of its sample. So those figures are "
+        "averages of the sites, and not the figures for their whole population."
+    )
 
 
 def _wide_intervals(results: Results) -> Iterator[str]:

@@ -32,6 +32,10 @@ _NO_TIES = (
     "No ties are known, so intervals will be wider than they need be, and cannot allow for "
     "recruitment chains. Name recruiter, coupon and issued, or lineage under [columns]."
 )
+_POOL_BY_PEOPLE = (
+    "Pooled figures will count each site by the size of its sample. Since the study gives "
+    'populations, add weights = "people" under [pooling] to get the figure for all their people.'
+)
 _COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
 
 
@@ -74,6 +78,8 @@ def main(args: Namespace) -> None:
 def _print_verdict(study: Study, of_the_study: Sequence[Finding], wide: Sequence[str]) -> None:
     if study.schedule:
         print(f"\nIt is scheduled {in_words(study.schedule)}")
+    if study.pooling and study.pooling.weights == "n" and study.population:
+        print(f"\n{wrapped(_POOL_BY_PEOPLE)}")
     verdict = [f"{study.name} is ready to run."]
     if any(
         found.name == "unmatched_setting" and found.severity == "warning" for found in of_the_study

@@ -35,6 +35,7 @@ from depinf_tasks.waves.timeline import timeline_of
 _MOST_ROWS = 40
 _LEFT_TO_THE_REPORT = ("quartile", "difference", "group_ratio")
 _MOST_FINDINGS = 6
+_OF_EVERY_POOL = ("shared_bias", "by_sample_size")
 
 
 def as_text(rows: pd.DataFrame) -> str:
@@ -195,7 +196,7 @@ def _quoted_table(
             "p": number(row.p_value, "p"),
             "people": "" if math.isnan(row.people_low) else str(people_of(row)),
             "warnings": ", ".join(
-                flag.replace("_", " ") for flag in warnings_in(row.flags) if flag != "shared_bias"
+                flag.replace("_", " ") for flag in warnings_in(row.flags) if flag not in _OF_EVERY_POOL
             ),
         }
         for row, family in zip(rows, families, strict=True)
