@@ -15,7 +15,7 @@ from depinf_schemas.questions import DEGREE_WEIGHTS
 from depinf_tasks import estimands
 from depinf_tasks.analysis import sensitivity
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.analysis.shares import are_many_blank, share_of, steps_of
+from depinf_tasks.analysis.shares import Shares, are_many_blank, share_of
 from depinf_tasks.chains import Sampling
 from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.intervals.causes import main_cause
@@ -55,6 +55,8 @@ class Estimator:
             **analysis.bootstrap.model_dump(),
         )
         self._flags_of_bounds = survey.flags_of_bounds
+        self._steps_of = Shares(planner).steps_of
+        self._population = analysis.population_of(survey.site, survey.wave)
         self._designs: dict[bytes, Design] = {}
         self._shares: dict[tuple[str | None, bytes], Fit] = {}
         # A cell's rows come one after another, so only the last cell's sizes are kept.
@@ -122,8 +124,7 @@ class Estimator:
         ]
 
     def _sampling(self, cell: Cell) -> Sampling | None:
-        survey, weights = self._survey, cell.weights_name
-        population = self._analysis.population_of(survey.site, survey.wave)
+        survey, weights, population = self._survey, cell.weights_name, self._population
         is_plain = cell.kind == "proportion" and weights in DEGREE_WEIGHTS and not cell.follows
         if not (is_plain and population) or survey.weight_degree is None:
             return None
@@ -186,6 +187,9 @@ class Estimator:
             row = row._replace(key=row.key._replace(topic=topic), joined=cell.joined_in(topic))
         are_blank = are_many_blank(row.missing or 0, len(cell.eligible))
         flags = raised({"many_missing": are_blank, "includes_others": cell.includes_others})
+        if self._population and cell.weights_name:
+            is_unknown = any(step.is_mostly_blank for step in self._steps_of(cell))
+            flags += raised({"unknown_share": is_unknown})
         # When everyone gives one answer, even the naive interval is taken from the degrees.
         is_wilson = not METHODS[method].shape and "zero_or_one" in fit.once(flags_of)
         if cell.degree is None and (METHODS[method].is_bound or is_wilson):
@@ -215,8 +219,8 @@ class Estimator:
         """``None`` if the row is of the whole site-wave."""
         if len(cell.eligible) == len(self._survey):
             return None
-        steps = steps_of(cell)
-        masks = (mask for step in steps for mask in (step.meets, step.blank))
+        steps = self._steps_of(cell)
+        masks = (mask for step in steps for mask in (step.counted, step.passed))
         key = cell.weights_name, _key(degree, *masks)
         if key not in self._shares:
             weights = self._planner.weights(cell.weights_name)

@@ -18,7 +18,7 @@ from depinf_schemas.questions import Question
 from depinf_schemas.reach import Reach
 from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.planner import Cell, Planner
-from depinf_tasks.analysis.shares import steps_of
+from depinf_tasks.analysis.shares import Shares
 from depinf_tasks.common.version import product_version
 from depinf_tasks.graph import Survey
 
@@ -58,6 +58,7 @@ def digests_of(
     if _is_guessable(planner.survey):
         return {}
     shared, digests = _hashed(_of_the_site_wave(planner)), dict[str, str]()
+    shares = Shares(planner)
     for unit, own in by_unit.items():
         steps = (digests[unit_of(step.topic)].encode() for step in own[0].follows)
         parts = [shared.encode(), *steps, *_of_question(own[0].question, planner)]
@@ -67,9 +68,8 @@ def digests_of(
             parts += [repr(about).encode(), cell.level.meets.tobytes() if cell.level else b""]
             parts += [rows.tobytes() for rows in (cell.eligible, cell.people)]
             parts += [members.tobytes() for members in map(cell.members, cell.parts)]
-            parts += [
-                mask.tobytes() for step in steps_of(cell) for mask in (step.meets, step.blank)
-            ]
+            for step in shares.steps_of(cell):
+                parts += [step.counted.tobytes(), step.passed.tobytes(), bytes(step.is_mostly_blank)]
         digests[unit] = _hashed(parts)
     return digests
 

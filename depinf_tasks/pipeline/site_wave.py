@@ -63,7 +63,7 @@ def planned(survey: Survey, analysis: Analysis) -> Planned:
     withheld = withheld_cells(cells, planner)
     policy = analysis.findings if isinstance(analysis, Estimation) else FindingPolicy()
     shown = [cell for cell in cells if cell not in withheld.reasons]
-    blanks = mostly_blank_findings(shown, has_population=bool(analysis.population))
+    blanks = mostly_blank_findings(shown, planner)
     slopes = (finding("codes_as_number", column) for column in planner.coded_slopes)
     found = [*survey.findings, *withheld.findings, *blanks, *slopes]
     findings = under_policy(found, policy, f"Site {survey.site}, wave {survey.wave}")

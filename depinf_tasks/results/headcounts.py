@@ -1,5 +1,6 @@
 """The columns ``people``, ``people_low`` and ``people_high``."""
 
+from depinf_schemas.flags import Flag
 import math
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in
 
 PEOPLE = ["people", "people_low", "people_high"]
+_NO_NUMBER: tuple[Flag, ...] = ("many_missing", "unknown_share")
 _UNKNOWN = Span(math.nan, math.nan, math.nan)
 
 
@@ -42,6 +44,7 @@ def _people_in(row: Row, analysis: Analysis) -> Span | None:
     if not (shape and row.unit == "percent" and row.target == "population"):
         return None
     population = analysis.population_of(*row.key.place)
-    if not (population and row.has_numbers) or math.isnan(row.share) or "many_missing" in row.flags:
+    is_unknown = math.isnan(row.share) or {*_NO_NUMBER} & {*row.flags}
+    if not (population and row.has_numbers) or is_unknown:
         return None
     return people_with(row.span, row.share, row.share_se, population, row.level, shape)

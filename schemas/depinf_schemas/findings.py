@@ -173,9 +173,8 @@ FINDING_TYPES: dict[str, FindingType] = {
         "learn the answers of a few people.", ""),
     # Shares, and sites that differ
     "mostly_blank": FindingType(
-        "warning", "Over a third have no answer here, so the question was probably not put to "
-        "them. In numbers of people, and in pooling by people, they count as outside the groups "
-        "and denominators that this column defines.",
+        "warning", "Over a third have no answer here, and no earlier answer explains that. So the "
+        "groups and denominators that this column defines have no numbers of people.",
         "If they were asked, fill in the answers; if not, add who was asked to where."),
     "levels_differ": FindingType(
         "warning", "Sites or waves have different levels, which may be spellings of one answer.",

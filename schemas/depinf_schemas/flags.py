@@ -14,7 +14,7 @@ Flag = Literal[
     "missing_sites", "levels_differ", "kinds_differ", "earlier_shares", "standardised",
     "shared_bias", "time_limit", "crashed", "check_failed", "gap_not_met", "includes_others",
     "bracketed", "rounded", "suppressed", "empty", "failed", "unequal_weights",
-    "definition_changed", "by_sample_size",
+    "definition_changed", "by_sample_size", "unknown_share",
 ]  # fmt: skip
 # Most rows of an ordinary survey have one of these signs. Tables give them in this order.
 SIGNS = "†‡+≈"
@@ -126,6 +126,12 @@ _FLAGS: dict[Flag, FlagType] = {
     "many_missing": FlagType(
         "Over a third of those in the denominator have no answer, and may differ from the rest.",
         "Over a third did not answer",
+    ),
+    "unknown_share": FlagType(
+        "Over a third did not say whether they are in this group or denominator, and no earlier "
+        "answer explains that. So there is no number of people. A pool takes those who answered "
+        "to stand for the rest.",
+        "Over a third did not say if they are in this group, so there is no number of people",
     ),
     "small_n": FlagType("Fewer than 30 people.", "Fewer than 30 people", Trait.LOST_IN_A_POOL),
     "zero_or_one": FlagType(

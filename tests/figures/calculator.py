@@ -56,18 +56,19 @@ class SiteWave:
         return tuple(self.level(person, column) for column in columns)
 
     def denominator(self, question, columns=(), wanted=((),)):
-        """Who meets ``where`` and is at one of the ``wanted`` levels, and their share of all."""
+        """Who meets ``where`` and is at one of the ``wanted`` levels, and their share of all.
+
+        The generated questions name each earlier step in ``where``, so nothing else explains a blank.
+        """
         where = question.get("where", {})
         by_blanks = sorted(where, key=lambda name: sum(it[name] is None for it in self.everyone))
         steps = [((name,), [(where[name],)]) for name in by_blanks] + [(columns, wanted)]
-        reached, share = self.everyone, 1.0
+        reached, share, self.is_share_known = self.everyone, 1.0, True
         for names, accepted in steps:
             answered = [it for it in reached if None not in self.levels(it, names)]
             passed = [it for it in answered if self.levels(it, names) in accepted]
-            were_not_asked = len(reached) - len(answered) > len(reached) / 3
-            share *= divided(
-                self.total(passed), self.total(reached if were_not_asked else answered)
-            )
+            share *= divided(self.total(passed), self.total(answered))
+            self.is_share_known &= len(reached) - len(answered) <= len(reached) / 3
             reached = passed
         return reached, share
 
@@ -88,7 +89,7 @@ class SiteWave:
         return [it for it in people if None not in (it[name] for name in needed)]
 
     def headcount(self, estimate, share, n, eligible):
-        if self.weights and eligible - n <= eligible / 3:
+        if self.weights and self.is_share_known and eligible - n <= eligible / 3:
             return self.study["population"][self.site] * share * estimate
         return None
 

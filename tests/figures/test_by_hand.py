@@ -1,5 +1,6 @@
 """Uneven studies whose pooled figures are known."""
 
+import numpy as np
 import math
 from dataclasses import replace
 
@@ -55,12 +56,26 @@ def test_blanks_do_not_count_as_no_in_numbers_of_people(tmp_path):
     assert "mostly_blank" not in set(release.findings["name"])
 
 
-def test_people_who_were_not_asked_count_as_outside_and_a_finding_says_so(tmp_path):
-    sites = {"a": people(400, hiv={1: 100, 0: 100, None: 200}, aware=[1, 0], treated=[1])}
+@pytest.mark.parametrize(("blank", "expected"), [(132, 2500), (136, np.nan)])
+def test_unexplained_blanks_never_count_as_outside(tmp_path, blank, expected):
+    half = (400 - blank) // 2
+    sites = {"a": people(400, hiv={1: half, 0: half, None: blank}, aware=[1, 0], treated=[1])}
     release = release_of(tmp_path, sites, **CASCADE, **BY_PEOPLE)
-    assert quoted(release, "a").at["aware", "people"] == pytest.approx(10_000 * 0.25 * 0.5)
-    [found] = release.findings.query("name == 'mostly_blank'").itertuples()
-    assert (found.column, found.severity) == ("hiv", "warning")
+    row = quoted(release, "a").loc["aware"]
+    assert row["people"] == pytest.approx(expected, nan_ok=True)
+    assert ("unknown_share" in row["flags"]) == np.isnan(expected)
+    found = release.findings.query("name == 'mostly_blank'")
+    assert list(found["column"]) == ["hiv"] * bool(np.isnan(expected))
+
+
+def test_people_whom_an_earlier_answer_kept_from_a_question_count_as_outside(tmp_path):
+    """A quarter are positive, 80% of those who answered are aware, and half of those treated."""
+    hiv, aware = {1: 100, 0: 300}, {1: 72, 0: 18, None: 310}
+    sites = {"a": people(400, hiv=hiv, aware=aware, treated=[1, 0])}
+    asked = [{"outcome": "hiv"}, {"outcome": "treated", "where": {"aware": 1}}]
+    release = release_of(tmp_path, sites, indicators=asked, **BY_PEOPLE)
+    assert quoted(release, "a").at["treated", "people"] == pytest.approx(10_000 * 0.25 * 0.8 * 0.5)
+    assert "mostly_blank" not in set(release.findings["name"])
 
 
 @pytest.mark.parametrize(
