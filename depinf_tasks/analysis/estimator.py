@@ -188,8 +188,9 @@ class Estimator:
         are_blank = are_many_blank(row.missing or 0, len(cell.eligible))
         flags = raised({"many_missing": are_blank, "includes_others": cell.includes_others})
         if self._population and cell.weights_name:
+            is_impossible = self._population < len(self._survey)
             is_unknown = any(step.is_mostly_blank for step in self._steps_of(cell))
-            flags += raised({"unknown_share": is_unknown})
+            flags += raised({"unknown_share": is_unknown, "small_population": is_impossible})
         # When everyone gives one answer, even the naive interval is taken from the degrees.
         is_wilson = not METHODS[method].shape and "zero_or_one" in fit.once(flags_of)
         if cell.degree is None and (METHODS[method].is_bound or is_wilson):

@@ -1,5 +1,6 @@
 """What one survey's questions share: conditions, subgroups and weights, each worked out once."""
 
+from depinf_schemas.findings import Finding
 from depinf_schemas.tables import OTHER
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -69,6 +70,8 @@ class Cell:
     """Cells whose counts this one's are made of."""
     finish: Callable[[Row], Row] | None = None
     """Applied to each of its rows last."""
+    findings: tuple[Finding, ...] = ()
+    """What the analyst should know of it, if it is not withheld."""
     is_of_answers: bool = False
     """Whether its figures are people's own answers, such as medians, or contrasts of those."""
 

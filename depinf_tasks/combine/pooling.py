@@ -22,7 +22,7 @@ from depinf_tasks.intervals.over_sites import multiplied, pool
 from depinf_tasks.results.row import Row
 
 # A site that has no figure for one of these reasons has lost it to the outcome itself.
-_FROM_THE_ANSWERS = (NoteCode.SEPARATION, NoteCode.NO_CONVERGENCE, NoteCode.ZERO_DENOMINATOR)
+_FROM_THE_ANSWERS = (NoteCode.SEPARATION, NoteCode.NO_CONVERGENCE, NoteCode.ZERO_DENOMINATOR, NoteCode.IMPOSSIBLE_SIZE)
 
 
 class Weight(NamedTuple):

@@ -66,6 +66,9 @@ def planned(survey: Survey, analysis: Analysis) -> Planned:
     blanks = mostly_blank_findings(shown, planner)
     slopes = (finding("codes_as_number", column) for column in planner.coded_slopes)
     found = [*survey.findings, *withheld.findings, *blanks, *slopes]
+    found += dict.fromkeys(own for cell in shown for own in cell.findings)
+    if (analysis.population_of(survey.site, survey.wave) or len(survey)) < len(survey):
+        found.append(finding("small_population", ""))
     findings = under_policy(found, policy, f"Site {survey.site}, wave {survey.wave}")
     return Planned(planner, cells, withheld.reasons, findings)
 

@@ -15,7 +15,7 @@ from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in
 
 PEOPLE = ["people", "people_low", "people_high"]
-_NO_NUMBER: tuple[Flag, ...] = ("many_missing", "unknown_share")
+_NO_NUMBER: tuple[Flag, ...] = ("many_missing", "unknown_share", "small_population")
 _UNKNOWN = Span(math.nan, math.nan, math.nan)
 
 
@@ -29,13 +29,30 @@ def with_people(rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
         & bool(analysis.population)
     )
     for at, row in zip(chosen, rows_in(rows.iloc[chosen]), strict=True):
-        found[at] = _people_in(row, analysis) or _UNKNOWN
+        if span := _people_in(row, analysis):
+            found[at] = _within(span, *_possible(row, analysis))
     return rows.assign(**dict(zip(PEOPLE, found.T, strict=True)))
 
 
 def pooled_people(sites: Sequence[Row], analysis: Analysis) -> Span:
+    """The sites' limits are added before they are cut, so that the sum is no narrower for it."""
     found = [span for row in sites if (span := _people_in(row, analysis))]
-    return total_of(found) if len(found) == len(sites) else _UNKNOWN
+    if len(found) < len(sites):
+        return _UNKNOWN
+    ends = [_possible(row, analysis) for row in sites]
+    value = sum(_within(span, *own).value for span, own in zip(found, ends, strict=True))
+    total = total_of(found).including(value, value)._replace(value=value)
+    return _within(total, *map(sum, zip(*ends, strict=True)))
+
+
+def _possible(row: Row, analysis: Analysis) -> tuple[float, float]:
+    """At least the cases counted, and at most the population less the others counted."""
+    others = (row.n or 0) - row.numerator
+    return row.numerator, (analysis.population_of(*row.key.place) or 0) - others
+
+
+def _within(span: Span, fewest: float, most: float) -> Span:
+    return Span(*(min(max(end, fewest), most) for end in span))
 
 
 def _people_in(row: Row, analysis: Analysis) -> Span | None:
@@ -46,5 +63,7 @@ def _people_in(row: Row, analysis: Analysis) -> Span | None:
     population = analysis.population_of(*row.key.place)
     is_unknown = math.isnan(row.share) or {*_NO_NUMBER} & {*row.flags}
     if not (population and row.has_numbers) or is_unknown:
+        return None
+    if population < (row.n or 0):  # A stored row has no flag for a population that was cut later.
         return None
     return people_with(row.span, row.share, row.share_se, population, row.level, shape)

@@ -176,6 +176,12 @@ FINDING_TYPES: dict[str, FindingType] = {
         "warning", "Over a third have no answer here, and no earlier answer explains that. So the "
         "groups and denominators that this column defines have no numbers of people.",
         "If they were asked, fill in the answers; if not, add who was asked to where."),
+    "small_population": FindingType(
+        "warning", "The stated population is smaller than the sample, so there are no numbers of "
+        "people.", "Correct it under [population]."),
+    "impossible_size": FindingType(
+        "warning", "The multiplier gives a population that is smaller than the sample, so it has "
+        "no figure.", "Check its count, and that the question asks about the same service and time."),
     "levels_differ": FindingType(
         "warning", "Sites or waves have different levels, which may be spellings of one answer.",
         "If they are, give them one spelling, in the files or under [derive]. If not, accept this "
@@ -277,6 +283,8 @@ ABOUT_ROWS = (
     "time_zone_unknown",
     "isolates_people",
     "mostly_blank",
+    "small_population",
+    "impossible_size",
     "codes_as_number",
     "levels_differ",
     "kinds_differ",

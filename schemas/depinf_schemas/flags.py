@@ -14,7 +14,7 @@ Flag = Literal[
     "missing_sites", "levels_differ", "kinds_differ", "earlier_shares", "standardised",
     "shared_bias", "time_limit", "crashed", "check_failed", "gap_not_met", "includes_others",
     "bracketed", "rounded", "suppressed", "empty", "failed", "unequal_weights",
-    "definition_changed", "by_sample_size", "unknown_share",
+    "definition_changed", "by_sample_size", "unknown_share", "small_population",
 ]  # fmt: skip
 # Most rows of an ordinary survey have one of these signs. Tables give them in this order.
 SIGNS = "†‡+≈"
@@ -126,6 +126,12 @@ _FLAGS: dict[Flag, FlagType] = {
     "many_missing": FlagType(
         "Over a third of those in the denominator have no answer, and may differ from the rest.",
         "Over a third did not answer",
+    ),
+    "small_population": FlagType(
+        "The stated population is smaller than the sample, so it cannot be right. There is no "
+        "number of people.",
+        "The stated population is smaller than the sample",
+        Trait.OF_THE_SURVEY,
     ),
     "unknown_share": FlagType(
         "Over a third did not say whether they are in this group or denominator, and no earlier "

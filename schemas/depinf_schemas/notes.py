@@ -66,6 +66,7 @@ class NoteCode(Enum):
         "population's size. Ask for it in a study, or through estimate_table."
     )
     NO_COUNT = "The multiplier has no count for this site and wave. Add one."
+    IMPOSSIBLE_SIZE = "The size would be smaller than the sample. Check the count."
     NOT_YES_OR_NO = "A multiplier needs a yes or a no. Name the positive code."
     BAD_PROBABILITIES = (
         "Exposure probabilities must be above 0 and at most 1. Leave out the people who could "

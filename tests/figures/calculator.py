@@ -88,9 +88,10 @@ class SiteWave:
         needed = [question["outcome"], question.get("denominator", "id")]
         return [it for it in people if None not in (it[name] for name in needed)]
 
-    def headcount(self, estimate, share, n, eligible):
+    def headcount(self, estimate, share, cases, n, eligible):
         if self.weights and self.is_share_known and eligible - n <= eligible / 3:
-            return self.study["population"][self.site] * share * estimate
+            population = self.study["population"][self.site]
+            return min(max(population * share * estimate, cases), population - (n - cases))
         return None
 
     def single(self, question, about):
@@ -110,7 +111,7 @@ class SiteWave:
         if name := question.get("denominator"):
             mean = self.total(people, name) / self.total(people)
             return Figure(estimate, len(people), cases, None, share, mean)
-        count = self.headcount(estimate, share, len(people), len(eligible))
+        count = self.headcount(estimate, share, cases, len(people), len(eligible))
         return Figure(estimate, len(people), cases, count if question["is_share"] else None, share)
 
     def contrast(self, question, about):
@@ -141,7 +142,7 @@ class SiteWave:
         columns, levels = tuple(zip(*group, strict=True)) or ((), ())
         eligible = len(self.denominator(steps[0], columns, [levels])[0])
         return Figure(
-            estimate, n, cases, self.headcount(estimate, first.share, n, eligible), first.share
+            estimate, n, cases, self.headcount(estimate, first.share, cases, n, eligible), first.share
         )
 
     def groups(self, question):

@@ -208,11 +208,15 @@ class Calculator:
     def people(self, row):
         """The number of people in a site's row or a pooled one, with its limits."""
 
-        def at(site):
+        estimated, possible = [], []
+        for site in json.loads(row["sites"] or "[]") or [row["site"]]:
             own = self.row(topic_of(row), row["method"], site, row["wave"])
-            about = own["share"], own["share_se"], self.study["population"][site]
-            return limits.people(result_of(own), *about, self.method(row))
-
-        if row["sites"]:
-            return limits.total_of_people([at(site) for site in json.loads(row["sites"])])
-        return at(row["site"])
+            population = self.study["population"][site]
+            about = own["share"], own["share_se"], population
+            estimated.append(limits.people(result_of(own), *about, self.method(row)))
+            possible.append((own["numerator"], population - own["n"] + own["numerator"]))
+        value = sum(sorted([it.value, *ends])[1] for it, ends in zip(estimated, possible, strict=True))
+        total = limits.total_of_people(estimated) if row["sites"] else estimated[0]
+        fewest, most = map(sum, zip(*possible, strict=True))
+        low, high = max(min(total.low, value), fewest), min(max(total.high, value), most)
+        return limits.Result(value, low, high)

@@ -1,5 +1,6 @@
 """A population's size, by the service or object multiplier."""
 
+from depinf_schemas.findings import finding
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,13 +31,26 @@ def multiplier_cells(multiplier: Multiplier, planner: Planner) -> Iterator[Cell]
         found = estimands.mean(says_yes[people], planner.weights_of(multiplier, people))
         if not found.is_proportion:
             raise EstimationError(NoteCode.NOT_YES_OR_NO)
+        if count < found.value * len(survey):
+            raise EstimationError(NoteCode.IMPOSSIBLE_SIZE)
         return found
 
     whole = planner.whole(multiplier, "proportion", says_yes)
-    yield replace(whole, estimate=share, finish=partial(_as_size, count or 0))
+    cell = replace(whole, estimate=share, finish=partial(_as_size, count or 0, len(survey)))
+    doubt = finding("impossible_size", multiplier.outcome)
+    yield replace(cell, findings=(doubt,)) if _is_impossible(cell) else cell
 
 
-def _as_size(count: int, row: Row) -> Row:
+def _is_impossible(cell: Cell) -> bool:
+    try:
+        if len(cell.people):
+            cell.estimates()
+    except EstimationError as error:
+        return any(one.code is NoteCode.IMPOSSIBLE_SIZE for one in error.notes)
+    return False
+
+
+def _as_size(count: int, sample: int, row: Row) -> Row:
     row = row._replace(kind="size", unit=KINDS["size"].unit)
     if not row.has_numbers:
         return row
@@ -48,7 +62,7 @@ def _as_size(count: int, row: Row) -> Row:
     return row._replace(
         estimate=size.value,
         se=math.sqrt(variance),
-        ci_low=size.low,
+        ci_low=min(max(size.low, count, sample), size.value),
         ci_high=size.high,
         variance=variance,
         variance_attained=attained,
