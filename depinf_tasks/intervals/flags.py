@@ -44,6 +44,10 @@ def with_precision(interval: Interval, no_effect: float | None, *, of_shares: bo
     return replace(interval, flags=tuple(flags))
 
 
+def is_relatively_wide(estimate: float, low: float, high: float) -> bool:
+    return math.isinf(high - low) or high - low > _RELATIVELY_WIDE * abs(estimate)
+
+
 def _is_imprecise(interval: Interval, no_effect: float | None, of_shares: bool) -> bool:
     low, high = interval.ci_low, interval.ci_high
     width = high - low
@@ -51,7 +55,7 @@ def _is_imprecise(interval: Interval, no_effect: float | None, of_shares: bool) 
         most = max(_NARROW, _RELATIVELY_WIDE * interval.estimate)
         return interval.n_effective < SMALL_N or width >= _WIDE or width > most
     if no_effect is None:
-        return interval.n_effective < SMALL_N or math.isinf(width)
+        return interval.n_effective < SMALL_N or is_relatively_wide(interval.estimate, low, high)
     if not low <= no_effect <= high:
         return math.isinf(width)
     if no_effect == 1:

@@ -278,6 +278,12 @@ def crude(row: Row) -> CellValue:
     return "" if math.isnan(value) else crude_of(row, value)
 
 
+def events(row: Row) -> CellValue:
+    """What is above the line in a rate, if that is a count."""
+    is_count = row.kind == "ratio" and float(row.numerator).is_integer()
+    return known(row.numerator if is_count else None, "count")
+
+
 def missing(row: Row) -> CellValue:
     return known(row.missing or None, "count")
 

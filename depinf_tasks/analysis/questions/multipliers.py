@@ -1,5 +1,8 @@
 """A population's size, by the service or object multiplier."""
 
+from depinf_schemas.flags import raised
+from depinf_tasks.intervals.flags import is_relatively_wide
+from depinf_tasks.intervals.methods import METHODS
 from depinf_schemas.findings import finding
 import math
 from collections.abc import Iterator
@@ -59,7 +62,9 @@ def _as_size(count: int, sample: int, row: Row) -> Row:
         of_share * (count / share**2) ** 2 if share else math.inf
         for of_share in (row.variance, row.variance_attained)
     )
+    is_wide = METHODS[row.key.method].shape is not None and is_relatively_wide(*size)
     return row._replace(
+        flags=tuple(dict.fromkeys((*row.flags, *raised({"imprecise": is_wide})))),
         estimate=size.value,
         se=math.sqrt(variance),
         ci_low=min(max(size.low, count, sample), size.value),

@@ -14,6 +14,7 @@ from depinf_tasks.report.columns import (
     ANSWER,
     CASES_OF_PEOPLE,
     CRUDE,
+    EVENTS,
     MISSING,
     SITE,
     WAVE,
@@ -59,6 +60,7 @@ def title_of(question: Question, rows: list[Row], results: Results) -> str:
 def crude_and_weighted(row: Row, results: Results) -> dict[str, CellValue]:
     cells = {
         CASES_OF_PEOPLE.id: cell.fraction(row),
+        EVENTS.id: cell.events(row),
         MISSING.id: cell.missing(row),
         results.interval_column.id: cell.limits(row),
     }
@@ -99,6 +101,7 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
         is_detail = results.is_minor(row) and (bool(row.topic.subgroup) or are_sites_details)
         lines.append(results.line(row, cells, is_detail=is_detail))
     figures = [
+        EVENTS,
         CASES_OF_PEOPLE,
         MISSING,
         CRUDE,

@@ -10,6 +10,7 @@ from depinf_tasks.report.chapters.indicators import crude_and_weighted, title_of
 from depinf_tasks.report.columns import (
     CASES_OF_PEOPLE,
     CRUDE,
+    EVENTS,
     INDICATOR,
     MISSING,
     POPULATION,
@@ -64,7 +65,7 @@ def key_results(results: Results) -> Chapter:
         if is_drawn and len(pictures) < _MOST_FOREST_PLOTS:
             caption = f"{title}, by site, with {results.level} intervals"
             pictures.append(Picture(caption, forest_plot(rows, results.dated_site)))
-    figures = [CASES_OF_PEOPLE, MISSING, CRUDE, WEIGHTED, results.interval_column, _NAIVE]
+    figures = [EVENTS, CASES_OF_PEOPLE, MISSING, CRUDE, WEIGHTED, results.interval_column, _NAIVE]
     table = ReportTable("Key results", [INDICATOR, SITE, WAVE], figures, lines)
     return Chapter("Key results", [table], pictures=pictures)
 
