@@ -40,8 +40,16 @@ EXPLANATIONS: dict[Cause, Explanation] = {
 }
 
 
-def why_wide(estimates: str, cause: Cause, *, names_the_setting: bool = True) -> str:
-    _, reason, remedy = EXPLANATIONS[cause]
-    if cause == "degrees" and names_the_setting:
+def remedy_for(cause: Cause, *, has_a_limit: bool) -> str:
+    """``has_a_limit`` if the study assumes one already, on ties within the sample."""
+    is_done = has_a_limit and cause == "degrees"
+    return "More participants would narrow it" if is_done else EXPLANATIONS[cause].remedy
+
+
+def why_wide(
+    estimates: str, cause: Cause, *, has_a_limit: bool, names_the_setting: bool = True
+) -> str:
+    reason, remedy = EXPLANATIONS[cause].reason, remedy_for(cause, has_a_limit=has_a_limit)
+    if cause == "degrees" and names_the_setting and not has_a_limit:
         remedy += " (in_sample under [degree], or --in-sample-degree)"
     return f"The interval is wide for {estimates}, mainly because {reason}. {remedy}."

@@ -22,7 +22,7 @@ from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
 from depinf_tasks.report.layout import Chapter, Report
 from depinf_tasks.report.results import Results
-from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.results.causes import EXPLANATIONS, remedy_for
 from depinf_tasks.results.wording import ZERO_PROVES_NOTHING, differences_in
 
 _FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
@@ -129,7 +129,8 @@ def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
     causes = {cause for table in tables for line in table.lines for cause in line.causes}
     for cause in EXPLANATIONS:
         if cause in causes:
-            _, reason, remedy = EXPLANATIONS[cause]
+            reason = EXPLANATIONS[cause].reason
+            remedy = remedy_for(cause, has_a_limit=bool(results.assumed_limit))
             yield f"An interval can be wide because {reason}. {remedy}."
     yield f"{ZERO_PROVES_NOTHING} Wide intervals often miss a real difference."
     if len(results.waves) > 1 and results.timeline.unplaced:

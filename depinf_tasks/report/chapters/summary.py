@@ -31,7 +31,7 @@ def summary(results: Results) -> Iterator[str]:
         if question.is_reported_in("sizes"):
             title = results.names.title(question.name)
             sentences.append(_finding(title, results.wholes(question), results))
-    sentences.append(_how_sites_count(results))
+    sentences += [*_missing_answers(results), _how_sites_count(results)]
     sentences += _wide_intervals(results)
     if results.assumed_limit:
         sentences.append(
@@ -39,6 +39,19 @@ def summary(results: Results) -> Iterator[str]:
             "if it is wrong, they may be too narrow. No estimate depends on it."
         )
     return filter(None, sentences)
+
+
+def _missing_answers(results: Results) -> Iterator[str]:
+    for question in results.study.key_results:
+        rows = [row for row in results.wholes(question) if row.site != POOLED]
+        if rows := [row for row in rows if "many_missing" in row.flags]:
+            blank, answered = sum(row.missing or 0 for row in rows), sum(row.n or 0 for row in rows)
+            sites = _some_of([results.names.site(row.site) for row in rows])
+            yield (
+                f"For {results.names.title(question.name)}, {blank:,} of {blank + answered:,} people"
+                f"{'' if results.has_one_site else f' at {sites}'} have no answer. They may differ "
+                "from those who answered."
+            )
 
 
 def _how_sites_count(results: Results) -> str:
@@ -66,7 +79,12 @@ def _wide_intervals(results: Results) -> Iterator[str]:
             where = [results.names.site(site) for site in results.sites if site in sites[cause]]
             is_one_result = min(len(questions[cause]), len(where)) == 1
             what = f"{what if is_one_result else 'at least one key result'} at {_some_of(where)}"
-        yield why_wide(what, cause, names_the_setting=not results.for_outsiders)
+        yield why_wide(
+            what,
+            cause,
+            has_a_limit=bool(results.assumed_limit),
+            names_the_setting=not results.for_outsiders,
+        )
 
 
 def _some_of(names: Sequence[str]) -> str:

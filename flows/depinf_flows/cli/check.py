@@ -25,7 +25,7 @@ from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.publish.sink_owner import Output
-from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.results.causes import EXPLANATIONS, remedy_for
 from depinf_tasks.waves.timeline import Timeline
 
 _NO_TIES = (
@@ -141,7 +141,8 @@ def _about_a_survey(checked: CheckedWave) -> list[str]:
     cause, counts = checked.why_wide, checked.counts
     lines = [*(f"  {step}" for step in checked.preparation), describe(checked.findings)]
     if cause and not any(found.name == "high_degrees" for found in checked.findings):
-        _, reason, remedy = EXPLANATIONS[cause]
+        reason = EXPLANATIONS[cause].reason
+        remedy = remedy_for(cause, has_a_limit=counts.in_sample is not None)
         if cause == "chains":
             reason = f"nearly everyone comes from one or two seeds, if {reason}"
         lines.append(f"  note: An interval here may be wide, because {reason}. {remedy}.")

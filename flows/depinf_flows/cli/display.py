@@ -140,7 +140,11 @@ def causes_in_words(rows: Sequence[Row]) -> list[str]:
             where = " ".join(row.key.place) if has_places else row.named.group
             name = row.named.indicator if where == "all" else f"{row.named.indicator} ({where})"
             names[row.why_wide][name] = None
-    return [wrapped(why_wide(first_few(list(own), 3), cause)) for cause, own in names.items()]
+    has_a_limit = any("assumes_in_sample" in row.flags for row in rows)
+    return [
+        wrapped(why_wide(first_few(list(own), 3), cause, has_a_limit=has_a_limit))
+        for cause, own in names.items()
+    ]
 
 
 def wrapped(text: str) -> str:
