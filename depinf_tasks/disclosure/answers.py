@@ -1,5 +1,6 @@
 """Which columns are private answers, and which answers each figure is made from."""
 
+from depinf_tasks.disclosure.blanks import Blanks
 from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import compress
@@ -28,11 +29,15 @@ class Answers:
         self._grouping = set(map(column_key, analysis.grouping_columns() if with_groups else ()))
         outcomes = {column_key(cell.question.outcome) for cell in yes_or_no}
         self._private = outcomes - self._grouping
-        self._asked_after = _skip_patterns(list(wholes), yes_or_no, planner)
-        self.sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)
         # A table of genders does not make gender an answer. A prevalence of HIV stays one, though
         # some other question is by HIV status.
         traits = self._grouping - outcomes
+        levels = {cell.topic._replace(subgroup=()): cell for cell in cells if cell.level}.values()
+        given = [*yes_or_no, *(it for it in levels if column_key(it.question.outcome) not in traits)]
+        self._blanks = Blanks(given, planner)
+        self._asked_after = self._blanks.asked_after
+        self.sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)
+        self.in_blanks_of = cache(self._in_blanks_of)
         measured = (cell for cell in wholes if column_key(cell.question.outcome) not in traits)
         self._measured = {answer for cell in measured for answer in self.measured_by(cell)}
         self._cases = {
@@ -58,6 +63,12 @@ class Answers:
     def is_asked_of_all(self, column: str) -> bool:
         """Whether no other answer seems to decide who has this one."""
         return not any(self._asked_after.get(source) for source in self.sources(column))
+
+    def _in_blanks_of(self, column: str) -> frozenset[str]:
+        """The answers that a count of who has this column is a count of, too."""
+        own, links = self.made_from(column), (self._asked_after, self._blanks.asked_with)
+        deciding = (other for name in own for link in links for other in link.get(name, ()))
+        return frozenset[str]().union(*map(self.sources, deciding))
 
     def cases_of(self, cell: Cell) -> Condition | None:
         """The cell's numerator, if people could be known by it, as they can by their gender."""
@@ -85,32 +96,3 @@ def _reached(column: str, *links: Mapping[str, Sequence[str]]) -> frozenset[str]
             found.add(name)
             waiting += [other for link in links for other in link.get(name, ())]
     return frozenset(found)
-
-
-def _skip_patterns(
-    wholes: Sequence[Cell], yes_or_no: Sequence[Cell], planner: Planner
-) -> dict[str, list[str]]:
-    """By outcome, the answers that decide who is asked for it.
-
-    Only those who test positive have a viral load, so its number of people counts the positives.
-    The match is loose, so that one person's answer does not decide it.
-    """
-    found: dict[str, list[str]] = {}
-    if not yes_or_no:
-        return found
-    yes, no = (np.array([cell.outcome == value for cell in yes_or_no]) for value in (1, 0))
-    for cell in wholes:
-        was_asked = planner.answered(planner.analysis.outcome_use_of(cell.question)).meets
-        if was_asked.all():
-            continue
-        # For each yes/no question: how many of its yeses, and of its noes, were asked, and skipped.
-        asked, skipped = (
-            np.array([yes[:, chosen].sum(axis=1), no[:, chosen].sum(axis=1)])
-            for chosen in (was_asked, ~was_asked)
-        )
-        exceptions = np.minimum(asked[0] + skipped[1], asked[1] + skipped[0])
-        is_match = 2 * exceptions < np.minimum(asked.sum(axis=0), skipped.sum(axis=0))
-        found[column_key(cell.question.outcome)] = [
-            column_key(question.question.outcome) for question in compress(yes_or_no, is_match)
-        ]
-    return found

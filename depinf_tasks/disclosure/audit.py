@@ -73,6 +73,15 @@ def _isolating(
 def counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, VisibleSet]]:
     """Each answer that the cell's figures count, and the visible set that it is counted over."""
     cases = answers.cases_of(cell)
+    read = {condition.column for condition in (*cell.every_condition, *cell.needs)}
+    skipped = {column for column in read if answers.in_blanks_of(column)}
+    asked_of = frozenset(
+        condition
+        for condition in cell.conditions
+        if answers.is_visible(condition.column) and condition.column not in skipped
+    )
+    for answer in sorted({answer for column in skipped for answer in answers.in_blanks_of(column)}):
+        yield answer, asked_of
     for conditions in (cell.conditions, *((*cell.conditions, part) for part in cell.parts)):
         visible = frozenset(
             condition for condition in conditions if answers.is_visible(condition.column)
