@@ -12,7 +12,7 @@ from depinf_schemas.questions import Range, condition_use
 from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.analysis.limits import require_few_groups
-from depinf_tasks.common.arrays import BoolArray, IntArray
+from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
 from depinf_tasks.graph import Survey
 from depinf_tasks.ingest.values import Groups
 
@@ -33,6 +33,8 @@ class Condition:
     """Whether the merging of rare levels has changed who meets it."""
     covers: Band | None = None
     """For a band that others have joined, the range of them all."""
+    amounts: FloatArray | None = None
+    """Given if each person counts by an amount, as they do by a model's numeric covariate."""
 
     @property
     def its_level(self) -> Level:

@@ -3,7 +3,7 @@
 from depinf_schemas.findings import Finding
 from depinf_schemas.tables import OTHER
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -62,6 +62,8 @@ class Cell:
     """For a contrast, who is in one of its two groups."""
     parts: tuple[Condition, ...] = ()
     """Smaller sets of the people, whose outcomes the estimates speak of."""
+    slopes: tuple[Condition, ...] = ()
+    """A model's numeric covariates. Its figures give the outcome's total against each."""
     level: Condition | None = None
     """The level whose share this is."""
     degree: IntArray | None = None
@@ -142,7 +144,7 @@ class Planner:
         self.analysis = analysis
         self.everyone = np.arange(len(survey))
         self.condition, self.answered = cache(self._condition), cache(self._answered)
-        self.levels = cache(self._levels)
+        self.levels, self.amounts = cache(self._levels), cache(self._amounts)
         self.subgroups, self.weights = cache(self._subgroups), cache(self._weights)
 
     @cached_property
@@ -197,6 +199,13 @@ class Planner:
     def _answered(self, use: ColumnUse) -> Condition:
         blank = np.asarray(pd.isna(self.survey.values[use]))
         return Condition(use.column, ~blank, blank)
+
+    def _amounts(self, use: ColumnUse) -> Condition:
+        """On a scale from -1 to 1 about their median, which loses nothing beside an intercept."""
+        values, answered = self.survey.numbers(use), self.answered(use)
+        known = values[answered.meets]
+        centred = np.where(answered.meets, values - (np.median(known) if len(known) else 0), 0)
+        return replace(answered, amounts=centred / (np.abs(centred).max() or 1))
 
     def _levels(self, use: ColumnUse) -> list[Condition]:
         return levels_of(use, self.survey, self.analysis)

@@ -28,7 +28,7 @@ def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, Visib
     Cells are taken in three rounds, and none is lost to one of a later round.
     """
     own, cascade = [cell for cell in cells if not cell.follows], planner.analysis.cascade
-    overall = [cell for cell in own if not (cell.topic.subgroup or cell.parts)]
+    overall = [cell for cell in own if not (cell.topic.subgroup or cell.parts or cell.slopes)]
     first = [cell for cell in overall if not cell.conditions or cell.question.name in cascade]
     answers, found, kept = Answers(cells, planner), set[Cell](), set[Cell]()
     for so_far in (first, overall, own):
@@ -40,7 +40,7 @@ def isolating_cells(cells: Sequence[Cell], planner: Planner) -> dict[Cell, Visib
     return {
         cell: frozenset(
             condition
-            for condition in cell.every_condition
+            for condition in (*cell.every_condition, *cell.slopes)
             if answers.is_visible(condition.column)
         )
         for cell in cells
@@ -82,7 +82,7 @@ def counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, VisibleS
     )
     for answer in sorted({answer for column in skipped for answer in answers.in_blanks_of(column)}):
         yield answer, asked_of
-    for conditions in (cell.conditions, *((*cell.conditions, part) for part in cell.parts)):
+    for conditions in (cell.conditions, *((*cell.conditions, part) for part in (*cell.parts, *cell.slopes))):
         visible = frozenset(
             condition for condition in conditions if answers.is_visible(condition.column)
         )
@@ -115,12 +115,16 @@ def _unsafe_sets(
     rng, profile = np.random.default_rng(0), np.zeros(len(planner.survey), np.int64)
     for mask in (mask for condition in conditions for mask in (condition.meets, condition.blank)):
         profile[mask] ^= rng.integers(2**63)
+    for amounts in (it.amounts for it in conditions if it.amounts is not None):
+        kinds = np.unique(amounts, return_inverse=True)[1]
+        profile ^= rng.integers(2**63, size=kinds.max() + 1)[kinds]
     _, examples, profile, sizes = np.unique(profile, True, True, True)
     degrees = np.bincount(profile, planner.survey.degree)
 
     def members(people: VisibleSet) -> FloatArray:
         meets = [np.ones(len(sizes), bool), *(condition.meets[examples] for condition in people)]
-        return np.asarray(np.all(meets, axis=0), np.float64)
+        amounts = [it.amounts[examples] for it in people if it.amounts is not None]
+        return np.asarray(np.prod([np.all(meets, axis=0), *amounts], axis=0), np.float64)
 
     def small_sums(counted: FloatArray, *more: VisibleSet) -> int:
         rows = np.reshape([*safe, *map(members, more)], (-1, len(sizes)))

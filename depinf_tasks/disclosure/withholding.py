@@ -59,6 +59,8 @@ def _is_apart(cell: Cell, planner: Planner) -> bool:
 def _advice(cause: VisibleSet) -> tuple[str, str]:
     """The columns at fault, and what to change."""
     columns = ", ".join(sorted({condition.column for condition in cause}))
+    if any(condition.amounts is not None for condition in cause):
+        return columns, "A slope counts here too. List the covariate under categorical, or band it."
     if any(condition.level is None for condition in cause):
         return columns, (
             "Give every question about these answers the same where, or put the condition in "

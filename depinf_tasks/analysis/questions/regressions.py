@@ -58,7 +58,13 @@ def regression_cells(model: Regression, planner: Planner) -> Iterator[Cell]:
         return found
 
     every_part = tuple(part for of_one in parts.values() for part in of_one)
-    yield replace(cell, terms=coefficients, parts=every_part, finish=partial(_described, planner))
+    slopes = tuple(
+        planner.amounts(model.covariate_use(name))
+        for name, levels in factors.items()
+        if levels is None and not parts[name]
+    )
+    described = partial(_described, planner)
+    yield replace(cell, terms=coefficients, parts=every_part, slopes=slopes, finish=described)
 
 
 def _described(planner: Planner, row: Row) -> Row:
