@@ -1,7 +1,5 @@
 """What one survey's questions share: conditions, subgroups and weights, each worked out once."""
 
-from depinf_schemas.findings import Finding
-from depinf_schemas.tables import OTHER
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -11,10 +9,12 @@ import pandas as pd
 
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.findings import Finding
 from depinf_schemas.keys import CONTRASTS, SIDES, Joined, Role, Topic
 from depinf_schemas.kinds import KINDS, Kind, Unit
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Weighted
+from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
 from depinf_tasks.analysis.groups import (

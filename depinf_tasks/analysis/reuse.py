@@ -69,7 +69,11 @@ def digests_of(
             parts += [rows.tobytes() for rows in (cell.eligible, cell.people)]
             parts += [members.tobytes() for members in map(cell.members, cell.parts)]
             for step in shares.steps_of(cell):
-                parts += [step.counted.tobytes(), step.passed.tobytes(), bytes(step.is_mostly_blank)]
+                parts += [
+                    step.counted.tobytes(),
+                    step.passed.tobytes(),
+                    bytes(step.is_mostly_blank),
+                ]
         digests[unit] = _hashed(parts)
     return digests
 

@@ -1,11 +1,8 @@
 """What a site's results must satisfy. No message here quotes them, beyond a column's name."""
 
-from depinf_tasks.publish.old_labels import with_joined
-from depinf_tasks.results.table import joined_in
-from depinf_schemas.keys import Role
-from typing import get_args
 import re
 from contextlib import suppress
+from typing import get_args
 
 import pandas as pd
 import pyarrow as pa
@@ -18,16 +15,16 @@ from depinf_schemas.diagnostics import (
 )
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import FINDING_TYPES
-from depinf_schemas.keys import OVER_TIME
+from depinf_schemas.keys import OVER_TIME, Role
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import Estimates, Findings, as_table
 from depinf_tasks.intervals.methods import METHODS
-from depinf_tasks.publish.old_labels import NEW_IN_FORMAT_3, with_keys
+from depinf_tasks.publish.old_labels import NEW_IN_FORMAT_3, with_joined, with_keys
 from depinf_tasks.publish.old_notes import with_details, with_note_codes
 from depinf_tasks.results.checks import HUGE, MOST_PEOPLE, checked
-from depinf_tasks.results.table import key_columns, keys_in, two_values_in
+from depinf_tasks.results.table import joined_in, key_columns, keys_in, two_values_in
 
 MOST_SITE_WAVES = 1000
 MOST_QUESTIONS = 5000
@@ -115,7 +112,10 @@ def _validated(model: type[Estimates | Findings], rows: pd.DataFrame) -> pd.Data
 def checked_rows(table: pa.Table, manifest: Manifest, study: Study) -> pd.DataFrame:
     """The rows of single site-waves. One whose figures cannot be right has become ``failed``."""
     lacks_keys, lacks_codes = manifest.format_version < 3, manifest.format_version < 4
-    may_lack = [*(NEW_IN_FORMAT_3 if lacks_keys else ()), *(_NEW_IN_FORMAT_4 if lacks_codes else ())]
+    may_lack = [
+        *(NEW_IN_FORMAT_3 if lacks_keys else ()),
+        *(_NEW_IN_FORMAT_4 if lacks_codes else ()),
+    ]
     rows = _typed(Estimates, table, *may_lack)
     rows = rows[~rows["scope"].isin(["pooled", *OVER_TIME])]
     rows = _validated(Estimates, with_keys(rows, manifest, lambda _: study) if lacks_keys else rows)

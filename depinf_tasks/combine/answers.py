@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from depinf_schemas.flags import Flag, raised
-from depinf_schemas.keys import Joined, Place
+from depinf_schemas.keys import Joined, Place, Topic
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.study import Study
 from depinf_schemas.tables import OTHER
@@ -38,22 +38,25 @@ def add_absent_answers(found: dict[Identity, Series], spellings: Spellings, stud
             if not is_whole:
                 series.incomplete.add(place)
             elif answer not in given:
+                column = spellings.answer_of(topic).column
                 conditions: dict[Flag, bool] = {
                     "includes_others": hidden is not None,
-                    "levels_differ": not is_accepted
-                    and answer in spellings.in_doubt(spellings.answer_of(topic).column),
+                    "levels_differ": not is_accepted and answer in spellings.in_doubt(column),
                 }
-                zero = _nobody(rows)
-                flags = *zero.flags, *raised(conditions)
-                joined = [one for one in zero.joined if one.role != "answer"]
-                if hidden is not None and answer != OTHER:
-                    joined.append(Joined("rare answer", spellings.answer_of(topic).column))
-                key = zero.key._replace(topic=topic)
-                series.rows[place] = zero._replace(key=key, flags=flags, joined=tuple(joined))
+                series.rows[place] = _renamed(_nobody(rows), topic, column, raised(conditions))
             if answer == OTHER:  # It is made of other answers in each wave.
                 series.hidden[place] = 0.0
             elif answer not in given and hidden is not None:
                 series.hidden[place] = hidden
+
+
+def _renamed(zero: Row, topic: Topic, column: str, flags: Sequence[Flag]) -> Row:
+    """``zero`` was made from another answer's row."""
+    joined = [one for one in zero.joined if one.role != "answer"]
+    if "includes_others" in flags and topic.answer != OTHER:
+        joined.append(Joined("rare answer", column))
+    key = zero.key._replace(topic=topic)
+    return zero._replace(key=key, flags=(*zero.flags, *flags), joined=tuple(joined))
 
 
 def _share_merged(given: dict[str, Row], least: int) -> float | None:

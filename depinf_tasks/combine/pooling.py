@@ -1,6 +1,5 @@
 """Which sites a pooled figure rests on, and how much each of them counts."""
 
-from depinf_schemas.keys import TERMS, Place, Topic
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 
 from depinf_schemas.closed import closed_table
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.keys import TERMS, Place, Topic
 from depinf_schemas.notes import NoteCode
 from depinf_schemas.questions import PoolingRule, Question
 from depinf_schemas.study import Study
@@ -22,7 +22,12 @@ from depinf_tasks.intervals.over_sites import multiplied, pool
 from depinf_tasks.results.row import Row
 
 # A site that has no figure for one of these reasons has lost it to the outcome itself.
-_FROM_THE_ANSWERS = (NoteCode.SEPARATION, NoteCode.NO_CONVERGENCE, NoteCode.ZERO_DENOMINATOR, NoteCode.IMPOSSIBLE_SIZE)
+_FROM_THE_ANSWERS = (
+    NoteCode.SEPARATION,
+    NoteCode.NO_CONVERGENCE,
+    NoteCode.ZERO_DENOMINATOR,
+    NoteCode.IMPOSSIBLE_SIZE,
+)
 
 
 class Weight(NamedTuple):
@@ -72,7 +77,7 @@ class Pool:
         return self._figure(weights, waves, over_time)
 
     def lost_to_answers(self, sites: Sequence[str], waves: Sequence[str]) -> tuple[str, ...]:
-        """The sites that have people in every wave, and would be in the pool but for their answers."""
+        """The sites that have people in every wave, but no figure because of their answers."""
         return tuple(
             site
             for site in sites

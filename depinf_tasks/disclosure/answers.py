@@ -1,9 +1,7 @@
 """Which columns are private answers, and which answers each figure is made from."""
 
-from depinf_tasks.disclosure.blanks import Blanks
 from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import compress
 
 import numpy as np
 
@@ -11,13 +9,16 @@ from depinf_schemas.keys import Level
 from depinf_schemas.names import column_key
 from depinf_tasks.analysis.groups import Condition
 from depinf_tasks.analysis.planner import Cell, Planner
+from depinf_tasks.disclosure.blanks import Blanks
 from depinf_tasks.estimands.core import is_binary
 
 
 class Answers:
     """An answer is named by the file's column, however it is derived or skipped on its way."""
 
-    def __init__(self, cells: Sequence[Cell], planner: Planner, *, with_groups: bool = True) -> None:
+    def __init__(
+        self, cells: Sequence[Cell], planner: Planner, *, with_groups: bool = True
+    ) -> None:
         """Without groups, they are as they would be if no question had any."""
         analysis, self._made_from = planner.analysis, planner.survey.made_from
         wholes = {cell.question.name: cell for cell in cells if not cell.follows}.values()
@@ -33,7 +34,10 @@ class Answers:
         # some other question is by HIV status.
         traits = self._grouping - outcomes
         levels = {cell.topic._replace(subgroup=()): cell for cell in cells if cell.level}.values()
-        given = [*yes_or_no, *(it for it in levels if column_key(it.question.outcome) not in traits)]
+        given = [
+            *yes_or_no,
+            *(it for it in levels if column_key(it.question.outcome) not in traits),
+        ]
         self._blanks = Blanks(given, planner)
         self._asked_after = self._blanks.asked_after
         self.sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)

@@ -82,7 +82,10 @@ def counts_in(cell: Cell, answers: Answers) -> Iterator[tuple[Hashable, VisibleS
     )
     for answer in sorted({answer for column in skipped for answer in answers.in_blanks_of(column)}):
         yield answer, asked_of
-    for conditions in (cell.conditions, *((*cell.conditions, part) for part in (*cell.parts, *cell.slopes))):
+    for conditions in (
+        cell.conditions,
+        *((*cell.conditions, part) for part in (*cell.parts, *cell.slopes)),
+    ):
         visible = frozenset(
             condition for condition in conditions if answers.is_visible(condition.column)
         )

@@ -60,7 +60,9 @@ def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
 
 def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
     """It starts from an empty row, so a column that is not named here does not get out."""
-    shared = Row(row.key, row.kind, row.unit, row.target, row.level, "", quoted=True, joined=row.joined)
+    shared = Row(
+        row.key, row.kind, row.unit, row.target, row.level, "", quoted=True, joined=row.joined
+    )
     if row.status in WITHOUT_NUMBERS or row.n is None:
         return shared._replace(status=row.status, flags=row.flags, notes=row.notes)
     if row.n < FEWEST_PEOPLE:

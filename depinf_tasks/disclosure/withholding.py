@@ -39,7 +39,11 @@ def withheld_cells(cells: Sequence[Cell], planner: Planner) -> Withheld:
         )
         for (columns, advice), rows in by_cause.items()
     ]
-    merged = dict.fromkeys(use.column for use in planner.survey.counted_as if use.column not in planner.analysis.keep_apart)
+    merged = dict.fromkeys(
+        use.column
+        for use in planner.survey.counted_as
+        if use.column not in planner.analysis.keep_apart
+    )
     return Withheld(reasons, [*findings, *(finding("levels_merged", column) for column in merged)])
 
 

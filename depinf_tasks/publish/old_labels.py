@@ -5,12 +5,9 @@ a term, so that every key gives its row's labels again. A level whose own name h
 may be split in the wrong place. Its rows then match no others, until they are computed again.
 """
 
-from contextlib import suppress
-from depinf_schemas.keys import SIDES, Joined, Level, Role, Topic
-from depinf_schemas.tables import OTHER
-from depinf_tasks.results.table import has_flag, joined_as_json, topics_in
 import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import cache
 
 import pandas as pd
@@ -18,11 +15,14 @@ import pandas as pd
 from depinf_schemas.keys import (
     CONTRASTS,
     CRUDE,
+    SIDES,
     SIGNS,
     Band,
+    Joined,
     Key,
     Level,
     Part,
+    Role,
     Topic,
     WhatIf,
     bands_at,
@@ -31,9 +31,9 @@ from depinf_schemas.kinds import KINDS, Kind, Unit, unit_of_difference
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.questions import Question
 from depinf_schemas.study import Study
-from depinf_schemas.tables import TOPIC, UNREAD, Estimates, as_table
+from depinf_schemas.tables import OTHER, TOPIC, UNREAD, Estimates, as_table
 from depinf_tasks.common.text import squeezed
-from depinf_tasks.results.table import as_json, key_columns
+from depinf_tasks.results.table import as_json, has_flag, joined_as_json, key_columns, topics_in
 
 NEW_IN_FORMAT_3 = (
     *TOPIC,

@@ -1,6 +1,5 @@
 """The columns ``people``, ``people_low`` and ``people_high``."""
 
-from depinf_schemas.flags import Flag
 import math
 from collections.abc import Sequence
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.analysis import Analysis
+from depinf_schemas.flags import Flag
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.shapes import Span
 from depinf_tasks.intervals.sizes import people_with, total_of

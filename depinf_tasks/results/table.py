@@ -103,7 +103,9 @@ def joined_as_json(joined: tuple[Joined, ...]) -> str:
 
 @lru_cache(_TOPICS_KEPT)
 def joined_in(text: str) -> tuple[Joined, ...]:
-    return tuple(Joined(cell["role"], str(cell["column"]), _band_in(cell)) for cell in _listed(text))
+    return tuple(
+        Joined(cell["role"], str(cell["column"]), _band_in(cell)) for cell in _listed(text)
+    )
 
 
 def named_topics_in(table: pd.DataFrame) -> list[Topic]:

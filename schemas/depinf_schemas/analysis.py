@@ -138,18 +138,22 @@ class Analysis(PlacedSettings):
                 raise ValueError(
                     f"'{column}' has bands, but no by, compare, reference or levels uses it.{hint}"
                 )
-        for column in self.keep_apart:
-            if not self.forms_groups(column):
-                raise ValueError(
-                    f"keep_apart names '{column}', but no by, compare or model splits people by it."
-                    f"{did_you_mean(column, grouping)}"
-                )
         if self.population is None and any(question.weights == "ss" for question in self.weighted):
             raise ValueError("ss weights need the population's size. Give population.")
         names = [indicator.name for indicator in self.indicators]
         for step in self.cascade:
             if step not in names:
                 raise ValueError(f"cascade: no indicator is '{step}'.{did_you_mean(step, names)}")
+        return self
+
+    @model_validator(mode="after")
+    def _keeps_only_groups_apart(self) -> Self:
+        for column in self.keep_apart:
+            if not self.forms_groups(column):
+                raise ValueError(
+                    f"keep_apart names '{column}', but no by, compare or model splits people by it."
+                    f"{did_you_mean(column, self.grouping_columns())}"
+                )
         return self
 
     @model_validator(mode="after")

@@ -181,7 +181,7 @@ FINDING_TYPES: dict[str, FindingType] = {
         "people.", "Correct it under [population]."),
     "impossible_size": FindingType(
         "warning", "The multiplier gives a population that is smaller than the sample, so it has "
-        "no figure.", "Check its count, and that the question asks about the same service and time."),
+        "no figure.", "Check its count, and that the question is about the same service."),
     "levels_differ": FindingType(
         "warning", "Sites or waves have different levels, which may be spellings of one answer.",
         "If they are, give them one spelling, in the files or under [derive]. If not, accept this "

@@ -21,7 +21,7 @@ class About(NamedTuple):
 
 class Figure(NamedTuple):
     estimate: float
-    """NaN for a ratio of two zeros, which still has a weight, and for a rate with no denominator."""
+    """NaN for a ratio of two zeros, which still has a weight, or a rate with no denominator."""
     n: int
     cases: float | None = None
     people: float | None = None
@@ -58,7 +58,7 @@ class SiteWave:
     def denominator(self, question, columns=(), wanted=((),)):
         """Who meets ``where`` and is at one of the ``wanted`` levels, and their share of all.
 
-        The generated questions name each earlier step in ``where``, so nothing else explains a blank.
+        The generated questions name each earlier step in ``where``, so no blank is explained.
         """
         where = question.get("where", {})
         by_blanks = sorted(where, key=lambda name: sum(it[name] is None for it in self.everyone))
@@ -142,7 +142,11 @@ class SiteWave:
         columns, levels = tuple(zip(*group, strict=True)) or ((), ())
         eligible = len(self.denominator(steps[0], columns, [levels])[0])
         return Figure(
-            estimate, n, cases, self.headcount(estimate, first.share, cases, n, eligible), first.share
+            estimate,
+            n,
+            cases,
+            self.headcount(estimate, first.share, cases, n, eligible),
+            first.share,
         )
 
     def groups(self, question):

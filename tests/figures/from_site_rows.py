@@ -215,7 +215,9 @@ class Calculator:
             about = own["share"], own["share_se"], population
             estimated.append(limits.people(result_of(own), *about, self.method(row)))
             possible.append((own["numerator"], population - own["n"] + own["numerator"]))
-        value = sum(sorted([it.value, *ends])[1] for it, ends in zip(estimated, possible, strict=True))
+        value = sum(
+            sorted([it.value, *ends])[1] for it, ends in zip(estimated, possible, strict=True)
+        )
         total = limits.total_of_people(estimated) if row["sites"] else estimated[0]
         fewest, most = map(sum, zip(*possible, strict=True))
         low, high = max(min(total.low, value), fewest), min(max(total.high, value), most)

@@ -1,6 +1,5 @@
 """Uneven studies whose pooled figures are known."""
 
-import numpy as np
 import math
 from dataclasses import replace
 

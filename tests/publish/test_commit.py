@@ -166,4 +166,6 @@ def test_stored_results_of_every_format_open_whole_and_can_be_built_on(tmp_path,
     old_rows = old_rows[(old_rows["status"] != "suppressed") | (version > 1)].reset_index(drop=True)
     groups = old_rows["group"].str.replace("=", ": ").replace("all", "All")
     carried = later[later["site"] != "new"].reset_index(drop=True)
-    pd.testing.assert_frame_equal(carried, old_rows.assign(label=old_rows["indicator"], group_label=groups))
+    pd.testing.assert_frame_equal(
+        carried, old_rows.assign(label=old_rows["indicator"], group_label=groups)
+    )

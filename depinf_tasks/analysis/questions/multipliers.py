@@ -1,15 +1,13 @@
 """A population's size, by the service or object multiplier."""
 
-from depinf_schemas.flags import raised
-from depinf_tasks.intervals.flags import is_relatively_wide
-from depinf_tasks.intervals.methods import METHODS
-from depinf_schemas.findings import finding
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from depinf_schemas.errors import EstimationError
+from depinf_schemas.findings import finding
+from depinf_schemas.flags import raised
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.notes import NoteCode
 from depinf_schemas.questions import Multiplier
@@ -18,6 +16,8 @@ from depinf_tasks import estimands
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.estimands import Estimate
+from depinf_tasks.intervals.flags import is_relatively_wide
+from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.sizes import size_from
 from depinf_tasks.results.row import Row
 

@@ -1,16 +1,14 @@
 """A study's documents, straight from its files. Nothing is published, and Prefect is not used."""
 
 from dataclasses import replace
-from depinf_schemas.errors import StudyError
-from depinf_tasks.pipeline.commands.folders import write_privately
 from pathlib import Path
 from typing import NamedTuple
 
-from depinf_schemas.errors import InputError
+from depinf_schemas.errors import InputError, StudyError
 from depinf_schemas.study import Study
 from depinf_tasks.common.text import as_csv_file
 from depinf_tasks.pipeline.commands import last_preview
-from depinf_tasks.pipeline.commands.folders import local_folder, write_files
+from depinf_tasks.pipeline.commands.folders import local_folder, write_files, write_privately
 from depinf_tasks.pipeline.compute.driver import drive
 from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.compute.local_stages import LocalStages, Progress, no_progress

@@ -15,7 +15,7 @@ from depinf_tasks.report.appendices import Appendix, Gallery, ListedColumn, Pane
 from depinf_tasks.report.plots.recruitment import RecruitmentPlots
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import number
-from depinf_tasks.results.table import records_in, named_topics_in
+from depinf_tasks.results.table import named_topics_in, records_in
 
 # Past these, the page shows the most useful part.
 _MOST_REVISIONS = 40

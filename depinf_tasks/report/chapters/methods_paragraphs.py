@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.study import Study
-from depinf_schemas.tables import OTHER
 from depinf_tasks.common.text import listed
 from depinf_tasks.disclosure.outsiders import BRACKETED_UNDER, FEWEST_PEOPLE, MOST_IN_A_RANGE
 from depinf_tasks.publish.release import Release

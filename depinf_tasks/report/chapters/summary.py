@@ -47,10 +47,10 @@ def _missing_answers(results: Results) -> Iterator[str]:
         if rows := [row for row in rows if "many_missing" in row.flags]:
             blank, answered = sum(row.missing or 0 for row in rows), sum(row.n or 0 for row in rows)
             sites = _some_of([results.names.site(row.site) for row in rows])
+            where = "" if results.has_one_site else f" at {sites}"
             yield (
-                f"For {results.names.title(question.name)}, {blank:,} of {blank + answered:,} people"
-                f"{'' if results.has_one_site else f' at {sites}'} have no answer. They may differ "
-                "from those who answered."
+                f"For {results.names.title(question.name)}, {blank:,} of {blank + answered:,} "
+                f"people{where} have no answer. They may differ from those who answered."
             )
 
 

@@ -200,7 +200,9 @@ def _quoted_table(
             "p": number(row.p_value, "p"),
             "people": "" if math.isnan(row.people_low) else str(people_of(row)),
             "warnings": ", ".join(
-                flag.replace("_", " ") for flag in warnings_in(row.flags) if flag not in _OF_EVERY_POOL
+                flag.replace("_", " ")
+                for flag in warnings_in(row.flags)
+                if flag not in _OF_EVERY_POOL
             ),
         }
         for row, family in zip(rows, families, strict=True)
