@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from depinf_schemas.tables import POOLED
 from depinf_tasks.common.text import listed
 from depinf_tasks.report import results as cell
+from depinf_tasks.report.chapters import sizes_compared
 from depinf_tasks.report.chapters.indicators import crude_and_weighted, title_of
 from depinf_tasks.report.columns import (
     CASES_OF_PEOPLE,
@@ -127,6 +128,7 @@ def population_sizes(results: Results) -> Chapter:
     labels = [INDICATOR, SITE, WAVE]
     tables = [
         *_sizes(results, number),
+        sizes_compared.table(results),
         ReportTable(
             "People with each outcome, at the stated population sizes",
             labels,
