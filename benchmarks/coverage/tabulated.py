@@ -82,11 +82,19 @@ def multiplier(people, draw, rng, *, rate):
     )
 
 
-def number_of_people(people, draw, rng, *, rates, sites=1, blank=0.0):
-    """Those with a first outcome and, among them, a second. Some leave each ``blank``."""
+def number_of_people(people, draw, rng, *, rates, sites=1, blank=0.0, doubt=1.0):
+    """Those with a first outcome and, among them, a second. Some leave each ``blank``.
+
+    The stated population is within a factor of ``doubt`` of the true one, 19 times in 20.
+    """
     columns = {name: cases(people, rate, rng) for name, rate in zip("ab", rates, strict=True)}
     indicator = {"outcome": "b", "where": {"a": 1}}
     analysis = analysis_of(_SHAPED, indicators=[indicator], population=int(people.reachable.sum()))
+
+    def guessed(analysis):
+        size = analysis.population * doubt ** (rng.normal() / 1.96)
+        limits = round(size / doubt), round(size * doubt)
+        return analysis.model_copy(update={"population": round(size), "population_limits": limits})
 
     def seen(answers):
         return np.where(rng.random(len(answers)) < blank, np.nan, answers) if blank else answers
@@ -94,8 +102,9 @@ def number_of_people(people, draw, rng, *, rates, sites=1, blank=0.0):
     def one():
         given = {name: seen(answers) for name, answers in columns.items()}
         found = [_rows(draw(), analysis, given, "b") for _ in range(sites)]
+        stated = analysis if doubt == 1 else guessed(analysis)
         return {
-            it: _with_ends(found[0][it], *pooled_people([site[it] for site in found], analysis)[1:])
+            it: _with_ends(found[0][it], *pooled_people([site[it] for site in found], stated)[1:])
             for it in _SHAPED
         }
 
@@ -185,6 +194,10 @@ TABULATED = {
     "80% of 20%, as people, with blanks": (
         "people",
         partial(number_of_people, rates=(0.2, 0.8), blank=0.15),
+    ),
+    "80% of 20%, as people of an uncertain population": (
+        "people",
+        partial(number_of_people, rates=(0.2, 0.8), doubt=1.6),
     ),
     "three steps of 90% on 60": ("cascade", partial(unconditional, prevalence=0.15, rate=0.9)),
     "30% in 2 groups": _test(_at(0.3), 0.5, 0.5),

@@ -32,6 +32,23 @@ def _of_the_whole(share: float, se: float, level: float, shape: Shape) -> tuple[
     return whole, size_from(1, whole)
 
 
+def in_an_uncertain_population(people: Span, population: Span) -> Span:
+    """``people`` take its size as exact. It is one more factor, by MOVER on the log scale.
+
+    >>> list(map(round, in_an_uncertain_population(Span(100, 100, 100), Span(1000, 500, 4000))))
+    [100, 50, 400]
+    """
+    down, up = population.value / population.low, population.high / population.value
+
+    def reach(own: float, of_population: float) -> float:
+        return math.exp(math.hypot(math.log(own), math.log(of_population)))
+
+    if not people.value:
+        return Span(0.0, 0.0, people.high * up)
+    low = people.value / reach(people.value / people.low, down) if people.low else 0.0
+    return Span(people.value, low, people.value * reach(people.high / people.value, up))
+
+
 def size_from(count: float, share: Span) -> Span:
     """The population of which ``count`` people are this share.
 

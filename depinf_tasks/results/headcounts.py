@@ -10,7 +10,7 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.flags import Flag
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.shapes import Span
-from depinf_tasks.intervals.sizes import people_with, total_of
+from depinf_tasks.intervals.sizes import in_an_uncertain_population, people_with, total_of
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in
 
@@ -48,7 +48,9 @@ def pooled_people(sites: Sequence[Row], analysis: Analysis) -> Span:
 def _possible(row: Row, analysis: Analysis) -> tuple[float, float]:
     """At least the cases counted, and at most the population less the others counted."""
     others = (row.n or 0) - row.numerator
-    return row.numerator, (analysis.population_of(*row.key.place) or 0) - others
+    limits = analysis.population_limits_of(*row.key.place)
+    largest = limits[1] if limits else analysis.population_of(*row.key.place) or 0
+    return row.numerator, largest - others
 
 
 def _within(span: Span, fewest: float, most: float) -> Span:
@@ -66,4 +68,6 @@ def _people_in(row: Row, analysis: Analysis) -> Span | None:
         return None
     if population < (row.n or 0):  # A stored row has no flag for a population that was cut later.
         return None
-    return people_with(row.span, row.share, row.share_se, population, row.level, shape)
+    people = people_with(row.span, row.share, row.share_se, population, row.level, shape)
+    limits = analysis.population_limits_of(*row.key.place)
+    return in_an_uncertain_population(people, Span(population, *limits)) if limits else people

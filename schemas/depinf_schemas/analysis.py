@@ -22,7 +22,7 @@ from depinf_schemas.questions import (
 from depinf_schemas.questions.question import complete
 from depinf_schemas.reach import Reach
 from depinf_schemas.shorthand import spelled_out
-from depinf_schemas.sizes import PlacedSettings, Sizes, size_at
+from depinf_schemas.sizes import PlacedSettings, SizeLimits, Sizes, places_in, size_at
 from depinf_schemas.uses import ColumnUse
 
 Method = Literal[
@@ -87,6 +87,8 @@ class Analysis(PlacedSettings):
     """Where to cut a numeric column when it forms groups."""
     population: Sizes = None
     """The size of the hidden population: one number, or by site, or by site and wave."""
+    population_limits: Annotated[SizeLimits, Reach.COMBINING] = None
+    """Each size's low and high limit, at the study's level. Numbers of people allow for them."""
     methods: Annotated[tuple[Method, ...], Field(min_length=1)] = (
         "naive",
         "general",
@@ -144,6 +146,23 @@ class Analysis(PlacedSettings):
         for step in self.cascade:
             if step not in names:
                 raise ValueError(f"cascade: no indicator is '{step}'.{did_you_mean(step, names)}")
+        return self
+
+    @model_validator(mode="after")
+    def _limits_hold_their_populations(self) -> Self:
+        if self.population_limits and not self.population:
+            raise ValueError(
+                "population_limits needs population too. Give the central sizes there."
+            )
+        named = *places_in(self.population), *places_in(self.population_limits)
+        for site, wave in named or [("", None)]:
+            size, limits = self.population_of(site, wave), self.population_limits_of(site, wave)
+            if size and limits and not limits[0] <= size <= limits[1]:
+                where = f" for {' '.join(filter(None, [site, wave]))}" if site else ""
+                raise ValueError(
+                    f"population_limits{where} are {limits[0]} and {limits[1]}, but the population "
+                    f"is {size}. Give a low and then a high limit, with that size between them."
+                )
         return self
 
     @model_validator(mode="after")
@@ -306,6 +325,9 @@ class Analysis(PlacedSettings):
 
     def population_of(self, site: str, wave: str | None = None) -> int | None:
         return size_at(self.population, site, wave)
+
+    def population_limits_of(self, site: str, wave: str | None = None) -> tuple[int, int] | None:
+        return size_at(self.population_limits, site, wave)
 
     def at(self, site: str, wave: str | None) -> Self:
         """The same settings, with only one site-wave's sizes, in its questions too."""

@@ -1,7 +1,7 @@
 """Numbers of people that a study states: one for all, or by site, or by site and wave."""
 
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 from pydantic import Discriminator, Field, Tag
 
@@ -19,9 +19,22 @@ Sizes = Annotated[
     Discriminator(table_or_value),
     Reach.BY_PLACE,
 ]
+_Pair = Annotated[tuple[Size, Size], Tag("<value>")]
+_PairsOfSite = Annotated[
+    Annotated[dict[Code, tuple[Size, Size]], Tag("<table>")] | _Pair, Discriminator(table_or_value)
+]
+SizeLimits = Annotated[
+    Annotated[dict[Code, _PairsOfSite], Tag("<table>")]
+    | Annotated[tuple[Size, Size] | None, Tag("<value>")],
+    Discriminator(table_or_value),
+]
+"""A low and a high limit, wherever ``Sizes`` has one number."""
+_Stated = TypeVar("_Stated", int, tuple[int, int])
 
 
-def size_at(sizes: Sizes, site: str, wave: str | None) -> int | None:
+def size_at(
+    sizes: dict[str, dict[str, _Stated] | _Stated] | _Stated | None, site: str, wave: str | None
+) -> _Stated | None:
     """
     >>> size_at({"north": {"2024": 6000}, "south": 4000}, "south", "2024")
     4000
@@ -30,7 +43,7 @@ def size_at(sizes: Sizes, site: str, wave: str | None) -> int | None:
     return for_place(of_site, wave or "") if isinstance(of_site, dict) else of_site
 
 
-def places_in(sizes: Sizes) -> Iterator[tuple[str, str | None]]:
+def places_in(sizes: Sizes | SizeLimits) -> Iterator[tuple[str, str | None]]:
     """Each site that is named, with each of its waves that is."""
     for site, of_site in sizes.items() if isinstance(sizes, dict) else ():
         yield from ((site, wave) for wave in (of_site if isinstance(of_site, dict) else [None]))

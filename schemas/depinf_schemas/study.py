@@ -138,6 +138,7 @@ class Estimation(Reading, Analysis):
                 for override in self.overrides
             ),
             *(NamedPlace(key, *at) for key, sizes in self.sizes.items() for at in places_in(sizes)),
+            *(NamedPlace("population_limits", *at) for at in places_in(self.population_limits)),
             *(
                 NamedPlace(f"The {key} of {question.name}", *place)
                 for question in self.questions

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from tests.figures.studies import people, quoted, release_of
+from tests.support.commands import depinf
+from tests.support.documents import text_of
+from tests.support.studies import write_study, write_wave
+from tests.support.surveys import survey
 from tests.waves.field import report_of
 
 HIV = [{"outcome": "hiv"}]
@@ -77,3 +81,59 @@ def test_the_summary_says_where_many_answers_are_missing(tmp_path):
     sites = {"a": people(400, hiv={1: 21, 0: 184, None: 195}), "b": people(100, hiv=[0, 1])}
     summary = report_of(release_of(tmp_path, sites, indicators=HIV)).summary
     assert any(it.startswith("For hiv, 195 of 400 people at a have no answer.") for it in summary)
+
+
+def test_an_uncertain_population_widens_the_number_of_people_alone(tmp_path):
+    sites = {"a": people(400, hiv=[1, 0, 0, 0])}
+    exact, uncertain = (
+        quoted(release_of(tmp_path, sites, indicators=HIV, population=9000, **WEIGHTED, **it), "a")
+        for it in ({}, {"population_limits": {"a": [6000, 18_000]}})
+    )
+    value, low, high = exact.loc["hiv", ["people", "people_low", "people_high"]]
+    down, up = np.hypot(np.log([value / low, high / value]), np.log([1.5, 2]))
+    found = uncertain.loc["hiv", ["people", "people_low", "people_high"]]
+    assert list(found) == pytest.approx(list(value * np.exp([0, -down, up])))
+    assert uncertain["ci_high"].equals(exact["ci_high"])
+
+
+@pytest.mark.parametrize("limits", [[1000, 2000], [9500, 8000], {"a": {"1": [1, 2]}}])
+def test_limits_must_hold_their_population(tmp_path, limits):
+    sites = {"a": people(40, hiv=[0, 1])}
+    with pytest.raises(ValueError, match="but the population is 9000"):
+        release_of(tmp_path, sites, indicators=HIV, population=9000, population_limits=limits)
+
+
+def test_a_sites_sizes_stand_side_by_side_and_a_note_says_which_disagree(tmp_path):
+    sites = dict.fromkeys("ab", people(400, used=[1, 0, 0, 0]))
+    asked = [
+        {"name": "clinic", "outcome": "used", "count": 500},
+        {"name": "gift", "outcome": "used", "count": {"a": 520, "b": 2000}},
+    ]
+    report = report_of(release_of(tmp_path, sites, multipliers=asked, population=2100))
+    tables = [table for chapter in report.chapters for table in chapter.tables]
+    [(a, b)] = [table.lines for table in tables if table.title == "Sizes side by side"]
+    shown = [str(a.cells[key]).split()[0] for key in ("population", "size:clinic", "size:gift")]
+    assert (shown, a.note) == (["2,100", "2,000", "2,080"], "")
+    assert b.note.endswith("clinic and gift; gift and the assumed population.")
+
+
+def test_check_recommends_pooling_by_people_where_there_are_populations(tmp_path):
+    for top, weights, expected in [
+        ("population = 900", "n", 1),
+        ("population = 900", "people", 0),
+        ("", "n", 0),
+    ]:
+        study = write_study(tmp_path, top, f'[pooling]\nweights = "{weights}"')
+        assert " ".join(depinf("check", study).out.split()).count('weights = "people"') == expected
+
+
+def test_a_study_that_assumes_a_limit_is_not_advised_to(tmp_path):
+    study = write_study(tmp_path, sites=["north"])
+    write_wave(tmp_path, "north", "2025", survey(300).assign(degree=200))
+    for limit in ("", "[degree]\nin_sample = 60"):
+        study.write_text(f"{study.read_text()}\n{limit}")
+        said = depinf("preview", study, tmp_path / "draft").out + text_of(
+            tmp_path / "draft/report.html"
+        )
+        assert "participants know many other people" in said
+        assert ("so would an assumed limit" in " ".join(said.split())) == (not limit)

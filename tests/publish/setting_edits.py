@@ -183,6 +183,10 @@ EDITS = {
         | {"indicators": [{"name": "q", "outcome": "hiv", "by": ["kind"]}]},
         {"keep_apart": ["kind"]},
     ),
+    "Analysis.population_limits": Edit(
+        {"population": 900, "indicators": [{"name": "q", "outcome": "hiv", "weights": "rds2"}]},
+        {"population_limits": [600, 2000]},
+    ),
     "Study.change": Edit({}, {"change": {}}),
     "Study.pooling": Edit({}, {"pooling": None}),
     "Study.schedule": unseen(**EVERY_HOUR),

@@ -13,6 +13,12 @@ from depinf_tasks.report.results import Results
 
 _WEIGHTS = {"rds2": "RDS-II weights", "ss": "successive-sampling weights", None: "no weights"}
 _MOST_NAMED = 5
+_EXACT_POPULATIONS = "Numbers of people take the stated population sizes as exact."
+_UNCERTAIN_POPULATIONS = (
+    "Numbers of people allow for the limits of a population's size, where those are stated, by "
+    "MOVER on the log scale. The sites' sizes are taken to err independently. Weights use the "
+    "central size."
+)
 _POOLING = {
     "n": "sample size",
     "population": "population size",
@@ -104,7 +110,7 @@ def _estimators(results: Results) -> Iterator[str]:
         yield "A cascade step's share of all who enter is the product of the steps up to it."
     yield from of_questions(are_sizes=True)
     if results.release.estimates["people"].notna().any():
-        yield "Numbers of people take the stated population sizes as exact."
+        yield _UNCERTAIN_POPULATIONS if study.population_limits else _EXACT_POPULATIONS
 
 
 def _tests(release: Release) -> Iterator[str]:
