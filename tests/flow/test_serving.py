@@ -237,7 +237,8 @@ def test_the_automations_send_word_of_each_kind_of_trouble(tmp_path, server, web
     publish(solved(load_study(study)), load_study(study))
     for site in ("north", "south"):
         write_wave(tmp_path, site, "2026", survey().assign(day="2020-01-31"))
-    overridden = '[[overrides]]\nwave = "2026"\ncolumns = { date = "day" }'
+    columns = '{ id = "id", degree = "degree", date = "day" }'
+    overridden = f'[[overrides]]\nwave = "2026"\ncolumns = {columns}'
     study.write_text(f"{study.read_text()}\n{overridden}")
     write_wave(tmp_path, "west", "2025", survey().assign(degree="many"))
     (tmp_path / "inbox" / "south" / "2025.csv").unlink()

@@ -85,7 +85,11 @@ def test_the_demos_report(page, demo):
     assert "recruiter and recruit: HIV prevalence" in page.inner_text("body")
     assert page.locator('svg[aria-label^="Recruitment at hillside"]').first.is_visible()
     assert fits_a_phone_and_a_desk(page)
-    assert page.pdf().count(b"/Type /Page\n") in range(6, 16)
+    with_fieldwork = page.pdf().count(b"/Type /Page\n")
+    page.add_style_tag(content="#c1, #c1 ~ :not(#c2, #c2 ~ *) { display: none }")
+    assert "Key results so far" not in page.inner_text("main")
+    assert (pages := page.pdf().count(b"/Type /Page\n")) in range(6, 16)
+    assert with_fieldwork <= pages + 2
 
 
 def test_only_warnings_that_a_shown_row_has_are_listed(page, demo):
