@@ -33,7 +33,7 @@ def test_rare_levels_join_the_largest_unless_they_are_too_many(sizes, expected):
     assert withheld["note"].str.contains("fewer than 10 people").all()
 
 
-def test_a_rare_band_joins_its_neighbour_and_a_condition_on_that_cut_follows_it():
+def test_a_rare_band_joins_its_neighbour_and_a_condition_on_that_cut_does_not():
     people = pd.DataFrame({"age": np.repeat([17, 20, 30], [3, 40, 100]), "hiv": np.arange(143) % 2})
     adults, across = {"age": {"at_least": 18}}, {"age": {"at_least": 19}}
     rows = rows_of(
@@ -47,12 +47,12 @@ def test_a_rare_band_joins_its_neighbour_and_a_condition_on_that_cut_follows_it(
         "i0 all": "143",
         "i0 18<=age<25": "43+",
         "i0 age>=25": "100",
-        "i1 all": "143+",
+        "i1 all": None,  # With everyone, the 140 adults would single out three people.
         "i2 all": "140",
     }
 
 
-def test_every_use_of_a_column_gives_what_the_recoded_column_would():
+def test_every_use_of_a_column_but_a_condition_gives_what_the_recoded_column_would():
     people = survey(300).assign(rare=np.arange(300) < 4, town=np.resize(["a", "b", "c"], 300))
     people.loc[people.index[people["sex"] == "f"][:5], "sex"] = "x"
     questions = [
@@ -64,9 +64,11 @@ def test_every_use_of_a_column_gives_what_the_recoded_column_would():
     with_rare = model | {"covariates": ["sex", "age", "rare"]}
     found = rows_of(people, *questions, regressions=[with_rare])
     recoded = rows_of(people.replace({"sex": {"x": "m"}}), *questions, least=0, regressions=[model])
-    pd.testing.assert_frame_equal(found[FIGURES], recoded[FIGURES])
+    is_of_men = found["indicator"] == "i1"
+    assert list(found["n"][is_of_men]) == [(people["sex"] == "m").sum()]
+    pd.testing.assert_frame_equal(found[FIGURES][~is_of_men], recoded[FIGURES][~is_of_men])
     is_apart = found["group"].str.fullmatch("sex=f( & .*)?") | (found["indicator"] == "i2:f")
-    is_apart |= (found["indicator"] == "i0") & (found["group"] == "all")
+    is_apart |= is_of_men | ((found["indicator"] == "i0") & (found["group"] == "all"))
     assert list(found["flags"].str.contains("includes_others")) == list(~is_apart)
     merged = [it.column for it in found.attrs["findings"] if it.name == "levels_merged"]
     assert sorted(merged) == ["rare", "sex"]

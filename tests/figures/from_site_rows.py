@@ -107,7 +107,14 @@ class Calculator:
             low, high = 0, 1 - unanimous[0]["ci_low"]
         else:
             low, high = 0, 1 - ((1 - method.level) / 2) ** (1 / size)
-        zero = {"estimate": 0, "variance": 0, "ci_low": low, "ci_high": high, "n_effective": size}
+        zero = {
+            "numerator": 0,
+            "estimate": 0,
+            "variance": 0,
+            "ci_low": low,
+            "ci_high": high,
+            "n_effective": size,
+        }
         return others[0] | zero | {"flags": "few_events", "is_made": True}
 
     def at_site(self, topic, label, site, wave):

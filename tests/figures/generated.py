@@ -28,10 +28,15 @@ class Generated:
     waves: list
     people: list
 
+    @property
+    def calendar(self):
+        """Some names show no order, and some last waves are small enough to look unfinished."""
+        return {"waves": self.waves, "fieldwork": {"finished": self.waves}}
+
     def study(self, folder, **changes):
         pd.DataFrame(self.people, dtype=object).to_csv(folder / "people.csv", index=False)
         where = {"input": str(folder / "people.csv"), "output": str(folder / "results")}
-        return Study.model_validate({"waves": self.waves} | self.settings | where | changes)
+        return Study.model_validate(self.calendar | self.settings | where | changes)
 
     def release(self, previous=None, **changes):
         with tempfile.TemporaryDirectory() as folder:
@@ -152,7 +157,10 @@ def complete_study(seed, weights, **settings):
         "population": {site: int(rng.integers(500, 9000)) for site in sites},
     }
     people = [
-        it | {"recruiter": it["id"] - 1 if it["id"] % 4 != 1 else None}
+        it
+        | {"recruiter": it["id"] - 1 if it["id"] % 4 != 1 else None}
+        # A site with an infinite size, or a rate over nothing, would leave those with no pool.
+        | ({"used": 1, "acts": 2, "hiv": 1} if it["id"] == 1 else {})
         for site in sites
         for wave in waves
         for it in _site_wave(rng, site, wave, LABELS[:2], LABELS[3:5])

@@ -204,7 +204,7 @@ def test_a_centre_gets_the_figures_of_one_study_of_all_sites(case):
             files = to_files(next_release(solved(study), study, None, run_id, force=False))
             (folder / f"{at}.parquet").write_bytes(files["estimates.parquet"])
         where = {"combine": [f"{folder}/*.parquet"], "output": f"{name}/centre"}
-        centre = Study.model_validate(case.settings | least | where | {"waves": case.waves})
+        centre = Study.model_validate(case.settings | least | where | case.calendar)
         done = preview(centre, f"{name}/shown", Selection(), FROM_ENVIRONMENT)
     assert not done.failures
     expected = comparable(case.release(**least).estimates)

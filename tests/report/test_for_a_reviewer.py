@@ -373,7 +373,7 @@ def test_the_advice_of_the_unaids_sheet_gives_both_ages(tmp_path, cuts, absent):
     assert re.findall(r'"(.*?)"', before.note_under("UNAIDS").split(", since")[0]) == absent
     advised = asked % (', "age_group"', cuts) + 'age_group = [25]\n[derive]\nage_group = "age"'
     after = previewed(write_desk(tmp_path, people, advised))
-    assert after.note_under("UNAIDS").endswith("not estimated for that line.")
+    assert after.note_under("UNAIDS").endswith("or was joined to another.")
     line = after.sheet("UNAIDS").iloc[0]
     for name, own in {"Under 25": people["age"] < 25, "25 or more": people["age"] >= 25}.items():
         assert line[f"{name}, estimate"] == pytest.approx(people["hiv"][own].mean())
@@ -403,5 +403,5 @@ def test_a_small_study_says_what_its_blanks_and_brackets_mean(tmp_path):
 def test_a_cut_at_25_that_is_given_twice_splits_no_age_further(tmp_path):
     asked = 'indicators = [{ outcome = "hiv", by = ["sex", "age"] }]\nbands = { age = [25, 25] }'
     shown = previewed(write_desk(tmp_path, survey(600), asked))
-    assert shown.note_under("UNAIDS").endswith("not estimated for that line.")
+    assert shown.note_under("UNAIDS").endswith("or was joined to another.")
     assert {"Under 25, estimate", "25 or more, estimate"} < set(shown.sheet("UNAIDS"))
