@@ -14,6 +14,9 @@ from depinf_schemas.names import column_key
 from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.common.arrays import BoolArray
 
+# Up to this share of blanks are taken as refusals, unless an answer in the study explains them.
+_MOST_REFUSALS = 0.1
+
 
 class Blanks:
     def __init__(self, answers: Sequence[Cell], planner: Planner) -> None:
@@ -34,8 +37,7 @@ class Blanks:
         others = np.array([has for _, has in asked])
         for column, has in asked:
             self.asked_after[column] += compress(names, _decide(yes, no, has))
-            # A few blanks are taken as refusals. Every column is like itself.
-            if np.count_nonzero(~has) >= planner.analysis.min_group_size:
+            if np.mean(~has) > _MOST_REFUSALS:  # Such a column is also asked with itself.
                 alike = _decide(others, ~others, has)
                 self.asked_with[column] += compress((name for name, _ in asked), alike)
 
