@@ -31,6 +31,7 @@ def main():
             "copy": copy,
             "rows on 25 or more people": f"{len(rows):,}",
             "lost": f"{rows['is_lost'].mean():.1%}",
+            "joined": f"{rows['is_joined'].mean():.1%}",
             "ranges": f"{rows['is_range'].mean():.1%}",
             "small groups attacked": f"{attacked.at[copy, 'groups']:,}",
             "pinned down": str(attacked.at[copy, "pinned"]),

@@ -85,7 +85,9 @@ def losses(whole, copy):
     both = rows[[*KEY, "scope"]].merge(copy.assign(range=copy.get("range", "")), "left", KEY)
     is_range = both["range"].fillna("") != ""
     is_lost = both["estimate"].isna() & ~is_range
-    return both[KEY].assign(scope=both["scope_x"], is_range=is_range, is_lost=is_lost)
+    fates = {"is_range": is_range, "is_lost": is_lost}
+    is_joined = ~is_lost & (both["joined"].fillna("") != "")
+    return both[KEY].assign(scope=both["scope_x"], is_joined=is_joined, **fates)
 
 
 def as_merged(people):
