@@ -106,3 +106,18 @@ def test_a_question_about_some_of_anothers_people_waits_for_the_finish(tmp_path)
     rows = quoted(run_on(study.model_copy(update={"indicators": (*study.indicators, women)})))
     assert rows.loc["condom", "n"] > 60
     assert rows.loc["women", "note"].startswith("Withheld until the wave is finished")
+
+
+def test_a_question_that_waits_does_not_show_which_answers_are_rare(tmp_path):
+    people = included(enrolled(60))[:40].assign(sex=["f"] * 38 + ["m"] * 2)
+    deliver(tmp_path, "north", "1", people)
+    asked = [
+        {"name": "all", "outcome": "sex", "kind": "levels"},
+        {"name": "some", "outcome": "sex", "kind": "levels", "where": {"degree": {"at_least": 5}}},
+        {"outcome": "condom", "by": ["sex"]},
+    ]
+    study = study_in(tmp_path)
+    study = type(study).model_validate(study.model_dump() | {"indicators": asked, "cascade": []})
+    rows = quoted(run_on(study))
+    assert rows.loc["all", "label"] == "all: f or other"
+    assert list(rows.loc["some", ["status", "label", "joined"]]) == ["suppressed", "some", ""]

@@ -160,7 +160,7 @@ def _withheld(rows: Sequence[Row], study: Study, *, has_to_wait: bool) -> pd.Dat
     topic = Topic(rows[0].topic.question)
     return table_of(
         [
-            row._replace(key=row.key._replace(topic=topic, scope="provisional")).absent(
+            row._replace(key=row.key._replace(topic=topic, scope="provisional"), joined=()).absent(
                 "suppressed", why
             )
             for row in rows
