@@ -27,6 +27,7 @@ _FROM_THE_ANSWERS = (
     NoteCode.NO_CONVERGENCE,
     NoteCode.ZERO_DENOMINATOR,
     NoteCode.IMPOSSIBLE_SIZE,
+    NoteCode.EXTREME_ANSWER,
 )
 
 

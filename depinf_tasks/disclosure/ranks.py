@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from depinf_schemas.errors import EstimationError
 from depinf_schemas.notes import NoteCode, note
 from depinf_tasks.analysis.planner import Cell
 from depinf_tasks.common.arrays import FloatArray, IntArray
@@ -31,7 +32,11 @@ def with_blurred_ranks(cell: Cell, least: int) -> Cell:
 
     def crude(people: IntArray) -> Estimate:
         assert cell.crude
-        return _blurred(cell.crude(people), least)
+        exact = cell.crude(people)
+        try:
+            return _blurred(exact, least)
+        except EstimationError:
+            return replace(exact, value=math.nan)
 
     values, counts = np.unique(cell.outcome[cell.people], return_counts=True)
     is_shortened = ((values != _to_figures(values, np.round)) & (counts < least)).any()
@@ -55,6 +60,9 @@ def _blurred(estimate: Estimate, least: int) -> Estimate:
     rank = min(_FEWEST_BEYOND, (len(values) + 1) // 2)
     is_shared = np.searchsorted(values, values, "right") - np.searchsorted(values, values) >= least
     inner = np.clip(values, values[rank - 1], values[-rank])
+    at = form.distribution.position(form.distribution.probability)
+    if values[at] != inner[at] and not is_shared[at]:
+        raise EstimationError(NoteCode.EXTREME_ANSWER)
 
     def shown(rounding: Callable[[FloatArray], FloatArray]) -> FloatArray:
         return np.where(is_shared, values, _to_figures(inner, rounding))

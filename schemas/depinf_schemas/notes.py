@@ -35,6 +35,7 @@ class NoteCode(Enum):
     FEW_ANSWERS = "Withheld: it rests on {people} people's answers or fewer."
     WITHIN = "Its interval lies within {low} to {high}%."
     THREE_FIGURES = "It is given to three figures, since it may be one person's own answer."
+    EXTREME_ANSWER = "It is not shown, since it is one of the two highest or lowest answers."
     PROVISIONAL = "Provisional, as of {day}."
     TOO_FEW_NEW_ANSWERS = (
         "Withheld until {people} more people have answered, while recruitment goes on."

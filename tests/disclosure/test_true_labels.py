@@ -168,3 +168,11 @@ def test_the_owner_can_see_every_group_in_a_private_folder(desk, tmp_path):
         assert not stat.S_IMODE(path.stat().st_mode) & 0o077
     for name in ("report.html", "report.docx", "tables.xlsx"):
         assert "NOT FOR SHARING" in text_of(tmp_path / "own" / name)
+
+
+def test_a_median_that_is_an_extreme_answer_is_absent_and_not_replaced(tmp_path):
+    sites = {"a": people(20, age=list(range(20, 40)), w={1: 19, 30: 1})}
+    asked = [{"outcome": "age", "kind": "median", "weights": "w"}]
+    row = quoted(release_of(tmp_path, sites, indicators=asked), "a").loc["age"]
+    assert np.isnan(row["estimate"])
+    assert "one of the two highest or lowest answers" in row["note"]
