@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from tests.figures.calculator import About
 from tests.figures.from_site_rows import Calculator
 
 FIGURES = ("estimate", "ci_low", "ci_high", "variance")
@@ -32,3 +35,21 @@ def assert_same_intervals(estimates, case):
     for row in counted:
         _assert_same(row, PEOPLE, calculator.people(row))
     return combined, counted
+
+
+def about(row, renamed=str):
+    def levels(own):
+        return tuple((level.column, renamed(level.name.casefold())) for level in own)
+
+    topic = row.topic
+    answer = topic.answer and renamed(topic.answer.casefold())
+    return About(topic.question, answer, topic.part, levels(topic.subgroup), levels(topic.versus))
+
+
+def seed_of(case):
+    return str(case.seed)
+
+
+def close(one, other):
+    one, other = (math.nan if it is None else it for it in (one, other))
+    return np.isclose(one, other, rtol=1e-8, atol=1e-9, equal_nan=True)

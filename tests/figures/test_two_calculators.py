@@ -24,29 +24,9 @@ from depinf_tasks.publish.release import to_files
 from depinf_tasks.results.table import rows_in
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.figures import calculator, from_site_rows, limits
-from tests.figures.agreement import assert_same_intervals
+from tests.figures.agreement import about, assert_same_intervals, close, seed_of
 from tests.figures.generated import LABELS, SITES, generate, studies
 from tests.support.studies import comparable, solved
-
-
-def about(row, renamed=str):
-    def levels(own):
-        return tuple((level.column, renamed(level.name.casefold())) for level in own)
-
-    topic = row.topic
-    answer = topic.answer and renamed(topic.answer.casefold())
-    return calculator.About(
-        topic.question, answer, topic.part, levels(topic.subgroup), levels(topic.versus)
-    )
-
-
-def seed_of(case):
-    return str(case.seed)
-
-
-def close(one, other):
-    one, other = (math.nan if it is None else it for it in (one, other))
-    return np.isclose(one, other, rtol=1e-8, atol=1e-9, equal_nan=True)
 
 
 @pytest.mark.parametrize("part", [calculator, from_site_rows, limits])
