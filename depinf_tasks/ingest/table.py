@@ -80,6 +80,8 @@ class Table:
     """By ``column_key``, how many people have an answer in each column."""
     days: FloatArray | None = None
     """When each was enrolled, in days since the start of 1970, if the study has dates."""
+    people_hash: str = ""
+    """The same for the same file in any order and format."""
     derived: Mapping[str, pa.Array] = field(default_factory=dict)
     """Every derived column, if the table was read in detail."""
     summaries: tuple[ColumnSummary, ...] = ()

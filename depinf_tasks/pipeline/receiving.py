@@ -147,6 +147,7 @@ class _Part:
             reason=self._reason if is_stale else "",
             source=self.source,
             content_sha256=theirs.content_sha256[:64],
+            people_sha256=theirs.people_sha256[:64],
             settings_sha256=settings_hash(study, theirs.key),
             read_at=now(),
             summary=theirs.summary

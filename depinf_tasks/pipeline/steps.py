@@ -88,6 +88,7 @@ def read_file(
                 input_stamp=stamp,
                 # A database, or a task upstream, may give the same rows in another order.
                 content_sha256=(table if file.url else table.in_id_order()).content_hash(),
+                people_sha256=table.people_hash,
                 settings_sha256=settings_hash(study, (table.site, table.wave)),
                 read_at=read_at,
                 format_version=FORMAT_VERSION,

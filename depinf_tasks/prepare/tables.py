@@ -42,6 +42,7 @@ from depinf_tasks.prepare.enrolment_days import enrolment_days
 from depinf_tasks.prepare.folding import blank_throughout, one_row_each
 from depinf_tasks.prepare.joins import Joined, without_files
 from depinf_tasks.prepare.people import People
+from depinf_tasks.prepare.people_hash import people_hash
 from depinf_tasks.prepare.workspace import Workspace
 
 
@@ -88,6 +89,7 @@ def read_tables(
             _decoded(key, people, settings, uses, collector, in_detail=in_detail),
             source=f"{name} ({', '.join(filter(None, found))})" if any(found) else name,
             edges=edges_of(found) if edges_of else None,
+            people_hash=people_hash(people, settings, uses),
             is_weighted_by_degree=isinstance(reading, Analysis) and reading.weights_by_degree,
         )
         tables.append(table)

@@ -48,6 +48,9 @@ FINDING_TYPES: dict[str, FindingType] = {
     "fewer_people": FindingType(
         "warning", "There are fewer people than in the file published before.",
         "Check that the file is whole."),
+    "same_data": FindingType(
+        "warning", "Another site-wave has the same people and answers, so a pool counts them "
+        "twice, and a change between the two means nothing.", "Check that each file is its own."),
     "site_differs": FindingType(
         "warning", "The site's study differs from the centre's.",
         "Make the two study files agree, and run the site again."),
@@ -278,6 +281,8 @@ FINDING_TYPES: dict[str, FindingType] = {
 
 # These explain a result, so a run repeats them beside its results.
 ABOUT_ROWS = (
+    "same_data",
+    "fewer_people",
     "unmatched_setting",
     "join_shared",
     "time_zone_unknown",
@@ -295,7 +300,13 @@ ABOUT_ROWS = (
     "join_unmatched",
 )
 # These compare the site-waves, so every run looks for them afresh.
-ACROSS_SITES = ("levels_differ", "kinds_differ", "definition_changed", "looks_unfinished")
+ACROSS_SITES = (
+    "levels_differ",
+    "kinds_differ",
+    "definition_changed",
+    "looks_unfinished",
+    "same_data",
+)
 # Errors after which the data still have one clear reading, so that a study may accept them.
 ACCEPTABLE_ERRORS = frozenset({"coupons_unmatched", "join_unmatched", "positive_not_found"})
 

@@ -14,7 +14,7 @@ Flag = Literal[
     "missing_sites", "levels_differ", "kinds_differ", "earlier_shares", "standardised",
     "shared_bias", "time_limit", "crashed", "check_failed", "gap_not_met", "includes_others",
     "bracketed", "rounded", "suppressed", "empty", "failed", "unequal_weights",
-    "definition_changed", "by_sample_size", "unknown_share", "small_population",
+    "definition_changed", "by_sample_size", "unknown_share", "small_population", "same_data",
 ]  # fmt: skip
 # Most rows of an ordinary survey have one of these signs. Tables give them in this order.
 SIGNS = "†‡+≈"
@@ -69,6 +69,12 @@ _FLAGS: dict[Flag, FlagType] = {
         "pooled row.",
         "Under the site's own definition",
         Trait.OF_THE_SOURCE | Trait.SETS_APART,
+    ),
+    "same_data": FlagType(
+        "Two site-waves have the same people and answers, so one file is probably a copy of the "
+        "other. A pool counts those people twice, and a change between the two means nothing.",
+        "Rests on data that two site-waves share",
+        Trait.OF_THE_SURVEY | Trait.OF_THE_SOURCE,
     ),
     "definition_changed": FlagType(
         "The question, or who was included, was not defined alike in these waves. So the change "

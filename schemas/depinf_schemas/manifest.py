@@ -34,6 +34,8 @@ class SiteWaveRecord(BaseModel):
     """Its size and, in a bucket, a hash of its tags. They often spare hashing it again."""
     content_sha256: str = ""
     """Of this site-wave's part of that file, in the columns used."""
+    people_sha256: str = ""
+    """Of its people and their answers, whatever the file's order and format. It may be blank."""
     settings_sha256: str = ""
     """Of the settings that apply to this site-wave, and the product's version."""
     read_at: datetime

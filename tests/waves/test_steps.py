@@ -29,7 +29,7 @@ def quoted(release):
 
 def published(release):
     [record] = release.manifest.site_waves
-    hidden = {"read_at", "input_sha256", "content_sha256"}
+    hidden = {"read_at", "input_sha256", "content_sha256", "people_sha256"}
     tables = release.estimates, release.findings, release.revisions
     return [*(table.to_csv() for table in tables), record.model_dump(exclude=hidden)]
 

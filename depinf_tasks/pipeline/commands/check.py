@@ -29,6 +29,7 @@ from depinf_tasks.publish import Release
 from depinf_tasks.system.storage import Credentials
 from depinf_tasks.waves.definitions import Definitions
 from depinf_tasks.waves.in_the_field import in_the_field, unfinished_findings
+from depinf_tasks.waves.same_data import same_data_findings, twins_among
 from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
@@ -93,6 +94,7 @@ def check(
     ]
     finished = [record for record in records if record.key not in found.in_the_field]
     compared = [
+        *same_data_findings(twins_among(records, study)),
         *Definitions(study, finished).findings(found.timeline),
         *unfinished_findings(recruiting, records, study),
     ]

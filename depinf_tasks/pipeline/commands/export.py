@@ -83,7 +83,8 @@ def _require_time_order(release: Release, study: Study) -> None:
 
 
 def _without_history(manifest: Manifest) -> Manifest:
-    blank = dict.fromkeys(("reason", "source", "input_sha256", "content_sha256", "run_id"), "")
+    hashes = "input_sha256", "content_sha256", "people_sha256"
+    blank = dict.fromkeys(("reason", "source", "run_id", *hashes), "")
     # Of a site-wave in the field, outsiders learn only that it is.
     of_the_field = {"progress": Progress(), "summary": {}, "excluded": {}}
     records = [

@@ -1,9 +1,10 @@
 """Fold a run's outcomes into the published results."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 
+import numpy as np
 import pandas as pd
 
 from depinf_schemas.findings import ACROSS_SITES
@@ -41,9 +42,10 @@ from depinf_tasks.pipeline.unfinished import settled
 from depinf_tasks.prepare.unmatched import unmatched_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.results.names import Names, with_labels
-from depinf_tasks.results.table import topics_in
+from depinf_tasks.results.table import flagged, topics_in
 from depinf_tasks.waves.definitions import Definitions
 from depinf_tasks.waves.in_the_field import unfinished_findings
+from depinf_tasks.waves.same_data import same_data_findings, twins_among
 from depinf_tasks.waves.timeline import Timeline, timeline_of
 
 
@@ -76,7 +78,8 @@ def next_release(
     in_order = sorted(entries, key=lambda key: (natural_key(key[0]), timeline.key(key[1])))
     ordered = [entries[key] for key in in_order]
     records = [entry.record for entry in ordered]
-    rows = _rows_of_sites(ordered, study)
+    twins = twins_among(records, study)
+    rows = _rows_of_sites(ordered, twins, study)
     final = rows[rows["scope"] == "site_wave"]
     combined = change_and_pooled_rows(
         final, records, study, None if force else previous or reusable
@@ -99,7 +102,7 @@ def next_release(
     return Release(
         manifest,
         with_labels(estimates, Names(study, manifest.titles)).assign(study=study.name),
-        _findings(ordered, final, timeline, study),
+        _findings(ordered, final, timeline, twins, study),
         revisions(still_shown(previous, shown.values()), estimates),
         {entry.record.key: entry.diagnostics for entry in ordered},
     )
@@ -141,13 +144,25 @@ def _withdrawals(
     return [*(previous.manifest.withdrawn if previous else ()), *new]
 
 
-def _rows_of_sites(entries: Sequence[PublishedWave], study: Study) -> pd.DataFrame:
+def _rows_of_sites(
+    entries: Sequence[PublishedWave], twins: Collection[Place], study: Study
+) -> pd.DataFrame:
     rows = stacked(Estimates, [with_earlier_shares_flagged(entry, study) for entry in entries])
+    shared = () if "same_data" in study.findings.accept else twins
+    is_shared = np.repeat(
+        np.array([entry.record.key in shared for entry in entries], bool),
+        [len(entry.rows) for entry in entries],
+    )
+    rows = flagged(rows, "same_data", pd.Series(is_shared, rows.index))
     return finished_rows(rows, study)
 
 
 def _findings(
-    entries: Sequence[PublishedWave], rows: pd.DataFrame, timeline: Timeline, study: Study
+    entries: Sequence[PublishedWave],
+    rows: pd.DataFrame,
+    timeline: Timeline,
+    twins: dict[Place, list[Place]],
+    study: Study,
 ) -> pd.DataFrame:
     """Each site-wave's own, and then those that compare site-waves, which are found afresh."""
     own = stacked(Findings, [entry.findings for entry in entries])
@@ -160,6 +175,7 @@ def _findings(
     records = [entry.record for entry in entries]
     unsure = [record.key for record in records if record.progress and not record.progress.is_stated]
     compared = [
+        *same_data_findings(twins),
         *disagreements(rows, study),
         *Definitions(study, records).findings(timeline),
         *unfinished_findings(unsure, records, study),
