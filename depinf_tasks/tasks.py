@@ -30,7 +30,7 @@ from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.disclosure.row_numbers import errors_without_row_numbers
 from depinf_tasks.ingest.inbox import InputFile, find_inputs
 from depinf_tasks.pipeline import receiving, steps
-from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved
+from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved, accepted
 from depinf_tasks.pipeline.release.publishing import publish_outcomes, refresh_sink
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.pipeline.workers import workers
@@ -150,9 +150,14 @@ def publish(
     study: Study,
     credentials: Credentials = FROM_ENVIRONMENT,
     force: bool = False,
+    accept: bool = False,
 ) -> Release | None:
-    """Commit the outcomes on top of what is published, and return the release now current."""
+    """Commit the outcomes on top of what is published, and return the release now current.
+
+    A delivery that is in doubt is held, with a warning, unless you ``accept`` it.
+    """
     tag_task(study)
+    outcomes = accepted(outcomes) if accept else outcomes
     commit = partial(publish_outcomes, outcomes, study, credentials, force=force, warn=warn)
     seconds = study.deadlines.publish
     return within(seconds, overdue(f"Publishing to {study.output}", "publish", seconds), commit)

@@ -5,6 +5,7 @@
 ``receiving``   at a centre, from a site's results to the same outcomes
 ``outcomes``    what can become of a site-wave in a run
 ``published``   a site-wave's share of the results that are already published
+``holds``       which deliveries are too doubtful to publish
 ``unfinished``  which site-waves are in the field, once a run's outcomes are in
 ``workers``     the processes that do the steps
 

@@ -1,7 +1,7 @@
 """What can become of one site-wave in a run."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import pandas as pd
@@ -10,7 +10,7 @@ from depinf_schemas.diagnostics import Diagnostics
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place
-from depinf_schemas.manifest import SiteWaveRecord, Withdrawal
+from depinf_schemas.manifest import Acceptance, Hold, SiteWaveRecord, Withdrawal
 from depinf_tasks.disclosure.snapshot import Snapshot
 from depinf_tasks.system.isolation import CrashError, describe_safely
 
@@ -29,6 +29,10 @@ class Solved:
     diagnostics: Diagnostics
     snapshot: Snapshot | None = None
     """Given if the site-wave may turn out to be in the field."""
+    people_in_file: int = 0
+    """Included or not. The record has no counts if they are few."""
+    is_accepted: bool = False
+    """Whether somebody has said that it is to be published, though it may be in doubt."""
 
     @property
     def key(self) -> Place:
@@ -49,7 +53,7 @@ class Unchanged:
 
 @dataclass(frozen=True)
 class Failed:
-    """The file is bad or has vanished. Published rows, if any, turn stale."""
+    """The file is bad, has vanished or is held. Published rows, if any, turn stale."""
 
     key: Place
     source: str
@@ -57,6 +61,7 @@ class Failed:
     findings: tuple[Finding, ...] = ()
     has_vanished: bool = False
     read_at: datetime = field(default_factory=now)
+    hold: Hold | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,7 @@ class Received:
     site_run_id: str
     outcomes: list[Solved | Failed]
     withdrawn: list[Withdrawal]
+    accepted: list[Acceptance]
 
 
 def failed(key: Place, source: str, error: BaseException) -> Failed:
@@ -90,6 +96,18 @@ def failures(outcomes: Iterable[Outcome]) -> list[Failed]:
     """The outcomes that fail a run. A vanished file does not: it may have been archived."""
     return [
         outcome for outcome in outcomes if isinstance(outcome, Failed) and not outcome.has_vanished
+    ]
+
+
+def is_nothing_usable(outcomes: Iterable[Outcome]) -> bool:
+    """Then the results are not touched. A held file could be read, so its rows must turn stale."""
+    return all(isinstance(outcome, Failed) and not outcome.hold for outcome in outcomes)
+
+
+def accepted(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    return [
+        replace(outcome, is_accepted=True) if isinstance(outcome, Solved) else outcome
+        for outcome in outcomes
     ]
 
 

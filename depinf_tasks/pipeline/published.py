@@ -63,8 +63,10 @@ def as_solved(entry: PublishedWave, read: SiteWaveRecord) -> Solved:
     return Solved(record, entry.rows, tuple(findings_in(entry.findings)), entry.diagnostics)
 
 
-def fewer_people(people: int, published: SiteWaveRecord | None) -> list[Finding]:
-    return [finding("fewer_people")] if published and people < published.counts.people else []
+def fewer_people(people_in_file: int, published: SiteWaveRecord | None) -> list[Finding]:
+    """A new ``include`` leaves the file as it was."""
+    has_fewer = published and people_in_file < published.counts.people_in_file
+    return [finding("fewer_people")] if has_fewer else []
 
 
 def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: Study) -> Outcome:
@@ -73,7 +75,7 @@ def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: 
         found.name == "fewer_people" for found in outcome.findings
     ):
         return outcome
-    found = fewer_people(outcome.record.counts.people, published)
+    found = fewer_people(outcome.people_in_file, published)
     try:
         return replace(
             outcome,

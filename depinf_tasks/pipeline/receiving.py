@@ -40,7 +40,8 @@ def receive(file: InputFile, study: Study, credentials: Credentials) -> Received
     # The centre's own floor may be higher than the site's, and decides which places are named.
     records = [record for record in delivery.manifest.site_waves if is_shown(record, study)]
     outcomes = [_Part(delivery, record, study, file.name).outcome() for record in records]
-    return Received(delivery.manifest.run_id, outcomes, delivery.manifest.withdrawn)
+    manifest = delivery.manifest
+    return Received(manifest.run_id, outcomes, manifest.withdrawn, manifest.accepted)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,9 +71,9 @@ class _Part:
         digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
         about = record.model_dump_json(exclude={"read_at", "site_run_id", "source"})
         digest.update(repr((findings, plots, about)).encode())
-        return Solved(
-            record.model_copy(update={"input_sha256": digest.hexdigest()}), rows, findings, plots
-        )
+        record = record.model_copy(update={"input_sha256": digest.hexdigest()})
+        people = self.theirs.counts.people_in_file
+        return Solved(record, rows, findings, plots, people_in_file=people)
 
     @property
     def _reason(self) -> str:

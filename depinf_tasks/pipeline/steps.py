@@ -158,4 +158,5 @@ def solve_site_wave(
     state = "degraded" if shown.rows["status"].isin(DEGRADED).any() else "current"
     found = {"state": state, "summary": shown.counts.as_summary(), "digests": shown.digests}
     record = assembled.record.model_copy(update=found)
-    return Solved(record, shown.rows, shown.findings, shown.diagnostics, snapshot)
+    people = assembled.survey.counts.people_in_file
+    return Solved(record, shown.rows, shown.findings, shown.diagnostics, snapshot, people)

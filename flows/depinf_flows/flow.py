@@ -26,7 +26,7 @@ from depinf_tasks.pipeline.compute.driver import drive
 from depinf_tasks.pipeline.compute.inputs import Selection, SitesOrWaves, frames_in, selected_inputs
 from depinf_tasks.pipeline.compute.run_log import what_was_done
 from depinf_tasks.pipeline.compute.run_plan import RunPlan
-from depinf_tasks.pipeline.outcomes import Failed, failures, reasons_for
+from depinf_tasks.pipeline.outcomes import failures, is_nothing_usable, reasons_for
 from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
@@ -75,6 +75,7 @@ def run_study(
     waves: list[str | int] | None = None,
     force: bool = False,
     prune: bool = False,
+    accept: bool = False,
 ) -> Release:
     """Publish conservative intervals for every site-wave of a study that is new or has changed.
 
@@ -84,6 +85,7 @@ def run_study(
         waves: Only these waves.
         force: Recompute even what has not changed.
         prune: Withdraw the site-waves whose files are gone, rather than keep them as stale.
+        accept: Publish the deliveries that would be held, because they are in doubt.
     """
     with announcing_a_failure(partial(last_known_name, study)):
         settings, chosen = study_at(study), Selection.of(sites, waves)
@@ -93,7 +95,12 @@ def run_study(
             # Prefect takes a state in place of a result. Only a scheduled run can get here.
             return cast(Release, Cancelled(message="An earlier run is still at work."))
         return publish_study(
-            settings, sites=chosen.sites, waves=chosen.waves, force=force, prune=prune
+            settings,
+            sites=chosen.sites,
+            waves=chosen.waves,
+            force=force,
+            prune=prune,
+            accept=accept,
         )
 
 
@@ -104,6 +111,7 @@ def publish_study(
     waves: SitesOrWaves = (),
     force: bool = False,
     prune: bool = False,
+    accept: bool = False,
     is_ready: Callable[[Ingested], bool] | None = None,
     data: Frame | Mapping[tuple[str, str], Frame] = None,
 ) -> Release:
@@ -112,7 +120,7 @@ def publish_study(
     Only what is new is computed, a bad file costs only its own rows, and events are emitted.
 
     Args:
-        study: As from ``load_study``. The next four arguments are those of ``run_study``.
+        study: As from ``load_study``. The next five arguments are those of ``run_study``.
         is_ready: Given each new or changed site-wave, whose ``len`` is its number of people and
             whose ``record`` has its ``site`` and ``wave``. If false, it is left for a later run.
         data: In place of the study's input: a pandas, Polars or Arrow table, or a dictionary of
@@ -122,7 +130,15 @@ def publish_study(
         PartlyPublishedError: If some site-waves failed, or the sink did. The rest is published.
     """
     with announcing_a_failure(lambda: study.name):
-        return _publish(study, Selection.of(sites, waves), is_ready, data, force=force, prune=prune)
+        return _publish(
+            study,
+            Selection.of(sites, waves),
+            is_ready,
+            data,
+            force=force,
+            prune=prune,
+            accept=accept,
+        )
 
 
 def _publish(
@@ -133,6 +149,7 @@ def _publish(
     *,
     force: bool,
     prune: bool,
+    accept: bool,
 ) -> Release:
     credentials = credentials_of(study)
     frames = [] if data is None else frames_in(data, study)
@@ -142,11 +159,11 @@ def _publish(
     plan = RunPlan(study, previous, selection, force=force)
     stages = PrefectStages(study, credentials)
     computed = drive(files, plan, stages, is_ready=is_ready and partial(_is_ready, is_ready))
-    outcomes = plan.completed(computed, prune=prune, is_partial=bool(frames))
+    outcomes = plan.completed(computed, prune=prune, accept=accept, is_partial=bool(frames))
     problems = shortened(reasons_for(outcomes))
     for line in what_was_done(outcomes, previous, force=force):
         say(line)
-    if all(isinstance(outcome, Failed) for outcome in outcomes):
+    if is_nothing_usable(outcomes):
         announce.failures(study, outcomes)
         if lag := _sink_problem(previous, study):
             warn(lag)

@@ -36,6 +36,10 @@ class Counts(NamedTuple):
     degree_fraction: int = 0
     degree_zero: int = 0
 
+    @property
+    def people_in_file(self) -> int:
+        return self.people + (self.excluded or 0)
+
     @classmethod
     def of(cls, summary: Mapping[str, int]) -> Self:
         """Counts that a later version has added are left out."""

@@ -48,6 +48,9 @@ FINDING_TYPES: dict[str, FindingType] = {
     "fewer_people": FindingType(
         "warning", "There are fewer people than in the file published before.",
         "Check that the file is whole."),
+    "delivery_held": FindingType(
+        "error", "The new data are in doubt, so the last good rows stay.",
+        "Put the right file in place. If this one is right, publish it with run --accept."),
     "same_data": FindingType(
         "warning", "Another site-wave has the same people and answers, so a pool counts them "
         "twice, and a change between the two means nothing.", "Check that each file is its own."),

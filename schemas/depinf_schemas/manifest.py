@@ -14,6 +14,16 @@ FORMAT_VERSION = 4
 State = Literal["current", "degraded", "stale", "failed"]
 
 
+class Hold(BaseModel):
+    """A delivery that was not published, because it is in doubt."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    doubt: str
+    hashes: list[str]
+    """Of its data. The same data stay held until somebody accepts them."""
+
+
 class SiteWaveRecord(BaseModel):
     """Where one site-wave's published rows come from."""
 
@@ -26,6 +36,8 @@ class SiteWaveRecord(BaseModel):
     ones, and the file has since turned bad or vanished. ``failed``: there are no rows."""
     reason: str = ""
     """Why the site-wave is stale or failed."""
+    held: Hold | None = None
+    """The last delivery that was held, while the site-wave is stale."""
     source: str
     """The input file, relative to the fixed part of the input pattern."""
     input_sha256: str = ""
@@ -82,9 +94,7 @@ class SiteWaveRecord(BaseModel):
         return Counts.of(self.summary)
 
 
-class Withdrawal(BaseModel):
-    """A site-wave whose rows somebody asked to remove."""
-
+class _Decision(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     site: str
@@ -94,6 +104,16 @@ class Withdrawal(BaseModel):
     @property
     def key(self) -> tuple[str, str]:
         return self.site, self.wave
+
+
+class Withdrawal(_Decision):
+    """A site-wave whose rows somebody asked to remove."""
+
+
+class Acceptance(_Decision):
+    """A delivery that would have been held, and that somebody asked to publish."""
+
+    doubt: str
 
 
 class Manifest(BaseModel):
@@ -110,6 +130,7 @@ class Manifest(BaseModel):
     settings: dict[str, Any]
     site_waves: list[SiteWaveRecord]
     withdrawn: list[Withdrawal] = []
+    accepted: list[Acceptance] = []
 
     @property
     def titles(self) -> dict[str, str]:

@@ -103,14 +103,14 @@ def test_todays_privacy_rules_apply_to_an_archived_file(tmp_path):
 )
 def test_fewer_people_obeys_the_policy(tmp_path, policy, severity):
     path = write_study(tmp_path, end=policy and f'[findings]\n{policy} = ["fewer_people"]')
-    write_wave(tmp_path, "north", "2025", survey(600))
+    write_wave(tmp_path, "north", "2025", survey(66))
     backfill(path)
     write_wave(tmp_path, "north", "2025", survey(60))
     checked = depinf("check", path)
     assert f"{severity}: fewer_people" in checked.out + checked.err
     release = backfill(path)
     assert list(release.findings.query("name == 'fewer_people'")["severity"]) == [severity]
-    assert release.estimates["n"][0] == (600 if policy == "fatal" else 60)
+    assert release.estimates["n"][0] == (66 if policy == "fatal" else 60)
 
 
 @pytest.mark.parametrize("name", FINDING_TYPES)
@@ -158,7 +158,8 @@ def test_the_current_runs_folder_can_be_lost(two_waves, lost):
 def test_a_format_1_runs_folder_can_be_lost(tmp_path):
     output = shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "results")
     shutil.rmtree(output / "runs")
-    rows = backfill(write_study(tmp_path, sites=["north"])).estimates
+    write_wave(tmp_path, "north", "2025", survey(200))
+    rows = backfill(write_study(tmp_path, sites=[])).estimates
     assert outdated(rows) == {("south", "2025", "hiv")}  # Nothing is left to say what it meant.
     assert rows.query("site == 'north' and quoted")["method"].tolist() == ["conservative"]
 

@@ -65,13 +65,13 @@ def solved(study):
     ]
 
 
-def run_on(study, previous=None, run_id="run"):
+def run_on(study, previous=None, run_id="run", *, accept=False, force=False):
     """The release that a run would make of the study's files and the ``previous`` one."""
-    plan = RunPlan(study, previous, Selection())
+    plan = RunPlan(study, previous, Selection(), force=force)
     files = selected_inputs(study, Selection(), FROM_ENVIRONMENT, previous)
     outcomes = drive(files, plan, LocalStages(study, FROM_ENVIRONMENT, no_progress))
-    outcomes = plan.completed(outcomes, prune=True)
-    return next_release(outcomes, study, previous, run_id, force=False) or previous
+    outcomes = plan.completed(outcomes, prune=True, accept=accept)
+    return next_release(outcomes, study, previous, run_id, force=force) or previous
 
 
 def rows_from_files(folder, end=""):

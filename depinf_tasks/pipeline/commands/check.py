@@ -118,7 +118,8 @@ class _Checking(LocalStages):
     def assemble(self, part: Ingested, after: Job[Any]) -> Job[Assembled]:
         key, table = part.record.key, part.table
         self.found.columns[key], self._tables[key] = table.summaries, (table.source, table.steps)
-        findings = *table.findings, *self._plan.findings_beside_published(key, len(part))
+        in_file = len(part) + (table.people_excluded or 0)
+        findings = *table.findings, *self._plan.findings_beside_published(key, in_file)
         return super().assemble(replace(part, table=replace(table, findings=findings)), after)
 
     def solve(self, part: Assembled, earlier: Earlier | None, after: Job[Any]) -> Job[Outcome]:
@@ -156,4 +157,5 @@ class _Checking(LocalStages):
         self.topics.update(cell.topic for cell in to_do.cells)
         self.progress(f"Checked {' '.join(key)}, in {part.record.source}.")
         record = part.record.model_copy(update={"summary": part.survey.counts.as_summary()})
-        return Solved(record, as_table(Estimates, []), to_do.findings, NO_DIAGNOSTICS)
+        no_rows, people = as_table(Estimates, []), part.survey.counts.people_in_file
+        return Solved(record, no_rows, to_do.findings, NO_DIAGNOSTICS, people_in_file=people)

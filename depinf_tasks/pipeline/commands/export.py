@@ -84,16 +84,15 @@ def _require_time_order(release: Release, study: Study) -> None:
 
 def _without_history(manifest: Manifest) -> Manifest:
     hashes = "input_sha256", "content_sha256", "people_sha256"
-    blank = dict.fromkeys(("reason", "source", "run_id", *hashes), "")
+    blank = dict.fromkeys(("reason", "source", "run_id", *hashes), "") | {"held": None}
     # Of a site-wave in the field, outsiders learn only that it is.
     of_the_field = {"progress": Progress(), "summary": {}, "excluded": {}}
     records = [
         record.model_copy(update=blank | (of_the_field if record.progress else {}))
         for record in manifest.site_waves
     ]
-    return manifest.model_copy(
-        update={"run_id": "", "previous_run_id": None, "site_waves": records, "withdrawn": []}
-    )
+    runs = {"run_id": "", "previous_run_id": None, "withdrawn": [], "accepted": []}
+    return manifest.model_copy(update=runs | {"site_waves": records})
 
 
 def _warnings(manifest: Manifest, least: int) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.findings import Finding
@@ -15,12 +16,14 @@ from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.compute.place_names import PlaceNames, place_of
 from depinf_tasks.pipeline.compute.reuse import Reuse
+from depinf_tasks.pipeline.holds import Doubts
 from depinf_tasks.pipeline.outcomes import (
     Failed,
     Outcome,
     Received,
     Solved,
     Withdrawn,
+    accepted,
     failed,
 )
 from depinf_tasks.pipeline.published import (
@@ -82,10 +85,17 @@ class RunPlan:
             if key not in keys and asked.get(key, "") > record.site_run_id
             if record.source == file.name or record.site in sites
         ]
-        return [*map(self._unless_known, sent), *withdrawn]
+        return [*(self._taken(outcome, received) for outcome in sent), *withdrawn]
 
-    def _unless_known(self, sent: Solved | Failed) -> Outcome:
-        return (isinstance(sent, Solved) and self.reuse.same_delivery(sent)) or sent
+    def _taken(self, sent: Solved | Failed, received: Received) -> Outcome:
+        """What the site has accepted since its last delivery is not held again here."""
+        if isinstance(sent, Failed):
+            return sent
+        old = self._published.get(self._spelled(sent.key))
+        is_accepted = old is not None and any(
+            given.key == sent.key and given.run_id > old.site_run_id for given in received.accepted
+        )
+        return self.reuse.same_delivery(sent) or replace(sent, is_accepted=is_accepted)
 
     def _held_by(self, file: InputFile) -> list[SiteWaveRecord]:
         """The published site-waves that came from this file. A data frame has none."""
@@ -110,9 +120,14 @@ class RunPlan:
         return [failed(key, file.name, error) for key in keys]
 
     def completed(
-        self, outcomes: Sequence[Outcome], *, prune: bool = False, is_partial: bool = False
+        self,
+        outcomes: Sequence[Outcome],
+        *,
+        prune: bool = False,
+        accept: bool = False,
+        is_partial: bool = False,
     ) -> list[Outcome]:
-        """Fail site-waves that several files claim, and add those whose file has vanished.
+        """Fail site-waves that several files claim or that are in doubt, and add the vanished.
 
         If the input ``is_partial``, as data frames are, what it lacks has not vanished.
         """
@@ -134,6 +149,7 @@ class RunPlan:
             beside_published(_only(key, claimed), self._published.get(key), self.study)
             for key, claimed in claims.items()
         ]
+        found = Doubts(accepted(found) if accept else found, self.records, self.study).with_holds()
         return settled([*found, *vanished], self.records, self.study)[0]
 
     def findings_beside_published(self, key: Place, people: int) -> list[Finding]:

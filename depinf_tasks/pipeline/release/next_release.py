@@ -9,7 +9,7 @@ import pandas as pd
 
 from depinf_schemas.findings import ACROSS_SITES
 from depinf_schemas.keys import Place
-from depinf_schemas.manifest import FORMAT_VERSION, Manifest, Withdrawal
+from depinf_schemas.manifest import FORMAT_VERSION, Acceptance, Manifest, Withdrawal
 from depinf_schemas.study import Study
 from depinf_schemas.tables import (
     OF_THE_STUDY,
@@ -24,6 +24,7 @@ from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.common.version import software_versions
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.collector import under_policy, with_stated_severity
+from depinf_tasks.pipeline.holds import Doubts
 from depinf_tasks.pipeline.outcomes import Outcome, Withdrawn, now
 from depinf_tasks.pipeline.published import (
     PublishedWave,
@@ -69,7 +70,9 @@ def next_release(
         for key, entry in before.items()
         if is_shown(entry.record, study)
     }
-    entries = _after(outcomes, shown, study, run_id, force)
+    # The run has looked for doubts already, but another may have published since.
+    doubts = Doubts(outcomes, (entry.record for entry in shown.values()), study)
+    entries = _after(doubts.with_holds(), shown, study, run_id, force)
     if previous is None and not entries:
         return None
     if previous and entries == before and _is_of(previous, study):
@@ -98,6 +101,7 @@ def next_release(
             for withdrawal in _withdrawals(outcomes, previous, run_id)
             if withdrawal.key not in entries
         ],
+        accepted=_acceptances(doubts, entries, previous, run_id),
     )
     return Release(
         manifest,
@@ -142,6 +146,18 @@ def _withdrawals(
     )
     new = [Withdrawal(site=site, wave=wave, run_id=run_id) for site, wave in keys]
     return [*(previous.manifest.withdrawn if previous else ()), *new]
+
+
+def _acceptances(
+    doubts: Doubts, entries: dict[Place, PublishedWave], previous: Release | None, run_id: str
+) -> list[Acceptance]:
+    new = (
+        Acceptance(site=site, wave=wave, run_id=run_id, doubt=doubt)
+        for (site, wave), doubt in doubts.overruled().items()
+        if entries[site, wave].record.run_id == run_id
+    )
+    earlier = previous.manifest.accepted if previous else []
+    return [*(given for given in earlier if given.key in entries), *new]
 
 
 def _rows_of_sites(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from depinf_schemas.study import Study
-from depinf_tasks.pipeline.outcomes import Outcome
+from depinf_tasks.pipeline.outcomes import Outcome, Solved
 from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.pipeline.release.rendering import documents_and
 from depinf_tasks.publish import Release, commit
@@ -28,7 +28,12 @@ def publish_outcomes(
     """Return the release that is now current."""
     build, keep_runs = partial(next_release, outcomes, study, force=force), study.storage.keep_runs
     render = partial(documents_and, to_files)
-    return commit(study.output, credentials, build, render, warn=warn, keep_runs=keep_runs)
+    release = commit(study.output, credentials, build, render, warn=warn, keep_runs=keep_runs)
+    computed = {outcome.key for outcome in outcomes if isinstance(outcome, Solved)}
+    for record in release.manifest.site_waves if release else ():
+        if record.held and record.key in computed:
+            warn(record.reason)
+    return release
 
 
 def refresh_sink(release: Release, study: Study, credentials: Credentials) -> bool:

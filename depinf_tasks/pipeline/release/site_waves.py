@@ -7,6 +7,7 @@ import pandas as pd
 
 from depinf_schemas.diagnostics import NO_DIAGNOSTICS
 from depinf_schemas.fieldwork import Progress
+from depinf_schemas.findings import Finding
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import (
@@ -24,7 +25,7 @@ from depinf_tasks.pipeline.published import (
     findings_table,
 )
 from depinf_tasks.pipeline.release.provisional import as_provisional
-from depinf_tasks.results.table import flagged, has_flag
+from depinf_tasks.results.table import findings_in, flagged, has_flag
 
 
 def after_outcome(
@@ -56,12 +57,23 @@ def after_outcome(
     new = PublishedWave(
         outcome.record.model_copy(update={"run_id": run_id, "revised": revised}),
         outcome.rows.assign(run_id=run_id),
-        findings_table(outcome.key, outcome.findings),
+        findings_table(outcome.key, dict.fromkeys([*outcome.findings, *_still_true(old, outcome)])),
         outcome.diagnostics,
     )
     if new.record.progress:
         return _as_the_site_sent_it(new, old)
     return as_provisional(new, outcome.snapshot, old, study) if is_in_the_field else new
+
+
+def _still_true(old: PublishedWave | None, new: Solved) -> list[Finding]:
+    """That a file had shrunk cannot be found again, so it is kept for as long as the file is."""
+    if old is None or old.record.counts.people_in_file != new.record.counts.people_in_file:
+        return []
+    found = old.findings[old.findings["severity"] != "error"]
+    is_same = old.record.input_sha256 and old.record.input_sha256 == new.record.input_sha256
+    if not (is_same or old.record.content_sha256 == new.record.content_sha256):
+        return []
+    return findings_in(found[found["name"] == "fewer_people"])
 
 
 def _as_the_site_sent_it(new: PublishedWave, old: PublishedWave | None) -> PublishedWave:
@@ -101,12 +113,13 @@ def _after_failure(failed: Failed, old: PublishedWave | None, study: Study) -> P
     has_rows, reason = old is not None and old.record.state != "failed", without_rows(failed.reason)
     if failed.has_vanished and not has_rows:
         return None
-    if old and old.record.reason == reason:
+    if old and old.record.reason == reason and failed.hold in (None, old.record.held):
         return old
     if old and has_rows:
         errors = findings_table(failed.key, [f for f in failed.findings if f.severity == "error"])
         findings = stacked(Findings, [errors, old.findings[old.findings["severity"] != "error"]])
-        changes = {"state": "stale", "reason": reason, "read_at": failed.read_at}
+        held = failed.hold or old.record.held
+        changes = {"state": "stale", "reason": reason, "read_at": failed.read_at, "held": held}
         record = old.record.model_copy(update=changes)
         return PublishedWave(record, flagged(old.rows, "stale", True), findings, old.diagnostics)
     record = SiteWaveRecord(
@@ -126,7 +139,7 @@ def _after_failure(failed: Failed, old: PublishedWave | None, study: Study) -> P
 
 def _revived(old: PublishedWave, unchanged: Unchanged) -> PublishedWave:
     """The file has come back unchanged, so its rows are no longer stale."""
-    changes = {"state": "current", "reason": "", "source": unchanged.source}
+    changes = {"state": "current", "reason": "", "held": None, "source": unchanged.source}
     return replace(
         old,
         record=old.record.model_copy(update=changes),

@@ -78,6 +78,7 @@ def parse(argv: Sequence[str]) -> Namespace:
         subcommand.add_argument("--wave", action="append", default=[], help="only this; may repeat")
     run.add_argument("--force", action="store_true", help="recompute what has not changed too")
     run.add_argument("--prune", action="store_true", help="withdraw rows whose files are gone")
+    run.add_argument("--accept", action="store_true", help="publish deliveries that are held")
 
     init = command("init", "Draft a study file from a data file's columns.")
     init.add_argument("file", metavar="FILE")

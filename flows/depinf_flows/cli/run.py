@@ -20,7 +20,7 @@ from depinf_tasks.system.storage import FROM_ENVIRONMENT, path_in
 
 
 def main(args: Namespace) -> None:
-    run(args.study, args.site, args.wave, force=args.force, prune=args.prune)
+    run(args.study, args.site, args.wave, force=args.force, prune=args.prune, accept=args.accept)
 
 
 def run(
@@ -30,6 +30,7 @@ def run(
     *,
     force: bool = False,
     prune: bool = False,
+    accept: bool = False,
     first: Sequence[str] = (),
 ) -> None:
     """``first`` are other studies to run before it, on the same server."""
@@ -55,7 +56,9 @@ def run(
                 terminal.info("First, %s.", other)
                 run_study(absolute(other))
             try:
-                release = run_study(absolute(location), list(sites), list(waves), force, prune)
+                release = run_study(
+                    absolute(location), list(sites), list(waves), force, prune, accept
+                )
             except PartlyPublishedError:
                 _show(read_results(study.output, credentials=credentials_of(study)), study)
                 raise
