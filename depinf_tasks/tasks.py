@@ -24,6 +24,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
 
 from depinf_schemas.errors import DepinfError, StorageError
+from depinf_schemas.manifest import Manifest
 from depinf_schemas.notes import NoteCode
 from depinf_schemas.study import Study, load_study
 from depinf_tasks.analysis.reuse import Earlier
@@ -151,14 +152,24 @@ def publish(
     credentials: Credentials = FROM_ENVIRONMENT,
     force: bool = False,
     accept: bool = False,
+    started_from: Manifest | None = None,
 ) -> Release | None:
     """Commit the outcomes on top of what is published, and return the release now current.
 
     A delivery that is in doubt is held, with a warning, unless you ``accept`` it.
+    ``started_from`` is the manifest that was current before the files were read, if it is known.
     """
     tag_task(study)
     outcomes = accepted(outcomes) if accept else outcomes
-    commit = partial(publish_outcomes, outcomes, study, credentials, force=force, warn=warn)
+    commit = partial(
+        publish_outcomes,
+        outcomes,
+        study,
+        credentials,
+        force=force,
+        started_from=started_from,
+        warn=warn,
+    )
     seconds = study.deadlines.publish
     return within(seconds, overdue(f"Publishing to {study.output}", "publish", seconds), commit)
 

@@ -40,7 +40,8 @@ def by_the_runs(enrolment: Enrolment, before: Enrolment, people: int, today: dat
     """Without dates, the days on which runs found more people give the pace."""
     if enrolment.weeks:
         return enrolment
-    sizes = dict(before.sizes)
+    # A day that has not come yet is from a wrong clock.
+    sizes = {day: size for day, size in before.sizes.items() if day <= today}
     if people > max(sizes.values(), default=-1):
         sizes[today] = people
     last = max(sizes)

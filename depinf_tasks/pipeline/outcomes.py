@@ -42,6 +42,10 @@ class Solved:
     def source(self) -> str:
         return self.record.source
 
+    @property
+    def read_at(self) -> datetime:
+        return self.record.read_at
+
 
 @dataclass(frozen=True)
 class Unchanged:

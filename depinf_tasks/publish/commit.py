@@ -9,13 +9,13 @@ Every run first clears the current run's marker. So a marker of any other run me
 committed, and its folder can go.
 """
 
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 from depinf_schemas.errors import StorageError
 from depinf_tasks.publish.release import ESTIMATES, MANIFEST, Release
+from depinf_tasks.publish.run_ids import next_run_id, time_of
 from depinf_tasks.publish.runs import current, current_run_id, output_errors
 from depinf_tasks.publish.store import PENDING, Store, open_store
 from depinf_tasks.system.deadlines import raise_if_called_off
@@ -29,7 +29,6 @@ Warner = Callable[[str], None]
 
 _COPIES = ("estimates.csv", "report.html", "tables.xlsx", "report.docx")
 _ATTEMPTS = 20
-_TIME_FORMAT = "%Y%m%dT%H%M%S.%fZ"
 # Without a lock, a run that left a marker may still be at work, but not for this long.
 _ABANDONED_AFTER = timedelta(days=1)
 
@@ -54,7 +53,7 @@ def commit(
             with output_errors("write to", output):
                 release, expected = current(store)
                 _tidy(store, own)
-            own.append(f"{datetime.now(UTC):{_TIME_FORMAT}}-{uuid.uuid4().hex[:6]}")
+                own.append(next_run_id([*store.names("runs"), *_runs_named_in(release)]))
             if built := build(release, own[-1]):
                 release = built  # Free the earlier release's memory before the files are made.
                 if not _write(store, output, own[-1], render(built), expected):
@@ -67,6 +66,13 @@ def commit(
 def require_writable(output: str, credentials: Credentials) -> None:
     with output_errors("write to", output):
         open_store(output, credentials).try_writing()
+
+
+def _runs_named_in(release: Release | None) -> set[str]:
+    """Before format 4, the current run's id need not have been the last."""
+    if release is None:
+        return set()
+    return {release.manifest.run_id, *(record.run_id for record in release.manifest.site_waves)}
 
 
 def _write(
@@ -112,19 +118,10 @@ def _finish(store: Store, output: str, warn: Warner, keep_runs: int | None) -> N
             earlier = sorted(
                 run_id
                 for run_id in store.names("runs")
-                if run_id < copied and run_id not in unfinished
+                if time_of(run_id) and run_id < copied and run_id not in unfinished
             )
-            for run_id in filter(_is_run_id, earlier[: max(len(earlier) - keep_runs + 1, 0)]):
+            for run_id in earlier[: max(len(earlier) - keep_runs + 1, 0)]:
                 store.remove(f"runs/{run_id}")
-
-
-def _is_run_id(name: str) -> bool:
-    """Anything else under runs/ was put there by a user, and is left alone."""
-    try:
-        datetime.strptime(name.partition("-")[0], _TIME_FORMAT)
-    except ValueError:
-        return False
-    return len(name.partition("-")[2]) == 6
 
 
 def _copy(store: Store, run_id: str, name: str) -> None:
@@ -135,12 +132,12 @@ def _copy(store: Store, run_id: str, name: str) -> None:
 
 def _tidy(store: Store, own: list[str]) -> None:
     """Clear the current run's marker, and whatever runs that did not commit have left."""
-    abandoned_before = f"{datetime.now(UTC) - _ABANDONED_AFTER:{_TIME_FORMAT}}"
-    names = store.names(PENDING)
+    names, now = store.names(PENDING), datetime.now(UTC)
     current_id = current_run_id(store) if names else None
     for name in names:
         marker = f"{PENDING}/{name}"
-        has_ended = store.is_exclusive or name in own or name < abandoned_before
+        is_abandoned = now - (time_of(name) or now) > _ABANDONED_AFTER
+        has_ended = store.is_exclusive or name in own or is_abandoned
         if name == current_id:
             store.remove(marker)
         # If that run had committed since the listing, its marker would be gone by now.

@@ -172,7 +172,9 @@ def _publish(
         return previous
     # A role's credentials may have run out during the solves.
     credentials = credentials_of(study)
-    release = publish_with_lineage(outcomes, study, credentials, force, files, stages.gave_rows)
+    release = publish_with_lineage(
+        outcomes, study, credentials, files, stages.gave_rows, force=force, previous=previous
+    )
     announce.published(study, outcomes, previous, release, credentials)
     lag = _sink_problem(release, study)
     count = f"{len(failures(outcomes))} of {len(outcomes)} site-waves failed"

@@ -25,9 +25,11 @@ def publish_with_lineage(
     outcomes: Sequence[Outcome],
     study: Study,
     credentials: Credentials,
-    force: bool,
     files: Sequence[InputFile],
     solves: Sequence[UUID],
+    *,
+    force: bool,
+    previous: Release | None,
 ) -> Release:
     task = tasks.publish.with_options(retries=study.storage.retries)
     if any(isinstance(outcome, Solved | Withdrawn) for outcome in outcomes):
@@ -41,7 +43,13 @@ def publish_with_lineage(
             **tasks.private_task.keywords
             | {"retries": task.retries, "task_run_name": task.task_run_name},
         )(task.fn)
-    arguments = {"outcomes": outcomes, "study": study, "credentials": credentials, "force": force}
+    arguments = {
+        "outcomes": outcomes,
+        "study": study,
+        "credentials": credentials,
+        "force": force,
+        "started_from": previous.manifest if previous else None,
+    }
     # Only a runner can be told which tasks came before, and those may have run on a cluster.
     with ThreadPoolTaskRunner[Release](max_workers=1) as runner, calling_off_at_exit():
         upstream = after("outcomes", *solves)

@@ -43,9 +43,6 @@ def after_outcome(
         return None
     if isinstance(outcome, Unchanged):
         return _revived(old, outcome) if old and old.record.state == "stale" else old
-    read_at = outcome.record.read_at if isinstance(outcome, Solved) else outcome.read_at
-    if old and old.record.read_at > read_at:
-        return old
     if isinstance(outcome, Failed):
         return _after_failure(outcome, old, study)
     is_provisional = is_in_the_field or outcome.record.progress is not None

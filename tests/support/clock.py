@@ -1,0 +1,21 @@
+"""A wrong clock, for the modules that ask what time it is."""
+
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+import pytest
+
+MODULES = "pipeline.outcomes", "publish.run_ids", "publish.commit"
+
+
+@contextmanager
+def wrong_by(**offset):
+    class Wrong(datetime):
+        @classmethod
+        def now(cls, tz=None):
+            return datetime.now(tz) + timedelta(**offset)
+
+    with pytest.MonkeyPatch.context() as patch:
+        for module in MODULES:
+            patch.setattr(f"depinf_tasks.{module}.datetime", Wrong)
+        yield
