@@ -16,7 +16,7 @@ from datetime import UTC, datetime, timedelta
 from depinf_schemas.errors import StorageError
 from depinf_tasks.publish.release import ESTIMATES, MANIFEST, Release
 from depinf_tasks.publish.run_ids import next_run_id, time_of
-from depinf_tasks.publish.runs import current, current_run_id, output_errors
+from depinf_tasks.publish.runs import current, current_run_id, last_committed, output_errors
 from depinf_tasks.publish.store import PENDING, Store, open_store
 from depinf_tasks.system.deadlines import raise_if_called_off
 from depinf_tasks.system.storage import Credentials, storage_errors
@@ -51,6 +51,7 @@ def commit(
         held.callback(_tidy_if_possible, store, own)
         for _ in range(_ATTEMPTS):
             with output_errors("write to", output):
+                _restore_if_lost(store, output, warn)
                 release, expected = current(store)
                 _tidy(store, own)
                 own.append(next_run_id([*store.names("runs"), *_runs_named_in(release)]))
@@ -66,6 +67,13 @@ def commit(
 def require_writable(output: str, credentials: Credentials) -> None:
     with output_errors("write to", output):
         open_store(output, credentials).try_writing()
+
+
+def _restore_if_lost(store: Store, output: str, warn: Warner) -> None:
+    """Starting afresh would lose every wave whose file has been archived."""
+    estimates = None if store.exists(ESTIMATES) else last_committed(store)
+    if estimates and store.replace(ESTIMATES, estimates, None):
+        warn(f"{output}/{ESTIMATES} was missing, and is restored from the last run's folder.")
 
 
 def _runs_named_in(release: Release | None) -> set[str]:

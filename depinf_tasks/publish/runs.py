@@ -18,7 +18,8 @@ from depinf_tasks.publish.release import (
     run_id_of,
     standing_in,
 )
-from depinf_tasks.publish.store import Store, open_store
+from depinf_tasks.publish.run_ids import time_of
+from depinf_tasks.publish.store import PENDING, Store, open_store
 from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials, storage_errors
 
 
@@ -63,14 +64,29 @@ def current_release(output: str, credentials: Credentials) -> Release | None:
 
 
 def current(store: Store) -> tuple[Release | None, bytes | None]:
-    """The current release, and the bytes of the file that makes it so."""
-    estimates = store.read(ESTIMATES)
-    if estimates is None:
+    """The current release, and the bytes of the file that makes it so, unless that is lost."""
+    found = store.read(ESTIMATES)
+    if (estimates := last_committed(store) if found is None else found) is None:
         return None, None
     release = _load(store, run_id_of(estimates))
-    return release or migrated(
-        from_estimates_alone(estimates), partial(_manifest, store)
-    ), estimates
+    return release or migrated(from_estimates_alone(estimates), partial(_manifest, store)), found
+
+
+def last_committed(store: Store) -> bytes | None:
+    """The last run's own copy of ``estimates.parquet``. ``None`` if there has been no run."""
+    # In this order, a run that is still at work shows its marker if it shows its folder.
+    runs = set(filter(time_of, store.names("runs"))) - set(store.names(PENDING))
+    if not runs:
+        return None
+    # Before format 4, a wrong clock could give a run an earlier id than the one before it.
+    manifests = filter(None, (_manifest(store, run_id) for run_id in runs))
+    last = max(runs - {manifest.previous_run_id for manifest in manifests} or runs)
+    if not (estimates := store.read(f"runs/{last}/{ESTIMATES}")):
+        raise StudyError(
+            f"The output has lost its {ESTIMATES}, and so has its last run, runs/{last}. Restore "
+            "either. Or remove that folder to go back a run, or all of runs/ to start afresh."
+        )
+    return estimates
 
 
 def current_run_id(store: Store) -> str | None:

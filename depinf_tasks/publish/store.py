@@ -41,6 +41,9 @@ class Store:
         except FileNotFoundError:
             return None
 
+    def exists(self, name: str) -> bool:
+        return bool(self._filesystem.exists(self._path(name)))
+
     def write(self, name: str, content: bytes) -> None:
         self._filesystem.pipe_file(self._path(name), content)
 

@@ -1,10 +1,14 @@
 """Runs follow each other, whatever the clocks say, and whatever is lost of the output."""
 
+import shutil
 from datetime import UTC, datetime
 
+import pandas as pd
 import pytest
 
+from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
+from depinf_tasks import read_results
 from tests.pipelines.sites import publish_site, write_centre
 from tests.support.clock import wrong_by
 from tests.support.studies import publish, run_on, solved, write_study, write_wave
@@ -69,3 +73,37 @@ def test_a_fast_clock_leaves_no_day_of_enrolment_in_the_future(tmp_path):
         publish_north(study, tmp_path, 60)
     [record] = publish_north(study, tmp_path, 61).manifest.site_waves
     assert record.progress.enrolment.last_day <= datetime.now(UTC).date()
+
+
+@pytest.mark.parametrize("keep_runs", [1, 9])
+@pytest.mark.parametrize("is_anything_new", [False, True])
+def test_a_lost_commit_file_is_restored(tmp_path, keep_runs, is_anything_new):
+    study = load_study(write_study(tmp_path, QUICK, f"[storage]\nkeep_runs = {keep_runs}"))
+    publish(solved(study), study)
+    last, warnings = publish_north(study, tmp_path, 61), []
+    shutil.rmtree(tmp_path / "inbox/south")
+    (tmp_path / "results/estimates.parquet").unlink()
+    assert read_results(study.output).manifest == last.manifest
+    size = 61 + is_anything_new
+    publish_north(study, tmp_path, size, warn=warnings.append)
+    assert list(pd.read_parquet(tmp_path / "results/estimates.parquet")["n"]) == [size, 60]
+    assert ["is restored" in said for said in warnings] == [True]
+
+
+def test_a_run_that_never_committed_is_not_restored(tmp_path):
+    study = load_study(write_study(tmp_path, QUICK))
+    first, second = (publish_north(study, tmp_path, size).manifest for size in (60, 61))
+    (tmp_path / "results/.pending" / second.run_id).touch()
+    (tmp_path / "results/estimates.parquet").unlink()
+    assert read_results(study.output).manifest == first
+
+
+def test_history_that_cannot_be_restored_is_not_started_again(tmp_path):
+    study = load_study(write_study(tmp_path, QUICK))
+    publish(solved(study), study)
+    for path in list((tmp_path / "results").rglob("estimates.parquet")):
+        path.unlink()
+    with pytest.raises(StudyError, match="all of runs/ to start afresh"):
+        publish(solved(study), study)
+    shutil.rmtree(tmp_path / "results/runs")
+    assert publish(solved(study), study).manifest.previous_run_id is None
