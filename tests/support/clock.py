@@ -2,6 +2,7 @@
 
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from importlib import import_module
 
 import pytest
 
@@ -17,5 +18,5 @@ def wrong_by(**offset):
 
     with pytest.MonkeyPatch.context() as patch:
         for module in MODULES:
-            patch.setattr(f"depinf_tasks.{module}.datetime", Wrong)
+            patch.setattr(import_module(f"depinf_tasks.{module}"), "datetime", Wrong)
         yield

@@ -91,8 +91,9 @@ def _without_history(manifest: Manifest) -> Manifest:
         record.model_copy(update=blank | (of_the_field if record.progress else {}))
         for record in manifest.site_waves
     ]
-    runs = {"run_id": "", "previous_run_id": None, "withdrawn": [], "accepted": []}
-    return manifest.model_copy(update=runs | {"site_waves": records})
+    runs = {"run_id": "", "previous_run_id": None}
+    lists = {"withdrawn": [], "accepted": [], "site_waves": records}
+    return manifest.model_copy(update={**runs, **lists})
 
 
 def _warnings(manifest: Manifest, least: int) -> Iterator[str]:
