@@ -105,7 +105,7 @@ def under_todays_privacy(entry: PublishedWave, study: Study) -> PublishedWave:
         "progress": record.progress and without_curves(record.progress),
     }
     return PublishedWave(
-        _to_be_remade(record).model_copy(update=changes),
+        to_be_remade(record).model_copy(update=changes),
         carried_rows(entry.rows, record, least),
         carried_findings(entry.findings),
         entry.diagnostics if record.min_group_size >= least else NO_DIAGNOSTICS,
@@ -130,7 +130,7 @@ def under_todays_questions(entry: PublishedWave, study: Study) -> PublishedWave:
     if kept["flags"].equals(rows["flags"]):
         return entry
     bars = entry.diagnostics.without_answers()
-    return replace(entry, record=_to_be_remade(record), rows=kept, diagnostics=bars)
+    return replace(entry, record=to_be_remade(record), rows=kept, diagnostics=bars)
 
 
 def with_earlier_shares_flagged(entry: PublishedWave, study: Study) -> pd.DataFrame:
@@ -141,6 +141,6 @@ def with_earlier_shares_flagged(entry: PublishedWave, study: Study) -> pd.DataFr
     return flagged(entry.rows, "earlier_shares", is_in_doubt)
 
 
-def _to_be_remade(record: SiteWaveRecord) -> SiteWaveRecord:
+def to_be_remade(record: SiteWaveRecord) -> SiteWaveRecord:
     """Some of it has been taken away, so it must be computed again once its file is there."""
     return record.model_copy(update={"settings_sha256": "", "digests": {}})

@@ -14,7 +14,7 @@ from depinf_tasks import read_results
 from depinf_tasks.ingest.collector import under_policy
 from tests.support.commands import NETWORK, depinf
 from tests.support.runs import edit
-from tests.support.studies import publish, solved, write_study, write_wave
+from tests.support.studies import comparable, publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -82,6 +82,40 @@ def test_a_removed_question_loses_its_rows_until_it_is_asked_again(two_waves):
     assert set(release.revisions["indicator"]) == {"age"}
     edit(two_waves, "#\n", AGE)
     assert len(backfill(two_waves).estimates.query("indicator == 'age'")) == 9
+
+
+CASCADE = """
+[[indicators]]
+name = "%s"
+outcome = "age"
+positive = { at_least = 30 }
+where = { hiv = true }
+"""
+
+
+@pytest.mark.parametrize(
+    "names", [("prevalence", "older"), ("hiv", "aged"), ("older", "hiv"), ("older", "aged")]
+)
+def test_rows_follow_a_question_to_its_new_name(tmp_path, names):
+    def study(first, second):
+        end = f'by = ["sex"]\n{CASCADE % second}[change]\n[pooling]'
+        path = write_study(tmp_path, f'cascade = ["{first}", "{second}"]', end, sites=[])
+        edit(path, 'name = "hiv"\noutcome = "hiv"', f'name = "{first}"\noutcome = "hiv"')
+        return path
+
+    for seed, wave in enumerate(["2025", "2026"]):
+        write_wave(tmp_path, "north", wave, survey(150, seed))
+    backfill(study("hiv", "older"))
+    renamed = backfill(study(*names), ("north", "2026"))
+    shutil.rmtree(tmp_path / "results")
+    fresh = backfill(study(*names))
+    pd.testing.assert_frame_equal(comparable(renamed.estimates), comparable(fresh.estimates))
+    assert renamed.recruitment == fresh.recruitment
+
+
+def test_a_new_name_alone_revises_nothing(two_waves):
+    edit(two_waves, 'name = "hiv"', 'name = "prevalence"')
+    assert backfill(two_waves, ("north", "2026")).revisions.empty
 
 
 def test_todays_privacy_rules_apply_to_an_archived_file(tmp_path):

@@ -37,6 +37,7 @@ from depinf_tasks.pipeline.published import (
 from depinf_tasks.pipeline.release.change_and_pooled import change_and_pooled_rows
 from depinf_tasks.pipeline.release.finished_rows import finished_rows
 from depinf_tasks.pipeline.release.provisional import as_provisional, with_todays_standing
+from depinf_tasks.pipeline.release.renamed import definitions_in, under_todays_names
 from depinf_tasks.pipeline.release.revisions import revisions, still_shown
 from depinf_tasks.pipeline.release.site_waves import after_outcome
 from depinf_tasks.pipeline.unfinished import settled
@@ -65,8 +66,9 @@ def next_release(
     """
     require_same_study(previous, study)
     before = by_site_wave(previous) if previous else {}
+    definitions = definitions_in(study)
     shown = {
-        key: under_todays_privacy(entry, study)
+        key: under_todays_names(under_todays_privacy(entry, study), definitions)
         for key, entry in before.items()
         if is_shown(entry.record, study)
     }
