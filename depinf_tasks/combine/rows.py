@@ -49,7 +49,9 @@ def combined_rows(
     """``records`` include the site-waves that failed, so that a pooled row can name them."""
     by_question: defaultdict[str, list[Row]] = defaultdict(list)
     if study.change or study.pooling:
-        for row in rows_in(rows[~has_flag(rows, *SET_APART)]):
+        # An archived wave keeps the rows of methods that the study has since given up.
+        is_asked = rows["base_method"].isin(study.methods)
+        for row in rows_in(rows[is_asked & ~has_flag(rows, *SET_APART)]):
             by_question[row.topic.question].append(row)
     combiner, found = _Combiner(records, study), list[Row]()
     for batch in batches_of(study):

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
@@ -169,8 +169,8 @@ def _values(column: "pd.Series[Any]") -> list[Any]:
     return values
 
 
-def with_quoted(rows: pd.DataFrame, wanted: str) -> pd.DataFrame:
-    """Mark the one row of each estimate that is to be quoted."""
+def with_quoted(rows: pd.DataFrame, wanted: str, among: Collection[str] = ()) -> pd.DataFrame:
+    """Mark the one row of each estimate that is to be quoted: by one of ``among``, if it has any."""
     estimates: defaultdict[Hashable, dict[str, int]] = defaultdict(dict)
     keys = zip(*(_values(rows[name]) for name in ESTIMATE), strict=True)
     for at, (key, method) in enumerate(zip(keys, _values(rows["method"]), strict=True)):
@@ -178,9 +178,10 @@ def with_quoted(rows: pd.DataFrame, wanted: str) -> pd.DataFrame:
     people = rows["n"].to_numpy(float, na_value=0).tolist()
     follows_chains = _values(has_flag(rows, "chain_dependence"))
     quoted = np.zeros(len(rows), bool)
-    for positions in estimates.values():
+    for every in estimates.values():
+        positions = {method: at for method, at in every.items() if method in among} or every
         sizes = {method: people[at] for method, at in positions.items()}
-        is_chained = any(follows_chains[at] for at in positions.values())
+        is_chained = any(follows_chains[at] for at in every.values())
         quoted[positions[quoted_method(sizes, wanted, follows_chains=is_chained)]] = True
     return rows.assign(quoted=quoted)
 

@@ -113,6 +113,16 @@ def test_rows_follow_a_question_to_its_new_name(tmp_path, names):
     assert renamed.recruitment == fresh.recruitment
 
 
+def test_no_pooled_row_stands_under_a_method_that_the_study_has_given_up(tmp_path):
+    path = write_study(tmp_path, 'methods = ["conservative", "general"]', "[pooling]")
+    backfill(path)
+    edit(path, '"conservative", "general"', '"general", "naive"')
+    rows = backfill(path, ("north", "2025")).estimates
+    pooled = rows[rows["scope"] == "pooled"].set_index("method")
+    assert pooled["n"].to_dict() == {"general": 120, "naive": 60}
+    assert rows.loc[rows["quoted"], "method"].tolist() == ["general"] * 3
+
+
 def test_a_new_name_alone_revises_nothing(two_waves):
     edit(two_waves, 'name = "hiv"', 'name = "prevalence"')
     assert backfill(two_waves, ("north", "2026")).revisions.empty

@@ -11,5 +11,5 @@ from depinf_tasks.results.table import with_quoted
 
 def finished_rows(rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
     """Agree on each question's kind, mark the rows to quote, add numbers of people, and check."""
-    rows = with_quoted(with_one_kind_a_question(rows), analysis.quote)
+    rows = with_quoted(with_one_kind_a_question(rows), analysis.quote, among=analysis.methods)
     return checked(with_people(rows, analysis), analysis.cascade)
