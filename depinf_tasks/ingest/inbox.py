@@ -11,6 +11,7 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.keys import Place
 from depinf_schemas.study import Study
 from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.ingest.clutter import is_clutter
 from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.system.storage import (
     FROM_ENVIRONMENT,
@@ -22,8 +23,6 @@ from depinf_tasks.system.storage import (
 )
 
 _WILDCARD = re.compile(r"(\{site\}|\{wave\}|\*)")
-# Hidden files, spreadsheets' lock files, and uploads under way.
-_NOT_DATA = re.compile(r"^(\.|~\$)|\.(part|partial|filepart|tmp|crdownload)$")
 NO_INPUT = "The study reads no people. Give it input or [source], or hand publish_study the data."
 FIX = "Check the path, the credentials and the connection."
 
@@ -153,11 +152,7 @@ def _children(filesystem: fsspec.AbstractFileSystem, folder: str, segment: str) 
         return []
     names = {path.rstrip("/").rpartition("/")[2] for path in listed if path.rstrip("/") != folder}
     wanted = _as_regex(segment)
-    return [
-        f"{folder}/{name}"
-        for name in names
-        if wanted.fullmatch(name) and not _NOT_DATA.search(name)
-    ]
+    return [f"{folder}/{name}" for name in names if wanted.fullmatch(name) and not is_clutter(name)]
 
 
 def is_plain_file(filesystem: fsspec.AbstractFileSystem, path: str) -> bool:

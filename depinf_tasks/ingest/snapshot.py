@@ -11,6 +11,7 @@ from typing import Any
 import fsspec
 
 from depinf_schemas.errors import InputError
+from depinf_tasks.ingest.clutter import is_clutter
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.inbox import FIX, InputFile, is_plain_file
 from depinf_tasks.ingest.limits import check_size
@@ -33,7 +34,9 @@ def _parts(url: str, credentials: Credentials) -> tuple[fsspec.AbstractFileSyste
     found = {
         name: filesystem.info(name)
         for name in names
-        if name not in markers and not name.endswith("/")
+        if name not in markers
+        and not name.endswith("/")
+        and not any(map(is_clutter, name.removeprefix(path).split("/")))
     }
     if not found:
         # A companion often has its survey's own name, in another folder.

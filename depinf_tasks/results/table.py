@@ -170,7 +170,7 @@ def _values(column: "pd.Series[Any]") -> list[Any]:
 
 
 def with_quoted(rows: pd.DataFrame, wanted: str, among: Collection[str] = ()) -> pd.DataFrame:
-    """Mark the one row of each estimate that is to be quoted: by one of ``among``, if it has any."""
+    """Mark the one row of each estimate that is to be quoted: by one of ``among``, if it can."""
     estimates: defaultdict[Hashable, dict[str, int]] = defaultdict(dict)
     keys = zip(*(_values(rows[name]) for name in ESTIMATE), strict=True)
     for at, (key, method) in enumerate(zip(keys, _values(rows["method"]), strict=True)):

@@ -123,6 +123,18 @@ def test_no_pooled_row_stands_under_a_method_that_the_study_has_given_up(tmp_pat
     assert rows.loc[rows["quoted"], "method"].tolist() == ["general"] * 3
 
 
+@pytest.mark.parametrize("name", ["desktop.ini", "Thumbs.db", "2025.csv:Zone.Identifier", "Icon\r"])
+def test_what_a_system_leaves_in_a_folder_is_no_wave_and_no_part_of_one(tmp_path, name):
+    edit(path := write_study(tmp_path, sites=[]), "{wave}.csv", "{wave}")
+    (folder := tmp_path / "inbox/north/2025").mkdir(parents=True)
+    survey().to_parquet(folder / "part-0.parquet")
+    (before,) = backfill(path).manifest.site_waves
+    for place in (folder, folder.parent, folder.parent.parent):
+        (place / name).write_bytes(b"[.ShellClassInfo]")
+    (after,) = solved(load_study(path))
+    assert (after.key, after.record.input_sha256) == (("north", "2025"), before.input_sha256)
+
+
 def test_a_new_name_alone_revises_nothing(two_waves):
     edit(two_waves, 'name = "hiv"', 'name = "prevalence"')
     assert backfill(two_waves, ("north", "2026")).revisions.empty

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import FileOptions
+from depinf_tasks.ingest.clutter import is_clutter
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import Column, LoadedColumns, Source, column_of
 
@@ -45,7 +46,9 @@ def _files_in(folder: Path) -> list[Path]:
         file
         for file in folder.rglob("*")
         if file.is_file()
-        and not any(part.startswith((".", "_")) for part in file.relative_to(folder).parts)
+        and not any(
+            part.startswith("_") or is_clutter(part) for part in file.relative_to(folder).parts
+        )
     )
     if not files:
         raise InputError("The folder holds no Parquet files. Name a file, or a Parquet dataset.")
