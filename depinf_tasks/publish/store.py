@@ -3,7 +3,6 @@
 import io
 import os
 import shutil
-import tempfile
 import uuid
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
@@ -137,9 +136,13 @@ class _LocalStore(Store):
     def try_writing(self) -> None:
         for folder in (Path(self._root), Path(self._path("runs")), Path(self._path(PENDING))):
             nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-            with tempfile.TemporaryFile(dir=nearest) as probe:
-                probe.write(b"check")
-                probe.flush()
+            # On Windows, tempfile takes a refusal for a name in use, and tries others without end.
+            probe = nearest / f".check-{uuid.uuid4().hex}"
+            try:
+                probe.write_bytes(b"check")
+            finally:
+                with suppress(OSError):
+                    probe.unlink()
 
     def lock(self) -> AbstractContextManager[object]:
         """The system releases this lock when its holder dies, however it dies."""
