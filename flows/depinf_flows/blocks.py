@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from depinf_schemas.databases import BLOCKS
@@ -84,12 +85,24 @@ def _secret(block: Any) -> _Options:
 def _aws(block: Any) -> _Options:
     session = block.get_boto3_session()  # This is what assumes a role, or reads a profile.
     keys = session.get_credentials().get_frozen_credentials()
+    given = block.aws_client_parameters
+    of_the_client = {
+        "region_name": session.region_name,
+        "api_version": given.api_version,
+        "verify": given.verify_cert_path or given.verify,
+    }
     return {
         "key": keys.access_key,
         "secret": keys.secret_key,
         "token": keys.token,
-        "endpoint_url": block.aws_client_parameters.endpoint_url,
-        "client_kwargs": {"region_name": session.region_name} if session.region_name else None,
+        "endpoint_url": given.endpoint_url,
+        "use_ssl": given.use_ssl,
+        "client_kwargs": {
+            name: str(value) if isinstance(value, Path) else value
+            for name, value in of_the_client.items()
+            if value is not None
+        },
+        "config_kwargs": given.config,
     }
 
 
