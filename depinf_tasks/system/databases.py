@@ -5,7 +5,7 @@ A driver's message can quote a cell or a password. So it is only looked at, to c
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
@@ -24,6 +24,8 @@ _EXTRAS = {"psycopg": "postgres", "pymysql": "mysql"}
 _SECONDS_TO_ANSWER = 60
 _TIMEOUT_OPTIONS = dict.fromkeys(("postgresql", *MYSQL), "connect_timeout") | {"sqlite": "timeout"}
 _TRY_IT = "Run it in a database client to see the database's own message."
+_DENIED = StudyError, "permission was denied. Grant it to this user."
+_LOST = StorageError, "the connection failed or dropped. Check the server and its address."
 # Matched against the database's code, then the message. A StorageError is tried again.
 _CAUSES: dict[str, tuple[type[DepinfError], str]] = {
     r"^28|^MYSQL_(1045|1698|1130) "
@@ -35,10 +37,7 @@ _CAUSES: dict[str, tuple[type[DepinfError], str]] = {
         StudyError,
         "there is no such database. Correct the connection.",
     ),
-    r"^42501|^MYSQL_(1044|1142|1143|1227|1370) |^SQLITE_(PERM|AUTH)": (
-        StudyError,
-        "permission was denied. Grant it to this user.",
-    ),
+    r"^42501|^MYSQL_(1044|1142|1143|1227|1370) |^SQLITE_(PERM|AUTH)": _DENIED,
     r"^25006|^MYSQL_(1036|1290|1792) |^SQLITE_READONLY": (
         StudyError,
         "it cannot be written to here. A query must only read, and a sink must be writable.",
@@ -69,6 +68,12 @@ _CAUSES: dict[str, tuple[type[DepinfError], str]] = {
         "it was locked, or the database timed it out.",
     ),
     r"^SQLITE_CANTOPEN": (StorageError, "the file cannot be opened. Check its folder."),
+    r"^55000 .*replica identity": (
+        StudyError,
+        "the table is replicated, and has no primary key. Have its owner add one.",
+    ),
+    # MySQL's codes from 2000 to 2999 are the client's own.
+    r"^08|^5[78]|^MYSQL_(0|2\d{3}|1043|1053|1129|115[2-9]|116[01]|1184|1927|4031) ": _LOST,
 }
 
 
@@ -78,10 +83,13 @@ def using(
     doing: str,
     work: Callable[[sa.Connection], T],
     *,
-    may_create: bool = False,
+    writes_to: Collection[str] = (),
 ) -> T:
-    """Return ``work`` of a new connection. Whatever it has not committed is rolled back."""
-    engine = _engine(connection, credentials, may_create)
+    """Return ``work`` of a new connection. Whatever it has not committed is rolled back.
+
+    If it writes, ``writes_to`` are the kinds of database that it can do that in.
+    """
+    engine = _engine(connection, credentials, writes_to)
     try:
         with engine.connect() as database:
             return work(database)
@@ -93,6 +101,10 @@ def using(
     raise kind(f"Cannot {doing} at {connection}: {cause}")
 
 
+def is_denied(error: Exception) -> bool:
+    return _cause_of(error) == _DENIED
+
+
 def _cause_of(error: Exception) -> tuple[type[DepinfError], str]:
     own = getattr(error, "orig", None) or error
     names = ("sqlstate", "pgcode", "sqlite_errorname")
@@ -102,9 +114,14 @@ def _cause_of(error: Exception) -> tuple[type[DepinfError], str]:
     for pattern, found in _CAUSES.items():
         if re.search(pattern, f"{code} {own}", re.DOTALL):
             return found
+    if code:  # A server that gives a code has answered, whatever class its driver then raises.
+        return (
+            InputError,
+            f"the database refused it, with the code {code.split('_')[-1]}. {_TRY_IT}",
+        )
     is_lost = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError | OSError)
     if is_lost or getattr(error, "connection_invalidated", False):
-        return StorageError, "the connection failed or dropped. Check the server and its address."
+        return _LOST
     return InputError, f"the driver raised {type(own).__name__}. {_TRY_IT}"
 
 
@@ -116,14 +133,18 @@ def _timeout_option(url: sa.URL) -> dict[str, int]:
     return {option: _SECONDS_TO_ANSWER}
 
 
-def _engine(connection: str, credentials: Credentials, may_create: bool) -> sa.Engine:
+def _engine(connection: str, credentials: Credentials, writes_to: Collection[str]) -> sa.Engine:
     text = connection if connection.startswith(SQLITE) else _url_named(connection, credentials)
     try:
-        url = _with_a_driver(sa.make_url(text))
+        url = sa.make_url(text)
+        _require_one_of(writes_to, url, connection)
+        url = _with_a_driver(url)
         backend = url.get_backend_name()
         engine = sa.create_engine(
             url, poolclass=sa.NullPool, hide_parameters=True, connect_args=_timeout_option(url)
         )
+    except StudyError:
+        raise
     except ImportError as error:
         extra = next((extra for driver, extra in _EXTRAS.items() if driver in str(error)), None)
         needed = f"this package's {extra} extra" if extra else f"the driver {error.name}"
@@ -132,11 +153,20 @@ def _engine(connection: str, credentials: Credentials, may_create: bool) -> sa.E
         problem = "is not a SQLAlchemy URL, such as postgresql://user:password@host/database."
     else:
         is_file = backend == "sqlite" and "uri" not in url.query
-        if may_create or not is_file or Path(url.database or "").is_file():
+        if writes_to or not is_file or Path(url.database or "").is_file():
             return engine
-            # SQLite would create an empty database.
+        # SQLite would create an empty database.
         problem = "names a SQLite file that is not there. Check its path."
     raise StudyError(f"{connection} {problem}")
+
+
+def _require_one_of(kinds: Collection[str], url: sa.URL, connection: str) -> None:
+    kind = {"postgres": "postgresql"}.get(url.get_backend_name(), url.get_backend_name())
+    if kinds and kind not in kinds:
+        raise StudyError(
+            f"{connection} is a {kind} database, and a sink must be in one of these: "
+            f"{', '.join(kinds)}. For another, load the output's estimates.parquet into it."
+        )
 
 
 def _url_named(connection: str, credentials: Credentials) -> str:

@@ -1,5 +1,6 @@
 """A query in place of files, on SQLite and on real PostgreSQL and MariaDB servers."""
 
+import socket
 import sys
 import threading
 from datetime import date
@@ -8,11 +9,12 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
-from depinf_schemas.errors import DepinfError, InputError, StudyError
+from depinf_schemas.errors import DepinfError, InputError, StorageError, StudyError
 from depinf_schemas.study import load_study
 from depinf_tasks import estimate_table
 from depinf_tasks.ingest import limits
 from depinf_tasks.ingest.query import open_query
+from depinf_tasks.system.databases import using
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
 from tests.support.postgres import PASSWORD
@@ -168,6 +170,41 @@ def test_a_bad_query_is_explained_and_changes_nothing(database, query, said):
         cells(query)
     assert raised.value.__context__ is None
     assert database("select count(*) from survey") == [(120,)]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "select * from survey as a join survey as a",
+        "select * from (select 1)",
+        "select id from survey union select id, hiv from survey",
+        "select count(*) as n from survey group by n",
+        "select round() from survey",
+        "select id from survey where id regexp '('",
+        "select id collate nothing_known from survey",
+        "select row_number() over nowhere from survey",
+        "select b.* from survey",
+    ],
+)
+def test_a_mistake_in_a_mysql_query_is_no_lost_connection(mariadb, query):
+    mariadb.put("survey", stacked())
+    with pytest.raises(InputError, match="in a database client"):
+        cells(query)
+
+
+def test_a_mysql_connection_that_is_killed_or_refused_is_lost(mariadb, monkeypatch):
+    with pytest.raises(StorageError, match="failed or dropped"):
+        using(
+            "env/SURVEY_DB",
+            FROM_ENVIRONMENT,
+            "read",
+            lambda database: database.exec_driver_sql("kill connection_id()"),
+        )
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        threading.Thread(target=lambda: ours.accept()[0].close()).start()
+        monkeypatch.setenv("SURVEY_DB", f"mysql://team@127.0.0.1:{ours.getsockname()[1]}/survey")
+        with pytest.raises(StorageError, match="failed or dropped"):
+            cells("select 1")
 
 
 def test_words_in_quotes_and_comments_do_not_stop_a_query(database):
