@@ -180,4 +180,4 @@ def update_sink(release: Release, study: Study, credentials: Credentials) -> boo
     tag_task(study)
     seconds = study.deadlines.publish
     late = overdue("Writing the sink", "publish", seconds)
-    return within(seconds, late, refresh_sink, release, study, credentials)
+    return within(seconds, late, refresh_sink, release, study, credentials, warn)

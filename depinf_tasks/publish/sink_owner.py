@@ -4,7 +4,9 @@ import socket
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from depinf_schemas.base import fingerprint
 from depinf_schemas.errors import DepinfError
@@ -13,8 +15,16 @@ from depinf_tasks.publish.runs import current_run_id, output_errors
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.system.storage import Credentials, server_in
 
-# In the output: where it was when it last wrote a sink. A copy of the folder takes this along.
-_LAST_LOCATION = ".sink-written-from"
+# In the output. A copy of the folder may take it along, or may not.
+_LAST_WRITE = ".sink-written-from"
+
+
+class _LastWrite(NamedTuple):
+    """Where the output was when it last wrote a sink. Version 0.3 noted only the location."""
+
+    location: str = ""
+    id: str = ""
+    inode: str = ""
 
 
 @dataclass(frozen=True)
@@ -27,10 +37,12 @@ class Output:
     def location(self) -> str:
         return self.given.rstrip("/") if "://" in self.given else str(Path(self.given).resolve())
 
-    @property
+    @cached_property
     def id(self) -> str:
-        """Two sites may have the same path, each on its own machine."""
-        return fingerprint(self.location, "" if "://" in self.given else socket.gethostname())
+        """Two sites may have one path on two machines, and two workers may share one folder."""
+        last = self._last_write
+        is_the_same_folder = (last.location, last.inode) == (self.location, self._inode)
+        return last.id if last.id and is_the_same_folder else _id_here(self.location)
 
     def is_current(self) -> bool:
         """Whether no other run has published since the manifest's run."""
@@ -39,18 +51,47 @@ class Output:
     def owns(self, written: Collection[tuple[str, str | None]]) -> bool:
         """``written`` has the run and the output's id of the table's rows.
 
-        A restored output has its id still. One that has moved, or whose table is from version 0.2,
-        remembers the run.
+        An output that is restored in its place has its id still. Any other must show that those
+        runs are its own, and that it is no copy.
         """
-        runs = {run for run, output in written if output != self.id}
-        return not runs or (runs <= self._runs() and not self._is_a_copy())
+        others = {(run, output) for run, output in written if output != self.id}
+        return not others or (
+            {run for run, _ in others} <= self._runs()
+            and all(self._was(output) for _, output in others)
+        )
 
     def note_the_write(self) -> None:
-        with output_errors("write to", self.given):
-            store = open_store(self.given, self.credentials)
-            if store.read(_LAST_LOCATION) != self.location.encode():
+        if (now := _LastWrite(self.location, self.id, self._inode)) != self._last_write:
+            with output_errors("write to", self.given):
+                store = open_store(self.given, self.credentials)
                 with store.lock():
-                    store.write(_LAST_LOCATION, self.location.encode())
+                    store.write(_LAST_WRITE, "\n".join(now).encode())
+
+    @cached_property
+    def _last_write(self) -> _LastWrite:
+        with output_errors("read", self.given):
+            content = open_store(self.given, self.credentials).read(_LAST_WRITE) or b""
+        return _LastWrite(*content.decode(errors="replace").splitlines()[:3])
+
+    @property
+    def _inode(self) -> str:
+        is_a_folder = "://" not in self.given and Path(self.given).exists()
+        return str(Path(self.given).stat().st_ino) if is_a_folder else ""
+
+    def _was(self, output_id: str | None) -> bool:
+        """Whether this output has had that id. In doubt, it has not."""
+        last = self._last_write
+        if output_id is None:  # Version 0.2 left no id, and no note.
+            return True
+        if last.location == self.location:
+            return not last.id
+        # It has moved only if its old place can be seen from here, and is empty. No credentials go
+        # to a server that only a file in the output names.
+        is_in_sight = server_in(last.location) in ("", server_in(self.location))
+        if last.location and is_in_sight and output_id == _id_here(last.location):
+            with suppress(DepinfError):
+                return self._run_at(last.location) is None
+        return False
 
     def _runs(self) -> set[str | None]:
         if not (manifest := self.manifest):
@@ -60,16 +101,10 @@ class Output:
         own = (record.run_id for record in manifest.site_waves)
         return {manifest.run_id, manifest.previous_run_id, *own, *kept}
 
-    def _is_a_copy(self) -> bool:
-        """Whether the output that it came from is still in its place."""
-        with output_errors("read", self.given):
-            last = (open_store(self.given, self.credentials).read(_LAST_LOCATION) or b"").decode()
-        # No credentials go to a server that only a file in the output names.
-        if last not in ("", self.location) and server_in(last) in ("", server_in(self.location)):
-            with suppress(DepinfError):
-                return self._run_at(last) is not None
-        return False
-
     def _run_at(self, location: str) -> str | None:
         with output_errors("read", location):
             return current_run_id(open_store(location, self.credentials))
+
+
+def _id_here(location: str) -> str:
+    return fingerprint(location, "" if "://" in location else socket.gethostname())

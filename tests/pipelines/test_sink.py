@@ -12,6 +12,8 @@ from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
 from depinf_schemas.tables import KEY, Estimates, as_table
 from depinf_tasks.pipeline.release.publishing import refresh_sink
+from depinf_tasks.publish.sink import sql_to_create
+from depinf_tasks.publish.sink_owner import Output
 from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from tests.support.commands import depinf
 from tests.support.postgres import PASSWORD
@@ -29,6 +31,7 @@ def assert_holds(database, release, table="estimates"):
     found = pd.read_sql_table(table, database.engine)
     assert set(found.pop("release_id")) == {release.manifest.run_id}
     assert found.pop("output_id").nunique() == 1
+    assert found.pop("row_id").is_unique
     if database.url.startswith("mysql"):
         found = found.replace(sys.float_info.max, float("inf")).astype({"quoted": bool})
     both = (as_table(Estimates, it.sort_values(KEY)) for it in (found, release.estimates))
@@ -115,24 +118,38 @@ def refreshed(folder):
     return release
 
 
-@pytest.mark.parametrize("with_results", [False, True])
-def test_a_copy_of_the_study_gets_the_table_only_once_it_is_emptied(
-    database, tmp_path, with_results
-):
+@pytest.mark.parametrize("left_out", ["results", ".*", "nothing"])
+def test_a_copy_of_the_study_gets_the_table_only_by_taking_it_over(database, tmp_path, left_out):
     write_study(live := tmp_path / "live", end=SINK, sites=["north"])
     release = refreshed(live)
-    left_out = None if with_results else shutil.ignore_patterns("results")
-    write_wave(
-        copy := shutil.copytree(live, tmp_path / "copy", ignore=left_out), "east", "1", survey()
-    )
+    copy = shutil.copytree(live, tmp_path / "copy", ignore=shutil.ignore_patterns(left_out))
     with pytest.raises(StudyError, match="another output"):
         refreshed(copy)
-    assert "delete its rows" in depinf("check", copy / "study.toml").err
+    assert "--take-over" in depinf("check", copy / "study.toml").err
     assert_holds(database, release)
-    database("delete from estimates")
-    assert_holds(database, refreshed(copy))
+    assert "now belongs to" in depinf("sink", copy / "study.toml", "--take-over").out
     with pytest.raises(StudyError, match="another output"):
         refreshed(live)
+    write_wave(copy, "east", "1", survey())
+    assert_holds(database, refreshed(copy))
+
+
+@pytest.mark.parametrize("place", ["live", "elsewhere"])
+def test_a_copy_on_another_machine_is_refused(sqlite, tmp_path, monkeypatch, place):
+    write_study(live := tmp_path / "live", end=SINK, sites=["north"])
+    refreshed(live)
+    shutil.copytree(live.rename(tmp_path / "out of sight"), tmp_path / place)
+    monkeypatch.setattr("socket.gethostname", lambda: "laptop")
+    with pytest.raises(StudyError, match="--take-over"):
+        refreshed(tmp_path / place)
+
+
+def test_workers_that_share_a_folder_share_its_table(sqlite, tmp_path, monkeypatch):
+    write_study(tmp_path, end=SINK, sites=[])
+    for seed, worker in enumerate(["first", "second", "third"]):
+        monkeypatch.setattr("socket.gethostname", lambda worker=worker: worker)
+        write_wave(tmp_path, worker, "1", survey(seed=seed))
+        assert_holds(sqlite, refreshed(tmp_path))
 
 
 def test_an_output_that_is_restored_rebuilt_or_moved_keeps_its_table(sqlite, tmp_path):
@@ -150,6 +167,15 @@ def test_an_output_that_is_restored_rebuilt_or_moved_keeps_its_table(sqlite, tmp
     assert_holds(sqlite, refreshed(moved))
 
 
+def as_a_loader(database, kind, name, monkeypatch):
+    user, password = (
+        (name, "password") if kind == "postgresql" else (f"{name}@'127.0.0.1'", "identified by")
+    )
+    database(f"create user {user} {password} '{PASSWORD}'")
+    database(f"grant select, insert, delete on estimates to {user}")
+    monkeypatch.setenv("SURVEY_DB", database.url.replace("team:", f"{name}:"))
+
+
 @pytest.mark.parametrize("kind", ["postgresql", "mariadb"])
 @pytest.mark.slow
 def test_a_user_who_may_not_create_tables_can_use_one_that_was_made_beforehand(
@@ -157,23 +183,69 @@ def test_a_user_who_may_not_create_tables_can_use_one_that_was_made_beforehand(
 ):
     database, (study, release) = request.getfixturevalue(kind), published(tmp_path, sites=["north"])
     database(depinf("sink", tmp_path / "study.toml", kind).out)
-    user, password = (
-        ("loader", "password") if kind == "postgresql" else ("loader@'127.0.0.1'", "identified by")
-    )
-    database(f"create user {user} {password} '{PASSWORD}'")
-    database(f"grant select, insert, delete on estimates to {user}")
-    monkeypatch.setenv("SURVEY_DB", database.url.replace("team:", "loader:"))
+    as_a_loader(database, kind, "loader", monkeypatch)
     assert refresh_sink(release, study, FROM_ENVIRONMENT)
     assert_holds(database, release)
 
 
-def test_a_table_from_an_earlier_version_gains_the_new_columns(database, tmp_path):
+def as_an_earlier_version_left_it(database, study, release, *lacking):
+    """With no key, and the constraint that marks it as the study's."""
+    lacking = "row_id", "group_label", *lacking
+    kind = database.url.partition(":")[0]
+    lines = sql_to_create(study.sink, study.name, kind).splitlines()
+    database("\n".join(line for line in lines if not any(name in line for name in lacking)))
+    ids = {"release_id": release.manifest.run_id}
+    if "output_id" not in lacking:
+        ids["output_id"] = Output(study.output, FROM_ENVIRONMENT, None).id
+    pd.DataFrame([ids, ids]).to_sql("estimates", database.engine, index=False, if_exists="append")
+
+
+@pytest.mark.parametrize("lacking", [[], ["output_id", "definition"]])
+def test_a_table_from_an_earlier_version_gains_the_new_columns(database, tmp_path, lacking):
     study, release = published(tmp_path)
-    refresh_sink(release, study, FROM_ENVIRONMENT)
-    database("alter table estimates drop column definition")
-    database("alter table estimates drop column output_id")
+    as_an_earlier_version_left_it(database, study, release, *lacking)
     assert refresh_sink(release, study, FROM_ENVIRONMENT)
+    assert not refresh_sink(release, study, FROM_ENVIRONMENT)
     assert_holds(database, release)
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+@pytest.mark.parametrize("kind", ["postgresql", "mariadb"])
+@pytest.mark.slow
+def test_a_sink_works_where_a_table_must_have_a_key(request, kind, is_new, tmp_path):
+    database, (study, release) = request.getfixturevalue(kind), published(tmp_path)
+    if not is_new:
+        as_an_earlier_version_left_it(database, study, release)
+    if kind == "postgresql":
+        database("create publication everything for all tables")
+    else:
+        database("set global innodb_force_primary_key = on")
+        request.addfinalizer(lambda: database("set global innodb_force_primary_key = off"))
+    assert "ready to run" in depinf("check", tmp_path / "study.toml").out
+    refreshed(tmp_path)
+    write_wave(tmp_path, "east", "2025", survey(seed=5))
+    assert_holds(database, refreshed(tmp_path))
+
+
+@pytest.mark.parametrize("kind", ["postgresql", "mariadb"])
+@pytest.mark.slow
+def test_a_user_who_may_not_add_columns_writes_the_old_ones(request, kind, tmp_path, monkeypatch):
+    database, (study, release) = request.getfixturevalue(kind), published(tmp_path)
+    as_an_earlier_version_left_it(database, study, release)
+    as_a_loader(database, kind, "old_loader", monkeypatch)
+    refresh_sink(release, study, FROM_ENVIRONMENT, (warnings := []).append)
+    assert database("select count(*) from estimates") == [(len(release.estimates),)]
+    for statement in warnings[0].partition("run: ")[2].split(";")[:-1]:
+        database(statement)
+    write_wave(tmp_path, "east", "2025", survey(seed=5))
+    assert_holds(database, refreshed(tmp_path))
+
+
+@pytest.mark.parametrize("kind", ["mssql+pyodbc", "oracle", "snowflake"])
+def test_another_kind_of_database_is_refused_as_a_sink(tmp_path, monkeypatch, kind):
+    monkeypatch.setenv("SURVEY_DB", f"{kind}://")
+    printed = depinf("check", write_study(tmp_path, end=SINK))
+    assert (printed.status, "a sink must be in one of these" in printed.err) == (2, True)
 
 
 def test_of_rival_runs_the_current_one_wins(database, tmp_path):

@@ -52,9 +52,18 @@ def publish_outcomes(
     return release
 
 
-def refresh_sink(release: Release, study: Study, credentials: Credentials) -> bool:
+def refresh_sink(
+    release: Release,
+    study: Study,
+    credentials: Credentials,
+    warn: Warner = _logger.warning,
+    *,
+    take_over: bool = False,
+) -> bool:
     """Return whether the study's sink lagged, and has now been written."""
     from depinf_tasks.publish.sink import update_sink  # SQLAlchemy is slow to import.
 
+    if study.sink is None:
+        return False
     output = Output(study.output, credentials, release.manifest)
-    return study.sink is not None and update_sink(study.sink, release, output)
+    return update_sink(study.sink, release, output, warn, take_over=take_over)

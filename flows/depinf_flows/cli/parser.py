@@ -62,9 +62,13 @@ def parse(argv: Sequence[str]) -> Namespace:
     people = command("people", "Write each person's weights and the trees, for the data's owner.")
     plan = command("plan", "Say what a next wave of each size can be expected to show.")
     _add_plan(plan)
-    sink = command("sink", "Print the SQL that creates the study's sink, for an administrator.")
+    sink = command("sink", "Print the SQL that creates the study's sink, or take the sink over.")
     sink.add_argument("study", metavar="STUDY.toml")
-    sink.add_argument("database", choices=["postgresql", "mysql", "mariadb", "sqlite"])
+    job = sink.add_mutually_exclusive_group(required=True)
+    job.add_argument("database", nargs="?", choices=["postgresql", "mysql", "mariadb", "sqlite"])
+    job.add_argument(
+        "--take-over", action="store_true", help="write it, though another output wrote it last"
+    )
     for subcommand in (run, serve, check, status, export, preview, people):
         subcommand.add_argument("study", metavar="STUDY.toml")
     for subcommand in (export, preview, people):
