@@ -116,7 +116,7 @@ class SiteWave:
 
     def contrast(self, question, about):
         first, second = (self.single(question, it) for it in sides_of(about))
-        if not (first and second):
+        if not (is_finite(first) and is_finite(second)):
             return None
         wanted = [(level,) for _, level in about.versus]
         _, share = self.denominator(question, (about.versus[0][0],), wanted)
