@@ -20,6 +20,7 @@ import httpx
 from filelock import FileLock
 
 from depinf_flows import lifeline
+from depinf_flows.proxy import go_straight_to
 from depinf_schemas.errors import StudyError
 from depinf_tasks.system import startup
 from depinf_tasks.system.platforms import out_of_reach_of_ctrl_c
@@ -47,6 +48,7 @@ def prefect_api(*, with_ui: bool) -> Iterator[Api]:
 
     settings = get_current_settings()
     if settings.api.url:
+        go_straight_to(settings.api.url)
         with get_client(sync_client=True) as client:
             if client.api_healthcheck():
                 raise StudyError(
@@ -58,6 +60,7 @@ def prefect_api(*, with_ui: bool) -> Iterator[Api]:
     own, login = settings.server.api.auth_string, settings.home / "depinf-server.secret"
     secret = own.get_secret_value() if own else _secret_in(login)
     address = _server_until_exit(settings.home, with_ui, secret)
+    go_straight_to(address)
     with temporary_settings(
         {"api.url": f"{address}/api", "ui_url": address, "api.auth_string": secret}
     ):
@@ -181,6 +184,7 @@ def _serve_until_cut(line: Path, preferred: int) -> None:
         PREFECT_SERVER_UI_API_URL=f"{address}/api",
         PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS=address,
     )
+    go_straight_to(address)
     startup.load("prefect.server.api.server")
     import uvicorn
     from prefect.server.api.server import create_app
