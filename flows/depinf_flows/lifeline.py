@@ -10,7 +10,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -29,6 +29,14 @@ def held(folder: Path) -> Iterator[Path]:
         finally:
             with suppress(OSError):
                 path.unlink()
+
+
+def is_held(path: Path) -> bool:
+    try:
+        with FileLock(path, timeout=0) if path.exists() else nullcontext():
+            return False
+    except (Timeout, PermissionError):  # Another user's may well be.
+        return True
 
 
 def when_cut(path: Path, ask_to_end: Callable[[], None], seconds: float) -> None:

@@ -1,5 +1,6 @@
 """Serve a study on its schedule."""
 
+from collections.abc import Callable
 from datetime import timedelta
 from typing import cast
 from uuid import UUID
@@ -11,30 +12,37 @@ from prefect.schedules import Cron, Interval
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
+from depinf_flows.claim import Claim
 from depinf_flows.flow import run_study
 from depinf_flows.overlap import runs_of
 from depinf_schemas.study import Schedule
-from depinf_tasks.common.text import as_key
 
 
-def serve_study(location: str, name: str, schedule: Schedule) -> None:
-    """Block, running the study at ``location`` whenever it is due. Each run reads it afresh."""
+def serve_study(
+    claim: Claim, name: str, schedule: Schedule, once_it_is_ours: Callable[[], None]
+) -> None:
+    """Block, running the claim's study whenever it is due. Each run reads it afresh."""
     if schedule.cron:
         when = Cron(schedule.cron, timezone=schedule.timezone)
     else:
         when = Interval(timedelta(seconds=schedule.interval or 0), timezone=schedule.timezone)
     deployment = run_study.to_deployment(
-        as_key(name),
+        claim.name,
+        description=claim.signature,
         schedule=when,
         paused=False,
-        parameters={"study": location},
+        parameters={"study": claim.study},
         tags=[f"study:{name}"],
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     deployment = cast(RunnerDeployment, deployment)
     _make_up_for_an_interrupted_run(cast(UUID, deployment.apply()))
-    # This limit is in memory, so it goes when the process does.
-    serve(deployment, print_starting_message=False, limit=1)
+    once_it_is_ours()
+    try:
+        # This limit is in memory, so it goes when the process does.
+        serve(deployment, print_starting_message=False, limit=1, pause_on_shutdown=False)
+    finally:
+        claim.release()
 
 
 def _make_up_for_an_interrupted_run(deployment: UUID) -> None:
