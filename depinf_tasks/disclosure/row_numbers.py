@@ -28,6 +28,11 @@ def without_rows(text: str) -> str:
     return _ROWS.sub(counted, text)
 
 
+def error_without_rows(text: str) -> str:
+    message = without_rows(text)
+    return text if message == text else f"{message}\n  `depinf check` lists the rows."
+
+
 def publishable_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(
         replace(
@@ -44,9 +49,7 @@ def errors_without_row_numbers() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = without_rows(str(error))
-        if message != str(error):
-            message += "\n  `depinf check` lists the rows."
+        message = error_without_rows(str(error))
         # Changed in place, since a new error would keep this one as its context.
         error.args, error.findings = (message,), publishable_findings(error.findings)
         raise

@@ -13,5 +13,6 @@ The folders work on a whole study:
 
 ``compute``     decide what to compute, and take the files through the steps
 ``release``     build the next release from the outcomes, and publish it
+``account``     say what a run did, as a record and in sentences
 ``commands``    the commands that need no Prefect
 """

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from depinf_schemas.account import Account
 from depinf_schemas.diagnostics import Diagnostics, diagnostics_as_json, diagnostics_in
 from depinf_schemas.errors import StudyError
 from depinf_schemas.manifest import FORMAT_VERSION, Manifest, SiteWaveRecord
@@ -40,11 +41,28 @@ class Release:
     """False if the run's folder is gone, and with it the findings, revisions and diagnostics."""
     is_unprotected: bool = False
     """Whether it was made for the owner of the files, with no group joined or withheld."""
+    account: Account | None = None
+    """From ``publish_study`` and ``run_study``: what that run did. It is not stored."""
 
     @property
     def diagnostics(self) -> dict[tuple[str, str], dict[str, Any]]:
         """``recruitment`` as plain dictionaries, for users' programs."""
         return {place: found.as_json() for place, found in self.recruitment.items()}
+
+
+def empty_release(study: str) -> Release:
+    """What there is before anything has been published."""
+    manifest = Manifest(
+        study=study,
+        run_id="",
+        previous_run_id=None,
+        created=datetime.now(UTC),
+        versions={},
+        settings={},
+        site_waves=[],
+    )
+    estimates, findings = as_table(Estimates, []), as_table(Findings, [])
+    return Release(manifest, estimates, findings, as_table(Revisions, []), {})
 
 
 def to_files(release: Release) -> dict[str, bytes]:

@@ -23,6 +23,10 @@ from depinf_tasks.publish.store import PENDING, Store, open_store
 from depinf_tasks.system.storage import FROM_ENVIRONMENT, Credentials, storage_errors
 
 
+def report_of(output: str, run_id: str) -> str:
+    return f"{output}/runs/{run_id}/report.html"
+
+
 def output_errors(doing: str, output: object) -> AbstractContextManager[None]:
     fix = (
         "Check its free space, permissions and connection, and that no program has its files open."

@@ -5,7 +5,6 @@ None of it may cost a result, so a failure here is only a warning.
 
 import json
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import cast
@@ -18,16 +17,18 @@ from prefect.events import emit_event
 
 from depinf_flows.lineage import as_url
 from depinf_flows.prefect_limits import MOST_ARTIFACT_ROWS, MOST_TAGS_OF_PLACES, shortened
+from depinf_schemas.account import Account
 from depinf_schemas.errors import DepinfError
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import LABELS, UNREAD
+from depinf_schemas.tables import LABELS
 from depinf_tasks.common.text import as_key, as_markdown
+from depinf_tasks.pipeline.account.sentences import tally, what_was_done, what_was_lost
 from depinf_tasks.pipeline.compute.inputs import Selection
-from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged, Withdrawn
+from depinf_tasks.pipeline.outcomes import Outcome
 from depinf_tasks.publish import Release
-from depinf_tasks.publish.runs import output_errors
+from depinf_tasks.publish.runs import output_errors, report_of
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.results.wording import differences_in
 from depinf_tasks.system.deadlines import overdue, within
@@ -110,43 +111,56 @@ class ProgressArtifact:
             self._shown = time.monotonic()
 
 
-def failures(study: Study, outcomes: Sequence[Outcome]) -> None:
-    for outcome in outcomes:
-        if isinstance(outcome, Failed) and not outcome.has_vanished:
-            reason = shortened(outcome.reason)
-            get_run_logger().error("Refused %s: %s", " ".join(outcome.key), reason)
-            _emit("failed", study, outcome.key, source=outcome.source, reason=reason)
+def what_it_did(
+    study: Study, account: Account, outcomes: Sequence[Outcome], before: Release
+) -> None:
+    """Tell the log, and send the events of the site-waves that are in trouble."""
+    for sentence in what_was_done(account):
+        say(sentence)
+    for sentence in what_was_lost(account):
+        warn(sentence)
+    sources = {outcome.key: outcome.source for outcome in outcomes}
+    known = {record.key: record.reason for record in before.manifest.site_waves}
+    for one in account.site_waves:
+        key, reason = (one.site, one.wave), shortened(one.reason)
+        about = {"source": sources.get(key, ""), "run_id": account.run_id or ""}
+        if one.action in ("held", "failed"):
+            get_run_logger().error("Refused %s: %s", " ".join(key), reason)
+            _emit("failed", study, key, source=sources[key], reason=reason)
+        elif one.action == "vanished" and one.state == "stale" and known.get(key) != one.reason:
+            if account.is_new:
+                warn(f"{' '.join(key)}: {reason} Its rows are stale until a --prune.")
+                _emit("stale", study, key, reason=reason, **about)
+        elif one.action in ("computed", "received") and one.state == "degraded":
+            _emit("degraded", study, key, **about)
 
 
 def published(
     study: Study,
-    outcomes: Sequence[Outcome],
+    account: Account,
     previous: Release | None,
     release: Release,
     credentials: Credentials,
 ) -> None:
-    """Report a run whose results have been committed."""
-    run_id, counts = release.manifest.run_id, Counter(type(outcome) for outcome in outcomes)
-    tally = f"{counts[Solved]} computed, {counts[Unchanged]} unchanged, {counts[Failed]} not usable"
-    is_new = previous is None or previous.manifest.run_id != run_id
-    say(f"{f'Published run {run_id}' if is_new else 'Nothing new'}: {tally}.")
-    failures(study, outcomes)
-    for outcome in outcomes:
-        name, about = " ".join(outcome.key), {"source": outcome.source, "run_id": run_id}
-        if UNREAD in outcome.key:
-            continue
-        if isinstance(outcome, Withdrawn):
-            say(f"{name} is withdrawn.")
-        elif isinstance(outcome, Failed) and outcome.has_vanished:
-            warn(f"{name}: {outcome.reason} Its rows are stale until a --prune.")
-            if is_new:
-                _emit("stale", study, outcome.key, reason=outcome.reason, **about)
-        elif isinstance(outcome, Solved) and outcome.record.state == "degraded":
-            _emit("degraded", study, outcome.key, **about)
+    """Report a run whose results, if it had any, have been committed."""
+    news = f"Published run {account.run_id}" if account.is_new else "Nothing new"
+    say(f"{news}: {tally(account)}.")
     for site, differences in differences_in(release.findings).items():
         warn(f"{site}: its study differs from the centre's. {differences}")
-    _announce_once(study, previous, release, credentials)
-    _emit_of_study("run.finished", study.name, run_id=run_id)
+    if account.run_id:
+        _announce_once(study, previous, release, credentials)
+
+
+def finished(account: Account) -> None:
+    told = {"run_id", "exit_status", "is_new", "counts", "seconds", "report"}
+    _emit_of_study(
+        "run.finished",
+        account.study,
+        **account.model_dump(include=told),
+        estimates_moved=len(account.moved),
+        estimates_dropped=sum(gone.estimates for gone in account.dropped),
+        summary=tally(account),
+    )
 
 
 def sink_failed(study: Study, reason: str) -> None:
@@ -157,7 +171,7 @@ def run_failed(study: str, reason: str) -> None:
     _emit_of_study("run.failed", study, reason=shortened(reason))
 
 
-def _emit_of_study(what: str, study: str, **payload: str) -> None:
+def _emit_of_study(what: str, study: str, **payload: object) -> None:
     resource = {
         "prefect.resource.id": f"depinf.{as_key(study)}",
         "prefect.resource.name": study,
@@ -251,7 +265,7 @@ def _create_artifacts(study: Study, release: Release) -> None:
         kind="stable",
     )
     table("findings", findings, len(findings), "the gravest")
-    report = f"{study.output}/runs/{release.manifest.run_id}/report.html"
+    report = report_of(study.output, release.manifest.run_id)
     with if_possible("link to the report"):
         link = as_url(report).replace("(", "%28").replace(")", "%29").replace(" ", "%20")
         artifacts.create_link_artifact(

@@ -1,11 +1,14 @@
 """The flow: every site and wave of a study, from files to published intervals."""
 
 import logging
+import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ParamSpec, TypeVar, cast
 
 from prefect import Flow
+from prefect.exceptions import CancelledRun
 from prefect.states import Cancelled
 
 from depinf_flows import announce, lifeline
@@ -16,20 +19,22 @@ from depinf_flows.overlap import taking_turns
 from depinf_flows.prefect_limits import shortened
 from depinf_flows.stages import PrefectStages
 from depinf_flows.study_files import study_at
-from depinf_schemas.errors import DepinfError, InputError, PartlyPublishedError
+from depinf_schemas.account import Account
+from depinf_schemas.errors import DepinfError
 from depinf_schemas.study import Study
 from depinf_schemas.urls import has_a_secret
 from depinf_tasks import tasks
 from depinf_tasks.ingest.formats.frame import Frame
 from depinf_tasks.ingest.inbox import InputFile
+from depinf_tasks.pipeline.account.of_a_run import account_of, raise_if_failed
 from depinf_tasks.pipeline.compute.driver import drive
 from depinf_tasks.pipeline.compute.inputs import Selection, SitesOrWaves, frames_in, selected_inputs
-from depinf_tasks.pipeline.compute.run_log import what_was_done
 from depinf_tasks.pipeline.compute.run_plan import RunPlan
-from depinf_tasks.pipeline.outcomes import failures, is_nothing_usable, reasons_for
+from depinf_tasks.pipeline.outcomes import is_nothing_usable
 from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.pipeline.steps import Ingested
 from depinf_tasks.publish import Release
+from depinf_tasks.publish.release import empty_release
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.system.deadlines import overdue, within
 from depinf_tasks.system.logs import say, warn
@@ -39,15 +44,19 @@ from depinf_tasks.system.tags import tag_task
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_GAVE_WAY = "An earlier run is still at work."
+
 
 def _without_traceback(record: logging.LogRecord) -> bool:
     """Bad input is the user's to fix, and its message says how."""
-    if record.exc_info and isinstance(record.exc_info[1], DepinfError):
+    error = record.exc_info[1] if record.exc_info else None
+    if isinstance(error, DepinfError):
         record.exc_info = None
-    return True
+    # A run that gives way has said so in its state, and Prefect calls that unexpected.
+    return not (isinstance(error, CancelledRun) and _GAVE_WAY in str(error))
 
 
-for _logger in ("prefect.flow_runs", "prefect.task_runs"):
+for _logger in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
     logging.getLogger(_logger).addFilter(_without_traceback)
 
 # As early as can be, since a served run spends seconds starting up.
@@ -93,7 +102,7 @@ def run_study(
     with taking_turns() as is_our_turn:
         if not is_our_turn:
             # Prefect takes a state in place of a result. Only a scheduled run can get here.
-            return cast(Release, Cancelled(message="An earlier run is still at work."))
+            return cast(Release, Cancelled(message=_GAVE_WAY))
         return publish_study(
             settings,
             sites=chosen.sites,
@@ -117,7 +126,8 @@ def publish_study(
 ) -> Release:
     """Do within any flow what the built-in one does, and return the results that are now current.
 
-    Only what is new is computed, a bad file costs only its own rows, and events are emitted.
+    Only what is new is computed, a bad file costs only its own rows, and events are emitted. The
+    result's ``account`` says what was done. If no site-wave was ever ready, the result is empty.
 
     Args:
         study: As from ``load_study``. The next five arguments are those of ``run_study``.
@@ -127,7 +137,8 @@ def publish_study(
             them by site and wave. Site-waves that it lacks are left as they are, unless pruned.
 
     Raises:
-        PartlyPublishedError: If some site-waves failed, or the sink did. The rest is published.
+        PartlyPublishedError: If some site-waves failed, or the sink did. The rest is published,
+            as the error's ``account`` says.
     """
     with announcing_a_failure(lambda: study.name):
         return _publish(
@@ -151,7 +162,7 @@ def _publish(
     prune: bool,
     accept: bool,
 ) -> Release:
-    credentials = credentials_of(study)
+    start, credentials = time.monotonic(), credentials_of(study)
     frames = [] if data is None else frames_in(data, study)
     find = find_inputs.with_options(retries=study.storage.retries)
     found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
@@ -160,28 +171,37 @@ def _publish(
     stages = PrefectStages(study, credentials)
     computed = drive(files, plan, stages, is_ready=is_ready and partial(_is_ready, is_ready))
     outcomes = plan.completed(computed, prune=prune, accept=accept, is_partial=bool(frames))
-    problems = shortened(reasons_for(outcomes))
-    for line in what_was_done(outcomes, previous, force=force):
-        say(line)
-    if is_nothing_usable(outcomes):
-        announce.failures(study, outcomes)
-        if lag := _sink_problem(previous, study):
-            warn(lag)
-        if problems or not (plan.has_passed_over and previous):
-            raise InputError(problems or plan.why_nothing_was_done())
-        return previous
-    # A role's credentials may have run out during the solves.
-    credentials = credentials_of(study)
-    release = publish_with_lineage(
-        outcomes, study, credentials, files, stages.gave_rows, force=force, previous=previous
-    )
-    announce.published(study, outcomes, previous, release, credentials)
-    lag = _sink_problem(release, study)
-    count = f"{len(failures(outcomes))} of {len(outcomes)} site-waves failed"
-    if problems or lag:
-        said = f"{count}. The rest are published.\n{problems}\n" if problems else ""
-        raise PartlyPublishedError(f"{said}{lag}".rstrip())
-    return release
+    before = release = previous or empty_release(study.name)
+    if not is_nothing_usable(outcomes):
+        # A role's credentials may have run out during the solves.
+        credentials = credentials_of(study)
+        release = publish_with_lineage(
+            outcomes, study, credentials, files, stages.gave_rows, force=force, previous=previous
+        )
+    account = account_of(plan, outcomes, before, release)
+    announce.what_it_did(study, account, outcomes, before)
+    if account.exit_status < 2:
+        announce.published(study, account, previous, release, credentials)
+    account = _with_its_end(account, _sink_problem(release, study), time.monotonic() - start)
+    if account.exit_status < 2:
+        announce.finished(account)
+    raise_if_failed(account)
+    return replace(release, account=account)
+
+
+def _with_its_end(account: Account, lag: str, seconds: float) -> Account:
+    """``lag`` is why the sink could not be written."""
+    status, error = account.exit_status, shortened(account.error)
+    if status == 1:
+        failed = account.counts["failed"] + account.counts["held"]
+        met = len(account.site_waves) - account.counts["none"]
+        error = f"{failed} of {met} site-waves failed. The rest are published.\n{error}"
+    if lag and status == 2:
+        warn(lag)
+    elif lag:
+        status, error = 1, f"{error}\n{lag}".strip()
+    changes = {"exit_status": status, "error": error, "seconds": round(seconds, 1)}
+    return account.model_copy(update=changes)
 
 
 def _is_ready(test: Callable[[Ingested], bool], part: Ingested) -> bool:
@@ -190,9 +210,9 @@ def _is_ready(test: Callable[[Ingested], bool], part: Ingested) -> bool:
     return is_ready
 
 
-def _sink_problem(release: Release | None, study: Study) -> str:
+def _sink_problem(release: Release, study: Study) -> str:
     """Bring the sink up to date, or say why it lags."""
-    if not (release and study.sink):
+    if not (release.manifest.run_id and study.sink):
         return ""
     update = tasks.update_sink.with_options(retries=study.storage.retries)
     try:

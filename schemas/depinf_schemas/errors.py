@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING
 from depinf_schemas.notes import Note, NoteCode, note, text_of
 
 if TYPE_CHECKING:
+    from depinf_schemas.account import Account
     from depinf_schemas.findings import Finding
 
 
 class DepinfError(Exception):
     """Base of every error below."""
+
+    account: Account | None = None
+    """What the command had done, if it got far enough to say."""
 
 
 class InputError(DepinfError, ValueError):
@@ -48,7 +52,7 @@ class StorageError(DepinfError, OSError):
 
 
 class PartlyPublishedError(DepinfError):
-    """Some site-waves failed, or the sink did. The rest was published."""
+    """Some site-waves failed, or the sink did. The rest was published, as its ``account`` says."""
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandera.pandas as pa
 
+from depinf_schemas.account import Account
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.study import Study
 from depinf_schemas.tables import Estimates, Findings, People, Revisions
@@ -38,6 +39,7 @@ def exported() -> dict[str, str]:
     contracts = {
         "study.schema.json": Study.model_json_schema(),
         "manifest.schema.json": Manifest.model_json_schema(),
+        "account.schema.json": Account.model_json_schema(mode="serialization"),
         "input.table.json": _described(People),
         "estimates.table.json": _described(Estimates),
         "findings.table.json": _described(Findings),

@@ -2,12 +2,12 @@
 
 import contextvars
 import http.server
-import re
+import logging
 import signal
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, nullcontext
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -18,17 +18,18 @@ import pytest
 from prefect import flow, get_client
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.objects import FlowRun
-from prefect.flow_engine import run_flow_sync
+from prefect.exceptions import CancelledRun
+from prefect.flow_engine import run_flow, run_flow_sync
 
 from depinf_flows import overlap
 from depinf_flows.flow import run_study
 from depinf_flows.server import local_server
 from depinf_schemas.errors import StudyError
 from depinf_schemas.study import load_study
-from tests.support.api import AskAgainIfBusy
 from tests.support.commands import depinf
 from tests.support.processes import children, eventually, running
 from tests.support.runs import HARD, edit, finish, site_waves
+from tests.support.serving import serving
 from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -42,23 +43,6 @@ def hard_study(folder, end=""):
     edit(study, 'outcome = "hiv"', 'outcome = "score"')
     write_wave(folder, "north", "2025", survey(60_000))
     return study
-
-
-@contextmanager
-def serving(study, environment):
-    """Yield the command's process, and a client that has logged in to its server."""
-    log, quickly = study.with_name("serve.log"), {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
-    with running("depinf", "serve", study, log=log, env=environment | quickly) as process:
-        said = eventually(
-            lambda: re.search(
-                r"UI: (http://127.0.0.1:\d+)\nIts password is in (.*)\n", log.read_text()
-            )
-        )
-        login = tuple(Path(said[2]).read_text().split(":"))
-        with httpx.Client(
-            base_url=said[1], auth=login, trust_env=False, timeout=60, transport=AskAgainIfBusy()
-        ) as client:
-            yield process, client
 
 
 def flow_runs(client, *states):
@@ -209,6 +193,18 @@ def test_a_scheduled_run_gives_way_to_a_live_one_and_not_to_a_dead_one(server, m
     assert turns == [True, False, True]
     assert server.get(f"/flow_runs/{dead.id}").json()["state_type"] == "CRASHED"
     assert server.get(f"/flow_runs/{late.id}").json()["state_type"] == "CANCELLED"
+
+
+def test_a_run_that_gives_way_logs_no_traceback(server, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("depinf_flows.flow.taking_turns", lambda: nullcontext(False))
+    parameters = {"study": str(write_study(tmp_path))}
+    with get_client(sync_client=True) as client:
+        run = client.create_flow_run(run_study, parameters=parameters)
+    errors = logging.getLogger("prefect.engine")
+    with pytest.raises(CancelledRun):
+        run_flow(run_study, run, parameters, error_logger=errors)
+    assert server.get(f"/flow_runs/{run.id}").json()["state_type"] == "CANCELLED"
+    assert [record.getMessage() for record in caplog.records if record.exc_info] == []
 
 
 @pytest.fixture

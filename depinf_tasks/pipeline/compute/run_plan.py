@@ -47,9 +47,9 @@ class RunPlan:
         reuse: Reuse | None = None,
     ) -> None:
         """Without ``reuse``, the work that is spared is that of the ``previous`` release."""
-        self.study, self.selection, self.has_passed_over = study, selection, False
+        self.study, self.selection, self.force = study, selection, force
+        self.passed_over: list[Place] = []
         self.reuse = reuse or Reuse(study, None if force else previous)
-        self._force = force
         records = previous.manifest.site_waves if previous else []
         self.records = [record for record in records if is_shown(record, study)]
         """Of all that is published, whether or not the run covers it."""
@@ -66,7 +66,7 @@ class RunPlan:
             # Rows that it has sent before turn stale, as those of a vanished file do.
             late = InputError("No results have come yet. Copy its estimates.parquet there.")
             return [] if held else [*self.file_failed(file, late)]
-        if not self._force and any(record.site_run_id > received.site_run_id for record in held):
+        if not self.force and any(record.site_run_id > received.site_run_id for record in held):
             older = InputError(
                 "Its results are older than those that it sent before. Copy its latest, or add "
                 "--force to go back."
@@ -105,11 +105,9 @@ class RunPlan:
     def pass_over(self, key: Place) -> None:
         """Leave a site-wave as it is published, if it is."""
         self._published.pop(self._spelled(key), None)
-        self.has_passed_over = True
+        self.passed_over.append(self._spelled(key))
 
     def why_nothing_was_done(self) -> str:
-        if self.has_passed_over:
-            return "No site-wave is ready yet, so nothing has been published."
         hint = " To withdraw their rows, add --prune." if self._published else ""
         return f"No file holds the chosen sites and waves.{hint}"
 

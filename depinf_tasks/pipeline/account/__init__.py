@@ -1,0 +1,1 @@
+"""The account of a command: as a typed record, and in sentences."""
