@@ -118,7 +118,7 @@ def bucket(s3_server):
 def in_this_process(monkeypatch):
     """For tests of many runs. Others show that a worker process gives the same."""
     monkeypatch.setattr(
-        "depinf_tasks.pipeline.workers.workers.call", lambda function, *args: function(*args)
+        "depinf_tasks.pipeline.workers.workers.call", lambda function, *args, **_: function(*args)
     )
 
 

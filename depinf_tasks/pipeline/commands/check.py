@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from depinf_schemas.account import Account, SiteWaveAccount
 from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Counts
 from depinf_schemas.findings import Finding
 from depinf_schemas.keys import Place, Topic
@@ -15,12 +16,14 @@ from depinf_tasks.ingest.collector import with_stated_severity
 from depinf_tasks.ingest.inbox import InputFile
 from depinf_tasks.ingest.summary import ColumnSummary
 from depinf_tasks.pipeline import receiving, steps
+from depinf_tasks.pipeline.account.of_a_run import counts_of
+from depinf_tasks.pipeline.account.site_waves import failure_of, remarks
 from depinf_tasks.pipeline.compute.driver import Job, drive
 from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.compute.local_stages import LocalStages, Progress
 from depinf_tasks.pipeline.compute.reuse import Reuse
 from depinf_tasks.pipeline.compute.run_plan import RunPlan
-from depinf_tasks.pipeline.outcomes import Outcome, Received, Solved, failures
+from depinf_tasks.pipeline.outcomes import Failed, Outcome, Received, Solved, failures
 from depinf_tasks.pipeline.site_wave import planned
 from depinf_tasks.pipeline.steps import Assembled, Ingested
 from depinf_tasks.pipeline.unfinished import records_after
@@ -100,6 +103,40 @@ def check(
     ]
     found.of_waves = [(place, with_stated_severity(one, study.findings)) for place, one in compared]
     return found
+
+
+def account_of_a_check(found: Checked, study: Study, previous: Release | None) -> Account:
+    """Each site-wave has the state that a run would leave it in."""
+    records = previous.manifest.site_waves if previous else []
+    published = {record.key: record for record in records if record.state != "failed"}
+
+    def about(outcome: Outcome) -> SiteWaveAccount:
+        site, wave = key = outcome.key
+        record = outcome.record if isinstance(outcome, Solved) else published.get(key)
+        absent = SiteWaveAccount(site=site, wave=wave, people=None, state="failed")
+        own = outcome.findings if isinstance(outcome, Solved | Failed) else ()
+        changes: dict[str, object] = {
+            "is_in_the_field": key in found.in_the_field,
+            "findings": remarks([*own, *(one for at, one in found.of_waves if at == key)]),
+        }
+        if isinstance(outcome, Failed):
+            action, reason = failure_of(outcome)
+            changes |= {
+                "action": action,
+                "reason": reason,
+                "state": "stale" if record else "failed",
+            }
+        return (SiteWaveAccount.of(record) if record else absent).model_copy(update=changes)
+
+    site_waves = [*map(about, found.outcomes)]
+    return Account(
+        command="check",
+        study=study.name,
+        run_id=previous.manifest.run_id if previous else None,
+        counts=counts_of(site_waves),
+        site_waves=site_waves,
+        findings=remarks(with_stated_severity(one, study.findings) for one in found.of_the_study),
+    )
 
 
 class _Checking(LocalStages):

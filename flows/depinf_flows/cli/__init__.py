@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 
 from depinf_flows.cli.parser import parse
@@ -23,7 +24,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         module = f"{__name__}.{args.command}"
         if argv is None:  # The process is the command's own.
             startup.load(module)
-        import_module(module).main(args)
+        command = import_module(module).main
+        if getattr(args, "account_format", None) == "json":
+            command = partial(import_module(f"{__name__}.as_json").with_account, command)
+        command(args)
     except DepinfError as error:
         print(f"depinf: {error}", file=sys.stderr)
         return 1 if isinstance(error, PartlyPublishedError) else 2

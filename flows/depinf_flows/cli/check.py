@@ -11,21 +11,25 @@ from depinf_flows.cli.display import as_text, wrapped
 from depinf_flows.cli.progress import ProgressLines
 from depinf_flows.cron import in_words
 from depinf_flows.study_files import study_at
-from depinf_schemas.errors import InputError
+from depinf_schemas.account import Account
+from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, describe
 from depinf_schemas.keys import Place
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.common.text import first_few
+from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.ingest.collector import under_policy
-from depinf_tasks.pipeline.commands.check import Checked, CheckedWave, check
+from depinf_tasks.pipeline.commands.check import Checked, CheckedWave, account_of_a_check, check
 from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import reasons_for
 from depinf_tasks.pipeline.published import require_same_study
+from depinf_tasks.publish import Release
 from depinf_tasks.publish.commit import require_writable
 from depinf_tasks.publish.runs import current_release
 from depinf_tasks.publish.sink_owner import Output
 from depinf_tasks.results.causes import EXPLANATIONS, remedy_for
+from depinf_tasks.system.storage import Credentials
 from depinf_tasks.waves.timeline import Timeline
 
 _NO_TIES = (
@@ -39,15 +43,29 @@ _POOL_BY_PEOPLE = (
 _COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
 
 
-def main(args: Namespace) -> None:
+def main(args: Namespace) -> Account:
     quiet_prefect()
     study, selection = study_at(args.study), Selection(args.site, args.wave)
     credentials = credentials_for(study, *([study.sink.connection] if study.sink else []))
     previous = current_release(study.output, credentials)
     require_same_study(previous, study)
     found = check(study, previous, selection, credentials, ProgressLines())
-    counts = _counts(found)
-    if counts:
+    account = account_of_a_check(found, study, previous)
+    try:
+        of_the_study = _print_findings(found, study, str(args.study))
+        _require_ready(found, study, credentials, previous)
+    except DepinfError as error:
+        failed = {"exit_status": 2, "error": without_rows(str(error))}
+        error.account = account.model_copy(update=failed)
+        raise
+    wide = [_named(checked.place) for checked in found.site_waves if checked.why_wide]
+    _print_verdict(study, of_the_study, wide)
+    return account
+
+
+def _print_findings(found: Checked, study: Study, location: str) -> Sequence[Finding]:
+    """Return those that are about the study itself."""
+    if counts := _counts(found):
         table = pd.DataFrame(counts, columns=["site", "wave", *_COUNTS])
         print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *_notes(found), sep="\n")
     if found.columns:
@@ -59,11 +77,17 @@ def main(args: Namespace) -> None:
         print(wrapped(f"In the field, and so with only provisional figures: {places}."))
     for place, of_a_wave in found.of_waves:
         print(f"\n{_named(place)}:\n{describe([of_a_wave])}")
-    if of_the_study := under_policy(found.of_the_study, study.findings, str(args.study)):
-        print(f"\n{args.study}:\n{describe(of_the_study)}")
+    if of_the_study := under_policy(found.of_the_study, study.findings, location):
+        print(f"\n{location}:\n{describe(of_the_study)}")
+    return of_the_study
+
+
+def _require_ready(
+    found: Checked, study: Study, credentials: Credentials, previous: Release | None
+) -> None:
     if problems := reasons_for(found.outcomes):
         raise InputError(problems)
-    if not counts:
+    if not _counts(found):
         raise InputError("No file holds the chosen sites and waves.")
     require_writable(study.output, credentials)
     if study.sink:
@@ -71,8 +95,6 @@ def main(args: Namespace) -> None:
 
         output = Output(study.output, credentials, previous.manifest if previous else None)
         require_usable_sink(study.sink, study.name, output)
-    wide = [_named(checked.place) for checked in found.site_waves if checked.why_wide]
-    _print_verdict(study, of_the_study, wide)
 
 
 def _print_verdict(study: Study, of_the_study: Sequence[Finding], wide: Sequence[str]) -> None:

@@ -80,6 +80,11 @@ def parse(argv: Sequence[str]) -> Namespace:
     for subcommand in (run, check, preview, people, plan):
         subcommand.add_argument("--site", action="append", default=[], help="only this; may repeat")
         subcommand.add_argument("--wave", action="append", default=[], help="only this; may repeat")
+    for subcommand in (run, check, status):
+        subcommand.add_argument(
+            "--format", choices=["text", "json"], default="text", dest="account_format"
+        )
+    run.add_argument("--dry-run", action="store_true", help="say what it would do; write nothing")
     run.add_argument("--force", action="store_true", help="recompute what has not changed too")
     run.add_argument("--prune", action="store_true", help="withdraw rows whose files are gone")
     run.add_argument("--accept", action="store_true", help="publish deliveries that are held")

@@ -10,6 +10,7 @@ from depinf_flows.cli.before_prefect import absolute, quiet_prefect
 from depinf_flows.cli.display import summary
 from depinf_flows.cli.stopping import in_good_order
 from depinf_flows.study_files import study_at
+from depinf_schemas.account import Account
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_schemas.study import Study
 from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
@@ -19,8 +20,13 @@ from depinf_tasks.publish.runs import current_release
 from depinf_tasks.system.storage import FROM_ENVIRONMENT, path_in
 
 
-def main(args: Namespace) -> None:
-    run(args.study, args.site, args.wave, force=args.force, prune=args.prune, accept=args.accept)
+def main(args: Namespace) -> Account:
+    if args.dry_run:
+        from depinf_flows.cli import dry_run
+
+        return dry_run.main(args)
+    options = {"force": args.force, "prune": args.prune, "accept": args.accept}
+    return run(args.study, args.site, args.wave, **options)
 
 
 def run(
@@ -32,7 +38,7 @@ def run(
     prune: bool = False,
     accept: bool = False,
     first: Sequence[str] = (),
-) -> None:
+) -> Account:
     """``first`` are other studies to run before it, on the same server."""
     quiet_prefect()
     study = study_at(location)
@@ -63,6 +69,8 @@ def run(
                 _show(read_results(study.output, credentials=credentials_of(study)), study)
                 raise
             _show(release, study)
+    assert release.account
+    return release.account
 
 
 def _show(release: Release, study: Study) -> None:

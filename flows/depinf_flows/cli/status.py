@@ -10,12 +10,13 @@ import pandas as pd
 from depinf_flows.cli.before_prefect import credentials_for
 from depinf_flows.cli.display import as_text, in_columns, wrapped
 from depinf_flows.study_files import unscheduled_study_at
+from depinf_schemas.account import Account, SiteWaveAccount
 from depinf_schemas.flags import warnings_in
 from depinf_schemas.manifest import Manifest, SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.common.text import listed
-from depinf_tasks.publish.runs import read_standing
+from depinf_tasks.publish.runs import read_standing, report_of
 from depinf_tasks.report.layout import Line, ReportTable
 from depinf_tasks.report.progress import FieldTables
 from depinf_tasks.waves.timeline import timeline_of
@@ -23,7 +24,7 @@ from depinf_tasks.waves.timeline import timeline_of
 _MOST_WEEKS = 4
 
 
-def main(args: Namespace) -> None:
+def main(args: Namespace) -> Account:
     study = unscheduled_study_at(args.study)
     manifest, provisional = read_standing(study.output, credentials_for(study))
     now = datetime.now(UTC)
@@ -31,6 +32,13 @@ def main(args: Namespace) -> None:
     if any(record.progress for record in manifest.site_waves):
         parts += map(_printed, FieldTables(manifest, provisional, now.date()).tables(_MOST_WEEKS))
     print(*parts, sep="\n\n")
+    return Account(
+        command="status",
+        study=manifest.study,
+        run_id=manifest.run_id,
+        report=report_of(study.output, manifest.run_id),
+        site_waves=[*map(SiteWaveAccount.of, manifest.site_waves)],
+    )
 
 
 def _last_run(manifest: Manifest, now: datetime) -> str:
