@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing, suppress
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,12 @@ import psutil
 from benchmarks.common import print_machine, print_table
 from benchmarks.processes import depinf, family_of, is_alive, seconds_until
 from benchmarks.soak_centre import Centre
+from depinf_schemas.errors import InputError
+from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.simulate.demo import simulate_wave
+from tests.support.clock import wrong_by
+from tests.support.studies import publish, solved
 
 STUDY = """name = "soak"
 input = "inbox/{{site}}/{{wave}}.csv"
@@ -43,7 +48,8 @@ EDITS = {
     "weights": ["", 'weights = "rds2"'],
     "more": ["", '[[indicators]]\nname = "aware"\noutcome = "aware"\nwhere = { hiv = true }'],
 }
-ACCIDENTS = {"kill a child": 0.12, "kill serve": 0.05, "power cut": 0.05, "nothing": 0.25}
+ACCIDENTS = {"kill a child": 0.12, "kill serve": 0.05, "power cut": 0.05, "nothing": 0.1}
+PEOPLE = 200
 
 
 def put(path, text):
@@ -56,13 +62,18 @@ def put(path, text):
 class Field:
     """The files and the study, as a team keeps changing them."""
 
-    chances = (("file", 0.3), ("cut file", 0.08), ("edit", 0.15))
-    excuses = ("cut short",)
+    chances = (
+        *(("file", 0.25), ("cut file", 0.08), ("edit", 0.12), ("swapped", 0.1), ("shrunk", 0.1)),
+        *(("wrong clock", 0.07), ("commit file deleted", 0.07), ("second copy", 0.07)),
+    )
+    excuses = ("cut short", "is held for")
 
     def __init__(self, folder, rng):
         self.folder, self._rng, self._whole = folder, rng, {}
+        self._published = set()
         self.edit()
-        self.deliver()
+        for _ in range(3):
+            self.deliver()
 
     def edit(self):
         chosen = {name: self._rng.choice(values) for name, values in EDITS.items()}
@@ -74,14 +85,51 @@ class Field:
             self._rng.choice([2024, 2025, 2026]),
         )
         path = self.folder / "inbox" / site / f"{wave}.csv"
-        self._whole[path] = simulate_wave(2000, [0.3], 0.9, 200, self._rng).to_csv(index=False)
+        self._whole[path] = simulate_wave(2000, [0.3], 0.9, PEOPLE, self._rng).to_csv(index=False)
         put(path, self._whole[path][:3000] + '"' if is_cut else self._whole[path])
 
     def happen(self, event):
-        self.edit() if event == "edit" else self.deliver(is_cut=event == "cut file")
+        self.finish()
+        if event in ("swapped", "shrunk"):
+            self._spoil(event)
+        elif event == "wrong clock":
+            self.deliver()
+            study = load_study(self.folder / "study.toml")
+            with wrong_by(days=int(self._rng.choice([-365, 365]))), suppress(InputError):
+                publish(solved(study), study)
+        elif event == "commit file deleted":
+            (self.folder / "results" / "estimates.parquet").unlink(missing_ok=True)
+        elif event == "second copy":
+            (copy := self.folder / "copy").mkdir(exist_ok=True)
+            with depinf(
+                "serve", shutil.copy(self.folder / "study.toml", copy), folder=self.folder
+            ) as it:
+                assert it.wait(300) == 2
+        else:
+            self.edit() if event == "edit" else self.deliver(is_cut=event == "cut file")
+
+    def _spoil(self, event):
+        """Only a published site-wave can be held, and only against published data."""
+        records = read_results(self.folder / "results").manifest.site_waves
+        files = {self.folder / "inbox" / it.source: it for it in records if it.state != "failed"}
+        path, *others = self._rng.permutation(list(files))
+        if event == "shrunk":
+            put(path, "".join(self._whole[path].splitlines(keepends=True)[:30]))
+        for other in others if event == "swapped" else ():
+            if sha256(other.read_bytes()).hexdigest() == files[other].input_sha256:
+                return put(path, other.read_text())
+        return None
 
     def finish(self):
-        """There is nothing to check but the rows."""
+        """No site-wave has lost its rows, its people or its own data."""
+        release = read_results(self.folder / "results")
+        now = {
+            it.key: it.counts.people for it in release.manifest.site_waves if it.state != "failed"
+        }
+        assert self._published <= now.keys()
+        assert set(now.values()) <= {PEOPLE}
+        assert "same_data" not in set(release.findings["name"])
+        self._published = set(now)
 
     def mend(self):
         for path, text in self._whole.items():
@@ -128,6 +176,7 @@ def kill_a_child(process, rng):
 def serve_until_killed(field, rng, seen, runs):
     """Return whether enough runs have been made, and then a clean one."""
     folder, events = field.folder, dict(field.chances) | ACCIDENTS
+    chances = np.array(list(events.values()))
     with depinf(
         "serve", folder / "study.toml", folder=folder, PREFECT_RUNNER_POLL_FREQUENCY="2"
     ) as process:
@@ -135,7 +184,7 @@ def serve_until_killed(field, rng, seen, runs):
         seconds_until(lambda: ended(folder) > before)
         while ended(folder) < runs:
             time.sleep(rng.exponential(5))
-            seen[event := rng.choice(list(events), p=list(events.values()))] += 1
+            seen[event := rng.choice(list(events), p=chances / chances.sum())] += 1
             if event not in ACCIDENTS:
                 field.happen(event)
             elif event == "kill a child":

@@ -33,7 +33,7 @@ class Centre:
     """Nobody ever asks for a withdrawal here, so no site-wave may lose its rows."""
 
     chances = (("whole", 0.2), ("partial", 0.15), ("misnamed", 0.12), ("half copied", 0.06))
-    excuses = ("half copied", "all hold site", "are older than")
+    excuses = ("half copied", "all hold site", "are older than", "is held for")
 
     def __init__(self, folder, rng):
         self.folder, self._rng, self._sent, self._published = folder, rng, 0, set()
