@@ -116,8 +116,10 @@ class SiteWave:
 
     def contrast(self, question, about):
         first, second = (self.single(question, it) for it in sides_of(about))
-        if not (is_finite(first) and is_finite(second)):
+        if not (first and second):
             return None
+        if not (is_finite(first) and is_finite(second)):
+            return Figure(math.nan, first.n + second.n)
         wanted = [(level,) for _, level in about.versus]
         _, share = self.denominator(question, (about.versus[0][0],), wanted)
         ratio, difference = (
