@@ -299,8 +299,14 @@ class Analysis(PlacedSettings):
         )
 
     def outcome_use_of(self, question: Question) -> ColumnUse:
-        is_banded = self.is_banded(question)
-        return self.grouping_use(question.outcome) if is_banded else question.outcome_use
+        if self.is_banded(question):
+            return self.grouping_use(question.outcome)
+        is_of_choices = question.is_of_levels and self.allows_several(question.outcome)
+        return ColumnUse(question.outcome, "choices") if is_of_choices else question.outcome_use
+
+    def allows_several(self, column: str) -> bool:
+        """Whether a person may have given several answers. Only a study's types can say so."""
+        return False
 
     def uses_of(self, question: Question) -> list[ColumnUse]:
         """How the question reads each of its columns, apart from its ``by`` and ``compare``."""
@@ -316,7 +322,8 @@ class Analysis(PlacedSettings):
         return is_covariate or column in self.grouping_columns()
 
     def grouping_use(self, column: str) -> ColumnUse:
-        return ColumnUse(column, "number" if column in self.bands else "category")
+        cuts = self.bands.get(column)
+        return ColumnUse(column, "number", cuts=cuts) if cuts else ColumnUse(column, "category")
 
     def column_uses(self) -> list[ColumnUse]:
         """What ingestion must provide, each once."""

@@ -69,7 +69,7 @@ class Settings(BaseModel):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         # Pydantic would refuse them too, but without offering the key that was meant.
         if isinstance(given, dict):
-            known = list(cls.model_fields)
+            known = [field.alias or name for name, field in cls.model_fields.items()]
             unknown = [
                 f"Unknown key '{key}'.{did_you_mean(str(key), known)}"
                 for key in given

@@ -35,6 +35,7 @@ class Counts(NamedTuple):
     degree_range: int = 0
     degree_fraction: int = 0
     degree_zero: int = 0
+    clusters: int | None = None
 
     @property
     def people_in_file(self) -> int:

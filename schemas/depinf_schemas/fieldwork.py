@@ -106,6 +106,8 @@ class Progress(_Record):
     """By question, for those that have a provisional figure."""
     answered: dict[str, _Count] = {}
     """By column, how many answers it had when something that rests on it was last published."""
+    checks_not_met: dict[str, _Count] = {}
+    """By check, how many people did not meet it when that was last counted."""
     stalled_in: str = ""
     """The run that found it stalled, for as long as it is."""
     target_reached_in: str = ""

@@ -37,6 +37,22 @@ FINDING_TYPES: dict[str, FindingType] = {
     "unsaved_formula": FindingType(
         "error", "The cell holds a formula whose value was not saved.",
         "Open the workbook in a spreadsheet program, and save it again."),
+    "spreadsheet_error": FindingType(
+        "error", "The cell holds a formula's error, such as #REF!, in place of an answer.",
+        "Mend the formula, or declare the error missing (--missing-codes, or [missing_codes])."),
+    "shown_as_percent": FindingType(
+        "warning", "The workbook shows these numbers as percentages, but holds fractions: 95% is "
+        "0.95.", "Compare them with fractions, or multiply them by 100 under [derive]."),
+    "became_a_date": FindingType(
+        "warning", "The cell is a date among ranges, as when a spreadsheet turns 5-10 into the 5th "
+        "of October.", "Format the column as text, and enter or import it again."),
+    "swapped_dates": FindingType(
+        "warning", "The spreadsheet has made dates of only the days up to 12, and left the rest as "
+        "text. So it has probably swapped day and month in these cells.",
+        "Import the column again, as text."),
+    "form_not_begun": FindingType(
+        "warning", "No box of this question is ticked, and its form is not marked complete. REDCap "
+        "writes 0 for a form that was never begun, and that counts as no.", ""),
     "encoding_guessed": FindingType(
         "warning", "The file is not Unicode, so its accented letters rest on a guess.",
         "Save it as UTF-8, or name its encoding (--encoding, or under [file])."),
@@ -80,6 +96,9 @@ FINDING_TYPES: dict[str, FindingType] = {
         "Correct it, or add the code under [types] or [missing_codes]."),
     "type_in_doubt": FindingType(
         "error", "The column could be read in two ways here.", ""),
+    "leading_zeros": FindingType(
+        "warning", "The column writes a number both with and without zeros in front, as in 01 and "
+        "1. They were read as one.", ""),
     "time_zone_unknown": FindingType(
         "warning", "The times are stored in UTC, so their dates and hours may not be local ones.",
         'Name the survey\'s zone under [file], as in timezone = "Africa/Nairobi", or "UTC".'),
@@ -131,7 +150,7 @@ FINDING_TYPES: dict[str, FindingType] = {
         "warning", "A result such as <400 could lie on either side of the threshold, and was read "
         "as missing.", ""),
     "not_a_date": FindingType(
-        "error", "The rest of this column holds dates, and this cell is not a complete date.",
+        "error", "A date is needed here, and this cell is not a complete date.",
         "Correct it, give its century, or declare it missing (under [missing_codes])."),
     "ambiguous_date": FindingType(
         "error", "The day and month could be either way round.",
@@ -157,6 +176,9 @@ FINDING_TYPES: dict[str, FindingType] = {
         "warning", "One joined file serves several sites or waves, and does not say whose each row "
         "is. If ids start afresh at each, one person gets another's values.",
         "Give it a column called site, or wave. If no id is used twice, accept this finding."),
+    "join_key_shared": FindingType(
+        "warning", "Several people have this key, though nearly everyone has their own. They all "
+        "got the same row of the joined file.", "Correct their keys."),
     "join_unmatched": FindingType(
         "error", "No row of a joined file matches anybody.", "Check the file, and on in the join."),
     "join_missing": FindingType(
@@ -164,6 +186,14 @@ FINDING_TYPES: dict[str, FindingType] = {
         "Copy it there. Until then, only a wave that is in the field can do without it."),
     "expression_failed": FindingType(
         "error", "The expression cannot be worked out.", "Correct it; see docs/prepare.md."),
+    "calendar_in_doubt": FindingType(
+        "warning", "The expression may not count what was meant.", ""),
+    "other_case": FindingType(
+        "warning", "The search misses this cell only because of its capital letters.",
+        "To ignore them, search in lower(...) for words in lower case."),
+    "check_not_met": FindingType(
+        "warning", "The person does not meet this check. Nobody is left out for that.",
+        "Correct the data."),
     "inclusion_unknown": FindingType(
         "warning", "A value that include needs is missing, so the person was left out.", ""),
     "nobody_included": FindingType(
@@ -277,6 +307,27 @@ FINDING_TYPES: dict[str, FindingType] = {
     "unknown_edge_end": FindingType(
         "warning", "This row of the edge list names someone who is not in the file; no tie was "
         "made.", ""),
+    "edge_without_weight": FindingType(
+        "warning", "This row of the edge list has a weight that is blank or below zero; no tie was "
+        "made.", ""),
+    "unknown_nominee": FindingType(
+        "note", "The person names someone who is not in the file; no tie was made.", ""),
+    "self_nomination": FindingType(
+        "warning", "The person names themselves; no tie was made.", ""),
+    "placeholder_code": FindingType(
+        "warning", "Many people have this one code, such as 0 or 999, which looks like a stand-in "
+        "for none. It was matched with nobody.",
+        "Declare it missing (--missing-codes, or [missing_codes]), or leave it blank."),
+    "cluster_blank": FindingType(
+        "warning", "The cluster is missing, so the person is tied to nobody by it. If there are no "
+        "degrees, they count as independent.", "Fill it in."),
+    "cluster_in_doubt": FindingType(
+        "warning", "The largest cluster has a code such as 0 or 999, which may stand for none. Its "
+        "people were tied.",
+        "If it does, declare it missing (--missing-codes, or [missing_codes])."),
+    "cluster_too_large": FindingType(
+        "error", "The clusters are too large.",
+        "Check the column. Groups of that size are better analysed as sites."),
     "self_edge": FindingType(
         "warning", "This row of the edge list joins a person to themselves; no tie was made.", ""),
 }
@@ -288,6 +339,13 @@ ABOUT_ROWS = (
     "fewer_people",
     "unmatched_setting",
     "join_shared",
+    "check_not_met",
+    "swapped_dates",
+    "shown_as_percent",
+    "form_not_begun",
+    "calendar_in_doubt",
+    "placeholder_code",
+    "join_key_shared",
     "time_zone_unknown",
     "isolates_people",
     "mostly_blank",
@@ -331,7 +389,8 @@ class Finding:
     """The part of the message that is this finding's own, and not its type's."""
 
     def __str__(self) -> str:
-        place = [f"column '{self.column}'"] if self.column else []
+        kind = "check" if self.name == "check_not_met" else "column"
+        place = [f"{kind} '{self.column}'"] if self.column else []
         if self.rows:
             listed = ", ".join(map(str, self.rows[:8]))
             more = f" and {self.count - 8} more" if self.count > 8 else ""

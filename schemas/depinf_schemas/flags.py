@@ -15,6 +15,7 @@ Flag = Literal[
     "shared_bias", "time_limit", "crashed", "check_failed", "gap_not_met", "includes_others",
     "bracketed", "rounded", "suppressed", "empty", "failed", "unequal_weights",
     "definition_changed", "by_sample_size", "unknown_share", "small_population", "same_data",
+    "several_answers",
 ]  # fmt: skip
 # Most rows of an ordinary survey have one of these signs. Tables give them in this order.
 SIGNS = "†‡+≈"
@@ -188,6 +189,11 @@ _FLAGS: dict[Flag, FlagType] = {
         "number of people, and its weight in a pool by people, may be too low. Compute it "
         "again.",
         "An earlier version counted blanks as outside the denominator",
+    ),
+    "several_answers": FlagType(
+        "People could choose several answers, so the shares can add up to over 100%.",
+        "People could choose several answers",
+        Trait.OF_THE_SURVEY,
     ),
     "standardised": FlagType(
         "Sites count by their whole populations, not by their people in this row's "

@@ -5,7 +5,15 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from depinf_schemas import masking
 from depinf_schemas.base import (
@@ -49,6 +57,10 @@ class Columns(Settings):
     """The coupons that each respondent was given to pass on."""
     lineage: Name | None = None
     """Codes that extend the recruiter's, by a character or by a separated part."""
+    nominations: NameList = ()
+    """Each holds the id of somebody whom the respondent named."""
+    cluster: Name | None = None
+    """Everyone with the same value, such as a household's, is tied."""
     site: Name | None = None
     """For files that hold several sites."""
     wave: Name | None = None
@@ -66,12 +78,21 @@ class Columns(Settings):
             raise ValueError("coupon and issued go together: name both, or neither.")
         if self.recruiter and not self.id:
             raise ValueError("recruiter holds ids, so name the id column too.")
+        if self.nominations and not self.id:
+            raise ValueError("nominations hold ids, so name the id column too.")
         return self
 
     @property
     def codes(self) -> list[str]:
         """The columns that identify people."""
-        names = (self.id, self.recruiter, self.coupon, *self.issued, self.lineage)
+        names = (
+            self.id,
+            self.recruiter,
+            self.coupon,
+            *self.issued,
+            self.lineage,
+            *self.nominations,
+        )
         return list(dict.fromkeys(name for name in names if name))
 
 
@@ -156,6 +177,25 @@ class Join(Settings):
         return "/".join(parts[max(varying - 1, 0) :])
 
 
+class Check(Settings):
+    """A condition that every person should meet."""
+
+    condition: Name
+    """An SQL expression."""
+    fatal: bool = False
+    """Whether one person who does not meet it stops the site-wave."""
+
+
+def _as_a_check(given: Any) -> Any:
+    return {"condition": given} if isinstance(given, str) else given
+
+
+Checks = Annotated[
+    dict[Name, Annotated[Check, BeforeValidator(_as_a_check, json_schema_input_type=Name | Check)]],
+    Field(max_length=500),
+]
+
+
 class FindingPolicy(Settings):
     """Findings, by name, that stop a site-wave, and ones that are known and need no warning."""
 
@@ -193,6 +233,8 @@ class Override(Settings):
     include: Include = None
     derive: dict[Name, Name] = Field(default_factory=dict)
     """These replace expressions of the same name. A new one goes before the first that uses it."""
+    checks: Checks = Field(default_factory=dict)
+    """These replace checks of the same name. "true" turns one off."""
 
     def applies_to(self, site: str | None, wave: str | None) -> bool:
         pairs = (self.site, site), (self.wave, wave)
@@ -248,6 +290,8 @@ class Reading(Settings):
     """An SQL condition: who is in the survey at all. Or several, each under its reason."""
     derive: Annotated[dict[Name, Name], Reach.PREPARATION] = Field(default_factory=dict)
     """New columns, as SQL expressions. Each may use those before it."""
+    checks: Annotated[Checks, Reach.PREPARATION] = Field(default_factory=dict)
+    """By name, SQL conditions that every person should meet. Nobody is left out by one."""
     findings: Annotated[FindingPolicy, Reach.PREPARATION] = FindingPolicy()
     overrides: Annotated[tuple[Override, ...], Reach.PREPARATION] = ()
 
@@ -321,6 +365,10 @@ class Reading(Settings):
             return {
                 "include": masked(part.include),
                 "derive": {name: mask(sql, identifiers) for name, sql in part.derive.items()},
+                "checks": {
+                    name: check.model_copy(update={"condition": mask(check.condition, identifiers)})
+                    for name, check in part.checks.items()
+                },
                 "missing_codes": {
                     name: ("?",) if masking.comparable(name) in identifiers else codes
                     for name, codes in part.missing_codes.items()
@@ -339,7 +387,8 @@ class Reading(Settings):
         """Ids, coupons and the keys of joins, and the columns that those come from."""
         parts: list[Reading | Override] = [self, *self.overrides]
         keys = {name for join in self.joins for pair in join.on.items() for name in pair}
-        names = {name for part in parts if part.columns for name in part.columns.codes}
+        roles = [part.columns for part in parts if part.columns]
+        names = {name for own in roles for name in (*own.codes, own.cluster) if name}
         found = set(map(masking.comparable, names | keys - {self.columns.site, self.columns.wave}))
         for part in parts:
             for name, sql in reversed(part.derive.items()):
@@ -396,7 +445,7 @@ class Reading(Settings):
         values["overrides"] = ()
         for override in self.overrides:
             if override.applies_to(site, wave):
-                for name in ("rename", "types", "detection_limits"):
+                for name in ("rename", "types", "detection_limits", "checks"):
                     values[name] = values[name] | _respelled(getattr(override, name), values[name])
                 values["missing_codes"] = _with_codes(
                     values["missing_codes"], override.missing_codes

@@ -21,9 +21,10 @@ from depinf_schemas.base import (
     table_or_value,
 )
 from depinf_schemas.databases import SQLITE, Query, Sink
+from depinf_schemas.edges import Edges
 from depinf_schemas.errors import StudyError, did_you_mean
 from depinf_schemas.fieldwork import Fieldwork
-from depinf_schemas.names import place_key
+from depinf_schemas.names import for_column, place_key
 from depinf_schemas.reach import Reach
 from depinf_schemas.reading import Join, Reading
 from depinf_schemas.sizes import places_in, size_at
@@ -39,6 +40,10 @@ S = TypeVar("S", bound=Settings)
 _Waves = Annotated[
     Annotated[dict[Code, Annotated[float, Field(ge=-1e9, le=1e9)]], Tag("<table>")]
     | Annotated[tuple[Code, ...], Tag("<value>")],
+    Discriminator(table_or_value),
+]
+_Edges = Annotated[
+    Annotated[Edges, Tag("<table>")] | Annotated[Name | None, Tag("<value>")],
     Discriminator(table_or_value),
 ]
 
@@ -130,6 +135,10 @@ class Estimation(Reading, Analysis):
                 raise ValueError(f"'{use.column}' identifies people, so it cannot be analysed.")
         return self
 
+    def allows_several(self, column: str) -> bool:
+        elsewhere = (for_column(override.types, column) for override in self.overrides)
+        return "choices" in (self.type_of(column), *elsewhere)
+
     def places_named(self) -> list[NamedPlace]:
         """The sites and waves that the settings speak of."""
         return [
@@ -184,8 +193,8 @@ class Study(Estimation):
     source: Annotated[Query | None, Reach.OPERATION] = None
     combine: Annotated[NameList, Reach.OPERATION] = ()
     """In place of input: the outputs of sites that run the study themselves. They may hold *."""
-    edges: Annotated[Name | None, Reach.OPERATION] = None
-    """The edge list that goes with each input file. It may hold {site} and {wave}."""
+    edges: Annotated[_Edges, Reach.OPERATION] = None
+    """The file of ties that goes with each input file: its path, or a table that says more."""
     output: Annotated[Name, Reach.OPERATION] = "results"
     sink: Annotated[Sink | None, Reach.OPERATION] = None
     waves: Annotated[_Waves, Reach.COMBINING] = ()
@@ -222,7 +231,13 @@ class Study(Estimation):
             cls._plain_location(output)
         return outputs
 
-    @field_validator("input", "edges", "output")
+    @field_validator("edges")
+    @classmethod
+    def _plain_edges(cls, edges: Edges | str | None) -> Edges | str | None:
+        cls._plain_location(edges.input if isinstance(edges, Edges) else edges)
+        return edges
+
+    @field_validator("input", "output")
     @classmethod
     def _plain_location(cls, location: str | None) -> str | None:
         if re.search(r"[\x00-\x1f]", location or ""):
@@ -240,6 +255,8 @@ class Study(Estimation):
     def _one_origin(self) -> Self:
         if sum(map(bool, (self.input, self.source, self.combine))) > 1:
             raise ValueError("Give only one of input, [source] and combine.")
+        if self.edges and not (self.edges_input or self.input or self.combine):
+            raise ValueError("edges needs an input, since the survey is not read from a file.")
         if not (self.combine or all(self.connection_of(join) for join in self.joins if join.query)):
             raise ValueError("A join's query needs a connection, since there is no [source].")
         return self
@@ -251,7 +268,7 @@ class Study(Estimation):
             is_unknown = field not in self.input and bool(self.input or self.source)
             if field in self.input and getattr(self.columns, part):
                 raise ValueError(f"The {part} comes from both input and [columns]. Choose one.")
-            if field in (self.edges or "") and is_unknown:
+            if field in self.edges_input and is_unknown:
                 raise ValueError(f"edges holds {field}, so input must hold it too.")
             if any(field in join.input + join.query for join in self.joins) and is_unknown:
                 raise ValueError(f"A join's input holds {field}, so the study's must hold it too.")
@@ -264,6 +281,16 @@ class Study(Estimation):
                 f"Pooling by {self.pooling.weights} needs each site's size under [population]."
             )
         return self
+
+    @property
+    def edge_settings(self) -> Edges | None:
+        return Edges(input=self.edges) if isinstance(self.edges, str) else self.edges
+
+    @property
+    def edges_input(self) -> str:
+        """Blank if there is no file of ties, or if they are in the survey's own."""
+        edges = self.edge_settings
+        return edges.input if edges and edges.input != self.input else ""
 
     @property
     def locations(self) -> list[str]:
@@ -299,7 +326,8 @@ class Study(Estimation):
         own = self.at(site, wave).model_copy(update=dict(reading))
         text = own.text_to_hash(without=(Reach.PRESENTATION, Reach.OPERATION, Reach.COMBINING))
         # Labels are presentation, but they can show that a covariate holds codes.
-        return fingerprint(text, self.labelled_slopes, self.is_recruiting(site, wave))
+        edges = self.edge_settings and self.edge_settings.without(Reach.OPERATION)
+        return fingerprint(text, self.labelled_slopes, self.is_recruiting(site, wave), edges)
 
     def is_recruiting(self, site: str, wave: str) -> bool:
         """Whether ``[fieldwork]`` says that the site-wave is in the field."""
@@ -325,7 +353,7 @@ class Study(Estimation):
             located = {
                 key: _joined(folder, location)
                 for key in ("input", "edges", "output")
-                if (location := getattr(part, key, None))
+                if (location := getattr(part, key, None)) and isinstance(location, str)
             }
             if connection.startswith(SQLITE):
                 located["connection"] = SQLITE + _joined(folder, connection.removeprefix(SQLITE))
@@ -337,7 +365,8 @@ class Study(Estimation):
             "sink": self.sink and moved(self.sink),
             "combine": tuple(_joined(folder, location) for location in self.combine),
         }
-        return moved(self).model_copy(update=parts)
+        edges = {"edges": moved(self.edges)} if isinstance(self.edges, Edges) else {}
+        return moved(self).model_copy(update={**parts, **edges})
 
 
 def _joined(folder: str, location: str) -> str:

@@ -34,7 +34,7 @@ OF_THE_STUDY = "(study)"
 # The level into which those that few people have are merged.
 OTHER = "(other)"
 # What can make an interval wide.
-Cause = Literal["degrees", "weights", "chains", "few people"]
+Cause = Literal["degrees", "weights", "chains", "clusters", "few people"]
 
 DEGRADED = ("time_limit", "crashed", "check_failed")
 Absence = Literal["suppressed", "empty", "failed"]

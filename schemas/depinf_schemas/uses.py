@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 Role = Literal[
-    "outcome", "match", "range", "number", "weight", "probability", "category", "covariate"
-]
+    "outcome", "match", "range", "number", "weight", "probability", "category", "choices",
+    "covariate",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class ColumnUse:
     ``weight``       numbers above zero
     ``probability``  numbers above zero and at most 1
     ``category``     labels
+    ``choices``      the labels of all that each person chose
     ``covariate``    numbers if the column holds numbers or yes/no words, else labels
     ===============  ===============================================================
     """
@@ -31,3 +33,5 @@ class ColumnUse:
     codes: tuple[str, ...] = ()
     bounds: tuple[float, float] | None = None
     """From the first up to, but not including, the second."""
+    cuts: tuple[float, ...] = ()
+    """Given for a number of which only the band matters."""

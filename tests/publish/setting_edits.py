@@ -74,14 +74,18 @@ def write_files(folder):
             f"{stem}.lab", index=False
         )
         table[["id"]].assign(result=table["used"]).to_csv(f"{stem}.lab2", index=False)
-        pd.DataFrame(
-            {"from": table["id"][:20].to_numpy(), "to": table["id"][20:40].to_numpy()}
-        ).to_csv(f"{stem}.ties", index=False)
+        ids = table["id"].to_numpy()
+        ties = pd.DataFrame({"from": ids[:20], "to": ids[20:40]})
+        ties.to_csv(f"{stem}.ties", index=False)
+        known = ties[:10].assign(other=ids[40:50], knows=np.resize([0, 1], 10))
+        known.to_csv(f"{stem}.known", index=False)
     everyone = pd.concat(tables.values())
     everyone.to_csv(folder / "all.csv", index=False)
     with pd.ExcelWriter(folder / "book.xlsx") as book:
         for name, place in zip("ab", tables, strict=False):
             tables[place].to_excel(book, sheet_name=name, index=False)
+        for name, count in {"few": 5, "many": 20}.items():
+            ties[:count].to_excel(book, sheet_name=name, index=False)
     for name, outcome in (("a", "hiv"), ("b", "aware")):
         with closing(sqlite3.connect(folder / f"{name}.db")) as database:
             first = tables["north", "1"]
@@ -131,6 +135,11 @@ def of_defaults(key, value, kind="indicators", **defaults):
     return Edit(before, {"defaults": defaults | {key: value}}, moves=key != "section")
 
 
+def of_edges(key, value, **own):
+    edges = {"input": "{site}/{wave}.known", "from": "from", "to": "to"} | own
+    return Edit({"edges": edges}, {"edges": edges | {key: value}})
+
+
 def unseen(**after):
     return Edit({}, after, moves=False)
 
@@ -167,6 +176,25 @@ EDITS = {
     ),
     "Study.combine": None,  # A centre reads no people. tests/pipelines/test_centre.py edits one.
     "Study.edges": Edit({}, {"edges": "{site}/{wave}.ties"}),
+    "Edges.input": of_edges("input", "{site}/{wave}.ties", weight=False),
+    "Edges.sheet": Edit(
+        {"input": "book.xlsx", "file": {"sheet": "a"}, "edges": {"sheet": "few"}},
+        {"edges": {"sheet": "many"}},
+    ),
+    "Edges.start": of_edges("from", "other", weight=False),
+    "Edges.to": of_edges("to", "other", weight=False),
+    "Edges.weight": of_edges("weight", "knows", weight=False),
+    "Reading.checks": Edit({}, {"checks": {"adult": "age > 30"}}),
+    "Check.condition": Edit({"checks": {"adult": "age > 30"}}, {"checks": {"adult": "age > 40"}}),
+    "Check.fatal": Edit(
+        {"checks": {"adult": {"condition": "age > 30", "fatal": True}}},
+        {"checks": {"adult": "age > 30"}},
+    ),
+    "Override.checks": of_an_override(
+        "checks", {"adult": "true"}, {"checks": {"adult": "age > 30"}}
+    ),
+    "Columns.nominations": of_a_table("columns", "nominations", "other_id"),
+    "Columns.cluster": of_a_table("columns", "cluster", "age"),
     "Study.output": unseen(output="elsewhere"),
     "Study.sink": unseen(**SINK),
     "Study.waves": Edit({"change": {}}, {"waves": ["2", "1"]}),
