@@ -1,5 +1,6 @@
 """Open a file of any supported format, going by its content before its name."""
 
+import re
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,9 +12,9 @@ from typing import NamedTuple
 from depinf_schemas.errors import DepinfError, InputError, StorageError
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.ingest.formats.delimited import open_delimited
-from depinf_tasks.ingest.formats.excel import open_xls, open_xlsx
+from depinf_tasks.ingest.formats.excel import open_xls, open_xlsx, sheets_of_xls, sheets_of_xlsx
 from depinf_tasks.ingest.formats.parquet import open_parquet
-from depinf_tasks.ingest.formats.r import open_r
+from depinf_tasks.ingest.formats.r import frames_of, open_r
 from depinf_tasks.ingest.formats.statistical import open_statistical
 from depinf_tasks.ingest.limits import check_size
 from depinf_tasks.ingest.source import LoadedColumns, Source
@@ -29,6 +30,8 @@ class FileFormat(NamedTuple):
     zip_member: str = ""
     """For a format that is a zip archive, a file that every such archive holds."""
     is_known_by_name: bool = True
+    sheets: Callable[[Path, FileOptions], list[str]] = lambda _path, _options: []
+    """The names of its tables, if a file can hold several."""
 
 
 def _statistical(suffix: str, *signatures: bytes) -> FileFormat:
@@ -41,35 +44,58 @@ _TEXT = FileFormat("text", open_delimited)
 FORMATS = (
     _PARQUET,
     # Many programs give the suffixes of Excel to plain text.
-    FileFormat(".xlsx", open_xlsx, zip_member="xl/workbook.xml", is_known_by_name=False),
-    FileFormat(".xls", open_xls, (b"\xd0\xcf\x11\xe0",), is_known_by_name=False),
+    FileFormat(".xlsx", open_xlsx, (), "xl/workbook.xml", False, sheets_of_xlsx),
+    FileFormat(".xls", open_xls, (b"\xd0\xcf\x11\xe0",), "", False, sheets_of_xls),
     _statistical(".dta", b"<stata_dta>"),
     _statistical(".sav", b"$FL2", b"$FL3"),
     _statistical(".por"),
     _statistical(".sas7bdat"),
     _statistical(".xpt", b"HEADER RECORD*******LIB"),
-    *(FileFormat(suffix, open_r) for suffix in (".rds", ".rdata", ".rda")),
+    *(FileFormat(suffix, open_r, sheets=frames_of) for suffix in (".rds", ".rdata", ".rda")),
 )
 # These are refused by name, unless one of the formats above takes them.
 _NOT_TEXT = (".ods", ".xlsb", ".numbers", ".json", ".pdf", ".feather")
 _LONGEST_SIGNATURE = 64
+_GRAPHS = {
+    "GraphML": r"\s*(<[?!].*)?<graphml",
+    "Pajek": r"(%[^\n]*\n|\s)*\*(network\b|vertices\s+\d)",
+}
 
 
 def open_source(path: Path | Source, options: FileOptions, wanted: Collection[str]) -> Source:
     """Open ``path``. The ``wanted`` column names help to find the sheet, separator and header."""
     if isinstance(path, Source):
         return path
-    with _plain_errors("data"):
+    with plain_errors("data"):
         file_format = _format_of(path)
-    with _plain_errors(file_format.name):
+    if file_format is _TEXT and (kind := graph_format(path)):
+        raise InputError(f"It is a {kind} file, which can hold only the ties. Name it as edges.")
+    with plain_errors(file_format.name):
         source = file_format.open(path, options, wanted)
     check_size(columns=len(source.header))
 
     def load(positions: Sequence[int]) -> LoadedColumns:
-        with _plain_errors(file_format.name):
+        with plain_errors(file_format.name):
             return source.load(positions)
 
     return replace(source, load=load)
+
+
+def sheets_in(path: Path, options: FileOptions) -> list[str]:
+    with plain_errors("data"):
+        file_format = _format_of(path)
+    with plain_errors(file_format.name):
+        return file_format.sheets(path, options)
+
+
+def graph_format(path: Path) -> str:
+    """Its name, if the file starts as one of networks does; or a blank."""
+    if not path.is_file():
+        return ""
+    with plain_errors("data"), path.open("rb") as file:
+        start = file.read(2000).replace(b"\0", b"").decode("ascii", "ignore")
+    flags = re.IGNORECASE | re.DOTALL
+    return next((name for name, opening in _GRAPHS.items() if re.match(opening, start, flags)), "")
 
 
 def _format_of(path: Path) -> FileFormat:
@@ -100,7 +126,7 @@ def _zip_members(path: Path) -> set[str]:
 
 
 @contextmanager
-def _plain_errors(format_name: str) -> Iterator[None]:
+def plain_errors(format_name: str) -> Iterator[None]:
     """Replace a reader's errors, which are of many types and may quote cells, with our own."""
     try:
         yield

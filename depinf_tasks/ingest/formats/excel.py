@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -9,27 +10,34 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from depinf_schemas.errors import InputError, did_you_mean
 from depinf_schemas.findings import finding
 from depinf_schemas.reading import FileOptions
-from depinf_tasks.ingest.formats.excel_extras import Oddities, filled_down, scan_xlsx
+from depinf_tasks.ingest.collector import Collector
+from depinf_tasks.ingest.formats.excel_extras import (
+    Oddities,
+    changes_the_look,
+    filled_down,
+    in_the_usual_form,
+    scan_xlsx,
+)
+from depinf_tasks.ingest.formats.excel_habits import as_shown
 from depinf_tasks.ingest.formats.grid import SAMPLE_ROWS, Row, header_index, open_grid, width
 from depinf_tasks.ingest.headers import matches, positions_of
 from depinf_tasks.ingest.source import LoadedColumns, Source
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
 
 _Sheets = dict[str, Callable[[], Iterator[Row]]]
 
 
 def open_xlsx(path: Path, options: FileOptions, wanted: Collection[str]) -> Source:
-    import openpyxl  # Only this format pays for the import.
-
-    content = path.read_bytes()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Its warnings are about styles, and never about the data.
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    book = _workbook(content := in_the_usual_form(path.read_bytes()))
 
     def rows(name: str) -> Iterator[Row]:
         # The stated extent can be wrong, or span the whole sheet because of formatting.
@@ -42,6 +50,25 @@ def open_xlsx(path: Path, options: FileOptions, wanted: Collection[str]) -> Sour
 
     sheets: _Sheets = {tab.title: partial(rows, tab.title) for tab in book.worksheets}
     return _chosen(sheets, scan, options.sheet, wanted)
+
+
+def sheets_of_xlsx(path: Path, _options: FileOptions) -> list[str]:
+    return [tab.title for tab in _workbook(in_the_usual_form(path.read_bytes())).worksheets]
+
+
+def _workbook(content: bytes) -> "Workbook":
+    import openpyxl  # Only this format pays for the import.
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Its warnings are about styles, and never about the data.
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+
+
+def sheets_of_xls(path: Path, _options: FileOptions) -> list[str]:
+    import xlrd
+
+    with xlrd.open_workbook(str(path), logfile=io.StringIO(), on_demand=True) as book:
+        return book.sheet_names()
 
 
 def open_xls(path: Path, options: FileOptions, wanted: Collection[str]) -> Source:
@@ -60,7 +87,14 @@ def open_xls(path: Path, options: FileOptions, wanted: Collection[str]) -> Sourc
         return ([_as_text(value(cell)) for cell in row] for row in book[name].get_rows())
 
     def scan(name: str) -> Oddities:
-        return Oddities([(left, top + 1, end) for top, end, left, _ in book[name].merged_cells])
+        found = Oddities([(left, top + 1, end) for top, end, left, _ in book[name].merged_cells])
+        looks = [book.format_map[style.format_key].format_str or "" for style in book.xf_list]
+        styles = {at for at, look in enumerate(looks) if changes_the_look(look)}
+        for row in book[name].get_rows() if styles else ():
+            for at, cell in enumerate(row):
+                if cell.xf_index in styles and cell.ctype == xlrd.XL_CELL_NUMBER:
+                    found.looks[at][looks[cell.xf_index]] += 1
+        return found
 
     return _chosen(
         {name: partial(rows, name) for name in book.sheet_names()}, scan, options.sheet, wanted
@@ -76,6 +110,8 @@ def _as_text(value: object) -> str:
         return str(int(value) if value == int(value) else value)
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, str) and "_x00" in value:  # Excel writes a carriage return as _x000D_.
+        return re.sub(r"_x(00[01][0-9A-F])_", lambda found: chr(int(found[1], 16)), value)
     return "" if value is None else str(value)
 
 
@@ -99,6 +135,12 @@ def _chosen(
         for position in positions:
             if unsaved := np.intersect1d(oddities.unsaved[position], loaded.rows).tolist():
                 loaded.findings.append(finding("unsaved_formula", header[position], unsaved))
+            loaded.columns[position] = as_shown(
+                loaded.columns[position],
+                header[position],
+                oddities.looks[position],
+                Collector(loaded.rows, loaded.findings),
+            )
         return loaded
 
     return replace(grid, load=load)

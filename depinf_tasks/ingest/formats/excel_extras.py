@@ -1,8 +1,9 @@
-"""What a streamed worksheet leaves out: merged cells, and formulas with no saved value."""
+"""What a streamed worksheet leaves out: merged cells, unsaved formulas, and how numbers look."""
 
+import io
 import re
 import zipfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from depinf_tasks.ingest.formats.grid import Row, width
 from depinf_tasks.ingest.limits import check_size
 
 _BLOCK = 1024**2
+_STRICT, _USUAL = b"purl.oclc.org/ooxml/", rb"schemas.openxmlformats.org/\1/2006/"
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 # A formula whose saved value is empty text is marked t="str", and is a plain blank.
 _UNSAVED = re.compile(
@@ -25,6 +27,12 @@ class Oddities:
     """The column, first row and last row of each."""
     unsaved: defaultdict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
     """By column, the rows that hold such a formula."""
+    looks: defaultdict[int, dict[str, int]] = field(default_factory=lambda: defaultdict(Counter))
+    """By column, how many numbers have each format that fills with zeros or shows a percentage."""
+
+
+def changes_the_look(number_format: str) -> bool:
+    return bool(re.fullmatch(r'0{2,}|[^"\\]*%[^"]*', number_format))
 
 
 def scan_xlsx(archive: zipfile.ZipFile, title: str) -> Oddities:
@@ -34,15 +42,47 @@ def scan_xlsx(archive: zipfile.ZipFile, title: str) -> Oddities:
     parser = WorkbookParser(archive, "xl/workbook.xml", keep_links=False)
     parser.parse()
     target = next(link.target for sheet, link in parser.find_sheets() if sheet.name == title)
-    found = Oddities()
+    found, styles = Oddities(), _styles_that_change_the_look(archive)
+    styled = re.compile(rb'<c r="([A-Z]+)\d+" s="(%s)"(?: t="n")?><[vf]' % b"|".join(styles))
     for text in _whole_rows(archive, target):
         for letters, first, last in _MERGE.findall(text):
             column = column_index_from_string(letters.decode()) - 1
             found.merges.append((column, int(first), int(last)))
+        for (letters, style), count in Counter(styled.findall(text) if styles else ()).items():
+            found.looks[column_index_from_string(letters.decode()) - 1][styles[style]] += count
         if b"<f" in text:
             for letters, row in _UNSAVED.findall(text):
                 found.unsaved[column_index_from_string(letters.decode()) - 1].append(int(row))
     return found
+
+
+def _styles_that_change_the_look(archive: zipfile.ZipFile) -> dict[bytes, str]:
+    """By the number that cells know them by, their number formats."""
+    from openpyxl.styles.numbers import BUILTIN_FORMATS
+    from openpyxl.xml.functions import fromstring
+
+    if "xl/styles.xml" not in archive.namelist():
+        return {}
+    styles = fromstring(archive.read("xl/styles.xml"))
+    formats = {str(number): code for number, code in BUILTIN_FORMATS.items()}
+    for own in styles.iterfind("{*}numFmts/{*}numFmt"):
+        formats[own.get("numFmtId", "")] = own.get("formatCode", "")
+    used = (formats.get(it.get("numFmtId", ""), "") for it in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {b"%d" % at: code for at, code in enumerate(used) if changes_the_look(code)}
+
+
+def in_the_usual_form(content: bytes) -> bytes:
+    """A Strict Open XML workbook differs, for our purposes, only in the names of its schemas."""
+    with zipfile.ZipFile(io.BytesIO(content)) as strict:
+        with strict.open("xl/workbook.xml") as workbook:
+            if _STRICT not in workbook.read(_BLOCK):
+                return content
+        with zipfile.ZipFile(
+            copy := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as usual:
+            for name in strict.namelist():
+                usual.writestr(name, re.sub(_STRICT + rb"(\w+)/", _USUAL, strict.read(name)))
+    return copy.getvalue()
 
 
 def _whole_rows(archive: zipfile.ZipFile, target: str) -> Iterator[bytes]:

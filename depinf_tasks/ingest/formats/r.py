@@ -101,17 +101,7 @@ class _Object:
 
 def open_r(path: Path, options: FileOptions, _wanted: Collection[str]) -> Source:
     """``options.sheet`` chooses among the data frames of an .RData file or a list."""
-    import rdata  # Only this format pays for the import.
-
-    name, encoding = options.sheet, options.encoding
-    size = 0
-    with unpacked(path) as raw:
-        while block := raw.read(1024**2):
-            check_size(size=(size := size + len(block)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It warns about unusual endings of file names.
-        parsed = rdata.parser.parse_file(path, extension=path.suffix.lower())
-    columns = list(_chosen(_Object(parsed.object, encoding or "utf-8"), name).items())
+    columns = list(_chosen(_parsed(path, options), options.sheet).items())
 
     def load(positions: Sequence[int]) -> LoadedColumns:
         loaded = {at: _column(*columns[at]) for at in positions}
@@ -121,6 +111,23 @@ def open_r(path: Path, options: FileOptions, _wanted: Collection[str]) -> Source
 
     nested = frozenset(at for at, (_, column) in enumerate(columns) if not column.is_vector)
     return Source([name for name, _ in columns], load, nested=nested)
+
+
+def frames_of(path: Path, options: FileOptions) -> list[str]:
+    return [name for name, _ in _frames(_parsed(path, options), "", 0) if name]
+
+
+def _parsed(path: Path, options: FileOptions) -> _Object:
+    import rdata  # Only this format pays for the import.
+
+    size = 0
+    with unpacked(path) as raw:
+        while block := raw.read(1024**2):
+            check_size(size=(size := size + len(block)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # It warns about unusual endings of file names.
+        parsed = rdata.parser.parse_file(path, extension=path.suffix.lower())
+    return _Object(parsed.object, options.encoding or "utf-8")
 
 
 def _frames(found: _Object, name: str, depth: int) -> Iterator[tuple[str, _Object]]:
