@@ -13,8 +13,9 @@ from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.analysis.limits import require_few_groups
 from depinf_tasks.common.arrays import BoolArray, FloatArray, IntArray
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.graph import Survey
-from depinf_tasks.ingest.values import Groups
+from depinf_tasks.ingest.values import BETWEEN_CHOICES, Groups
 
 # In ``Survey.counted_as``: the person's level is rare, and has joined no other.
 AMONG_OTHERS = -1
@@ -60,6 +61,8 @@ def levels_in(use: ColumnUse, survey: Survey, analysis: Analysis) -> Groups:
 
 def levels_of(use: ColumnUse, survey: Survey, analysis: Analysis) -> list[Condition]:
     """The levels that people are at once the rare ones are merged, with ``(other)`` last."""
+    if use.role == "choices":
+        return _choices_of(use, survey, analysis.min_group_size)
     own = levels_in(use, survey, analysis)
     names, codes = list(map(str, own.categories)), own.codes.astype(np.int64)
     if (counted_as := survey.counted_as.get(use)) is not None:
@@ -80,6 +83,26 @@ def levels_of(use: ColumnUse, survey: Survey, analysis: Analysis) -> list[Condit
         Condition(use.column, codes == code, blank, levels[code], code in joined, covered_by(code))
         for code in np.unique(codes[~blank])
     ]
+
+
+def _choices_of(use: ColumnUse, survey: Survey, least: int) -> list[Condition]:
+    """Who chose each. Those that few chose are not named, and count together as ``(other)``."""
+    own = survey.groups(use)
+    lists, blank = [str(name).split(BETWEEN_CHOICES) for name in own.categories], own.codes < 0
+    chose = {
+        name: np.array([*(name in chosen for chosen in lists), False])[own.codes]
+        for name in sorted({name for chosen in lists for name in chosen}, key=natural_key)
+    }
+    rare = [name for name, who in chose.items() if who.sum() < least or name == OTHER]
+    levels = [
+        Condition(use.column, who, blank, Level(use.column, name))
+        for name, who in chose.items()
+        if name not in rare
+    ]
+    if rare:
+        anyone = np.any([chose[name] for name in rare], axis=0)
+        levels.append(Condition(use.column, anyone, blank, Level(use.column, OTHER), True))
+    return levels
 
 
 def combinations(

@@ -185,7 +185,8 @@ class Planner:
     def levels_in_order(self, use: ColumnUse) -> list[Condition]:
         """In the order that a table shows them. A model's first level does not depend on that."""
         order = self.survey.level_names.get(use.column, LevelNames()).order
-        place = {} if use.role == "number" else {name: at for at, name in enumerate(order)}
+        is_in_order = use.role in ("number", "choices")
+        place = {} if is_in_order else {name: at for at, name in enumerate(order)}
         return sorted(
             self.levels(use), key=lambda level: place.get(level.its_level.name, len(place))
         )

@@ -10,11 +10,11 @@ from depinf_schemas.analysis import Analysis
 from depinf_schemas.keys import TERMS, Level, Place, Topic
 from depinf_schemas.tables import OTHER
 from depinf_tasks.common.text import squeezed
-from depinf_tasks.ingest.words import truth_of
+from depinf_tasks.ingest.words import one_spelling, truth_of
 
 
 class Spellings:
-    """Case, spaces and the words for yes and no make no difference. Nothing else is guessed."""
+    """Case, spaces, leading zeros and the words for yes and no make no difference."""
 
     def __init__(self, seen: Iterable[tuple[Topic, Place]], analysis: Analysis) -> None:
         self._analysis = analysis
@@ -81,6 +81,10 @@ def _folded(name: str) -> str:
     return squeezed(unicodedata.normalize("NFC", name))
 
 
+def _as_a_number(name: str) -> str:
+    return one_spelling(_folded(name))
+
+
 def _as_yes_or_no(name: str) -> str:
     truth = truth_of(name)
     return _folded(name) if truth is None else str(truth)
@@ -92,7 +96,7 @@ def _rule_for(places: Iterable[set[str]]) -> Callable[[str], str]:
     names = {name.casefold() for own in lists for name in own}
     # Without a "t" beside it, "f" is more likely to mean female than false.
     is_yes_or_no = None not in map(truth_of, names) and ("f" in names) == ("t" in names)
-    for rule in (_as_yes_or_no, _folded) if is_yes_or_no else (_folded,):
+    for rule in (*[_as_yes_or_no] * is_yes_or_no, _as_a_number, _folded):
         if all(len(set(map(rule, own))) == len(own) for own in lists):
             return rule
     return str

@@ -47,7 +47,7 @@ def _columns_with_levels(survey: Survey, analysis: Analysis) -> Iterator[tuple[C
     for use, values in survey.values.items():
         if use.column in grouping and use == analysis.grouping_use(use.column):
             yield use, True
-        elif not isinstance(values, np.ndarray):
+        elif not isinstance(values, np.ndarray) and use.role != "choices":
             yield use, analysis.forms_groups(use.column)
         elif use.role == "covariate" and len(np.unique(values[~np.isnan(values)])) == 2:
             yield use, True

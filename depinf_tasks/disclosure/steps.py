@@ -56,7 +56,7 @@ class Stepper:
             if _holds_no_answers(found, reading):
                 return True
             column = column_key(found.column)
-            column = column if column in self._now else _ANY
+            column = column if column in self._now and found.name != "check_not_met" else _ANY
             return column in self._moved and self._gain(column) >= self._least
 
         now: Sequence[Finding] = self._snapshot.findings
@@ -70,5 +70,7 @@ class Stepper:
 
 
 def _holds_no_answers(found: Finding, reading: Reading) -> bool:
+    if found.name == "check_not_met":  # Its column is the name of the check.
+        return False
     of_enrolment = "", "include", reading.columns.date
     return found.column in of_enrolment or all(map(reading.is_identifier, found.column.split(", ")))

@@ -20,6 +20,7 @@ _LOSSLESS = "|".join(
     [r"^\d(\.\d+)?e\+(0\d|1[0-4])$"]
     + [rf"^\d\.\d{{{power},}}E\+0?{power}$" for power in range(_DIGITS_KEPT)]
 )
+_PLACEHOLDER = r"(?i)^(0+|-\d+|7{2,}|8{2,}|9+[6-9]|x+|none|nobody|unknown|missing|tbd|\?+)$"
 _GROUPING = "[., \xa0\u2009\u202f]"
 
 
@@ -56,7 +57,7 @@ def parse_codes(text: pa.Array, missing_codes: tuple[str, ...] = ()) -> tuple[pa
     return pc.if_else(blank, pa.scalar("", TEXT), codes), lost
 
 
-def _loosened(codes: pa.Array) -> pa.Array:
+def loosened(codes: pa.Array) -> pa.Array:
     """The codes as they would be if case, inner spaces and leading zeros did not count."""
     return pc.utf8_ltrim(pc.replace_substring(pc.utf8_lower(codes), " ", ""), "0")
 
@@ -70,4 +71,13 @@ def lookup(codes: pa.Array, among: pa.Array) -> IntArray:
 def nearly_matching(codes: pa.Array, among: pa.Array, unmatched: BoolArray) -> BoolArray:
     if not unmatched.any():
         return unmatched
-    return unmatched & (lookup(_loosened(codes), _loosened(among)) >= 0)
+    return unmatched & (lookup(loosened(codes), loosened(among)) >= 0)
+
+
+def are_placeholders(codes: pa.Array) -> BoolArray:
+    """Which hold a code such as 0 or 999 that far more people have than have any ordinary one."""
+    encoded = codes.dictionary_encode()
+    index, is_odd = encoded.indices.to_numpy(), fits(encoded.dictionary, _PLACEHOLDER)
+    counts = np.bincount(index, minlength=len(is_odd))
+    usual = counts[~is_odd & ~is_among(encoded.dictionary, [""])].max(initial=0)
+    return np.asarray((is_odd & (counts > 2 * usual) & (usual > 0))[index])

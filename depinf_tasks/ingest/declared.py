@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from depinf_schemas.reading import FileOptions, Reading
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, spellings
-from depinf_tasks.ingest.words import DONT_KNOW
+from depinf_tasks.ingest.words import DONT_KNOW, unpadded
 
 
 def declared(columns: Mapping[str, Column], reading: Reading) -> dict[str, Column]:
@@ -30,7 +30,8 @@ def _as_declared(column: Column, name: str, reading: Reading) -> Column:
         options=overlaid(reading.file, column.options),
     )
     if isinstance(given, dict):
-        return replace(column, declared="codes", labels=_labels(column, given))
+        labels = _labels(column, given)
+        return replace(column, declared="codes", labels=labels, stated_order=tuple(given))
     if given in ("number", "laboratory"):
         return replace(column, declared=given, labels=_labels_of_no_answer(column))
     return replace(column, declared=given)
@@ -42,8 +43,11 @@ def _labels(column: Column, labelled: dict[str, tuple[str, ...]]) -> dict[str, s
     meant = dict(zip(spellings(labelled), labelled, strict=True))
     meant |= dict(zip(spellings(labels), labels.values(), strict=True))
     cells = pc.unique(column.text).to_pylist()
+    loosely = {unpadded(key): label for key, label in meant.items()}
     found = {
-        cell: meant[key] for cell, key in zip(cells, spellings(cells), strict=True) if key in meant
+        cell: meant.get(key) or loosely[unpadded(key)]
+        for cell, key in zip(cells, spellings(cells), strict=True)
+        if unpadded(key) in loosely
     }
     return _labels_of_no_answer(column) | labels | found
 

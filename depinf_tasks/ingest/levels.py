@@ -27,11 +27,14 @@ class LevelNames(NamedTuple):
     """Whether it is a covariate with more values than that, which nobody has declared a number."""
     are_like_codes: bool = False
     """Whether the file itself suggests that those values are codes."""
+    may_be_choices: bool = False
+    """Whether some answers look like a choice of several, which nobody has declared."""
 
 
 def with_order(names: LevelNames, typed: Typed, groups: Groups) -> LevelNames:
     """Labels go in the order of their codes, and ranges such as "<25" by their numbers."""
     levels = list(map(str, groups.categories))
+    names = names._replace(may_be_choices=typed.type == "choices" and not typed.column.declared)
     if typed.column.declared == "codes" or not levels:
         return names
     if not typed.is_labelled:

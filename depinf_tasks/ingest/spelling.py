@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from depinf_tasks.common.arrays import BoolArray
 from depinf_tasks.ingest.source import TEXT
-from depinf_tasks.ingest.words import DONT_KNOW, NO, YES
+from depinf_tasks.ingest.words import DONT_KNOW, LEADING_ZEROS, NO, YES
 
 _WHOLE_WITH_ZEROS = r"^(-?\d+)(?:\.0+|,0{1,2})$"
 # Most columns have few distinct cells, and Python looks those up sooner than Arrow can start.
@@ -29,6 +29,11 @@ def fits(text: pa.Array, pattern: str) -> BoolArray:
 def has_leading_zeros(text: pa.Array) -> BoolArray:
     """Such digits, as in a postcode, would lose their zeros if they were read as numbers."""
     return fits(text, r"^0\d+$")
+
+
+def without_leading_zeros(text: pa.Array) -> pa.Array:
+    """Write 007 as 7."""
+    return pc.replace_substring_regex(text, LEADING_ZEROS, r"\1\2")
 
 
 def is_among(text: pa.Array, words: Collection[str]) -> BoolArray:

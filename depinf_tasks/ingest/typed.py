@@ -4,6 +4,7 @@ Outcomes, groups, conditions, joins and expressions all read their columns throu
 here has one entry for each distinct spelling, as in ``Cells``.
 """
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ import pyarrow.compute as pc
 from depinf_schemas.column_types import PlainType
 from depinf_tasks.common.arrays import BoolArray, FloatArray
 from depinf_tasks.ingest.cells import Cells
+from depinf_tasks.ingest.choices import Split, look_like_choices, split_each
 from depinf_tasks.ingest.dates import (
     Times,
     in_zone,
@@ -28,13 +30,15 @@ from depinf_tasks.ingest.labelled import NUMBER, as_numbers, relabelled
 from depinf_tasks.ingest.laboratory import Bounds, parse_results
 from depinf_tasks.ingest.numbers import parse_numbers
 from depinf_tasks.ingest.source import TEXT, Column
-from depinf_tasks.ingest.spelling import fits, is_among, mask, spellings
+from depinf_tasks.ingest.spelling import all_tidied, fits, is_among, mask, spellings
 from depinf_tasks.ingest.words import ANSWER_OR_BLANK, BLANKS, DONT_KNOW, NO, YES, truth_of
 
 Type = PlainType | Literal["codes", "id", "yes/no", "blank"]
 DATES = ("date", "datetime")
 
-_SEVERAL_CODES = r"^\d{1,3}( \d{1,2})+$"
+_PLAIN_NUMBER = r"^[-+]?\d{1,15}(\.\d+)?$"
+# Free text has more answers than this, and is not searched for lists.
+_MOST_LISTS = 5000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,13 +48,9 @@ class Typed:
     @cached_property
     def cells(self) -> Cells:
         cells = Cells.of(self.column)
-        codes = pa.array(spellings(self.column.missing_codes), TEXT)
-        if not (len(codes) and like_dates(codes).any()):
+        if not (codes := self.column.missing_codes):
             return cells
-        # A date that stands for missing does so however the file stores it.
-        days = parse_times(codes, self.column.options.dates)[0].days
-        is_missing = np.isin(_times(cells, ~cells.missing)[0].days, days)
-        return replace(cells, missing=cells.missing | is_missing)
+        return replace(cells, missing=cells.missing | _of_the_same_value(cells, codes))
 
     @cached_property
     def answered(self) -> BoolArray:
@@ -71,11 +71,31 @@ class Typed:
             return "yes/no"
         if declared or self.is_labelled:
             return "codes"
-        if (fits(cells.code, _SEVERAL_CODES) & self.answered).any():
+        if look_like_choices(self._possible_lists):
             return "choices"
         if not self.amounts.has_numbers:
             return "text"
         return "laboratory" if self.amounts.results.is_result.any() else "number"
+
+    @property
+    def _possible_lists(self) -> list[str]:
+        if not (fits(self.cells.code, r"[;|]|\d[ ,] ?\d") & self.answered).any():
+            return []
+        return list(self.cells.code.filter(self.answered)[:_MOST_LISTS].to_pylist())
+
+    @cached_property
+    def choices(self) -> list[Split]:
+        """Of each answer, as it is written. What is missing, or a missing code, is no choice."""
+        cells = self.cells
+        written = pc.if_else(self.answered, all_tidied(cells.text), "").to_pylist()
+        blanks = set(cells.spelled_alike(self.column.missing_codes))
+        splits = split_each(written)
+        pieces = list(dict.fromkeys(piece for split in splits for piece in split.chosen))
+        keys = dict(zip(pieces, cells.spelled_alike(pieces), strict=True))
+        return [
+            split._replace(chosen=[one for one in split.chosen if keys[one] not in blanks])
+            for split in splits
+        ]
 
     @cached_property
     def has_numbers(self) -> bool:
@@ -169,23 +189,44 @@ class Typed:
         none = np.zeros_like(self.answered)
         if self.column.declared == "id":
             return self._ids_among(words), none
-        found = self.cells.equal_to(words) & ~self.cells.missing
-        if not fits(self.cells.code, " ").any() or self.type != "choices":
-            return found, none
-        wanted = set(spellings(words))
-        is_chosen = np.array(
-            [not wanted.isdisjoint(cell.split()) for cell in self.cells.code.to_pylist()]
-        )
-        is_chosen &= ~self.cells.missing
-        return found | is_chosen, none if self.column.declared else is_chosen & ~found
+        cells = self.cells
+        found = (cells.equal_to(words) | _of_the_same_value(cells, words)) & ~cells.missing
+        if self.column.declared != "choices" and not (
+            fits(cells.code, "[ ;|,]").any() and self.type == "choices"
+        ):
+            return found | self._results_among(words), none
+        return self._chosen_among(words, found)
+
+    def _results_among(self, words: Collection[str]) -> BoolArray:
+        """200 copies/mL is 200."""
+        numbers = _numbers_in(words)
+        if not (numbers and fits(self.cells.code, r"\d.*\pL").any() and self.type == "laboratory"):
+            return np.zeros_like(self.answered)
+        low, high = self.results.low, self.results.high
+        return np.asarray((low == high) & np.isin(low, numbers))
+
+    def _chosen_among(
+        self, words: Collection[str], whole: BoolArray
+    ) -> tuple[BoolArray, BoolArray]:
+        wanted = set(self.cells.spelled_alike(words))
+        pieces = list({piece for split in self.choices for piece in split.chosen})
+        keys = dict(zip(pieces, self.cells.spelled_alike(pieces), strict=True))
+        chosen = [{keys[piece] for piece in split.chosen} for split in self.choices]
+        is_chosen = np.array([not wanted.isdisjoint(own) for own in chosen], bool)
+        if not self.column.declared:
+            return whole | is_chosen, is_chosen & ~whole
+        may_be = [
+            split.is_in_doubt and not wanted.isdisjoint(" ".join(own).split())
+            for split, own in zip(self.choices, chosen, strict=True)
+        ]
+        return whole | is_chosen, np.array(may_be, bool) & ~is_chosen
 
     def faults(self) -> dict[str, BoolArray]:
         """By finding, the answers that do not fit the declared type."""
         declared = self.column.declared
         if declared == "codes":
-            return {
-                "undeclared_code": self.answered & ~is_among(self.cells.text, self.column.labels)
-            }
+            listed = self.cells.spelled_alike(self.column.labels)
+            return {"undeclared_code": self.answered & ~is_among(self.cells.code, listed)}
         if declared in DATES:
             times, in_doubt = self.times
             is_unread = np.isnan(times.days) & ~in_doubt & self.answered
@@ -210,6 +251,26 @@ class Typed:
         """Whether at least half of those who answered gave one of these spellings."""
         counts = np.bincount(self.cells.index, minlength=len(chosen)) * self.answered
         return bool(2 * counts[chosen].sum() >= counts.sum())
+
+
+def _numbers_in(words: Collection[str]) -> list[float]:
+    return [float(word) for word in words if re.fullmatch(_PLAIN_NUMBER, word.strip())]
+
+
+def _of_the_same_value(cells: Cells, words: Collection[str]) -> BoolArray:
+    """The spellings that are one of these numbers or dates, however the file has it."""
+    column, found = cells.column, np.zeros(len(cells.text), bool)
+    if column.declared in ("text", "id", "choices"):
+        return found
+    if (numbers := _numbers_in(words)) and fits(cells.code, r"\d[.,e ]|^[+.,\x{2212}]").any():
+        values = parse_numbers(cells.text, column.points, column.options.decimal)[0]
+        found |= np.isin(values, numbers)
+    dates = [word for word in words if re.search(r"\d{4}", word) and not word.isdecimal()]
+    if dates and like_dates(codes := pa.array(spellings(dates), TEXT)).any():
+        wanted, own = parse_times(codes, column.options.dates)[0], _times(cells, ~cells.missing)[0]
+        for day, second in zip(wanted.days, wanted.seconds, strict=True):
+            found |= (own.days == day) & (not second > 0 or own.seconds == second)
+    return found
 
 
 def _times(cells: Cells, chosen: BoolArray) -> tuple[Times, BoolArray]:

@@ -6,23 +6,26 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.findings import finding
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks.common.arrays import BoolArray, FloatArray
 from depinf_tasks.common.ordering import natural_key
-from depinf_tasks.ingest.advice import choices_advice, codes_advice
+from depinf_tasks.ingest.advice import choices_advice, codes_advice, text_advice
 from depinf_tasks.ingest.cells import Cells
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.labelled import reverses_yes_and_no
 from depinf_tasks.ingest.laboratory import BETWEEN
 from depinf_tasks.ingest.numbers import like_missing_codes, parse_numbers
-from depinf_tasks.ingest.spelling import fits, is_among, spellings, tidied
+from depinf_tasks.ingest.source import TEXT
+from depinf_tasks.ingest.spelling import fits, has_leading_zeros, is_among, spellings, tidied
 from depinf_tasks.ingest.typed import DATES, Typed
 from depinf_tasks.ingest.words import NO, YES
 
 MOST_LEVELS = 200
+BETWEEN_CHOICES = "\x1f"
 
 Groups: TypeAlias = "pd.Categorical[Any]"
 
@@ -46,6 +49,10 @@ class Decoder:
     def cells(self) -> Cells:
         return self.typed.cells
 
+    @property
+    def choices_advice(self) -> str:
+        return choices_advice(self.name, is_declared=self.typed.column.declared == "choices")
+
     def decode(self, use: ColumnUse) -> "FloatArray | Groups":
         """One value a row; missing ones are NaN."""
         if missing := int(self.cells.missing[self.cells.index].sum()):
@@ -54,6 +61,9 @@ class Decoder:
                 replace(finding("missing_value", self.name), count=missing)
             )
         self.note_misspelt_missing_codes()
+        self._note_numbers_written_twice()
+        if use.role == "choices":
+            return self._choices()
         if use.role == "category" or (use.role == "covariate" and self._is_categorical()):
             return self._groups()
         if use.codes:
@@ -61,6 +71,8 @@ class Decoder:
         binary, amounts = self.typed.yes_or_no, replace(self, typed=self.typed.amounts)
         if binary is None:
             self._require_amounts(use)
+        if use.cuts and binary is None:
+            return amounts._in_bands(use.cuts)
         if use.bounds:
             return amounts._within(*use.bounds)
         if binary is not None and use.role in ("outcome", "number", "covariate"):
@@ -81,7 +93,7 @@ class Decoder:
 
     def equal_to(self, words: tuple[str, ...]) -> BoolArray:
         found, in_doubt = self.typed.equal_to(words)
-        self.note("type_in_doubt", in_doubt, choices_advice(self.name))
+        self.note("type_in_doubt", in_doubt, self.choices_advice)
         return found
 
     def note_absent(self, words: tuple[str, ...], found: BoolArray) -> None:
@@ -107,6 +119,14 @@ class Decoder:
     def note_suspect_codes(self, values: FloatArray) -> None:
         self.note("possible_missing_code", like_missing_codes(values))
 
+    def _note_numbers_written_twice(self) -> None:
+        cells = self.cells
+        if self.typed.column.declared or not (is_padded := has_leading_zeros(cells.text)).any():
+            return
+        plain = cells.code.filter(pc.equal(cells.code, cells.text)).to_pylist()
+        is_twin = is_padded & is_among(cells.code, plain) & self.typed.answered
+        self.note("leading_zeros", is_twin, text_advice(self.name))
+
     def _require_amounts(self, use: ColumnUse) -> None:
         declared = self.typed.column.declared
         if declared in ("text", "choices", *DATES):
@@ -126,6 +146,41 @@ class Decoder:
         self.note("limit_needed", in_doubt & results.lacks_limit)
         self.note("censored_in_doubt", in_doubt & ~results.lacks_limit)
         return self._by_row(np.where(inside | outside, inside, np.nan))
+
+    def _in_bands(self, cuts: tuple[float, ...]) -> FloatArray:
+        """A result such as <40 is in a band if all of it is. Its lowest value stands for it."""
+        if self.typed.type != "laboratory":
+            return self._by_row(self._numbers())
+        results, ordered = self.typed.results, sorted(cuts)
+        self.note_unread_results(np.isnan(results.low) & ~results.ambiguous & self.typed.answered)
+        self.note("ambiguous_number", results.ambiguous)
+        lowest, highest = np.searchsorted(ordered, [results.low, results.high], "right")
+        self.note("limit_needed", (lowest != highest) & results.lacks_limit)
+        self.note("censored_in_doubt", (lowest != highest) & ~results.lacks_limit)
+        return self._by_row(np.where(lowest == highest, results.low, np.nan))
+
+    def _choices(self) -> Groups:
+        """Each person's choices in one name, with ``BETWEEN_CHOICES`` between them."""
+        splits, cells = self.typed.choices, self.cells
+        self.note(
+            "type_in_doubt",
+            np.array([split.is_in_doubt for split in splits], bool),
+            self.choices_advice,
+        )
+        self.note("dont_know", cells.dont_know)
+        written = [piece for split in splits for piece in split.chosen]
+        pieces = Cells.of(replace(cells.column, text=pa.array(written, TEXT)))
+        groups = as_groups(pieces, pieces.missing)
+        if len(groups.categories) > MOST_LEVELS:
+            self.collector.add_for_column("too_many_levels", self.name)
+        names = dict(zip(written, groups.tolist(), strict=True))
+        joined = [
+            BETWEEN_CHOICES.join(
+                sorted({names[one] for one in split.chosen if pd.notna(names[one])})
+            )
+            for split in splits
+        ]
+        return pd.Categorical([name or None for name in joined]).take(cells.index)
 
     def _by_row(self, values: FloatArray) -> FloatArray:
         self.note("dont_know", self.cells.dont_know & np.isnan(values))
@@ -263,14 +318,14 @@ def as_groups(cells: Cells, missing: BoolArray) -> Groups:
     """Group the rows by label, ignoring case and spacing. The commonest spelling names a group."""
     labels = cells.column.labels
     words = [tidied(labels.get(text) or text) for text in cells.text.to_pylist()]
-    keys = [key.casefold() for key in spellings(words)]
+    keys = [key.casefold() for key in cells.spelled_alike(words)]
     counts = np.bincount(cells.index, minlength=len(words))
     names: dict[str, str] = {}
     for at in sorted(np.flatnonzero(~missing), key=lambda at: (-counts[at], words[at])):
         names.setdefault(keys[at], keys[at] if keys[at] in ("true", "false") else words[at])
     in_order = sorted(names, key=natural_key)
     if cells.column.declared == "codes":
-        stated = [key.casefold() for key in spellings(labels.values())]
+        stated = [key.casefold() for key in cells.spelled_alike(labels.values())]
         in_order.sort(key=lambda key: stated.index(key) if key in stated else len(stated))
     order = {key: at for at, key in enumerate(in_order)}
     codes = np.where(missing, -1, [order.get(key, -1) for key in keys])

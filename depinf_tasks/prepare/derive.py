@@ -30,6 +30,12 @@ def inclusion_by_reason(reading: Reading) -> dict[str, Expression]:
     return {reason: parsed(f"include.{reason}", sql) for reason, sql in reasons.items()}
 
 
+def checks(reading: Reading) -> dict[str, Expression]:
+    return {
+        name: parsed(f"checks.{name}", check.condition) for name, check in reading.checks.items()
+    }
+
+
 def ingredients(names: Iterable[str], reading: Reading) -> tuple[list[str], list[str]]:
     """The files' columns that ``names`` rest on, and the derived ones between, in order.
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.keys import Place
@@ -14,16 +13,16 @@ from depinf_schemas.names import place_key
 from depinf_schemas.reading import Join, Reading
 from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.cells import Cells
-from depinf_tasks.ingest.codes import lookup, nearly_matching, parse_codes, without_grouping
+from depinf_tasks.ingest.codes import lookup, nearly_matching
 from depinf_tasks.ingest.collector import Collector, naming
 from depinf_tasks.ingest.declared import declared, overlaid
 from depinf_tasks.ingest.file import File, absent
 from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.source import TEXT, Column, Source
-from depinf_tasks.ingest.spelling import spellings
-from depinf_tasks.ingest.table import JoinedFile, identifiers
+from depinf_tasks.ingest.table import JoinedFile
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.prepare.folding import first_of_each, fold
+from depinf_tasks.prepare.join_keys import keys_of, shared_by_mistake
 from depinf_tasks.prepare.people import Mark, People
 
 _PARTS = ("site", "wave")
@@ -70,7 +69,7 @@ class Joined:
             for found in self.file.sheet.findings
         ]
         pairs = [(name, own[name], other[name].take(chosen)) for name in on]
-        mine, keys = _keys(pairs, reading, ours, theirs)
+        mine, keys = keys_of(pairs, reading, ours, theirs)
         first, found = first_of_each(keys), lookup(mine, keys)
         is_used = np.isin(first, found)
         self._take(chosen[is_used], reading)
@@ -83,6 +82,10 @@ class Joined:
             Mark("not_joined", key, found < 0, self._which),
             Mark("near_match", key, nearly_matching(mine, keys, found < 0), self._which),
         ]
+        if reading.columns.id not in on:
+            marks.append(
+                Mark("join_key_shared", key, shared_by_mistake(mine) & (found >= 0), self._which)
+            )
         columns = dict(people.columns)
         unkeyed = [name for name in names if name not in on]
         given = self.file.columns(unkeyed, reading)
@@ -113,7 +116,10 @@ class Joined:
                 f'join, as in on = {{ {next(iter(on))} = "sample_id" }}.',
                 lacking,
             )
-        return {name: found[theirs] for name, theirs in on.items()}
+        return {
+            name: replace(found[theirs], options=overlaid(self._join.file, found[theirs].options))
+            for name, theirs in on.items()
+        }
 
     def _rows_of(self, site_wave: Place, reading: Reading, collector: Collector) -> IntArray:
         keep = np.ones(len(self.file.sheet.rows), bool)
@@ -173,7 +179,7 @@ def without_files(
 
 def _is_at(column: Column, places: Collection[str]) -> BoolArray:
     cells = Cells.of(column)
-    wanted = set(map(place_key, spellings(places)))
+    wanted = set(map(place_key, cells.spelled_alike(places)))
     labels = cells.label.to_pylist()
     return np.array([place_key(label) in wanted for label in labels], bool)[cells.index]
 
@@ -183,23 +189,6 @@ def _read_otherwise(column: Column, like: Column) -> bool:
     own, other = Typed(column), Typed(replace(column, options=like.options, clock=like.clock))
     pairs = (own.results.low, other.results.low), (own.times[0], other.times[0])
     return not all(np.array_equal(one, two, equal_nan=True) for one, two in pairs)
-
-
-def _keys(
-    pairs: Sequence[tuple[str, Column, Column]], reading: Reading, *collectors: Collector
-) -> list[pa.Array]:
-    """Each side's key, matched as ids are. It is blank if any part of it is."""
-    sides: list[list[pa.Array]] = [[], []]
-    for name, *columns in pairs:
-        texts = [
-            identifiers(column, name, to) for column, to in zip(columns, collectors, strict=True)
-        ]
-        for side, text, collector in zip(sides, without_grouping(texts), collectors, strict=True):
-            codes, lost = parse_codes(text, reading.own_missing_codes(name))
-            collector.add("digits_lost", name, lost)
-            side.append(pc.if_else(pc.equal(codes, ""), None, codes))
-    gap = pa.scalar("\0", TEXT)
-    return [pc.binary_join_element_wise(*side, gap).fill_null("") for side in sides]
 
 
 def _matched(column: Column, first: IntArray, found: IntArray) -> tuple[Column, BoolArray]:

@@ -11,7 +11,7 @@ from depinf_schemas.reading import Override
 from depinf_schemas.study import Estimation, NamedPlace, Study
 from depinf_schemas.tables import OTHER, POOLED, UNREAD
 from depinf_tasks.ingest.words import is_named
-from depinf_tasks.prepare.derive import derivations, inclusion
+from depinf_tasks.prepare.derive import checks, derivations, inclusion
 from depinf_tasks.prepare.needs import every_reading, sources, with_a_role
 
 _OF_FILES_COLUMNS = ("missing_codes", "types", "detection_limits", "rename")
@@ -25,7 +25,8 @@ _NOT_YET = "If it has not arrived yet, there is nothing to do."
 
 def require_usable_settings(settings: Estimation) -> None:
     """A mistake in the study is reported once, before any file is read."""
-    for key, name, _ in _unused_columns(settings):
+    misplaced = (("checks", name, "") for name in settings.checks)
+    for key, name, _ in (*_unused_columns(settings), *misplaced):
         if name in _TOO_GRAVE_TO_IGNORE:
             raise StudyError(f"{name} stands under [{key}], where it has no effect. {_AT_THE_TOP}")
 
@@ -55,7 +56,11 @@ def _unused_columns(settings: Estimation) -> Iterator[tuple[str, str, str]]:
     expressions = (
         expression
         for reading in readings
-        for expression in (*derivations(reading).values(), inclusion(reading))
+        for expression in (
+            *derivations(reading).values(),
+            inclusion(reading),
+            *checks(reading).values(),
+        )
     )
     used = {name for reading in readings for name in with_a_role(reading, uses, with_places=True)}
     used |= {name for expression in expressions if expression for name in expression.columns}

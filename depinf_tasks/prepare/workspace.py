@@ -16,6 +16,7 @@ from depinf_tasks.ingest.table import decode_codes
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Decoder
 from depinf_tasks.prepare.derive import derivations, ingredients
+from depinf_tasks.prepare.expressions.calendar import surprises_in
 from depinf_tasks.prepare.expressions.conversions import as_words
 from depinf_tasks.prepare.expressions.engine import ExpressionError
 from depinf_tasks.prepare.expressions.operands import FileColumn
@@ -77,6 +78,8 @@ class Workspace:
         inputs = {name: source for name in expression.columns if (source := self._input(name))}
         if len(inputs) < len(expression.columns):
             return None
+        for surprise in surprises_in(expression):
+            self._collector.add_for_column("calendar_in_doubt", expression.title, surprise)
         step = Step(expression, inputs, len(self._collector.rows))
         try:
             _require_publishable(step.value)

@@ -5,10 +5,13 @@ import math
 import pandas as pd
 import pytest
 
+from depinf_schemas.study import load_study
 from depinf_tasks.combine.rows import combined_rows
 from tests.figures.agreement import assert_same_intervals
 from tests.figures.generated import Generated
 from tests.figures.studies import people, quoted, release_of
+from tests.support.studies import run_on, write_study, write_wave
+from tests.support.surveys import survey
 
 JOB = {"outcome": "job", "kind": "levels"}
 QUICK = {"methods": ["robust"]}
@@ -113,3 +116,19 @@ def test_a_pooled_ratio_in_which_one_group_has_no_cases_at_any_site(groups, rati
     case = small_study({"a": survey, "b": survey[10:]}, indicators=[asked])
     pooled, _ = assert_same_intervals(case.release().estimates, case)
     assert [row["estimate"] for row in pooled if row["kind"] == "group_ratio"] == [ratio]
+
+
+def test_choices_are_pooled_one_by_one_and_rare_ones_are_not_named(tmp_path, in_this_process):
+    asked = '[[indicators]]\noutcome = "drugs"\nkind = "levels"\n[pooling]'
+    study = load_study(write_study(tmp_path, 'types = { drugs = "choices" }', asked, sites=[]))
+    answers = {
+        "north": ["a;b"] * 30 + ["b"] * 28 + ["b;secret"] * 2,
+        "south": ["b"] * 40 + ["c;b"] * 20,
+    }
+    for seed, (site, own) in enumerate(answers.items()):
+        write_wave(tmp_path, site, "2025", survey(seed=seed).assign(drugs=own))
+    rows = run_on(study).estimates.query("question == 'drugs' and quoted")
+    pooled = rows[rows["scope"] == "pooled"].set_index("answer")
+    expected = {"a": 30 / 120, "b": 1, "c": 20 / 120, "(other)": 2 / 120}
+    assert pooled["estimate"].to_dict() == pytest.approx(expected)
+    assert rows["flags"].str.contains("several_answers").all()

@@ -17,8 +17,48 @@ def test_a_join_neither_adds_nor_drops_people(prepared):
 
 def test_keys_match_as_ids_do(prepared):
     lab = {"sample": ["11.0", "12", '="0013"'], "x": [1, 2, 3]}
-    values, findings = prepared({"id": ["11", "0012", "0013"]}, lab=lab, on={"id": "sample"})
+    people = {"id": ["11", "0012", "0013"]}
+    values, findings = prepared(people, lab=lab, on={"id": "sample"}, columns=IDS)
     assert (values, findings["near_match"]) == ([1, None, 3], (3,))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "types", "expected"),
+    [
+        (["01", "02", "North"], ["1", "2.0", "north"], {}, [1, 2, 3]),
+        (["01", "02", "3"], ["1", "2", "3"], {"key": "text"}, [None, None, 3]),
+        (["a1", "A1", "b"], ["A1", "a1", "b"], {}, [2, 1, 3]),
+        (
+            ["2024-03-13", "2024-03-01", ""],
+            ["13/03/2024", "01/03/2024", "14/03/2024"],
+            {},
+            [1, 2, None],
+        ),
+    ],
+)
+def test_other_keys_match_as_values_do(prepared, ours, theirs, types, expected):
+    lab = {"key": theirs, "x": [1, 2, 3]}
+    assert prepared(ABC | {"key": ours}, lab=lab, on="key", types=types)[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("shared", "result", "finding"),
+    [
+        ("0", None, "placeholder_code"),
+        ("999", None, "placeholder_code"),
+        ("S7", 1, "join_key_shared"),
+    ],
+)
+def test_a_specimen_number_that_many_share_is_noticed(prepared, shared, result, finding):
+    own = [f"T{at}" for at in range(12)]
+    lab = {"specimen": [*own, shared], "x": [0] * 12 + [1]}
+    values, findings = prepared({"specimen": own + [shared] * 4}, lab=lab, on="specimen")
+    assert (values[12:], findings[finding]) == ([result] * 4, (14, 15, 16, 17))
+
+
+def test_a_key_that_everyone_shares_with_others_is_ordinary(prepared):
+    lab = {"clinic": ["0", "1"], "x": [5, 6]}
+    assert prepared({"clinic": list("000001")}, lab=lab, on="clinic") == ([5] * 5 + [6], {})
 
 
 @pytest.mark.parametrize(

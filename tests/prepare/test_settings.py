@@ -108,9 +108,9 @@ def test_a_run_prints_such_a_setting_and_can_be_told_to_stop_for_it(tmp_path):
 
 
 def test_a_misspelt_code_is_noticed_beside_one_that_is_found(prepared):
-    cells = {"a": ["pharmacy", "clinic", "outreach", "not asked"]}
+    cells = {"a": ["pharmacy", "clinic", "outreach", "no visits"]}
     assert prepared(cells, "a IN ('clinic', 'pharmcy')")[1] == {"value_not_found": ()}
-    assert prepared(cells, "a = 'clinic'", missing_codes={"a": "not askd"})[1] == {
+    assert prepared(cells, "a = 'clinic'", missing_codes={"a": "no vists"})[1] == {
         "unmatched_setting": ()
     }
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from depinf_schemas.errors import EstimationError
+from depinf_schemas.errors import EstimationError, InputError
+from depinf_schemas.findings import describe, finding
 from depinf_schemas.keys import QUARTILES, Band, Level, bands_at
 from depinf_schemas.kinds import KINDS, unit_of_difference
 from depinf_schemas.notes import NoteCode, note
@@ -19,7 +20,10 @@ from depinf_tasks.common.text import squeezed
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.core import is_binary
 from depinf_tasks.estimands.means import contrast_of
-from depinf_tasks.ingest.words import truth_of
+from depinf_tasks.ingest.advice import choices_advice
+from depinf_tasks.ingest.levels import LevelNames
+from depinf_tasks.ingest.words import one_spelling, truth_of
+from depinf_tasks.results.row import Row
 
 
 def indicator_cells(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
@@ -50,12 +54,25 @@ def _outcomes(indicator: Indicator, planner: Planner) -> Iterator[Cell]:
     if indicator.kind != "levels":
         yield _mean_cell(indicator, planner.survey.numbers(indicator.outcome_use), planner)
         return
-    levels = planner.levels_in_order(planner.analysis.outcome_use_of(indicator))
+    use = planner.analysis.outcome_use_of(indicator)
+    if planner.survey.level_names.get(use.column, LevelNames()).may_be_choices:
+        doubt = finding("type_in_doubt", use.column, detail=choices_advice(use.column))
+        raise InputError(f"{indicator.name} cannot be estimated:\n{describe([doubt])}", [doubt])
+    levels = planner.levels_in_order(use)
     for level in levels:
         cell = _mean_cell(indicator, level.meets.astype(np.float64), planner)
-        yield replace(cell, topic=cell.topic._replace(answer=level.its_level.name), level=level)
+        yield replace(
+            cell,
+            topic=cell.topic._replace(answer=level.its_level.name),
+            level=level,
+            finish=_as_one_of_several if use.role == "choices" else None,
+        )
     if not levels:
         yield _mean_cell(indicator, np.zeros(len(planner.survey)), planner)
+
+
+def _as_one_of_several(row: Row) -> Row:
+    return row._replace(flags=(*row.flags, "several_answers")) if row.has_numbers else row
 
 
 def _mean_cell(indicator: Indicator, x: FloatArray, planner: Planner) -> Cell:
@@ -117,8 +134,14 @@ def _as_written(comparison: Comparison, planner: Planner) -> tuple[Level, ...]:
 def _groups_in(comparison: Comparison, planner: Planner) -> tuple[Condition, ...]:
     """Those of the two groups that the site-wave has."""
     column, levels = comparison.column, planner.groups(comparison.column)
-    by_name = {squeezed(level.its_level.name): level for level in reversed(levels)}
-    found = [by_name.get(squeezed(name)) for name in comparison.groups]
+    # Text may have both 01 and 1, and then each is itself.
+    exact, alike = (
+        {spell(level.its_level.name): level for level in reversed(levels)}
+        for spell in (squeezed, one_spelling)
+    )
+    found = [
+        exact.get(squeezed(name)) or alike.get(one_spelling(name)) for name in comparison.groups
+    ]
     if {truth_of(name) for name in comparison.groups} == {True, False} and not any(found):
         # One site may write 1 and 0 where another writes yes and no.
         by_truth = {truth_of(level.its_level.name): level for level in levels}

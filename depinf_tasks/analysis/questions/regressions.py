@@ -18,7 +18,7 @@ from depinf_tasks.analysis.planner import Cell, Planner
 from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.estimands.core import rarest_outcome
-from depinf_tasks.ingest.words import is_named
+from depinf_tasks.ingest.words import position_of
 from depinf_tasks.results.row import Row
 
 _FITS = {
@@ -113,16 +113,18 @@ def _against_reference(
     model: Regression, name: str, levels: list[Condition], planner: Planner
 ) -> list[_Term]:
     wanted = model.reference.get(name)
-    chosen = [level for level in levels if wanted is None or is_named(level.its_level.name, wanted)]
-    if not chosen:
-        names = tuple(level.its_level.name for level in levels)
+    names = tuple(level.its_level.name for level in levels)
+    at = 0 if wanted is None else position_of(wanted, names)
+    if at is None or not levels:
         raise EstimationError(
             note(NoteCode.NO_REFERENCE, reference=str(wanted), column=name, levels=names)
         )
     return [
-        _Term(_topic(model, name, level, chosen[0]), level.meets.astype(float), (level, chosen[0]))
+        _Term(
+            _topic(model, name, level, levels[at]), level.meets.astype(float), (level, levels[at])
+        )
         for level in levels
-        if level is not chosen[0]
+        if level is not levels[at]
     ]
 
 

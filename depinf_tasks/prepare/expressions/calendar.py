@@ -1,23 +1,48 @@
 """Functions of dates. A date has a time of day only if its cell has, and none is made up."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
 from depinf_tasks.ingest.dates import Times
-from depinf_tasks.ingest.source import DAY
+from depinf_tasks.ingest.source import DAY, EPOCH
 from depinf_tasks.prepare.expressions.conversions import NO_TIME
 from depinf_tasks.prepare.expressions.engine import ExpressionError
 from depinf_tasks.prepare.expressions.functions import called
 from depinf_tasks.prepare.expressions.operands import FileColumn, Operand, read
-from depinf_tasks.prepare.expressions.value import Value
+from depinf_tasks.prepare.expressions.tree import Expression
+from depinf_tasks.prepare.expressions.value import Value, failure
 
 FIELDS = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
 DIFFERENCES = ("date_diff", "datediff", "date_sub", "datesub")
 
+_LONG_UNITS = r"y|yrs?|years?|mons?|months?|quarters?|decades?"
 _UNDER_A_DAY = re.compile(r"(?i)(h|hrs?|hours?|m|mins?|minutes?|[mu]?s|\w*(sec|second)s?)")
+_A_YEAR = 366
+_NO_CENTURY = failure(
+    "A year has no century, and would be taken as in the future. Put the century in first, as in "
+    "strptime(left(born, 6) || '19' || right(born, 2), '%d/%m/%Y')."
+)
+
+
+def surprises_in(expression: Expression) -> Iterator[str]:
+    """Uses that mean something else in DuckDB than most people expect."""
+    for node in expression.nodes:
+        unit = str(node.parts[0].value).lower() if node.parts else ""
+        if node.name in ("date_diff", "datediff") and re.fullmatch(_LONG_UNITS, unit):
+            yield (
+                f"{node.name} counts the starts of a year or month in between, so 31 December to "
+                "1 January is a year. For whole years or months, as in an age, use date_sub."
+            )
+        part = unit.rstrip("s") if node.name == "date_part" else node.name
+        if part in ("day", "month") and node.parts[-1].name == "age":
+            yield (
+                f"The {part} of an age is only what is left over beyond its larger units. For all "
+                f"the {part}s, use date_sub('{part}', earlier, later)."
+            )
 
 
 def with_times(value: Value, times: Times) -> Value:
@@ -97,6 +122,8 @@ def parsed_date(name: str, words: Operand, pattern: Operand) -> Value:
         raise ExpressionError(f"Give {name} its pattern in quotes, with no time zone in it.")
     written = words.as_written() if isinstance(words, FileColumn) else read(words, "text")
     found = called(name, [written, pattern], "date")
+    if re.search("%-?y", pattern.word):  # DuckDB puts the years 00 to 68 in this century.
+        found = found.doubting({_NO_CENTURY: found.low > (date.today() - EPOCH).days + _A_YEAR})
     return found if re.search("%-?[HIMTXc]", pattern.word) else as_date(found)
 
 

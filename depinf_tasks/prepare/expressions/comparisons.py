@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_tasks.common.arrays import FloatArray
-from depinf_tasks.ingest.advice import amounts_advice, choices_advice
+from depinf_tasks.ingest.advice import amounts_advice
 from depinf_tasks.ingest.source import DAY, TEXT
-from depinf_tasks.ingest.spelling import is_among, spelled
+from depinf_tasks.ingest.spelling import fits, is_among, spelled
 from depinf_tasks.ingest.words import NO, YES
 from depinf_tasks.prepare.expressions.conversions import NO_TIME, as_text
 from depinf_tasks.prepare.expressions.engine import ExpressionError
@@ -29,6 +29,7 @@ from depinf_tasks.prepare.expressions.operands import (
     read,
 )
 from depinf_tasks.prepare.expressions.signatures import ValueType
+from depinf_tasks.prepare.expressions.text_order import UNORDERED, in_stated_order, sorts_as_meant
 from depinf_tasks.prepare.expressions.value import CENSORED, Fault, Value, answer, exact, failure
 
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -39,7 +40,10 @@ _RELATIVE_NOISE, _MOST_NOISE = 1e-12, 1e-6
 def compared(name: str, left: Operand, right: Operand) -> Value:
     """``name`` is "=" or a key of ``_TESTS``."""
     kind = _kind_to_compare(name, left, right)
-    one, other = _as_numbers(read(left, kind), read(right, kind))
+    one, other = read(left, kind), read(right, kind)
+    one, other = (
+        _in_order(one, other) if kind == "text" and name != "=" else _as_numbers(one, other)
+    )
     least = _difference(one.low, other.high)
     is_exact = one.low is one.high and other.low is other.high
     most = least if is_exact else _difference(one.high, other.low)
@@ -62,6 +66,14 @@ def compared(name: str, left: Operand, right: Operand) -> Value:
     return found
 
 
+def _in_order(one: Value, other: Value) -> tuple[Value, Value]:
+    if stated := in_stated_order(one, other):
+        return stated
+    gap, zero = _as_numbers(one, other)
+    is_unknown = gap.is_known & (gap.low != 0) & ~sorts_as_meant(one, other)
+    return gap.doubting({UNORDERED: is_unknown}), zero
+
+
 def recoding_fault(value: Value) -> Fault:
     advice = f"Its labels make it 1 for yes and 0 for no. {amounts_advice(value.recoded)}"
     return Fault("type_in_doubt", value.recoded, advice)
@@ -81,11 +93,22 @@ def among(operand: Operand, others: Sequence[Operand]) -> Value:
     constants = [other for other in others if isinstance(other, Value) and other.is_constant]
     if isinstance(operand, Choice) and len(constants) == len(others):
         return operand.of([among(branch, others) for branch in operand.branches], "yes/no")
+    if isinstance(operand, FileColumn):
+        _note_numbers_that_are_no_answer(operand, constants)
     words = {constant: word for constant in constants if (word := _as_answer(operand, constant))}
     tests = (_equals(operand, other) for other in others if other not in words)
     if isinstance(operand, FileColumn) and words:
         return either(chain(tests, [_answered_with(operand, tuple(words.values()))]))
     return either(tests)
+
+
+def _note_numbers_that_are_no_answer(column: FileColumn, constants: Sequence[Value]) -> None:
+    """In a column of yes and no, 2 was probably the code for one of them before it was exported."""
+    typed = column.typed
+    is_odd = any(one.kind == "number" and one.low[0] not in (0, 1) for one in constants)
+    is_in_words = typed.type == "yes/no" and not fits(typed.cells.code, r"^\d+$").any()
+    if is_odd and is_in_words:
+        column.decoder.collector.add_for_column("value_not_found", column.decoder.name)
 
 
 def _equals(operand: Operand, other: Operand) -> Value:
@@ -102,7 +125,7 @@ def _answered_with(column: FileColumn, words: tuple[str, ...]) -> Value:
     decoder.note_misspelt_missing_codes()
     decoder.note_absent(words, found)
     decoder.note("dont_know", typed.cells.dont_know & ~found)
-    doubts = {column.in_doubt(choices_advice(decoder.name)): in_doubt}
+    doubts = {column.in_doubt(decoder.choices_advice): in_doubt}
     return answer(found, found | typed.answered).doubting(doubts).take(column.index)
 
 
@@ -150,14 +173,14 @@ def _kind_to_compare(name: str, left: Operand, right: Operand) -> ValueType:
     ]
     if len(words) == 1:
         looks = kind_of_word(words[0])
-        is_text = any(column.typed.column.declared in ("text", "id") for column in columns)
-        if kinds <= {"text", "blank"} and (
-            name == "=" or (looks == "number" and (is_text or not columns))
-        ):
+        is_text = any(column.typed.column.declared == "text" for column in columns)
+        if kinds <= {"text", "blank"} and (name == "=" or (looks == "number" and is_text)):
             return "text"
         if "yes/no" in kinds and looks == "text":
             return "yes/no"
         return "text" if looks == "number" and "date" in kinds else looks
+    if name != "=" and any(column.typed.has_times_of_day for column in columns):
+        return "time"
     if kinds == {"yes/no", "number"} and name == "=" and any(map(_is_truth, (left, right))):
         return "yes/no"
     order: tuple[ValueType, ...] = ("interval", "time", "date", "number", "yes/no", "text")

@@ -6,7 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from depinf_tasks.ingest.advice import choices_advice, labels_advice
+import pyarrow.compute as pc
+
+from depinf_tasks.ingest.advice import dates_advice, labels_advice
+from depinf_tasks.ingest.spelling import mask
 from depinf_tasks.prepare.expressions import calendar, engine, logic
 from depinf_tasks.prepare.expressions.arithmetic import ON_NUMBERS, add, nearest_whole, subtract
 from depinf_tasks.prepare.expressions.comparisons import (
@@ -42,6 +45,11 @@ _READ_AS: dict[str, ValueType] = {
 _JOINING = ("concat", "concat_ws", "||")
 # These can change how a number or a date is written.
 _REWRITING = ("replace", "regexp_replace", *_JOINING)
+_SEARCHES = {
+    "contains": pc.match_substring,
+    "starts_with": pc.starts_with,
+    "ends_with": pc.ends_with,
+}
 _OPERATIONS: dict[str, Callable[[Sequence[Operand]], Operand]] = {
     "and": logic.both,
     "or": logic.either,
@@ -123,7 +131,16 @@ def _of_text(name: str, operands: Sequence[Operand]) -> Value:
         and values[1].word
     ):
         return _chosen(first, values[1].word, found)
+    if name in _SEARCHES and isinstance(first, FileColumn) and values[1].word:
+        _note_other_case(first, name, values[1].word)
     return found if name in _REWRITING else replace(found, source=values[0].source)
+
+
+def _note_other_case(column: FileColumn, name: str, word: str) -> None:
+    """= ignores case, so people expect the same of a search."""
+    search, cells = _SEARCHES[name], column.typed.cells
+    is_missed = mask(search(cells.text, word, ignore_case=True)) & ~mask(search(cells.text, word))
+    column.decoder.note("other_case", is_missed & column.typed.answered)
 
 
 def _argument(operand: Operand, kind: ValueType) -> Value:
@@ -142,7 +159,7 @@ def _chosen(column: FileColumn, code: str, within_text: Value) -> Value:
     is_chosen = column.typed.equal_to([code])[0][column.index]
     found = answer(is_chosen, within_text.is_known)
     differs = (found.low != within_text.low) & found.is_known & (not column.typed.column.declared)
-    return found.doubting({column.in_doubt(choices_advice(column.decoder.name)): differs})
+    return found.doubting({column.in_doubt(column.decoder.choices_advice): differs})
 
 
 def _cast(operand: Operand, target: str) -> Operand:
@@ -198,6 +215,9 @@ def _sum(name: str, left: Operand, right: Operand) -> Value:
         return Value("interval", parts).doubting(first.doubts, span.doubts)
     one, other = read(left, "number"), read(right, "number")
     found = (add if name == "+" else subtract)(one, other)
+    for side in (left, right):
+        if isinstance(side, FileColumn) and side.looks_like_dates:
+            return found.doubting({side.in_doubt(dates_advice(side.decoder.name)): found.is_known})
     # Both 2 - x and x - 1 are habits of turning the codes 1 and 2 into 1 and 0.
     if name == "-" and one.recoded and other.is_constant:
         return found.doubting({recoding_fault(one): one.is_known})

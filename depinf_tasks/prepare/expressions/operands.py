@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_tasks.common.arrays import BoolArray, IntArray
-from depinf_tasks.ingest.advice import amounts_advice, codes_advice
+from depinf_tasks.ingest.advice import amounts_advice, codes_advice, day_numbers_advice
 from depinf_tasks.ingest.dates import like_dates, like_times_of_day
 from depinf_tasks.ingest.labelled import relabelled
 from depinf_tasks.ingest.spelling import all_tidied, fits, has_leading_zeros
@@ -36,6 +36,7 @@ from depinf_tasks.prepare.expressions.value import (
 )
 
 _EVERYONE = np.ones(1, bool)
+_DATE_AS_A_NUMBER = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
 _NUMBER = r"^[-+]?(0|[1-9]\d{0,14})(\.\d+)?$"
 
 
@@ -73,6 +74,13 @@ class FileColumn:
         typed = self.typed
         is_open = self.kind == "number" and not typed.column.declared
         return is_open and bool((has_leading_zeros(typed.cells.text) & typed.answered).any())
+
+    @cached_property
+    def looks_like_dates(self) -> bool:
+        """Whether it is numbers such as 20240301, which nobody has declared to be numbers."""
+        typed = self.typed
+        is_open = self.kind == "number" and not typed.column.declared
+        return is_open and bool(fits(typed.cells.code, _DATE_AS_A_NUMBER)[typed.answered].all())
 
     @property
     def has_codes_and_labels(self) -> bool:
@@ -113,8 +121,10 @@ class FileColumn:
         readers = {"text": self.as_written, "number": self._numbers, "yes/no": self._truths}
         return readers[kind]() if kind in readers else self._times(kind)
 
-    def _cells(self, typed: Typed, kind: ValueType, unread: str, two_ways: str) -> Value:
-        faults = Fault(unread, self.decoder.name), Fault(two_ways, self.decoder.name)
+    def _cells(
+        self, typed: Typed, kind: ValueType, unread: str, two_ways: str, advice: str = ""
+    ) -> Value:
+        faults = Fault(unread, self.decoder.name, advice), Fault(two_ways, self.decoder.name)
         return cells_as(typed, kind, *faults).take(typed.cells.index[self.people])
 
     def _numbers(self) -> Value:
@@ -149,7 +159,11 @@ class FileColumn:
     def _times(self, kind: ValueType) -> Value:
         if kind == "date" and self.typed.is_in_utc:
             self.decoder.collector.add_for_column("time_zone_unknown", self.decoder.name)
-        return self._cells(self.typed, kind, "not_a_date", "ambiguous_date")
+        are_numbered = fits(self.typed.cells.code, r"^[1-6]\d{4}(\.\d+)?$")[
+            self.typed.answered
+        ].all()
+        advice = day_numbers_advice(self.decoder.name) if are_numbered else ""
+        return self._cells(self.typed, kind, "not_a_date", "ambiguous_date", advice)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
