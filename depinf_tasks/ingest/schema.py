@@ -1,4 +1,4 @@
-"""The Pandera schema of one site-wave's people, built from the roles and the declared types.
+"""The Pandera schema of one site-wave's people, from the roles, the types and the checks.
 
 Pandera sees a number for each cell, and never the cell, so that no id or word can end up in an
 exception.
@@ -38,9 +38,10 @@ def validate(
     ids: tuple[str, pyarrow.Array] | None,
     columns: Mapping[str, Typed],
     values: Values,
+    checks: Mapping[str, FloatArray],
     collector: Collector,
 ) -> None:
-    """Add a finding for all that the schema refuses."""
+    """Add a finding for all that the schema refuses. ``checks`` has 1 for who meets each."""
     of_roles = People.to_schema().columns
     rules = [rule for name, typed in columns.items() for rule in _of_type(name, typed, collector)]
     rules += [
@@ -53,6 +54,12 @@ def validate(
         )
         for use, column in values.items()
         if (name := _FINDING_OF_ROLE.get(use.role))
+    ]
+    rules += [
+        _Rule(
+            "check_not_met", name, met, pa.Column(checks=pa.Check.eq(1), nullable=True), collector
+        )
+        for name, met in checks.items()
     ]
     rules += _of_ids(*ids, of_roles["id"], collector) if ids else ()
     schema = pa.DataFrameSchema({str(at): rule.schema for at, rule in enumerate(rules)})

@@ -26,6 +26,8 @@ class ColumnSummary(NamedTuple):
     answers: Counter[Answer]
     """Empty if it holds ids, amounts or many different words."""
     blanks: int
+    ends: tuple[float, float] | None = None
+    """The least and the greatest, if it holds numbers."""
 
 
 def summary_of(name: str, typed: Typed, *, is_id: bool) -> ColumnSummary:
@@ -35,7 +37,17 @@ def summary_of(name: str, typed: Typed, *, is_id: bool) -> ColumnSummary:
         for at, answer in _answers(typed).items():
             answers[answer] += int(people[at])
     kind = "id" if is_id else typed.type
-    return ColumnSummary(name, kind, answers, int(people[~typed.answered].sum()))
+    return ColumnSummary(
+        name, kind, answers, int(people[~typed.answered].sum()), _ends(typed, kind)
+    )
+
+
+def _ends(typed: Typed, kind: str) -> tuple[float, float] | None:
+    if kind not in ("number", "laboratory"):
+        return None
+    results = typed.amounts.results
+    values = results.low[results.low == results.high]
+    return (float(values.min()), float(values.max())) if len(values) else None
 
 
 def _answers(typed: Typed) -> dict[int, Answer]:

@@ -4,24 +4,29 @@ from collections.abc import Sequence
 
 from depinf_schemas.reading import Reading
 from depinf_schemas.uses import ColumnUse
-from depinf_tasks.prepare.derive import inclusion, ingredients
+from depinf_tasks.prepare.derive import checks, inclusion, ingredients
 
 
 def with_a_role(
     reading: Reading, uses: Sequence[ColumnUse], *, with_places: bool = False
 ) -> list[str]:
     columns = reading.columns
-    names = [*columns.codes, columns.degree, columns.date, *(use.column for use in uses)]
+    names = [*of_ties(reading), columns.degree, columns.date]
+    names += (use.column for use in uses)
     return list(dict.fromkeys(filter(None, names + [columns.site, columns.wave] * with_places)))
+
+
+def of_ties(reading: Reading) -> list[str]:
+    return list(filter(None, [*reading.columns.codes, reading.columns.cluster]))
 
 
 def sources(reading: Reading, uses: Sequence[ColumnUse], *, with_places: bool = False) -> list[str]:
     """The columns that the files must have."""
     keys, include = [name for join in reading.joins for name in join.on], inclusion(reading)
     roles = with_a_role(reading, uses, with_places=with_places)
-    return ingredients(
-        [*roles, *reading.derive, *keys, *(include.columns if include else ())], reading
-    )[0]
+    conditions = filter(None, [include, *checks(reading).values()])
+    tested = [name for condition in conditions for name in condition.columns]
+    return ingredients([*roles, *reading.derive, *keys, *tested], reading)[0]
 
 
 def every_reading(reading: Reading) -> list[Reading]:

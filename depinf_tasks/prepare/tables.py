@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.analysis import Analysis
-from depinf_schemas.findings import FINDING_TYPES
+from depinf_schemas.edges import Edges
+from depinf_schemas.findings import FINDING_TYPES, Finding
 from depinf_schemas.keys import Place
 from depinf_schemas.names import column_key
 from depinf_schemas.reading import Reading
@@ -20,11 +21,10 @@ from depinf_schemas.uses import ColumnUse
 from depinf_tasks.common.arrays import IntArray, split_by
 from depinf_tasks.ingest.collector import Collector, under_policy
 from depinf_tasks.ingest.declared import declared
-from depinf_tasks.ingest.edges import read_edges
 from depinf_tasks.ingest.file import File, absent
 from depinf_tasks.ingest.schema import validate
 from depinf_tasks.ingest.source import Source
-from depinf_tasks.ingest.spelling import mask
+from depinf_tasks.ingest.spelling import is_among, mask
 from depinf_tasks.ingest.summary import summary_of, tally
 from depinf_tasks.ingest.table import (
     JoinedFile,
@@ -34,12 +34,16 @@ from depinf_tasks.ingest.table import (
     decode_values,
     level_names_of,
 )
+from depinf_tasks.ingest.ties import read_edges
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Groups, as_groups
+from depinf_tasks.ingest.words import SPREADSHEET_ERRORS
 from depinf_tasks.prepare import needs
+from depinf_tasks.prepare.checks import outcomes_of_checks
 from depinf_tasks.prepare.derive import inclusion, inclusion_by_reason, ingredients
 from depinf_tasks.prepare.enrolment_days import enrolment_days
 from depinf_tasks.prepare.folding import blank_throughout, one_row_each
+from depinf_tasks.prepare.forms import forms_not_begun
 from depinf_tasks.prepare.joins import Joined, without_files
 from depinf_tasks.prepare.people import People
 from depinf_tasks.prepare.people_hash import people_hash
@@ -54,6 +58,7 @@ def read_tables(
     site: str | None = None,
     wave: str | None = None,
     edges: Path | None = None,
+    edge_settings: Edges | None = None,
     joins: Sequence[Path | Source | JoinedFile] = (),
     name: str | None = None,
     others: Collection[Place] = (),
@@ -64,7 +69,8 @@ def read_tables(
     ``site`` and ``wave`` are what the file's path says, and ``name`` is what messages call it.
     ``joins`` are the joined files or queries, if not the files that the settings name, with a
     ``JoinedFile`` for one that is missing. ``others`` are
-    what the paths of all the study's files say, with ``""`` where they say nothing.
+    what the paths of all the study's files say, with ``""`` where they say nothing. With
+    ``edge_settings`` and no ``edges``, the ties are in the survey's own file.
     """
     name = name or (str(path) if isinstance(path, Path) else "The data frame")
     for_file, wanted = reading.reading_for(site, wave), needs.every_name(reading, uses)
@@ -78,7 +84,9 @@ def read_tables(
         if not isinstance(other, JoinedFile)
     ]
     missing = [other for other in joins if isinstance(other, JoinedFile)]
-    edges_of = read_edges(edges, for_file) if edges else None
+    edges_of = None
+    if edges or edge_settings:
+        edges_of = read_edges(edges or path, edge_settings or Edges(), for_file, survey=path)
     tables = []
     for found, positions in _site_waves(file, for_file):
         key = found[0] or site or DEFAULT_SITE, found[1] or wave or DEFAULT_WAVE
@@ -110,6 +118,7 @@ def _gathered(
     sources = needs.sources(reading, uses)
     people = People(file.sheet.rows, file.columns(sources, reading)).take(positions)
     people = replace(people, columns=declared(people.columns, reading))
+    collector.findings += forms_not_begun(file, [*map(reading.name_in_files, sources)], positions)
     people = one_row_each(people, positions, file, reading, collector)
     for other in joined:
         people = other.onto(people, sources, place, reading, collector)
@@ -142,7 +151,14 @@ def _decoded(
     )
     degree, values = decode_values(typed, reading, uses, collector)
     ids = reading.columns.id
-    validate((ids, codes[ids]) if ids in codes else None, workspace.typed, values, collector)
+    checks = dict(outcomes_of_checks(people.columns, reading, collector))
+    validate(
+        (ids, codes[ids]) if ids in codes else None, workspace.typed, values, checks, collector
+    )
+    for name, own in workspace.typed.items():
+        if name not in codes:
+            is_error = is_among(own.cells.code, SPREADSHEET_ERRORS) & ~own.cells.missing
+            collector.of(own.column).add("spreadsheet_error", name, is_error[own.cells.index])
     dated = reading.columns.date or ""
     days = enrolment_days(dated, typed[dated], collector) if dated in typed else None
     titles = {use.column: typed[use.column].column.title for use in uses if use.column in typed}
@@ -155,7 +171,7 @@ def _decoded(
         degree=degree,
         values=values,
         edges=None,
-        findings=tuple(collector.findings),
+        findings=tuple(_with_fatal_checks(collector.findings, reading)),
         excluded=excluded,
         joined=tuple(
             _with_people_without(file, workspace.typed, len(people)) for file in people.joined
@@ -181,6 +197,12 @@ def _decoded(
             for name, column in everyone.columns.items()
         ),
     )
+
+
+def _with_fatal_checks(findings: Sequence[Finding], reading: Reading) -> Iterator[Finding]:
+    for found in findings:
+        is_fatal = found.name == "check_not_met" and reading.checks[found.column].fatal
+        yield replace(found, severity="error") if is_fatal else found
 
 
 def _with_people_without(file: JoinedFile, columns: Mapping[str, Typed], people: int) -> JoinedFile:
@@ -239,7 +261,7 @@ def _included(
     if not is_in.any():
         everyone.add_for_column("nobody_included", "include")
     rest = people.take(~is_in)
-    codes = decode_codes(rest.peek(reading.columns.codes, reading), reading, Collector(rest.rows))
+    codes = decode_codes(rest.peek(needs.of_ties(reading), reading), reading, Collector(rest.rows))
     step = f"include: {len(people)} people in, {np.count_nonzero(is_in)} kept"
     return people.take(is_in).after(step), codes
 

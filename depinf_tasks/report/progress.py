@@ -48,6 +48,7 @@ _CHAINS = [
 _WEEK = ReportColumn("week", "Week from")
 _FILE = ReportColumn("file", "File")
 _AWAITED = ReportColumn("awaited", "Results awaited")
+_CHECK, _NOT_MET = ReportColumn("check", "Check"), ReportColumn("not_met", "People")
 _BLANK = ReportColumn("blank", "Blank")
 _AS_OF = ReportColumn("as_of", "As of")
 _AT_THE_TARGET = ReportColumn("at_the_target", "Interval to expect at the target")
@@ -101,6 +102,7 @@ class FieldTables:
             self._enrolment(),
             self._key_results(),
             self._laboratory(),
+            self._checks(),
             self._chains(),
             self._screening(),
             self._weeks(most_weeks),
@@ -198,6 +200,18 @@ class FieldTables:
             for file in place.progress.joins
         ]
         return ReportTable("Joined files", [SITE, WAVE, _FILE], [_AWAITED], lines)
+
+    def _checks(self) -> ReportTable:
+        lines = [
+            Line(self._labels(place) | {_CHECK.id: name, _NOT_MET.id: known(people, "count")})
+            for place in self.places
+            for name, people in place.progress.checks_not_met.items()
+        ]
+        note = (
+            f"They are counted again when {max(self.study.min_group_size, 1)} more people have "
+            "been enrolled. Whoever holds the files gets today's rows from depinf check."
+        )
+        return ReportTable("Checks not met", [SITE, WAVE, _CHECK], [_NOT_MET], lines, note=note)
 
     def _key_results(self) -> ReportTable:
         level = f"{self.study.level * 100:g}% CI"

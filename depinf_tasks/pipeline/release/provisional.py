@@ -49,6 +49,9 @@ def as_provisional(
                 run_id=record.run_id
             )
         tables.append(kept)
+    findings = stepper.findings(
+        findings_in(old.findings) if old else (), study.reading_for(*record.key)
+    )
     progress = before.model_copy(
         update={
             "is_stated": study.fieldwork is not None,
@@ -58,12 +61,12 @@ def as_provisional(
             "joins": list(snapshot.joins),
             "figures": figures,
             "answered": stepper.answered,
+            "checks_not_met": {
+                it.column: it.count for it in findings if it.name == "check_not_met"
+            },
         }
     )
     shown = stacked(Estimates, tables)
-    findings = stepper.findings(
-        findings_in(old.findings) if old else (), study.reading_for(*record.key)
-    )
     state = "degraded" if shown["status"].isin(DEGRADED).any() else "current"
     changes = {
         "progress": progress,
@@ -174,6 +177,7 @@ def _without_repairs(counts: Counts) -> Counts:
     kept = (
         "people",
         "ties",
+        "clusters",
         "seeds",
         "depth",
         "coupons_issued",

@@ -34,13 +34,14 @@ from depinf_tasks.waves.timeline import Timeline
 
 _NO_TIES = (
     "No ties are known, so intervals will be wider than they need be, and cannot allow for "
-    "recruitment chains. Name recruiter, coupon and issued, or lineage under [columns]."
+    "recruitment chains. Name recruiter, coupon and issued, lineage, nominations or cluster under "
+    "[columns], or give edges."
 )
 _POOL_BY_PEOPLE = (
     "Pooled figures will count each site by the size of its sample. Since the study gives "
     'populations, add weights = "people" under [pooling] to get the figure for all their people.'
 )
-_COUNTS = ["people", "seeds", "ties", "depth", "repairs"]
+_COUNTS = ["people", "seeds", "clusters", "ties", "depth", "repairs"]
 
 
 def main(args: Namespace) -> Account:
@@ -67,7 +68,8 @@ def _print_findings(found: Checked, study: Study, location: str) -> Sequence[Fin
     """Return those that are about the study itself."""
     if counts := _counts(found):
         table = pd.DataFrame(counts, columns=["site", "wave", *_COUNTS])
-        print(as_text(table.astype(dict.fromkeys(_COUNTS, "Int64"))), *_notes(found), sep="\n")
+        table = table.astype(dict.fromkeys(_COUNTS, "Int64")).dropna(axis="columns", how="all")
+        print(as_text(table), *_notes(found), sep="\n")
     if found.columns:
         print(f"\n{described(found.columns)}")
     if len(found.timeline.times) > 1:

@@ -69,6 +69,10 @@ def _values(summaries: _ByPlace) -> str:
     has_more = any(summary.answers.keys() - usual for summary in summaries.values())
     if has_more and "number" not in _types(summaries):
         shown.append("rarer ones")
+    if ends := [end for summary in summaries.values() for end in summary.ends or ()]:
+        return "; ".join(
+            filter(None, [f"from {min(ends):.10g} to {max(ends):.10g}", ", ".join(shown)])
+        )
     return ", ".join(shown)
 
 
