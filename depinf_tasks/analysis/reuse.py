@@ -88,7 +88,9 @@ def in_order(tables: Sequence[pd.DataFrame], units: Sequence[str]) -> pd.DataFra
 def _is_guessable(survey: Survey) -> bool:
     """Whether the degrees and ties are easy to guess. Ids do not count, as they may be 1 to n."""
     counts = np.unique(survey.degree, return_counts=True)[1]
-    return bool(counts @ np.log2(len(survey) / counts) + len(survey.ties) < _BITS_OF_SALT)
+    # The ties within clusters follow from their sizes, which may all be the same.
+    ties = len(survey.ties) if survey.clusters is None else 0
+    return bool(counts @ np.log2(len(survey) / counts) + ties < _BITS_OF_SALT)
 
 
 def units_of(rows: pd.DataFrame) -> "pd.Series[str]":
@@ -118,7 +120,8 @@ def _of_the_site_wave(planner: Planner) -> Iterator[bytes]:
     yield survey.fingerprint
     yield repr(survey.flags_of_bounds).encode()
     parent = survey.forest.parent if survey.forest else None
-    for array in (survey.degree, survey.bound, survey.weight_degree, survey.ties, parent):
+    degrees = survey.degree, survey.bound, survey.weight_degree
+    for array in (*degrees, survey.ties, parent, survey.clusters):
         yield b"" if array is None else array.tobytes()
 
 

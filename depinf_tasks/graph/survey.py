@@ -22,6 +22,7 @@ from depinf_tasks.graph.degrees import (
     repaired,
     within_the_sample,
 )
+from depinf_tasks.graph.groups import clusters_of, nominated_ties, ties_within
 from depinf_tasks.graph.lineage import recruiters_by_lineage
 from depinf_tasks.graph.ties import (
     coupon_counts,
@@ -73,6 +74,8 @@ class Survey:
     joined: tuple[JoinedFile, ...] = ()
     answered: Mapping[str, int] = field(default_factory=dict)
     """These three are the table's."""
+    clusters: IntArray | None = None
+    """Each person's cluster, numbered from 0, if the study has clusters."""
     counted_as: Mapping[ColumnUse, IntArray] = field(default_factory=dict)
     """Where rare levels have been merged: for each person, the row whose level they take."""
 
@@ -110,14 +113,16 @@ def assemble(table: Table) -> Survey:
         raise InputError(f"{table.source}: Every row is blank. Check that it is the right file.")
     codes = table.codes_of_everyone()
     parent, forebear = _recruiters(codes, reading.columns, collector) or (None, None)
-    edges = np.empty((0, 2), np.int64)
-    if parent is not None:
-        edges = np.column_stack([parent, np.arange(len(parent))])[parent >= 0]
-    if table.edges and reading.columns.id:
-        edges = np.vstack([edges, listed_ties(codes[reading.columns.id], table.edges, collector)])
-    ties = as_ties(edges[(edges < n).all(axis=1)], n)
-    reported = np.full(n, reading.degree.max, float) if table.degree is None else table.degree
+    named = reading.columns.cluster
+    clusters = clusters_of(table.codes[named], named, collector) if named else None
+    ties = _known_ties(table, codes, parent, clusters, collector)
     tied = np.bincount(ties.ravel(), minlength=n)
+    if table.degree is not None:
+        reported = table.degree
+    elif reading.degree.max is not None:
+        reported = np.full(n, reading.degree.max, float)
+    else:  # With clusters and no degrees, the known ties are all that there are.
+        reported = tied.astype(float)
     column = reading.columns.degree or ""
     degree = repaired(reported, tied, reading.degree, column, collector)
     weighting = None if table.degree is None else for_weights(reported, degree, reading.degree)
@@ -129,7 +134,7 @@ def assemble(table: Table) -> Survey:
             collector.add("weight_moved", column, weighting != reported)
     bound = within_the_sample(degree, tied, reading.degree)
     weights = np.ones(n) if weighting is None else 1 / weighting
-    if are_high(bound, weights):
+    if (clusters is None or (bound > tied).any()) and are_high(bound, weights):
         worth = max(round(independent_people(bound, weights)), 1)
         detail = f"At worst, the {n:,} people are worth about {worth} independent ones."
         collector.add_for_column("high_degrees", column, detail)
@@ -139,6 +144,7 @@ def assemble(table: Table) -> Survey:
     counts = Counts(
         people=n,
         ties=len(ties),
+        clusters=None if clusters is None else int(clusters.max()) + 1,
         seeds=int(np.count_nonzero(forest.parent < 0)) if forest else None,
         depth=int(forest.depth.max()) if forest else None,
         repairs=sum(repairs.values()),
@@ -166,7 +172,30 @@ def assemble(table: Table) -> Survey:
         table.days,
         table.joined,
         table.answered,
+        clusters,
     )
+
+
+def _known_ties(
+    table: Table,
+    codes: Mapping[str, pa.Array],
+    parent: IntArray | None,
+    clusters: IntArray | None,
+    collector: Collector,
+) -> IntArray:
+    """From every source, among the people who are included."""
+    columns, found, n = table.reading.columns, [np.empty((0, 2), np.int64)], len(table.rows)
+    if parent is not None:
+        found.append(np.column_stack([parent, np.arange(len(parent))])[parent >= 0])
+    if table.edges and columns.id:
+        found.append(listed_ties(codes[columns.id], table.edges, collector))
+    if columns.nominations and columns.id:
+        named = {name: codes[name] for name in columns.nominations}
+        found.append(nominated_ties(codes[columns.id], named, collector))
+    if clusters is not None:
+        found.append(ties_within(clusters, columns.cluster or "", collector))
+    edges = np.concatenate(found)
+    return as_ties(edges[(edges < n).all(axis=1)], n)
 
 
 def _seeds_excluded(table: Table, forebear: IntArray | None) -> int | None:
@@ -179,7 +208,7 @@ def _seeds_excluded(table: Table, forebear: IntArray | None) -> int | None:
 
 def _require_enough(table: Table) -> None:
     columns = table.reading.columns
-    if columns.degree is None and table.reading.degree.max is None:
+    if columns.degree is None and table.reading.degree.max is None and not columns.cluster:
         raise StudyError(
             "An interval needs a bound on degrees. Name the degree column (--degree, or under "
             "[columns]), or one bound for everyone (--max-degree, or max under [degree]). With no "

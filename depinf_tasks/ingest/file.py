@@ -1,6 +1,6 @@
 """One file's wanted columns, as text."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -59,8 +59,12 @@ class File:
     @cached_property
     def everything(self) -> dict[int, Column]:
         named = [at for at, cell in enumerate(self.header) if not is_row_index(cell)]
+        return self.loaded([at for at in named if at not in self._source.nested])
+
+    def loaded(self, positions: Sequence[int]) -> dict[int, Column]:
+        """Columns that are not among the wanted ones."""
         with naming(self.name):
-            return self._source.load([at for at in named if at not in self._source.nested]).columns
+            return self._source.load(positions).columns
 
 
 def absent(

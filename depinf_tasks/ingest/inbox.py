@@ -74,7 +74,7 @@ def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> li
     if not study.input:
         raise StudyError(NO_INPUT)
     output, joined = path_in(study.output) + "/", [join.input for join in study.joins]
-    companions = [_as_regex(path_in(url)) for url in filter(None, [study.edges, *joined])]
+    companions = [_as_regex(path_in(url)) for url in filter(None, [study.edges_input, *joined])]
 
     def is_data(match: Match) -> bool:
         root = match.path.removesuffix(match.name)
@@ -93,7 +93,7 @@ def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> li
 def with_companions(file: InputFile, study: Study) -> InputFile:
     """Add the edge list and the joined files of its site and wave."""
     joins = tuple(filled(join.input, file) for join in study.joins)
-    return replace(file, edges=study.edges and filled(study.edges, file), joins=joins)
+    return replace(file, edges=filled(study.edges_input, file) or None, joins=joins)
 
 
 def filled(pattern: str, file: InputFile) -> str:
@@ -128,7 +128,7 @@ def matches(location: str, credentials: Credentials) -> list[Match]:
 
 def would_be_read(path: Path, study: Study) -> bool:
     """Whether a local file there would be taken for one of the study's own."""
-    patterns = filter(None, [study.input, study.edges, *(join.input for join in study.joins)])
+    patterns = filter(None, [study.input, study.edges_input, *(join.input for join in study.joins)])
     local = (path_in(pattern) for pattern in patterns if "://" not in pattern)
     return any(_as_regex(pattern).fullmatch(path_in(str(path))) for pattern in local)
 

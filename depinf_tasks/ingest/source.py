@@ -51,8 +51,12 @@ class Column:
     options: FileOptions = field(default_factory=FileOptions)
     """What the study says of the file that it comes from."""
     declared: PlainType | Literal["codes", "id"] | None = None
+    stated_order: tuple[str, ...] = ()
+    """The labels of declared codes, as the study lists them."""
     missing_codes: tuple[str, ...] = ()
     limits: DetectionLimits | None = None
+    digits_shown: int = 0
+    """How many digits a spreadsheet fills its whole numbers out to, with zeros in front."""
     is_derived: bool = False
     origin: str = ""
     """For a joined column, a sentence that names its file, whose row numbers ``rows`` has."""

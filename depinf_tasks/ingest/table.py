@@ -58,7 +58,7 @@ class Table:
     reading: Reading
     rows: IntArray
     codes: Mapping[str, pa.Array]
-    """Ids and coupons, by the study's column names."""
+    """Ids, coupons and clusters, by the study's column names."""
     degree: FloatArray | None
     values: Values
     edges: EdgeList | None
@@ -165,7 +165,18 @@ def decode_codes(
     for name, text in zip(names, without_grouping(texts), strict=True):
         codes[name], lost = parse_codes(text, reading.own_missing_codes(name))
         collector.of(columns[name]).add("digits_lost", name, lost)
+    if (cluster := reading.columns.cluster or "") in columns and cluster not in codes:
+        codes[cluster] = _clusters(columns[cluster], cluster, reading, collector)
     return codes
+
+
+def _clusters(column: Column, name: str, reading: Reading, collector: Collector) -> pa.Array:
+    """They match as ids do. All who refused, or do not know, are not one household."""
+    codes, lost = parse_codes(column.text)
+    collector.of(column).add("digits_lost", name, lost)
+    # Household 99 is likelier than not, so the codes that stand for every column do not count.
+    typed = Typed(replace(column, missing_codes=reading.own_missing_codes(name)))
+    return pc.if_else(typed.answered[typed.cells.index], codes, pa.scalar("", TEXT))
 
 
 def decode_values(
@@ -182,6 +193,8 @@ def level_names_of(columns: Mapping[str, Typed], values: Values) -> dict[str, Le
     found: dict[str, LevelNames] = {}
     for use, decoded in values.items():
         names, typed = found.get(use.column, LevelNames()), columns[use.column]
+        if use.role == "choices":
+            continue
         if isinstance(decoded, pd.Categorical):
             found[use.column] = with_order(names, typed, decoded)
         elif use.role == "covariate":

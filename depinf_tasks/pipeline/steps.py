@@ -69,6 +69,7 @@ def read_file(
             site=file.site,
             wave=file.wave,
             edges=Path(local.edges) if local.edges else None,
+            edge_settings=study.edge_settings,
             joins=[
                 _joined(*both, file, study, credentials)
                 for both in zip(study.joins, local.joins, strict=True)

@@ -67,7 +67,8 @@ def _inputs(study: Study, files: Sequence[InputFile]) -> list[str]:
     ]
     found = [*databases, *dict.fromkeys(url for file in files for url in file.urls)]
     if len(found) > most_upstream_assets():
-        patterns = study.input, study.edges, *(join.input for join in study.joins), *study.combine
+        joined = (join.input for join in study.joins)
+        patterns = study.input, study.edges_input, *joined, *study.combine
         found = [*databases, *filter(None, patterns)]
     return found[: most_upstream_assets()]
 

@@ -1,13 +1,14 @@
 """One file or data frame straight to result rows, with no study file and no Prefect."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from depinf_schemas.analysis import Analysis
+from depinf_schemas.edges import Edges
 from depinf_schemas.errors import StudyError
 from depinf_schemas.reading import Join
 from depinf_schemas.study import Estimation, validated
@@ -30,13 +31,25 @@ PathLike = str | os.PathLike[str]
 
 
 def surveys_in(
-    data: PathLike | Frame, settings: Estimation, edges: PathLike | None
+    data: PathLike | Frame, settings: Estimation, edges: PathLike | Mapping[str, Any] | None
 ) -> list[Survey]:
     require_usable_settings(settings)
     source = Path(data) if isinstance(data, str | os.PathLike) else open_frame(as_frame(data))
-    listed, joins = None if edges is None else Path(edges), list(map(_opened, settings.joins))
-    tables = read_tables(source, settings, settings.column_uses(), edges=listed, joins=joins)
+    given = edges if edges is None or isinstance(edges, Mapping) else {"input": edges}
+    ties = None if given is None else validated(Edges, _with_paths(given), "edges cannot be used")
+    tables = read_tables(
+        source,
+        settings,
+        settings.column_uses(),
+        edges=Path(ties.input) if ties and ties.input else None,
+        edge_settings=ties,
+        joins=list(map(_opened, settings.joins)),
+    )
     return list(map(assemble, nameable_site_waves(tables, settings)))
+
+
+def _with_paths(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: os.fspath(value) if key == "input" else value for key, value in given.items()}
 
 
 def _opened(join: Join) -> Path | Source:
@@ -50,7 +63,7 @@ def _opened(join: Join) -> Path | Source:
 
 
 def estimate_table(
-    data: PathLike | Frame, *, edges: PathLike | None = None, **settings: Any
+    data: PathLike | Frame, *, edges: PathLike | Mapping[str, Any] | None = None, **settings: Any
 ) -> pd.DataFrame:
     """Read, repair and estimate as a study would, and return the result rows.
 

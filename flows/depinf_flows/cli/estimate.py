@@ -29,7 +29,16 @@ from depinf_tasks.results.table import rows_in
 from depinf_tasks.results.wording import own_notes
 
 _ABOUT_PLACES = ["site", "wave", "scope", "sites", "sites_missing", "waves"]
-_COUNTS = ("people", "ties", "seeds", "depth", "repairs", "coupons_issued", "coupons_returned")
+_COUNTS = (
+    "people",
+    "ties",
+    "clusters",
+    "seeds",
+    "depth",
+    "repairs",
+    "coupons_issued",
+    "coupons_returned",
+)
 _UNUSABLE = "The options cannot be used"
 # The flags that belong to one kind of question, by the study file's name for that kind.
 _OWN_FLAGS = {
@@ -43,7 +52,7 @@ _OWN_FLAGS = {
 @at_once()
 def main(args: Namespace) -> None:
     settings = validated(Estimation, _settings(args), _UNUSABLE)
-    [survey] = surveys_in(args.file, settings, args.edges)
+    [survey] = surveys_in(args.file, settings, _edges(args))
     plan = planned(survey, settings)
     summary = survey.counts.as_summary()
     counts = ", ".join(f"{name} {summary[name]}" for name in _COUNTS if name in summary)
@@ -108,7 +117,7 @@ def _picked(args: Namespace, *names: str) -> dict[str, Any]:
 def _settings(args: Namespace) -> dict[str, Any]:
     separator = "\t" if args.separator in ("tab", r"\t") else args.separator
     file = _picked(args, "sheet", "encoding", "decimal", "dates") | _given(separator=separator)
-    columns = _picked(args, "id", "degree", "recruiter", "coupon", "lineage")
+    columns = _picked(args, "id", "degree", "recruiter", "coupon", "lineage", "cluster")
     options = validated(Reading, {"file": file}, _UNUSABLE).file
     names = FileColumns(Path(args.file), options, [*columns.values(), *args.outcome])
     missing: defaultdict[str, list[str]] = defaultdict(list)
@@ -125,7 +134,8 @@ def _settings(args: Namespace) -> dict[str, Any]:
     return _picked(
         args, "level", "interval", "methods", "quote", "population", "min_group_size"
     ) | {
-        "columns": columns | _given(issued=names.listed(args.issued)),
+        "columns": columns
+        | _given(issued=names.listed(args.issued), nominations=names.listed(args.nominations)),
         "degree": _given(
             missing=args.missing_degree,
             max=args.max_degree,
@@ -141,6 +151,13 @@ def _settings(args: Namespace) -> dict[str, Any]:
         "solver": _picked(args, "gap") | {"time_limit": args.time_limit},
         kind: [_question(args, outcome, names) for outcome in dict.fromkeys(args.outcome)],
     }
+
+
+def _edges(args: Namespace) -> dict[str, Any] | None:
+    start, *ends = args.edge_columns or [None]
+    weight = False if args.edge_weight == "false" else args.edge_weight
+    given = _given(input=args.edges, sheet=args.edge_sheet, to=ends, weight=weight)
+    return given | _given(**{"from": start}) or None
 
 
 def _derivations(texts: list[str]) -> dict[str, str]:

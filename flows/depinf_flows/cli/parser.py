@@ -160,7 +160,12 @@ def _add_network(parser: ArgumentParser) -> None:
     add("--coupon", metavar="COL", action=_Once, help="the coupon redeemed")
     add("--issued", metavar="COL,COL", help="the coupons given out")
     add("--lineage", metavar="COL", action=_Once, help="codes that extend the recruiter's")
-    add("--edges", metavar="FILE", help="known ties, as two columns of ids")
+    add("--nominations", metavar="COL,COL", help="the ids of those whom each person named")
+    add("--cluster", metavar="COL", action=_Once, help="everyone with one value is tied")
+    add("--edges", metavar="FILE", help="known ties: a list, a matrix, GraphML or Pajek")
+    add("--edge-sheet", metavar="SHEET", help="without --edges, a sheet of the survey's own file")
+    add("--edge-columns", metavar="FROM,TO", type=_commas, help="those that hold the ties' ends")
+    add("--edge-weight", metavar="COL|false", help="only rows above zero in it are ties")
 
 
 def _add_file(parser: ArgumentParser) -> None:
