@@ -3,11 +3,14 @@
 from functools import partial
 
 import numpy as np
+from scipy.stats import norm
 
 from benchmarks.coverage.kinds import intervals
 from benchmarks.coverage.populations import GAP
 from depinf_tasks import estimands, oracle_interval
 from depinf_tasks.common.arrays import as_ties
+from depinf_tasks.graph.groups import ties_within
+from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.intervals.design import Design, Options
 
 BOUNDS = ("naive", "general", "homoskedastic", "closed_form", "conservative", "robust")
@@ -55,6 +58,24 @@ def households(n, rng, *, rate):
     return rate, one
 
 
+def classrooms(n, rng, *, estimate, size):
+    """Everyone in a class is tied, and a third of an outcome's variance is the class's own."""
+
+    def one():
+        sizes = rng.integers(size // 2, size * 3 // 2 + 1, n // size)
+        room = np.repeat(np.arange(len(sizes)), sizes)
+        ties = as_ties(ties_within(room, "", Collector(room)), len(room))
+        design = Design(sizes[room] - 1, ties, Options(gap=GAP), clusters=room)
+        score = rng.normal(0, (1 / 3) ** 0.5, len(sizes))[room]
+        score += rng.normal(0, (2 / 3) ** 0.5, len(room))
+        if estimate == "difference":  # Whole classes are compared, which is the hardest case.
+            return intervals(estimands.group_difference(score > 0, room % 2 == 0), design, BOUNDS)
+        x = score if estimate == "mean" else score > norm.isf(estimate)
+        return intervals(estimands.mean(x), design, BOUNDS)
+
+    return 0.0 if isinstance(estimate, str) else estimate, one
+
+
 def spillover(n, rng, *, estimator, is_rare):
     """On a ring, compare having a treated neighbour with having none, among the untreated."""
     baseline, extra = np.sin(np.arange(n) / 20) + 2, rng.uniform(0, 1, n)
@@ -89,4 +110,14 @@ EFFECTS = {
     for estimator in (estimands.hajek, estimands.horvitz_thompson)
     for outcome in ("continuous", "rare outcome")
 }
-ON_GRAPHS = SHOCKS | HOUSEHOLDS | EFFECTS | {"unequal means": ("mean", unequal_means)}
+CLUSTERS = {
+    f"{name}, clusters of {size}": (family, partial(classrooms, estimate=estimate, size=size))
+    for name, family, estimate in (
+        ("30%", "proportion", 0.3),
+        ("5%", "proportion", 0.05),
+        ("mean", "mean", "mean"),
+        ("difference", "difference", "difference"),
+    )
+    for size in (4, 20)
+}
+ON_GRAPHS = SHOCKS | HOUSEHOLDS | CLUSTERS | EFFECTS | {"unequal means": ("mean", unequal_means)}

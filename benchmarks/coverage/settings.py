@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from benchmarks.coverage.combined import COMBINED, COMBINED_EFFECTS
-from benchmarks.coverage.graphs import EFFECTS, HOUSEHOLDS, SHOCKS
+from benchmarks.coverage.graphs import CLUSTERS, EFFECTS, HOUSEHOLDS, SHOCKS
 from benchmarks.coverage.kinds import KINDS
 from benchmarks.coverage.over_sites import OVER_SITES, POWER, RATIO_BIAS
 from benchmarks.coverage.populations import COMMUNITIES, HIGH_DEGREES, PUBLIC
@@ -99,6 +99,7 @@ def tables():
             for kind in SUCCESSIVE
             for name in (*some, "madrona", "one community at 5%", "lastfm 17")
         ],
+        "clusters": [Setting(kind, people=n) for kind in CLUSTERS for n in (120, 600)],
         "the paper's setting": [
             Setting(kind, people=n) for n in (100, 500, 2000) for kind in SHOCKS
         ]

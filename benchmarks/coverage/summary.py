@@ -182,10 +182,21 @@ def _at_high_degrees(wide):
     return lines
 
 
+def _in_clusters(wide):
+    rows = wide[wide["table"] == "clusters"]
+    counts = rows["people"] // rows["estimate"].str.split().str[-1].astype(int)
+    methods = {"general": "the usual cluster interval", "conservative": "`conservative`"}
+    return [
+        {"clusters": int(count), "settings": len(own)} | _coverages(own, methods)
+        for count, own in rows.groupby(counts)
+    ]
+
+
 def summary_tables(study):
     wide = _wide(study)
     tables = _by_kind, _by_events, _by_design, _at_high_degrees, _by_bias, _widths, _power
-    return [as_markdown(it(wide)) for it in (*tables, _over_sites, _pooled_ratios, _beside_gile)]
+    more = _over_sites, _pooled_ratios, _beside_gile, _in_clusters
+    return [as_markdown(it(wide)) for it in (*tables, *more)]
 
 
 def draw(study):

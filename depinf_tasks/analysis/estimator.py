@@ -156,7 +156,7 @@ class Estimator:
         survey, kept = self._survey, np.zeros(len(self._survey), bool)
         kept[people] = True
         recruitment = (survey.forest, np.arange(len(survey))) if survey.forest else None
-        return Design(degree, survey.ties, self._options, recruitment).among(kept)
+        return Design(degree, survey.ties, self._options, recruitment, survey.clusters).among(kept)
 
     def _rows_of(self, cell: Cell, topic: Topic, fit: Fit) -> Iterator[Row]:
         reported = self._degree(cell)

@@ -26,9 +26,13 @@ def main_cause(fit: Fit, name: str) -> Cause:
         return "few people"
     factors: dict[Cause, float] = {"weights": float(fit.weights @ fit.weights) / fit.n}
     variance, method = fit.once(METHODS[name].variance), METHODS[name]
-    if method.needs_maximum:
+    if fit.design.has_only_clusters:
+        factors["clusters"] = variance.for_interval / fit.naive
+    elif method.needs_maximum:
         factors["degrees"] = fit.general.value / fit.naive
-        factors["chains"] = variance.for_interval / fit.general.value
+        factors["chains" if fit.design.recruitment else "clusters"] = (
+            variance.for_interval / fit.general.value
+        )
     else:
         factors["degrees" if method.is_bound else "chains"] = variance.value / fit.naive
     return largest_cause(factors)

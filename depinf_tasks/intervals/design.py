@@ -38,6 +38,8 @@ class Design:
     options: Options
     recruitment: tuple[Forest, IntArray] | None = None
     """The whole survey's trees, and these people's rows in them."""
+    clusters: IntArray | None = None
+    """Each person's, if everyone in a cluster is tied."""
 
     def among(self, kept: BoolArray) -> Self:
         """Keep some people. A known tie to someone left out uses up a unit of degree for good."""
@@ -48,6 +50,7 @@ class Design:
             degree=np.minimum((self.degree - lost)[kept], kept.sum() - 1),
             ties=(np.cumsum(kept) - 1)[self.ties[inside.all(axis=1)]],
             recruitment=self.recruitment and (self.recruitment[0], self.recruitment[1][kept]),
+            clusters=None if self.clusters is None else self.clusters[kept],
         )
 
     def maximum(self, influence: FloatArray) -> Bound:
@@ -67,6 +70,11 @@ class Design:
     @cached_property
     def worst_design_effect(self) -> float:
         return 1 + float(self.degree.mean())
+
+    @cached_property
+    def has_only_clusters(self) -> bool:
+        """Whether there are clusters, and nobody may have a tie that is not known."""
+        return self.clusters is not None and int(self.degree.sum()) == 2 * len(self.ties)
 
     @cached_property
     def chains(self) -> Chains | None:

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from depinf_schemas.errors import EstimationError, did_you_mean
 from depinf_schemas.flags import Flag
 from depinf_schemas.notes import NoteCode
 from depinf_tasks import chains
+from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.intervals.fit import Fit, Variance
+from depinf_tasks.intervals.result import z_score
 from depinf_tasks.intervals.shapes import EXACT, MID_P, Shape
 
 # Both were chosen on the tuning networks of the coverage study. Once dependence along chains is
@@ -54,10 +57,32 @@ def chain(fit: Fit) -> Variance:
 
 
 def conservative(fit: Fit) -> Variance:
-    if not fit.follows_chains:
-        return fit.general
-    least = fit.general.value * (1 + _DOUBT_OF_FEW_TREES / fit.design.trees)
-    return replace(fit.once(chain), least=least)
+    variance = fit.general
+    if fit.follows_chains:
+        least = fit.general.value * (1 + _DOUBT_OF_FEW_TREES / fit.design.trees)
+        variance = replace(fit.once(chain), least=least)
+    if fit.design.clusters is None or not fit.naive:
+        return variance
+    return replace(variance, least=max(variance.least, _for_few_clusters(fit, fit.design.clusters)))
+
+
+def _for_few_clusters(fit: Fit, clusters: IntArray) -> float:
+    """A variance from g clusters runs low by (g - 1) / g, and has g - 1 degrees of freedom.
+
+    Clusters count by their share of the squared influence. One alone shows nothing of how clusters
+    differ, so then the worst case stands in.
+    """
+    squares = np.bincount(clusters, (fit.influence / np.abs(fit.influence).max()) ** 2)
+    count, worst = float(squares.sum() ** 2 / (squares @ squares)), robust(fit).value
+    variance, count = (fit.general.value, count) if count >= 2 else (worst, 2.0)
+    ratio = float(stdtrit(count - 1, (1 + fit.level) / 2)) / z_score(fit.level)
+    widened = variance * count / (count - 1) * ratio**2
+    if not fit.estimate.is_proportion:
+        return widened
+    # At worst each cluster is one trial, and exact limits for those need no more margin.
+    share = fit.estimate.value
+    trials = fit.n**2 / float((1 + fit.design.degree) @ fit.weights**2)
+    return min(widened, max(worst, share * (1 - share) / trials))
 
 
 def model(fit: Fit) -> Variance:

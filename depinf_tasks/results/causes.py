@@ -32,6 +32,11 @@ EXPLANATIONS: dict[Cause, Explanation] = {
         "More seeds, from different parts of the population, would narrow it more than longer "
         "chains would",
     ),
+    "clusters": Explanation(
+        "few clusters",
+        "people in one cluster are alike, and there are few clusters",
+        "More clusters would narrow it more than larger clusters would",
+    ),
     "few people": Explanation(
         "few people",
         "it rests on few people, or on few cases",

@@ -122,13 +122,13 @@ class Figures(pa.DataFrameModel):
         shares = rows[is_share]
         columns = [name for name in (*ESTIMATE, "method") if name != "answer"]
         alike = shares.assign(
-            is_absent=~_has_numbers(shares), is_rounded=has_flag(shares, "rounded")
+            is_absent=~_has_numbers(shares), is_free=has_flag(shares, "rounded", "several_answers")
         ).groupby(columns, sort=False)
         total = alike["estimate"].transform("sum")
         is_right = (total <= 1 + _ROUNDING) & (
             (total >= 1 - _ROUNDING) | alike["is_absent"].transform("any")
         )
-        is_right |= alike["is_rounded"].transform("any")
+        is_right |= alike["is_free"].transform("any")
         return is_right.reindex(rows.index, fill_value=True)
 
     @_rule(NoteCode.CASCADE_RISES)

@@ -11,7 +11,7 @@ from depinf_schemas.names import for_column, for_place
 from depinf_schemas.questions import Question, Range
 from depinf_schemas.tables import OTHER, POOLED
 from depinf_tasks.common.text import squeezed
-from depinf_tasks.ingest.words import is_named
+from depinf_tasks.ingest.words import is_named, position_of
 from depinf_tasks.results.table import named_topics_in
 
 ALL_SITES = "All sites"
@@ -63,7 +63,7 @@ class Names:
     def stated_place(self, level: Level) -> int | None:
         """Where the level stands among its column's labels in the study, if it is there."""
         given = for_column(self._labels.levels, level.column) or {}
-        return next((at for at, name in enumerate(given) if is_named(level.name, name)), None)
+        return position_of(level.name, list(given))
 
     def group(self, topic: Topic) -> str:
         """The subgroup, or the two groups of a contrast."""

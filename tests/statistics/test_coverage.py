@@ -107,6 +107,10 @@ def test_a_limit_on_ties_covers_and_narrows_at_high_degrees(study):
     assert (widths[IN_SAMPLE] <= 0.7 * widths["conservative"]).all()
 
 
+def test_the_quoted_interval_covers_with_few_clusters(study):
+    assert study.query("table == 'clusters' and method == 'conservative'")["coverage"].min() >= 95
+
+
 def test_the_page_gives_the_studys_own_figures(study):
     page = (DOCS / "coverage.md").read_text(encoding="utf-8")
     for table in summary_tables(study):
