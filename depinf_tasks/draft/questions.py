@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.uses import ColumnUse, Role
+from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.draft.roles import is_called
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.numbers import like_missing_codes
@@ -14,7 +15,7 @@ from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Decoder
 
-_DEGREE = r".*(degree|net(work)?size|knows?$).*|deg|network|know.*"
+_DEGREE = r".*(degree|net(work)?size|knows?$).*|deg|network|know.*|ns\d?"
 _GROUPS = r"sexe?|sexo|gender.*|age(group|grp|cat|band).*"
 _MOST_INDICATORS = 12
 
@@ -64,7 +65,9 @@ def guess_indicators(
     found: dict[str | None, list[str]] = {None: [], "levels": [], "mean": []}
     for name, column in columns.items():
         codes = missing.get(name)
-        if (values := _read(column, "outcome", codes)) is not None and values.isin([0, 1]).all():
+        if holds_choices(typed(column, codes)):
+            found["levels"].append(name)
+        elif (values := _read(column, "outcome", codes)) is not None and values.isin([0, 1]).all():
             found[None].append(name)
         elif _has_few_levels(column, codes):
             found["levels"].append(name)
@@ -72,6 +75,21 @@ def guess_indicators(
             found["mean"].append(name)
     ranked = [(name, kind) for kind, names in found.items() for name in names]
     return dict(ranked[:_MOST_INDICATORS])
+
+
+def could_be_weights(column: Column) -> bool:
+    values = _read(column, "number")
+    return values is not None and bool((values > 0).all()) and values.nunique() > 1
+
+
+def holds_choices(column: Typed) -> bool:
+    """1,3 could be a decimal. But not if its parts always rise, and each is an answer alone."""
+    cells = column.cells.code.filter(column.answered).to_pylist()
+    lists = [cell.split(",") for cell in cells if "," in cell]
+    return column.type == "choices" or (
+        bool(lists)
+        and all(own == sorted(set(own), key=natural_key) and {*own} <= {*cells} for own in lists)
+    )
 
 
 def guess_subgroups(columns: Mapping[str, Column]) -> list[str]:

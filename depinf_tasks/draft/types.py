@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
+from depinf_tasks.draft.questions import holds_choices
 from depinf_tasks.draft.toml import as_toml
 from depinf_tasks.ingest.spelling import fits, has_leading_zeros
 from depinf_tasks.ingest.typed import Typed
@@ -30,6 +31,10 @@ def _line(name: str, typed: Typed) -> str:
     labels, codes = cells.column.labels, sorted(set(cells.code.filter(typed.answered).to_pylist()))
     if typed.is_labelled and len(labels) <= _MOST_CODES and all(labels.values()):
         return f"{key} = {_table(labels)}"
+    if holds_choices(typed):
+        return f'{key} = "choices"' + '  # or "number", if its commas mark decimals' * (
+            typed.type != "choices"
+        )
     if typed.type == "yes/no":
         return f"# {key} holds yes and no, and needs no line."
     if len(codes) <= 5 and fits(cells.code, r"^\d$")[typed.answered].all():
