@@ -57,7 +57,12 @@ def desk(tmp_path, monkeypatch):
         people = simulate_wave(3000, [0.4], 0.8, 150, rng)
         exports = as_exports(people, rng)
         more = {it: rng.random(150) < 0.4 for it in ("condom", "tested", "prep")}
+        more["prep"] &= more["tested"]
         table = exports["inbox"].assign(degree=people["degree"], **more)
+        table = table.assign(friend1=np.roll(table["id"], 1), friend2=np.roll(table["id"], 7))
+        ties = pd.DataFrame({"a": table["id"], "b": table["friend1"], "knows": more["condom"] * 1})
+        (tmp_path / "ties" / site).mkdir(parents=True, exist_ok=True)
+        ties.to_excel(tmp_path / "ties" / site / f"{wave}.xlsx", sheet_name="Ties", index=False)
         coded = table.assign(
             sex=rng.integers(1, 3, 150), aware=people["aware"], treated=more["prep"]
         )
