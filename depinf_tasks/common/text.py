@@ -15,6 +15,9 @@ _TEXT = pa.large_string()
 # Each cell is copied several times on its way, so a large table goes a piece at a time.
 _ROWS_A_BATCH = 10_000
 _FORMULA = r"^[\s\pZ]*[=+\-@]|^[\t\r]"
+_BEFORE_A_NUMBER = re.compile(
+    "[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc](?=[^\\w\u0590-\u08ff\u200e]{0,20}[0-9])"
+)
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -85,6 +88,14 @@ def squeezed(label: str) -> str:
 def printable(text: str) -> str:
     """Without the control characters that XML cannot hold, and so Word and Excel cannot."""
     return _UNPRINTABLE.sub(" ", text)
+
+
+def left_to_right(text: str) -> str:
+    """Numbers after Arabic or Hebrew words would be drawn into those, and change places.
+
+    An invisible mark after the words keeps the numbers where they are.
+    """
+    return text if text.isascii() else _BEFORE_A_NUMBER.sub("\\g<0>\N{LEFT-TO-RIGHT MARK}", text)
 
 
 def as_markdown(text: str) -> str:

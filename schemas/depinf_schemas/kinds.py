@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 from depinf_schemas.closed import closed_table
+from depinf_schemas.phrases import Phrase
 
 Kind = Literal[
     "proportion", "mean", "median", "quartile", "ratio", "size",
@@ -42,11 +43,13 @@ KINDS: dict[Kind, KindTraits] = closed_table(
             has_trend=True,
         ),
         "mean": KindTraits(
-            "plain", None, "mean", is_an_answer=False, is_average=True, has_trend=True
+            "plain", None, Phrase("mean"), is_an_answer=False, is_average=True, has_trend=True
         ),
-        "median": KindTraits("plain", None, "median", is_an_answer=True),
+        "median": KindTraits("plain", None, Phrase("median"), is_an_answer=True),
         "quartile": KindTraits("plain", None, "", is_an_answer=True),
-        "ratio": KindTraits("plain", None, "ratio of totals", is_an_answer=False, has_trend=True),
+        "ratio": KindTraits(
+            "plain", None, Phrase("ratio of totals"), is_an_answer=False, has_trend=True
+        ),
         "size": KindTraits(
             "people", None, "", is_an_answer=False, counts_cases=True, may_be_infinite=True
         ),

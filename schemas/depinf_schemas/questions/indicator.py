@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from depinf_schemas.base import Name
 from depinf_schemas.kinds import Kind
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions.parts import Comparison, Groupings
 from depinf_schemas.questions.question import Handling, Weighted
 from depinf_schemas.reach import Reach
@@ -81,6 +82,8 @@ class Indicator(Weighted):
         if not any(indicator.kind == "median" for indicator in asked):
             return
         if is_pooled:
-            yield "Medians and quartiles have Woodruff's intervals, and are not pooled over sites."
+            yield Phrase(
+                "Medians and quartiles have Woodruff's intervals, and are not pooled over sites."
+            )
         else:
-            yield "Medians and quartiles have Woodruff's intervals."
+            yield Phrase("Medians and quartiles have Woodruff's intervals.")

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 from pydantic import Field, field_validator
 
 from depinf_schemas.kinds import Kind
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions.parts import Sensitivity
 from depinf_schemas.questions.question import Handling, Weighted
 from depinf_schemas.sizes import Sizes
@@ -15,10 +16,10 @@ class Multiplier(Weighted):
     """A population's size: a known count, over the share of the survey who say they are in it."""
 
     figures: ClassVar[Mapping[Kind, Handling]] = {
-        "size": Handling("total", "sizes", "Population size by multiplier")
+        "size": Handling("total", "sizes", Phrase("Population size by multiplier"))
     }
 
-    count: Sizes = Field(title="Known count")
+    count: Sizes = Field(title=Phrase("Known count"))
     """How many used the service or got the object: one number, or by site, or by site and wave."""
 
     @field_validator("sensitivity")
@@ -33,7 +34,7 @@ class Multiplier(Weighted):
 
     @classmethod
     def methods(cls, asked: Sequence[Self], *, is_pooled: bool) -> Iterator[str]:
-        yield (
+        yield Phrase(
             "A population size is a known count over the share who report being in it, and takes "
             "that count as exact."
         )

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from depinf_schemas.base import Code, Name, NameList
 from depinf_schemas.kinds import Kind
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions.parts import Family
 from depinf_schemas.questions.question import Handling, Terms, Weighted
 from depinf_schemas.uses import ColumnUse
@@ -56,6 +57,6 @@ class Regression(Weighted):
     def methods(cls, asked: Sequence[Self], *, is_pooled: bool) -> Iterator[str]:
         families = {model.family for model in asked}
         if "logistic" in families:
-            yield "Odds ratios are from logistic regression."
+            yield Phrase("Odds ratios are from logistic regression.")
         if "poisson" in families:
-            yield "Prevalence ratios are from Poisson regression, with a sandwich variance."
+            yield Phrase("Prevalence ratios are from Poisson regression, with a sandwich variance.")
