@@ -21,6 +21,7 @@ from depinf_schemas.questions import (
 )
 from depinf_schemas.questions.question import complete
 from depinf_schemas.reach import Reach
+from depinf_schemas.report import Beside, ReportSettings
 from depinf_schemas.shorthand import spelled_out
 from depinf_schemas.sizes import PlacedSettings, SizeLimits, Sizes, places_in, size_at
 from depinf_schemas.uses import ColumnUse
@@ -79,6 +80,7 @@ class Analysis(PlacedSettings):
     multipliers: Annotated[tuple[Multiplier, ...], Reach.PER_QUESTION] = ()
     defaults: Defaults = Field(Defaults(), exclude=True)
     labels: Annotated[Labels, Reach.PRESENTATION] = Labels()
+    report: Annotated[ReportSettings, Reach.PRESENTATION] = ReportSettings()
     cascade: Annotated[NameList, Reach.PER_QUESTION] = ()
     """The indicators that are the steps of a care cascade, in order."""
     characteristics_by: Annotated[Name | None, Reach.PRESENTATION] = None
@@ -125,6 +127,17 @@ class Analysis(PlacedSettings):
             for key, kind in QUESTIONS.items()
             if key in given
         }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _compute_what_stands_beside(cls, given: Any) -> Any:
+        """A study that lists no methods of its own need not list them all to add a bootstrap."""
+        if not isinstance(given, dict) or "methods" in given:
+            return given
+        report, usual = given.get("report"), cls.model_fields["methods"].default
+        beside = report.get("beside") if isinstance(report, dict) else getattr(report, "beside", "")
+        is_more = beside in get_args(Beside) and beside not in usual
+        return given | {"methods": (*usual, beside)} if is_more else given
 
     @model_validator(mode="after")
     def _answerable(self) -> Self:
@@ -199,6 +212,24 @@ class Analysis(PlacedSettings):
             raise ValueError("ss_bootstrap needs population, and ss or rds2 weights. Give both.")
         return self
 
+    @model_validator(mode="after")
+    def _has_what_the_report_shows(self) -> Self:
+        beside, indicators = self.report.beside, {one.name: one for one in self.indicators}
+        if beside == self.quote:
+            raise ValueError(f"report: {beside} is quoted already, so leave out beside.")
+        if beside and beside not in self.methods:
+            raise ValueError(f"report: beside is {beside}, so add {beside} to methods.")
+        for name in self.report.key:
+            if name not in indicators:
+                hint = did_you_mean(name, indicators)
+                raise ValueError(f"report: key names '{name}', but no indicator does.{hint}")
+            if indicators[name].is_of_levels:
+                raise ValueError(
+                    f"report: key names '{name}', which has a figure for each answer. Add an "
+                    "indicator for the one answer, with positive, and name that."
+                )
+        return self
+
     @property
     def questions(self) -> tuple[Question, ...]:
         return tuple(question for key in QUESTIONS for question in getattr(self, key))
@@ -230,7 +261,9 @@ class Analysis(PlacedSettings):
 
     @property
     def leading(self) -> list[Indicator]:
-        """The first few indicators outside the cascade, which a report's summary is about."""
+        """The chosen key results, or else the first few indicators outside the cascade."""
+        if self.report.key:
+            return self._indicators_called(self.report.key)
         single = [
             indicator
             for indicator in self.indicators
@@ -243,16 +276,15 @@ class Analysis(PlacedSettings):
 
     @property
     def cascade_steps(self) -> list[Indicator]:
-        return [
-            indicator
-            for name in self.cascade
-            for indicator in self.indicators
-            if indicator.name == name
-        ]
+        return self._indicators_called(self.cascade)
 
     @property
     def key_results(self) -> list[Indicator]:
-        return [*self.leading, *self.cascade_steps]
+        return self.leading if self.report.key else [*self.leading, *self.cascade_steps]
+
+    def _indicators_called(self, names: tuple[str, ...]) -> list[Indicator]:
+        by_name = {indicator.name: indicator for indicator in self.indicators}
+        return [by_name[name] for name in dict.fromkeys(names)]
 
     @property
     def labelled_slopes(self) -> list[str]:

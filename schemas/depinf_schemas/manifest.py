@@ -131,6 +131,8 @@ class Manifest(BaseModel):
     site_waves: list[SiteWaveRecord]
     withdrawn: list[Withdrawal] = []
     accepted: list[Acceptance] = []
+    catalogue_sha256: str = ""
+    """Of the team's own translations, so that a correction to them renews the documents."""
 
     @property
     def titles(self) -> dict[str, str]:

@@ -318,6 +318,7 @@ class Study(Estimation):
         """The settings that decide what is published, as against where and when."""
         settings = self.for_the_record().without(Reach.OPERATION)
         settings["joins"] = [{"input": "-"} | join for join in settings["joins"]]  # It needs one.
+        settings["report"]["catalogues"] = dict.fromkeys(self.report.catalogues, "-")
         return settings
 
     def settings_hash(self, site: str, wave: str) -> str:
@@ -325,9 +326,11 @@ class Study(Estimation):
         reading = self.reading_for(site, wave).without_people()
         own = self.at(site, wave).model_copy(update=dict(reading))
         text = own.text_to_hash(without=(Reach.PRESENTATION, Reach.OPERATION, Reach.COMBINING))
-        # Labels are presentation, but they can show that a covariate holds codes.
         edges = self.edge_settings and self.edge_settings.without(Reach.OPERATION)
-        return fingerprint(text, self.labelled_slopes, self.is_recruiting(site, wave), edges)
+        # These two follow from presentation. But labels can show that a covariate holds codes,
+        # and only key results have curves.
+        shown = self.labelled_slopes, [question.name for question in self.key_results]
+        return fingerprint(text, shown, self.is_recruiting(site, wave), edges)
 
     def is_recruiting(self, site: str, wave: str) -> bool:
         """Whether ``[fieldwork]`` says that the site-wave is in the field."""
@@ -359,7 +362,9 @@ class Study(Estimation):
                 located["connection"] = SQLITE + _joined(folder, connection.removeprefix(SQLITE))
             return part.model_copy(update=located)
 
+        own = {code: _joined(folder, path) for code, path in self.report.catalogues.items()}
         parts = {
+            "report": self.report.model_copy(update={"catalogues": own}),
             "joins": tuple(map(moved, self.joins)),
             "source": self.source and moved(self.source),
             "sink": self.sink and moved(self.sink),
