@@ -179,8 +179,10 @@ def _can_be_drawn(found: Diagnostics) -> bool:
     """Whether it is within the limits that keep a site from slowing the report or failing it."""
     plots = [bars for bars in (found.degree, found.depth, found.seeds) if bars is not None]
     curves, homophily = [found.convergence or [], *(found.bottleneck or ())], found.homophily or {}
-    ratios = found.recruitment or []
-    texts = [found.indicator or "", *homophily, *(label for bars in plots for label, _ in bars)]
+    ratios, of_keys = found.recruitment or [], found.curves or {}
+    curves += of_keys.values()
+    texts = [found.indicator or "", *homophily, *of_keys]
+    texts += (label for bars in plots for label, _ in bars)
     numbers = [
         *homophily.values(),
         *(number for curve in curves for point in curve for number in point),

@@ -93,7 +93,8 @@ def aggregates_of(plan: Planned, earlier: Earlier | None = None) -> Aggregates:
     rows = in_order([fresh, old_rows], list(digests)) if kept else fresh
     if len(survey) < least:
         return Aggregates(rows, (), Counts(), NO_DIAGNOSTICS, digests)
-    plots = diagnose(survey, [cell for cell in plan.cells if cell not in plan.withheld], least)
+    shown = [cell for cell in plan.cells if cell not in plan.withheld]
+    plots = diagnose(survey, shown, least, plan.planner.analysis.key_results)
     return Aggregates(rows, publishable_findings(plan.findings), survey.counts, plots, digests)
 
 

@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from depinf_schemas.keys import Place
 
+OTHER_TREES = "rest"
+"""The label of the bar of all the small trees."""
 Bars = list[tuple[str, int]]
 """Each bar's label, and its number of people."""
 Curve = list[tuple[int, float]]
@@ -83,9 +85,16 @@ class Diagnostics(BaseModel):
     """By question, the outcome's correlation across known ties."""
     recruitment: list[RecruitmentRatios] | None = None
     indicator: str | None = None
-    """The question that the curves are of."""
+    """The question that ``convergence`` and ``bottleneck`` are of."""
     convergence: Curve | None = None
     bottleneck: list[Curve] | None = None
+    curves: dict[str, Curve] | None = None
+    """The convergence of the other key results, by question."""
+
+    @property
+    def every_curve(self) -> dict[str, Curve]:
+        first = {self.indicator: self.convergence} if self.indicator and self.convergence else {}
+        return first | (self.curves or {})
 
     def as_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)

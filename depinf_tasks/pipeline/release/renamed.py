@@ -76,6 +76,7 @@ def _diagnostics(found: Diagnostics, names: Mapping[str, str]) -> Diagnostics:
     changes = {
         "homophily": found.homophily and _with_keys(found.homophily, names),
         "indicator": found.indicator and names.get(found.indicator, found.indicator),
+        "curves": found.curves and _with_keys(found.curves, names),
         "recruitment": found.recruitment
         and [
             ratios.model_copy(update={"question": names.get(ratios.question, ratios.question)})
