@@ -5,23 +5,26 @@ so it needs no person-level data.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from depinf_schemas.diagnostics import Diagnostics
+from depinf_schemas.diagnostics import Curve, Diagnostics
 from depinf_schemas.flags import Trait, flags_with, raised
+from depinf_schemas.keys import Place
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.notes import Note, NoteCode, note
 from depinf_schemas.questions import Family
 from depinf_schemas.study import Study
 from depinf_schemas.tables import WITHOUT_NUMBERS
-from depinf_tasks.results.numbers import Number, interval_of, number
-from depinf_tasks.results.row import Row
+from depinf_tasks.results.numbers import Number, interval_of, limits_beside, number
+from depinf_tasks.results.row import NearAnEnd, Row
 from depinf_tasks.results.table import rows_in, table_of
 from depinf_tasks.results.terms import as_shown, shown_value
+from depinf_tasks.results.wording import quoted_rows
 
 FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
@@ -32,15 +35,26 @@ _FLAGS_THAT_REVEAL_COUNTS = flags_with(Trait.REVEALS_COUNTS)
 
 def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The results table's columns, and ``range``, in place of an estimate near 0 or 100%."""
-    quoted = estimates[estimates["quoted"] & (estimates["scope"] != "provisional")]
+    final, beside = estimates[estimates["scope"] != "provisional"], study.report.beside
+    quoted = final[final["quoted"]]
     steps = _conditioned_by_an_answer(study, set(quoted["question"][quoted["unit"] == "percent"]))
     families = {question.name: question.terms.family for question in study.questions}
     rows = [
         _shared(row, families.get(name, "linear"), may_be_a_range=name not in steps)
-        for row, name in zip(rows_in(quoted), quoted["question"], strict=True)
+        for row, name in zip(quoted_rows(final, beside), quoted["question"], strict=True)
     ]
     labels = {name: quoted[name].to_numpy() for name in ("study", "label", "group_label")}
-    return table_of(rows).assign(**labels, range=[row.range for row in rows])
+    table = table_of(rows).assign(**labels, range=[row.range for row in rows])
+    if beside:
+        table["beside_method"] = beside
+        table["beside_low"] = [row.beside_low for row in rows]
+        table["beside_high"] = [row.beside_high for row in rows]
+    return table.assign(near_an_end=pd.Series([row.near_an_end for row in rows], dtype=object))
+
+
+def as_data_file(rows: pd.DataFrame) -> pd.DataFrame:
+    """``range`` says in English what the documents, in any language, take from this column."""
+    return rows.drop(columns="near_an_end")
 
 
 def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
@@ -85,9 +99,9 @@ def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
         )
     if row.unit != "percent":
         return shared.absent("suppressed", note(NoteCode.FEW_ANSWERS, people=MOST_IN_A_RANGE))
-    words, within = _as_range(row, row.n)
+    near_an_end, within = _as_range(row, row.n)
     flags = tuple(flag for flag in flags if flag not in _FLAGS_THAT_REVEAL_COUNTS)
-    return shared._replace(flags=flags, range=words).saying(within)
+    return shared._replace(flags=flags, near_an_end=near_an_end).saying(within)
 
 
 def _fewest_alike(row: Row, n: int) -> float:
@@ -98,7 +112,7 @@ def _fewest_alike(row: Row, n: int) -> float:
     return min(row.numerator, n - row.numerator) if is_count else math.nan
 
 
-def _as_range(row: Row, n: int) -> tuple[str, Note]:
+def _as_range(row: Row, n: int) -> tuple[NearAnEnd, Note]:
     """Such as "under 2%". The limits would give the count back, so a note only bounds them."""
     is_low = row.numerator <= MOST_IN_A_RANGE
     # With weights, a few people can be a larger share than their number suggests.
@@ -107,12 +121,13 @@ def _as_range(row: Row, n: int) -> tuple[str, Note]:
     most = min(step * (math.floor(100 * rare / step + 1e-9) + 1), 100)
     reach = max(5 * math.ceil(20 * (row.ci_high if is_low else 1 - row.ci_low)), most)
     if is_low:
-        return f"under {most}%", note(NoteCode.WITHIN, low=0, high=reach)
-    return f"over {100 - most}%", note(NoteCode.WITHIN, low=100 - reach, high=100)
+        return NearAnEnd(True, most), note(NoteCode.WITHIN, low=0, high=reach)
+    return NearAnEnd(False, 100 - most), note(NoteCode.WITHIN, low=100 - reach, high=100)
 
 
 def _as_printed(row: Row, family: Family) -> dict[str, Any]:
-    estimate, (low, high) = interval_of(as_shown(row, family))
+    estimate, (low, high) = interval_of(shown := as_shown(row, family))
+    beside = limits_beside(shown)
 
     def like(figure: Number, value: float, *, is_limit: bool = False) -> str:
         figure = figure._replace(value=shown_value(value, row, family))
@@ -130,6 +145,8 @@ def _as_printed(row: Row, family: Family) -> dict[str, Any]:
         ("estimate", "crude"): partial(like, estimate),
         ("ci_low",): partial(like, low, is_limit=True),
         ("ci_high",): partial(like, high, is_limit=True),
+        ("beside_low",): partial(like, beside.low, is_limit=True),
+        ("beside_high",): partial(like, beside.high, is_limit=True),
         ("people", "people_low", "people_high"): partial(number, unit="people"),
         ("p_value", "p_association"): _as_p,
         ("design_effect",): number,
@@ -160,6 +177,37 @@ def _shortest(value: float, printed: Callable[[float], str]) -> float:
     return next((candidate for candidate in candidates if printed(candidate) == wanted), value)
 
 
-def ratios_for_outsiders(diagnostics: Diagnostics, people: int) -> Diagnostics:
-    """Of a site-wave's recruitment diagnostics, only homophily and differential activity."""
-    return Diagnostics(recruitment=diagnostics.recruitment if people >= FEWEST_PEOPLE else None)
+def diagnostics_for_outsiders(
+    recruitment: Mapping[Place, Diagnostics], records: Iterable[SiteWaveRecord], rows: pd.DataFrame
+) -> dict[Place, Diagnostics]:
+    """Homophily, differential activity, and the curves of those figures that ``rows`` show."""
+    is_whole = (rows["scope"] == "site_wave") & (rows["subgroup"] == "") & (rows["part"] == "")
+    shown = {
+        (row.key.place, row.topic.question): row
+        for row in rows_in(rows[is_whole & rows["estimate"].notna()])
+    }
+    return {
+        record.key: Diagnostics(
+            recruitment=found.recruitment,
+            curves={
+                question: _in_large_steps(curve, row)
+                for question, curve in found.every_curve.items()
+                if (row := shown.get((record.key, question)))
+            },
+        )
+        for record in records
+        if (found := recruitment.get(record.key)) and record.counts.people >= FEWEST_PEOPLE
+    }
+
+
+def _in_large_steps(curve: Curve, whole: Row) -> Curve:
+    """Any two points differ by as many people as a figure of an export needs.
+
+    They have two figures, so that no weight can be worked out from them. The last is the row's own.
+    """
+    kept, everyone = Curve(), whole.n or 0
+    for people, estimate in curve:
+        before = kept[-1][0] if kept else 0
+        if min(people - before, everyone - people) >= FEWEST_PEOPLE:
+            kept.append((people, float(f"{estimate:.2g}")))
+    return [*kept, (everyone, whole.estimate)]

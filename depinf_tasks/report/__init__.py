@@ -2,26 +2,34 @@
 
 ``layout``      what a report is made of: chapters, tables, lines and values
 ``columns``     the tables' columns, by id
+``marks``       which warnings stand on a line, and which are said once under its table
 ``appendices``  the parts that only the team's web page has
 ``results``     a release, arranged by question
 ``progress``    the tables of the sites that are recruiting, which ``depinf status`` prints too
 ``chapters``    from those results to each chapter
 ``plots``       the figures
 ``formats``     from the description to each file
+``template``    every phrase of the documents, for translators
 """
 
 from collections.abc import Collection
 
+from depinf_tasks.language import ENGLISH, Language, in_language
 from depinf_tasks.publish.release import Release
 
 __all__ = ["documents"]
 
 
 def documents(
-    release: Release, *, for_outsiders: bool = False, only: Collection[str] = ()
+    release: Release,
+    *,
+    for_outsiders: bool = False,
+    language: Language = ENGLISH,
+    only: Collection[str] = (),
 ) -> dict[str, bytes]:
     """Every document, by file name. Their only input is rows that passed disclosure control."""
     # The plotting and office libraries load slowly, and a command that prints tables needs none.
     from depinf_tasks.report.formats.writers import written
 
-    return written(release, for_outsiders=for_outsiders, only=only)
+    with in_language(language):
+        return written(release, for_outsiders=for_outsiders, only=only)

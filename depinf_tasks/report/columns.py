@@ -2,12 +2,16 @@
 
 from typing import Literal, NamedTuple
 
+from depinf_schemas.phrases import Phrase
+from depinf_tasks.language import say
+
 Medium = Literal["page", "sheet", "document"]
 
 
 class ReportColumn(NamedTuple):
     id: str
-    heading: str
+    words: str
+    """A ``Phrase`` is translated. Other text, such as a site's name, stays as it is."""
     interval: str = ""
     """What the interval is called, if each figure has one in brackets."""
     group: str = ""
@@ -20,20 +24,26 @@ class ReportColumn(NamedTuple):
     """A footnote for as long as the column is shown."""
 
     @property
+    def heading(self) -> str:
+        return say(self.words) if isinstance(self.words, Phrase) else self.words
+
+    @property
     def full_heading(self) -> str:
         return f"{self.heading} ({self.interval})" if self.interval else self.heading
 
 
-INDICATOR = ReportColumn("indicator", "Indicator")
-SITE = ReportColumn("site", "Site")
-WAVE = ReportColumn("wave", "Wave")
-ANSWER = ReportColumn("answer", "Answer")
-DENOMINATOR = ReportColumn("denominator", "Denominator", only="sheet")
-CASES_OF_PEOPLE = ReportColumn("cases_of_people", "n/N")
-PEOPLE = ReportColumn("people", "N")
-EVENTS = ReportColumn("events", "Events counted")
-MISSING = ReportColumn("missing", "Missing")
-CRUDE = ReportColumn("crude", "Crude")
-WEIGHTED = ReportColumn("weighted", "Weighted")
-POPULATION = ReportColumn("population", "Population assumed")
-P = ReportColumn("p", "p")
+INDICATOR = ReportColumn("indicator", Phrase("Indicator"))
+SITE = ReportColumn("site", Phrase("Site"))
+# Translators: one round of a survey that is repeated.
+WAVE = ReportColumn("wave", Phrase("Wave"))
+ANSWER = ReportColumn("answer", Phrase("Answer"))
+DENOMINATOR = ReportColumn("denominator", Phrase("Denominator"), only="sheet")
+CASES_OF_PEOPLE = ReportColumn("cases_of_people", Phrase("n/N"))
+PEOPLE = ReportColumn("people", Phrase("N"))
+EVENTS = ReportColumn("events", Phrase("Events counted"))
+MISSING = ReportColumn("missing", Phrase("Missing"))
+# Translators: a figure without weights.
+CRUDE = ReportColumn("crude", Phrase("Crude"))
+WEIGHTED = ReportColumn("weighted", Phrase("Weighted"))
+POPULATION = ReportColumn("population", Phrase("Population assumed"))
+P = ReportColumn("p", Phrase("p"))

@@ -1,17 +1,16 @@
 """What a report is made of, whatever its format."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import groupby
-from string import ascii_lowercase
 from typing import TYPE_CHECKING, NamedTuple, Self, get_args
 
-from depinf_schemas.flags import FLAGS, SIGNS, Flag, Trait, flags_with, warnings_in
+from depinf_schemas.flags import Flag
 from depinf_schemas.tables import Cause
-from depinf_tasks.common.text import listed
+from depinf_tasks.language import current, day_in_words, say
 from depinf_tasks.report.appendices import Appendix, Gallery
 from depinf_tasks.report.columns import (
     CASES_OF_PEOPLE,
@@ -23,7 +22,7 @@ from depinf_tasks.report.columns import (
     Medium,
     ReportColumn,
 )
-from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.report.marks import Marker
 from depinf_tasks.results.numbers import Limits, Number, WithLimits
 
 if TYPE_CHECKING:
@@ -41,7 +40,8 @@ class Fraction(NamedTuple):
     people: float
 
     def __str__(self) -> str:
-        return "/".join(f"{count:,.0f}" for count in self if not math.isnan(count))
+        counts = (f"{count:,.0f}" for count in self if not math.isnan(count))
+        return current().digits("/".join(counts))
 
 
 class Everyone(str):
@@ -68,6 +68,8 @@ class Line(NamedTuple):
     """A proportion's lower limit, estimate and upper limit, to draw beside it."""
     causes: tuple[Cause, ...] = ()
     """What makes its intervals wide, if they are."""
+    continues: bool = False
+    """Whether it says more of the line above."""
 
     @property
     def has_interval(self) -> bool:
@@ -85,8 +87,6 @@ class ReportTable:
     media: Sequence[Medium] = EVERY_MEDIUM
     """The formats that have the table at all."""
     note: str = ""
-    shared_flags: tuple[Flag, ...] = ()
-    """These hold for every interval, so a footnote gives them, and no line is marked."""
     is_whole_chapter: bool = False
     """Whether it stands for all of a chapter's tables."""
 
@@ -106,19 +106,7 @@ class ReportTable:
             [column for column in columns if column.id in used and column.only in (None, medium)]
             for columns in (self.labels, self.figures)
         )
-        table = replace(self, title=title, labels=labels, figures=figures, lines=lines)
-        return table if medium == "sheet" else table._with_shared_flags_apart()
-
-    def _with_shared_flags_apart(self) -> Self:
-        flags = [set(line.flags) for line in self.lines if line.has_interval]
-        shared = set.intersection(*flags) if len(flags) > 1 else set()
-        if not (shared := shared.intersection(flags_with(Trait.OF_THE_SURVEY))):
-            return self
-        lines = [
-            line._replace(flags=tuple(flag for flag in line.flags if flag not in shared))
-            for line in self.lines
-        ]
-        return replace(self, lines=lines, shared_flags=tuple(warnings_in(shared)))
+        return replace(self, title=title, labels=labels, figures=figures, lines=lines)
 
     @property
     def upper_headings(self) -> list[tuple[str, int]]:
@@ -135,6 +123,12 @@ class ReportTable:
         if any(isinstance(count, Fraction) and count.cases >= 0 for count in counts):
             return list(self.figures)
         return [PEOPLE if column == CASES_OF_PEOPLE else column for column in self.figures]
+
+    @property
+    def about_the_denominator(self) -> str:
+        if not self.denominator:
+            return ""
+        return say("Denominator: those for whom {conditions}.", conditions=self.denominator)
 
     @property
     def has_details(self) -> bool:
@@ -163,16 +157,21 @@ class ReportTable:
     def texts(self) -> Iterator["Printed"]:
         """A label that the line above has too is left blank."""
         above: list[str] = []
+        has_pairs = any(line.continues for line in self.lines)
         for line in self.lines:
             labels = [str(line.cells.get(column.id, "")) for column in self.labels]
             changed = (at for at, label in enumerate(above[:-1]) if label != labels[at])
             same, above = next(changed, len(above[:-1])), labels
             labels = [""] * same + labels[same:]
+            subheading = ", ".join(filter(None, labels[: self._labels_above]))
+            own = labels[self._labels_above :]
+            is_first = len(own) > 1 and bool(own[0]) and not subheading
             yield Printed(
                 line,
-                ", ".join(filter(None, labels[: self._labels_above])),
-                labels[self._labels_above :],
+                subheading,
+                own,
                 [str(line.cells.get(column.id, "")) for column in self.figures],
+                not line.continues if has_pairs else is_first,
             )
 
 
@@ -181,10 +180,7 @@ class Printed(NamedTuple):
     subheading: str
     labels: list[str]
     figures: list[str]
-
-    @property
-    def starts_a_block(self) -> bool:
-        return len(self.labels) > 1 and bool(self.labels[0]) and not self.subheading
+    starts_a_block: bool
 
 
 class Picture(NamedTuple):
@@ -198,15 +194,15 @@ class Chapter:
     tables: Sequence[ReportTable]
     intro: str = ""
     pictures: Sequence[Picture] = ()
-    in_captions: str = ""
-    """What follows a table's title in a caption, to tell it from the question's other tables."""
+    in_captions: str = "{title}"
+    """A phrase round a table's title, to tell its caption from the question's other tables'."""
     gallery: Gallery | None = None
     closing_pictures: Sequence[Picture] = ()
     """These follow the tables."""
 
     def caption_of(self, table: ReportTable) -> str:
-        title = table.title if table.is_whole_chapter else table.title + self.in_captions
-        return f"{title}. Denominator: {table.denominator}" if table.denominator else title
+        title = table.title if table.is_whole_chapter else say(self.in_captions, title=table.title)
+        return f"{title}. {table.about_the_denominator}" if table.denominator else title
 
     def as_one_table(self) -> ReportTable:
         if len(self.tables) == 1 and INDICATOR in self.tables[0].labels:
@@ -256,6 +252,16 @@ class Report:
     """How to read the tables."""
     methods: Sequence[str]
     appendices: Sequence[Appendix] = ()
+    at_a_glance: Sequence[ReportTable] = ()
+    """The table that opens the summary, and its further parts if the sites are many."""
+
+    @property
+    def dated_audience(self) -> str:
+        # A Russian date has a full stop of its own.
+        return f"{day_in_words(self.created.date()).rstrip('.')}. {self.audience}"
+
+    def at_a_glance_in(self, medium: Medium) -> list[ReportTable]:
+        return [table for table in self.at_a_glance if medium in table.media]
 
     def chapters_in(self, medium: Medium) -> list[Chapter]:
         own = (
@@ -270,63 +276,5 @@ class Report:
         )
 
     @cached_property
-    def _marks(self) -> dict[Flag, str]:
-        """The same in every table and every format."""
-        signs = {flag: sign for sign in SIGNS for flag in FLAGS if FLAGS[flag].sign == sign}
-        shown = flags_in(table for chapter in self.chapters for table in chapter.tables)
-        lettered = [flag for flag in shown if FLAGS[flag].footnote and flag not in signs]
-        return signs | {flag: f"[{ascii_lowercase[at]}]" for at, flag in enumerate(lettered)}
-
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        """Of the lines' own notes."""
-        lines = (
-            line for chapter in self.chapters for table in chapter.tables for line in table.lines
-        )
-        notes = dict.fromkeys(line.note for line in lines if line.note)
-        return {note: at for at, note in enumerate(notes, 1)}
-
-    def marks(self, line: Line) -> str:
-        of_flags = "".join(mark for flag, mark in self._marks.items() if flag in line.flags)
-        return f"{of_flags}[{self._numbers[line.note]}]" if line.note else of_flags
-
-    def footnotes(self, table: ReportTable) -> list[str]:
-        flags = {flag for line in table.lines for flag in line.flags}
-        footnotes = [table.note] if table.note else []
-        footnotes += [
-            f"{self._marks[flag]} On every line: {_footnote(flag, table).lower()}."
-            for flag in table.shared_flags
-        ]
-        footnotes += [
-            f"{mark} {_footnote(flag, table)}."
-            for flag, mark in self._marks.items()
-            if flag in flags
-        ]
-        notes = {self._numbers[line.note]: line.note for line in table.lines if line.note}
-        return [*footnotes, *(f"[{at}] {notes[at]}" for at in sorted(notes))]
-
-    def warnings(self, tables: Iterable[ReportTable]) -> list[tuple[str, str, str]]:
-        """The name, mark and meaning of each flag that a line of these tables has.
-
-        Those that have no mark come first, and then the signs, and then the letters.
-        """
-        raised = flags_in(tables)
-        flags = [flag for flag in raised if flag not in self._marks]
-        flags += [flag for flag in self._marks if flag in raised]
-        return [(flag, self._marks.get(flag, ""), FLAGS[flag].meaning) for flag in flags]
-
-
-def _footnote(flag: Flag, table: ReportTable) -> str:
-    causes = {cause for line in table.lines for cause in line.causes} if flag == "imprecise" else ()
-    if names := [
-        explanation.name for cause, explanation in EXPLANATIONS.items() if cause in causes
-    ]:
-        return f"Imprecise, mainly because of {listed(names, 'or')}"
-    return FLAGS[flag].footnote
-
-
-def flags_in(tables: Iterable[ReportTable]) -> list[Flag]:
-    flags = set[str]()
-    for table in tables:
-        flags.update(table.shared_flags, *(line.flags for line in table.lines))
-    return warnings_in(flags)
+    def marker(self) -> Marker:
+        return Marker(table for chapter in self.chapters for table in chapter.tables)

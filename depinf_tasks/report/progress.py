@@ -11,65 +11,70 @@ from depinf_schemas.fieldwork import JoinedResults, Progress
 from depinf_schemas.keys import Place, Topic
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import Manifest, SiteWaveRecord
-from depinf_schemas.notes import NoteCode, text_of
+from depinf_schemas.notes import NoteCode
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.language import day_in_figures, say
 from depinf_tasks.planning import outlook
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.columns import CASES_OF_PEOPLE, INDICATOR, SITE, WAVE, ReportColumn
 from depinf_tasks.report.layout import CellValue, Line, ReportTable, known
 from depinf_tasks.results.names import Names
-from depinf_tasks.results.numbers import interval
+from depinf_tasks.results.numbers import interval, percentage
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import rows_in
-from depinf_tasks.results.wording import own_notes
+from depinf_tasks.results.wording import notes_in_words, own_notes
 
 _MOST_EMPTY_WEEKS = 4
 _ENROLMENT = [
-    ReportColumn("enrolled", "Enrolled"),
-    ReportColumn("target", "Target"),
-    ReportColumn("of_the_target", "Of the target"),
-    ReportColumn("last_day", "Last enrolled"),
-    ReportColumn("pace", "People a week"),
-    ReportColumn("outlook", "Target expected"),
+    ReportColumn("enrolled", Phrase("Enrolled")),
+    ReportColumn("target", Phrase("Target")),
+    ReportColumn("of_the_target", Phrase("Of the target")),
+    ReportColumn("last_day", Phrase("Last enrolled")),
+    ReportColumn("pace", Phrase("People a week")),
+    ReportColumn("outlook", Phrase("Target expected")),
 ]
-_SCREENED, _EXCLUDED = ReportColumn("screened", "Screened"), ReportColumn("excluded", "Excluded")
-_CHAINS = [
-    ReportColumn("coupons_issued", "Coupons issued"),
-    ReportColumn("coupons_returned", "Returned"),
-    ReportColumn("coupons_outstanding", "Outstanding"),
-    ReportColumn("seeds", "Seeds"),
-    ReportColumn("idle_seeds", "Seeds with no recruit"),
-    ReportColumn("active_chains", "Active chains"),
-    ReportColumn("depth", "Longest chain"),
-    ReportColumn("largest_tree", "Largest tree"),
-]
-_WEEK = ReportColumn("week", "Week from")
-_FILE = ReportColumn("file", "File")
-_AWAITED = ReportColumn("awaited", "Results awaited")
-_CHECK, _NOT_MET = ReportColumn("check", "Check"), ReportColumn("not_met", "People")
-_BLANK = ReportColumn("blank", "Blank")
-_AS_OF = ReportColumn("as_of", "As of")
-_AT_THE_TARGET = ReportColumn("at_the_target", "Interval to expect at the target")
-
-_ABOUT_THE_PACE = (
-    "The pace is that of the two weeks up to the last enrolment, and needs a week of them. A site "
-    f"has stalled if it has enrolled nobody for over {outlook.DAYS_TO_A_STALL} days."
+_SCREENED, _EXCLUDED = (
+    ReportColumn("screened", Phrase("Screened")),
+    ReportColumn("excluded", Phrase("Excluded")),
 )
-FIRST_REASON = "Someone who was excluded is counted under the first reason that applies."
-_WITHOUT_DATES = "Where the study has no date column, the days are those of the runs."
-_ABOUT_THE_CHAINS = (
+_CHAINS = [
+    ReportColumn("coupons_issued", Phrase("Coupons issued")),
+    ReportColumn("coupons_returned", Phrase("Returned")),
+    ReportColumn("coupons_outstanding", Phrase("Outstanding")),
+    ReportColumn("seeds", Phrase("Seeds")),
+    ReportColumn("idle_seeds", Phrase("Seeds with no recruit")),
+    ReportColumn("active_chains", Phrase("Active chains")),
+    ReportColumn("depth", Phrase("Longest chain")),
+    ReportColumn("largest_tree", Phrase("Largest tree")),
+]
+_WEEK = ReportColumn("week", Phrase("Week from"))
+_FILE = ReportColumn("file", Phrase("File"))
+_AWAITED = ReportColumn("awaited", Phrase("Results awaited"))
+_CHECK, _NOT_MET = ReportColumn("check", Phrase("Check")), ReportColumn("not_met", Phrase("People"))
+_BLANK = ReportColumn("blank", Phrase("Blank"))
+_AS_OF = ReportColumn("as_of", Phrase("As of"))
+_AT_THE_TARGET = ReportColumn("at_the_target", Phrase("Interval to expect at the target"))
+
+_ABOUT_THE_PACE = Phrase(
+    "The pace is that of the two weeks up to the last enrolment, and needs a week of them. A site "
+    "has stalled if it has enrolled nobody for over {days} days."
+)
+FIRST_REASON = Phrase("Someone who was excluded is counted under the first reason that applies.")
+_WITHOUT_DATES = Phrase("Where the study has no date column, the days are those of the runs.")
+_ABOUT_THE_CHAINS = Phrase(
     "A chain is active if it gained a recruit in the two weeks up to the last enrolment, so that "
     "needs dates. The largest tree is a share of all who are enrolled."
 )
-_NOT_COUNTED = (
+_NOT_COUNTED = Phrase(
     "Who has a result there depends on an answer, so a daily count would give that answer away. "
     "See the blanks under the key results."
 )
-_NO_FORECAST = (
-    f"The interval to expect is given for a percentage, from {outlook.FEWEST_FOR_A_FORECAST} "
-    "people on. It supposes that the estimate stays as it is."
+_NO_FORECAST = Phrase(
+    "The interval to expect is given for a percentage, from {people} people on. It supposes that "
+    "the estimate stays as it is."
 )
 
 
@@ -133,14 +138,15 @@ class FieldTables:
                 "enrolled": known(place.people, "count"),
                 "target": known(target, "count"),
                 "of_the_target": known(target and place.people / target, "percent"),
-                "last_day": str(enrolment.last_day or ""),
+                "last_day": day_in_figures(enrolment.last_day),
                 "pace": known(enrolment.pace, "count" if (enrolment.pace or 0) >= 10 else "answer"),
                 "outlook": _outlook(place, self._today),
             }
             lines.append(Line(self._labels(place) | cells))
         has_dates = all(place.progress.enrolment.weeks for place in self.places)
-        note = _ABOUT_THE_PACE if has_dates else f"{_ABOUT_THE_PACE} {_WITHOUT_DATES}"
-        return ReportTable("Enrolment", [SITE, WAVE], _ENROLMENT, lines, note=note)
+        note = say(_ABOUT_THE_PACE, days=outlook.DAYS_TO_A_STALL)
+        note = note if has_dates else f"{note} {say(_WITHOUT_DATES)}"
+        return ReportTable(say("Enrolment"), [SITE, WAVE], _ENROLMENT, lines, note=note)
 
     def _weeks(self, most: int | None) -> ReportTable:
         dated = [place for place in self.places if place.progress.enrolment.weeks]
@@ -148,7 +154,7 @@ class FieldTables:
         counts = [weeks_up_to(self._today, place) for place in dated]
         lines = [
             Line(
-                {_WEEK.id: str(monday)}
+                {_WEEK.id: day_in_figures(monday)}
                 | {
                     column.id: known(own.get(monday), "count")
                     for column, own in zip(columns, counts, strict=True)
@@ -156,7 +162,7 @@ class FieldTables:
             )
             for monday in sorted({monday for own in counts for monday in own}, reverse=True)
         ]
-        return ReportTable("Enrolled each week", [_WEEK], columns, lines[:most])
+        return ReportTable(say("Enrolled each week"), [_WEEK], columns, lines[:most])
 
     def _screening(self) -> ReportTable:
         lines = []
@@ -168,9 +174,9 @@ class FieldTables:
                 }
                 lines.append(Line(self._labels(place) | cells | reason_cells(place.record)))
         reasons = reason_columns([place.record for place in self.places])
-        note = FIRST_REASON if reasons else ""
+        note = say(FIRST_REASON) if reasons else ""
         figures = [_SCREENED, _EXCLUDED, *reasons]
-        return ReportTable("Screening", [SITE, WAVE], figures, lines, note=note)
+        return ReportTable(say("Screening"), [SITE, WAVE], figures, lines, note=note)
 
     def _chains(self) -> ReportTable:
         lines = []
@@ -187,19 +193,19 @@ class FieldTables:
             largest = enrolment.largest_tree
             cells["largest_tree"] = known(largest and largest / max(place.people, 1), "percent")
             lines.append(Line(self._labels(place) | cells))
-        title = "Coupons and chains"
-        return ReportTable(title, [SITE, WAVE], _CHAINS, lines, note=_ABOUT_THE_CHAINS)
+        title = say("Coupons and chains")
+        return ReportTable(title, [SITE, WAVE], _CHAINS, lines, note=say(_ABOUT_THE_CHAINS))
 
     def _laboratory(self) -> ReportTable:
         lines = [
             Line(
                 self._labels(place) | {_FILE.id: _named(file, place), _AWAITED.id: _awaited(file)},
-                note=_NOT_COUNTED if file.awaited is None and not file.is_missing else "",
+                note=say(_NOT_COUNTED) if file.awaited is None and not file.is_missing else "",
             )
             for place in self.places
             for file in place.progress.joins
         ]
-        return ReportTable("Joined files", [SITE, WAVE, _FILE], [_AWAITED], lines)
+        return ReportTable(say("Joined files"), [SITE, WAVE, _FILE], [_AWAITED], lines)
 
     def _checks(self) -> ReportTable:
         lines = [
@@ -207,31 +213,34 @@ class FieldTables:
             for place in self.places
             for name, people in place.progress.checks_not_met.items()
         ]
-        note = (
-            f"They are counted again when {max(self.study.min_group_size, 1)} more people have "
-            "been enrolled. Whoever holds the files gets today's rows from depinf check."
+        note = say(
+            "They are counted again when {people} more people have been enrolled. Whoever holds "
+            "the files gets today's rows from depinf check.",
+            people=max(self.study.min_group_size, 1),
         )
-        return ReportTable("Checks not met", [SITE, WAVE, _CHECK], [_NOT_MET], lines, note=note)
+        return ReportTable(
+            say("Checks not met"), [SITE, WAVE, _CHECK], [_NOT_MET], lines, note=note
+        )
 
     def _key_results(self) -> ReportTable:
-        level = f"{self.study.level * 100:g}% CI"
-        so_far = ReportColumn("so_far", "Provisional", level)
+        level = say("{level} CI", level=percentage(self.study.level))
+        so_far = ReportColumn("so_far", Phrase("Provisional"), level)
         lines = [
             line
             for question in self.questions
             for place in self.places
             for line in self._lines_of(question, place, so_far)
         ]
-        note = (
-            f"A figure is refreshed only when {max(self.study.min_group_size, 1)} more people have "
-            "answered, so that two days' figures give away nobody's answer. Its counts are of "
-            "that day too."
+        note = say(
+            "A figure is refreshed only when {people} more people have answered, so that two days' "
+            "figures give away nobody's answer. Its counts are of that day too.",
+            people=max(self.study.min_group_size, 1),
         )
         if any(place.progress.target for place in self.places):
-            note += f" {_NO_FORECAST}"
+            note += f" {say(_NO_FORECAST, people=outlook.FEWEST_FOR_A_FORECAST)}"
         figures = [CASES_OF_PEOPLE, _BLANK, so_far, _AS_OF, _AT_THE_TARGET]
         labels = [INDICATOR, SITE, WAVE]
-        return ReportTable("Key results so far", labels, figures, lines, note=note)
+        return ReportTable(say("Key results so far"), labels, figures, lines, note=note)
 
     def _lines_of(
         self, question: Question, place: InTheField, so_far: ReportColumn
@@ -244,19 +253,19 @@ class FieldTables:
                 CASES_OF_PEOPLE.id: cell.fraction(row),
                 _BLANK.id: known(row.missing, "count"),
                 so_far.id: cell.with_limits(row),
-                _AS_OF.id: str(steps.day) if steps else "",
+                _AS_OF.id: day_in_figures(steps.day) if steps else "",
             }
             alike = [other for other in rows if other.topic == row.topic]
             if steps and target and (span := outlook.interval_at(target, alike, steps.people)):
                 cells[_AT_THE_TARGET.id] = interval(*span, row.unit).limits
             notes = [one for one in own_notes(row) if one.code is not NoteCode.PROVISIONAL]
             causes = (row.why_wide,) if row.why_wide else ()
-            yield Line(cells, row.flags, text_of(notes), causes=causes)
+            yield Line(cells, row.flags, notes_in_words(notes), causes=causes)
 
     def _title(self, question: Question, row: Row) -> str:
         if row.topic != Topic(question.name):
             return self.names.indicator(row.named)
-        title, measure = self.names.title(question.name), KINDS[row.kind].measure
+        title, measure = self.names.title(question.name), say(KINDS[row.kind].measure)
         if measure and measure not in title.casefold():
             title += f", {measure}"
         return self.names.with_denominator(title, question)
@@ -285,12 +294,13 @@ def weeks_up_to(today: date, place: InTheField) -> dict[date, int]:
 def _outlook(place: InTheField, today: date) -> str:
     enrolment, target = place.progress.enrolment, place.progress.target
     if target is not None and place.people >= target:
-        return "Reached"
+        return say("Reached")
     if outlook.is_stalled(enrolment, today):
-        return "Stalled"
+        return say("Stalled")
     if target is None:
         return ""
-    return str(outlook.day_of_the_target(enrolment, target - place.people) or "Too soon to say")
+    day = outlook.day_of_the_target(enrolment, target - place.people)
+    return day_in_figures(day) or say("Too soon to say")
 
 
 def _named(file: JoinedResults, place: InTheField) -> str:
@@ -299,5 +309,5 @@ def _named(file: JoinedResults, place: InTheField) -> str:
 
 def _awaited(file: JoinedResults) -> CellValue:
     if file.is_missing:
-        return "All: it has not come"
-    return "Not counted" if file.awaited is None else known(file.awaited, "count")
+        return say("All: it has not come")
+    return say("Not counted") if file.awaited is None else known(file.awaited, "count")

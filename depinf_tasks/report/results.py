@@ -9,12 +9,12 @@ from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import SiteWaveRecord
-from depinf_schemas.names import for_place
-from depinf_schemas.notes import NoteCode, note, text_of
+from depinf_schemas.notes import NoteCode, note
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Handling, Indicator, Question, ReportChapter
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.common.ordering import natural_key
-from depinf_tasks.common.text import first_few, listed
+from depinf_tasks.language import listed, say, say_counted, some_of
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.columns import (
     SITE,
@@ -22,24 +22,55 @@ from depinf_tasks.report.columns import (
     ReportColumn,
 )
 from depinf_tasks.report.layout import CellValue, Everyone, Fraction, Line, known
-from depinf_tasks.results.names import ALL_SITES, Names
-from depinf_tasks.results.numbers import crude_of, interval_of, people_of
+from depinf_tasks.results.names import Names
+from depinf_tasks.results.numbers import crude_of, interval_of, limits_beside, people_of, percentage
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import SITES_POOLED, in_place_of_numbers, own_notes, quoted_rows
+from depinf_tasks.results.wording import in_place_of_numbers, notes_in_words, own_notes, quoted_rows
 from depinf_tasks.waves.timeline import timeline_of
 
 _MOST_SITES_NAMED = 8
-_STEPS = {"wave": "per wave", "year": "per year", "unit": "per unit of the waves' numbers"}
+_BESIDE_ID = "beside"
+_STEPS = {
+    "wave": Phrase("per wave"),
+    "year": Phrase("per year"),
+    "unit": Phrase("per unit of the waves' numbers"),
+}
+# What each method that can stand beside the quoted one is called, and what it assumes.
+_BESIDE = {
+    "model": (
+        Phrase("Model {level} CI, if recruitment is unbiased"),
+        Phrase(
+            "The model interval assumes unbiased recruitment, and that people are alike only "
+            "through known ties and along recruitment chains."
+        ),
+    ),
+    "tree_bootstrap": (
+        Phrase("Tree bootstrap {level} CI, if only recruitment links people"),
+        Phrase(
+            "The tree bootstrap (Baraff, McCormick and Raftery) assumes that people are alike only "
+            "along recruitment chains, and that the seeds stand for the population."
+        ),
+    ),
+    "ss_bootstrap": (
+        Phrase("Gile's bootstrap {level} CI, if recruitment is random"),
+        Phrase(
+            "Gile's bootstrap assumes that people recruit at random from their networks, that "
+            "only the recruiter's outcome bears on a recruit's, and that the stated population "
+            "size is right."
+        ),
+    ),
+}
 
 
 class Results:
     def __init__(self, release: Release, *, for_outsiders: bool) -> None:
         self.release, self.for_outsiders = release, for_outsiders
         self.study = release.manifest.study_settings()
-        self.names = Names(self.study, release.manifest.titles)
         self.timeline = timeline_of(self.study, release.manifest.site_waves)
         self.recruiting = [record for record in release.manifest.site_waves if record.progress]
-        self.rows = quoted_rows(release.estimates[release.estimates["scope"] != "provisional"])
+        final = release.estimates[release.estimates["scope"] != "provisional"]
+        # An export has no rows but the quoted ones, and has given them their second interval.
+        self.rows = quoted_rows(final, None if for_outsiders else self.study.report.beside)
         waves: defaultdict[str, set[str]] = defaultdict(set)
         for row in self.rows:
             if not row.key.is_over_time:
@@ -67,10 +98,14 @@ class Results:
             if self.is_latest(row) and not row.key.is_over_time:
                 self._latest[row.topic.question].append(row)
         lacks_sites = any(row.sites_missing and row.topic.is_of_everyone for row in self.rows)
-        self._name_of_the_pool = SITES_POOLED if lacks_sites else ALL_SITES
+        pool = say("Sites pooled") if lacks_sites or self.lacks_a_site else say("All sites")
+        self.names = Names(self.study, release.manifest.titles, pool=pool)
         self.is_model = any(row.key.method == "model" for row in self.rows)
-        self.level = f"{self.study.level * 100:g}%"
-        self.interval = f"{self.level} {'model interval, no bound' if self.is_model else 'CI'}"
+        self.level = percentage(self.study.level)
+        # Translators: confidence interval, as in "95% CI".
+        self.interval = say("{level} CI", level=self.level)
+        if self.is_model:
+            self.interval = say("{level} model interval, no bound", level=self.level)
 
     def _wave_of_the_pool(self) -> str:
         """A wave that one site has, or that some are still recruiting for, is not all sites'."""
@@ -124,6 +159,11 @@ class Results:
         return self.study.leading
 
     @cached_property
+    def main_questions(self) -> list[Indicator]:
+        """The key results, and any steps of the cascade that are not among them."""
+        return [*self.leading, *(step for step in self.steps if step not in self.leading)]
+
+    @cached_property
     def records(self) -> list[SiteWaveRecord]:
         """Those of the finished site-waves that have counts of their people."""
         records = self.release.manifest.site_waves
@@ -135,31 +175,50 @@ class Results:
             record for record in self.records if self.latest_wave.get(record.site) == record.wave
         ]
 
-    @property
+    @cached_property
+    def has_chains(self) -> bool:
+        return any(record.counts.seeds is not None for record in self.records)
+
+    @cached_property
     def is_respondent_driven(self) -> bool:
         """Whether participants recruited each other, or are weighted as if they had."""
-        return self.study.weights_by_degree or any(
-            record.counts.seeds is not None for record in self.records
-        )
+        columns = self.study.columns
+        has_other_ties = bool(columns.cluster or columns.nominations)
+        return self.has_chains or (self.study.weights_by_degree and not has_other_ties)
 
     @cached_property
     def assumed_limit(self) -> str:
-        """The limit on ties within the sample that some intervals assume, in words; or a blank."""
+        """The limit on ties within the sample that some intervals assume, if any, in sentences."""
         assuming = [record for record in self.records if record.counts.in_sample is not None]
         if not assuming:
             return ""
-        sites = list(dict.fromkeys(self.names.site(record.site) for record in assuming))
-        where = "" if len(sites) == len(self.sites) else f" at {first_few(sites)}"
-        if len(assuming) < sum(self.names.site(record.site) in sites for record in self.records):
-            where += ", in some waves,"
         limits = {record.counts.in_sample or 0 for record in assuming}
-        limit = min(limits) if len(limits) == 1 else f"a stated {min(limits)} to {max(limits)}"
-        return f"nobody{where} has more than {limit} ties within the sample"
+        said = [
+            say_counted(
+                "The intervals assume that nobody has more than {count} tie within the sample.",
+                "The intervals assume that nobody has more than {count} ties within the sample.",
+                min(limits),
+            )
+            if len(limits) == 1
+            else say(
+                "The intervals assume a stated limit, of {low} to {high}, on each person's ties "
+                "within the sample.",
+                low=min(limits),
+                high=max(limits),
+            )
+        ]
+        sites = list(dict.fromkeys(record.site for record in assuming))
+        if len(sites) < len(self.sites):
+            names = some_of(list(map(self.names.site, sites)))
+            said.append(say("That is assumed only at {sites}.", sites=names))
+        if len(assuming) < sum(record.site in sites for record in self.records):
+            said.append(say("That is assumed only in some waves."))
+        return " ".join(said)
 
     @cached_property
     def step_of_a_trend(self) -> str:
         """What a trend is the change in, such as "per year"."""
-        return _STEPS[self.timeline.step]
+        return say(_STEPS[self.timeline.step])
 
     def sites_of(self, row: Row) -> str:
         """The sites that a pooled row rests on, in words."""
@@ -169,18 +228,61 @@ class Results:
         if len(sites) <= max(_MOST_SITES_NAMED, len(missing)):
             return listed(sites)
         if missing:
-            return f"the {len(sites)} sites other than {listed(missing)}"
-        return f"all {len(sites)} sites"
+            return say("all sites other than {sites}", sites=listed(missing))
+        return say_counted("{count} site", "all {count} sites", len(sites))
 
     def dated_site(self, row: Row) -> str:
         """With the wave that its figure is from, wherever a reader could assume another."""
         name, wave = self.names.site(row.site), row.key.waves[-1]
         is_plain = wave == self.waves[-1] and not self.is_pool_earlier
-        return name if is_plain else f"{name} (in {wave})"
+        return name if is_plain else say("{site} (in {wave})", site=name, wave=wave)
 
-    def site_in_tables(self, site: str) -> str:
-        is_unlabelled_pool = site == POOLED and not for_place(self.study.labels.sites, site)
-        return self._name_of_the_pool if is_unlabelled_pool else self.names.site(site)
+    def _is_of_all(self, pooled: Row) -> bool:
+        """Whether it has every site, at the latest wave."""
+        return not (pooled.sites_missing or self.is_pool_earlier or self.lacks_a_site)
+
+    def quoted(self, row: Row) -> str:
+        """A figure as a sentence gives it."""
+        value, limits = interval_of(row)
+        return f"{value} ({self.interval} {limits.without_units})"
+
+    def located(self, what: str, row: Row) -> str:
+        """The name of a figure, with where it is of, wherever a reader could doubt that."""
+        if self.has_one_site:
+            return what
+        is_dated = not row.key.is_over_time
+        if row.site != POOLED:
+            site = self.dated_site(row) if is_dated else self.names.site(row.site)
+            return say("{what} at {sites}", what=what, sites=site)
+        if self._is_of_all(row):
+            return say("{what} across the sites", what=what)
+        sites = self.sites_of(row)
+        if is_dated and self.is_pool_earlier:
+            sites = say("{site} (in {wave})", site=sites, wave=row.key.wave)
+        if row.key.sites[1:]:
+            return say("{what} across {sites}", what=what, sites=sites)
+        return say("{what} at {sites}", what=what, sites=sites)
+
+    def located_in_a_pool(self, what: str, row: Row) -> str:
+        """For a paragraph that has said already that it is of the sites together."""
+        return what if row.site == POOLED and self._is_of_all(row) else self.located(what, row)
+
+    def gaps_in(self, rows: Iterable[Row]) -> list[str]:
+        """For a picture, which has no footnotes: what its pooled figures lack."""
+        missing = dict.fromkeys(self.names.site(site) for row in rows for site in row.sites_missing)
+        words = Phrase("At least one pooled figure here does not include {sites}.")
+        return [say(words, sites=some_of(list(missing)))] if missing else []
+
+    @cached_property
+    def site_headings(self) -> dict[str, str]:
+        """For sites that stand side by side. Each gives its wave, unless all have the same one."""
+        sites = [site for site in (POOLED, *self.sites) if site in self.latest_wave]
+        headings = {site: self.names.site(site) for site in sites}
+        if len(set(headings.values())) < len(headings):
+            headings = {site: f"{heading} ({site})" for site, heading in headings.items()}
+        if len(set(self.latest_wave.values())) == 1:
+            return headings
+        return {site: f"{name}, {self.latest_wave[site]}" for site, name in headings.items()}
 
     def group(self, topic: Topic) -> str:
         name = self.names.group(topic)
@@ -194,10 +296,23 @@ class Results:
     def interval_column(self) -> ReportColumn:
         return ReportColumn("interval", self.interval)
 
+    @cached_property
+    def beside_column(self) -> ReportColumn:
+        """``line`` fills it. Without ``beside`` it stays empty, and so is left out."""
+        if not self.study.report.beside:
+            return ReportColumn(_BESIDE_ID, "")
+        heading, assumption = _BESIDE[self.study.report.beside]
+        caution = say(
+            "It can be too narrow: quote the first interval. It is blank where its method gives "
+            "none."
+        )
+        words = say(heading, level=self.level)
+        return ReportColumn(_BESIDE_ID, words, caution=f"{say(assumption)} {caution}")
+
     def place(self, place: Place) -> dict[str, CellValue]:
         """A study that names no sites, or no waves, shows none."""
         return {
-            SITE.id: "" if self.sites == [DEFAULT_SITE] else self.site_in_tables(place[0]),
+            SITE.id: "" if self.sites == [DEFAULT_SITE] else self.names.site(place[0]),
             WAVE.id: "" if self.waves == [DEFAULT_WAVE] else place[1],
         }
 
@@ -206,31 +321,34 @@ class Results:
         return len(self.sites) > 1 and row.site != POOLED
 
     def line(
-        self, row: Row, cells: dict[str, CellValue], *beside: Row, is_detail: bool = False
+        self, row: Row, cells: dict[str, CellValue], *others: Row, is_detail: bool = False
     ) -> Line:
-        """``beside`` are the other rows that the cells come from."""
+        """``others`` are the other rows that the cells come from."""
         is_drawn = row.unit == "percent" and row.has_numbers
-        flags = [flag for source in (row, *beside) for flag in source.flags]
+        flags = [flag for source in (row, *others) for flag in source.flags]
+        if not math.isnan(row.beside_low):
+            cells = {_BESIDE_ID: limits_beside(row), **cells}
         return Line(
             self.place((row.site, row.key.wave)) | cells,
             # The note names the sites that are missing, so that flag needs no mark of its own.
             tuple(flag for flag in flags if flag != "missing_sites"),
-            self._note(row, beside),
+            self._note(row, others),
             is_lead=row.topic.is_of_everyone and row.site == POOLED,
             is_detail=is_detail,
             bar=(row.ci_low, row.estimate, row.ci_high) if is_drawn else None,
-            causes=tuple(source.why_wide for source in (row, *beside) if source.why_wide),
+            causes=tuple(source.why_wide for source in (row, *others) if source.why_wide),
         )
 
-    def _note(self, row: Row, beside: Iterable[Row]) -> str:
-        notes = [self._note_of(row)]
-        for other in beside:
+    def _note(self, row: Row, others: Iterable[Row]) -> str:
+        notes = [self.note_of(row)]
+        for other in others:
             if other.key.is_over_time and other.joined != row.joined and other.topic.answer:
-                notes.append(f'The change is in "{self.names.answer(other.named)}".')
-            if (said := self._note_of(other)) in ("", notes[0]):
+                answer = self.names.answer(other.named)
+                notes.append(say("The change is in “{answer}”.", answer=answer))
+            if (said := self.note_of(other)) in ("", notes[0]):
                 continue
             if other.key.is_over_time:
-                name = "Change"
+                name = say("Change")
             elif other.site != row.site:
                 name = self.names.site(other.site)
             elif other.topic.subgroup != row.topic.subgroup:
@@ -240,15 +358,16 @@ class Results:
             notes.append(f"({name}) {said}")
         return " ".join(filter(None, notes))
 
-    def _note_of(self, row: Row) -> str:
+    def note_of(self, row: Row) -> str:
         """With the sites under their labels."""
         notes = [one for one in own_notes(row) if one.code is not NoteCode.NOT_INCLUDED]
         if row.key.sites and row.key.is_over_time:
-            return f"It rests on {self.sites_of(row)}. {text_of(notes)}".strip()
+            rests_on = say("It rests on {sites}.", sites=self.sites_of(row))
+            return f"{rests_on} {notes_in_words(notes)}".strip()
         if row.key.sites and row.sites_missing:
             missing = tuple(map(self.names.site, row.sites_missing))
             notes.insert(0, note(NoteCode.NOT_INCLUDED, sites=missing))
-        return text_of(notes)
+        return notes_in_words(notes)
 
 
 def handling_of(row: Row, question: Question) -> Handling:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from depinf_schemas.tables import Cause
+from depinf_tasks.language import say
 
 
 class Explanation(NamedTuple):
@@ -11,6 +12,22 @@ class Explanation(NamedTuple):
     reason: str
     """It can follow "because"."""
     remedy: str
+    remedy_within_a_limit: str = ""
+    """In its place, if the study assumes a limit on ties within the sample already."""
+
+    @property
+    def in_general(self) -> str:
+        return f"An interval can be wide because {self.reason}."
+
+    @property
+    def of_estimates(self) -> str:
+        return f"The interval is wide for {{estimates}}, mainly because {self.reason}."
+
+    @property
+    def phrases(self) -> tuple[str, ...]:
+        """Those that the documents use. Each but the name is translated as a whole sentence."""
+        remedies = self.remedy, self.remedy_within_a_limit
+        return self.name, self.in_general, self.of_estimates, *remedies
 
 
 EXPLANATIONS: dict[Cause, Explanation] = {
@@ -19,42 +36,45 @@ EXPLANATIONS: dict[Cause, Explanation] = {
         "participants know many other people, and the interval allows for all of those being in "
         "the sample",
         "More participants would narrow it, and so would an assumed limit on ties within the "
-        "sample",
+        "sample.",
+        "More participants would narrow it.",
     ),
     "weights": Explanation(
         "uneven weights",
         "a few participants carry much of the weight",
-        "Check the smallest reported network sizes. More participants would narrow it",
+        "Check the smallest reported network sizes. More participants would narrow it.",
     ),
     "chains": Explanation(
         "clustering along chains",
         "the outcome clusters along recruitment chains",
         "More seeds, from different parts of the population, would narrow it more than longer "
-        "chains would",
+        "chains would.",
     ),
     "clusters": Explanation(
         "few clusters",
         "people in one cluster are alike, and there are few clusters",
-        "More clusters would narrow it more than larger clusters would",
+        "More clusters would narrow it more than larger clusters would.",
     ),
     "few people": Explanation(
         "few people",
         "it rests on few people, or on few cases",
-        "More participants, or wider groups, would narrow it",
+        "More participants, or wider groups, would narrow it.",
     ),
 }
 
 
 def remedy_for(cause: Cause, *, has_a_limit: bool) -> str:
     """``has_a_limit`` if the study assumes one already, on ties within the sample."""
-    is_done = has_a_limit and cause == "degrees"
-    return "More participants would narrow it" if is_done else EXPLANATIONS[cause].remedy
+    explanation = EXPLANATIONS[cause]
+    return say((has_a_limit and explanation.remedy_within_a_limit) or explanation.remedy)
 
 
 def why_wide(
     estimates: str, cause: Cause, *, has_a_limit: bool, names_the_setting: bool = True
 ) -> str:
-    reason, remedy = EXPLANATIONS[cause].reason, remedy_for(cause, has_a_limit=has_a_limit)
+    said = [say(EXPLANATIONS[cause].of_estimates, estimates=estimates)]
+    said.append(remedy_for(cause, has_a_limit=has_a_limit))
     if cause == "degrees" and names_the_setting and not has_a_limit:
-        remedy += " (in_sample under [degree], or --in-sample-degree)"
-    return f"The interval is wide for {estimates}, mainly because {reason}. {remedy}."
+        # Translators: leave the names of the settings as they are.
+        said.append(say("To assume one, set in_sample under [degree], or --in-sample-degree."))
+    return " ".join(said)

@@ -1,6 +1,6 @@
 """What tables and reports call a row's question, levels and site."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import pandas as pd
@@ -8,30 +8,44 @@ import pandas as pd
 from depinf_schemas.analysis import Analysis
 from depinf_schemas.keys import CONTRASTS, TERMS, Band, Level, Topic
 from depinf_schemas.names import for_column, for_place
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Question, Range
 from depinf_schemas.tables import OTHER, POOLED
 from depinf_tasks.common.text import squeezed
 from depinf_tasks.ingest.words import is_named, position_of
+from depinf_tasks.language import listed, say
 from depinf_tasks.results.table import named_topics_in
 
-ALL_SITES = "All sites"
-_PLAIN = {"true": "Yes", "false": "No", OTHER: "Rare answers, together"}
+_PLAIN = {"true": Phrase("Yes"), "false": Phrase("No"), OTHER: Phrase("Rare answers, together")}
+_PARTS = {
+    "lower quartile": Phrase("lower quartile"),
+    "upper quartile": Phrase("upper quartile"),
+    # Translators: a step of the care cascade as a share of all who enter the cascade.
+    "unconditional": Phrase("unconditional"),
+    "intercept": Phrase("intercept"),
+}
 
 
 class Names:
-    """``titles`` are the files' own labels for columns. The study's outrank them."""
+    """``titles`` are the files' own labels for columns. The study's outrank them.
 
-    def __init__(self, analysis: Analysis, titles: Mapping[str, str] | None = None) -> None:
+    It remembers the names that it has made, so one instance is for one language.
+    """
+
+    def __init__(
+        self, analysis: Analysis, titles: Mapping[str, str] | None = None, *, pool: str = ""
+    ) -> None:
+        self._pool = pool or say("All sites")
         self._questions = {question.name: question for question in analysis.questions}
         self._analysis, self._labels = analysis, analysis.labels
         self._titles = titles or {}
         steps = (step for step in analysis.indicators if step.name in analysis.cascade)
-        self._steps_where_1_is_yes = {step.outcome for step in steps if not step.positive}
+        self._where_1_is_yes = {step.outcome for step in steps if not step.positive}
         self.level, self.indicator = cache(self._level), cache(self._indicator)
         self.title, self._label = cache(self._title), cache(self._label_of)
 
     def site(self, name: str) -> str:
-        return for_place(self._labels.sites, name) or (ALL_SITES if name == POOLED else name)
+        return for_place(self._labels.sites, name) or (self._pool if name == POOLED else name)
 
     def column(self, name: str) -> str:
         return self._label(name) or name
@@ -40,14 +54,16 @@ class Names:
         return for_column(self._labels.columns, column) or self._titles.get(column)
 
     def denominator(self, question: Question) -> str:
-        """Its ``where``, in words."""
-        return ", ".join(
-            self._condition(column, wanted) for column, wanted in question.where.items()
-        )
+        """Its ``where``, in words that can follow "those for whom"."""
+        return listed(self._condition(column, wanted) for column, wanted in question.where.items())
 
     def with_denominator(self, title: str, question: Question) -> str:
-        among = self.denominator(question)
-        return f"{title} (among: {among})" if among else title
+        if not (conditions := self.denominator(question)):
+            return title
+        # Translators: each condition is a clause, such as: HIV is “positive”.
+        return say(
+            "{title} (among those for whom {conditions})", title=title, conditions=conditions
+        )
 
     def answer(self, topic: Topic) -> str:
         question = self._questions.get(topic.question)
@@ -58,7 +74,7 @@ class Names:
             return ""
         own = self._analysis.answer_level(question, topic.answer) if question else None
         words = self.level(own or Level("", topic.answer))
-        return named.qualified(words) if named else words
+        return qualified(named, words) if named else words
 
     def stated_place(self, level: Level) -> int | None:
         """Where the level stands among its column's labels in the study, if it is there."""
@@ -68,22 +84,31 @@ class Names:
     def group(self, topic: Topic) -> str:
         """The subgroup, or the two groups of a contrast."""
         if topic.part in CONTRASTS:
-            word = "over" if topic.part == "ratio" else "minus"
-            return f"{self._with_column(topic.versus[0])} {word} {self.level(topic.versus[1])}"
-        return ", ".join(map(self._with_column, topic.subgroup)) or "All"
+            first, second = self._with_column(topic.versus[0]), self.level(topic.versus[1])
+            if topic.part == "ratio":
+                # Translators: the first group's figure divided by the second's.
+                return say("{first} over {second}", first=first, second=second)
+            return say("{first} minus {second}", first=first, second=second)
+        return ", ".join(map(self._with_column, topic.subgroup)) or say("All")
 
     def _with_column(self, level: Level) -> str:
         """A row that an earlier version stored may not say which column its level is of."""
-        return f"{self.column(level.column)}: {self.level(level)}" if level.column else level.name
+        return headed(self.column(level.column), self.level(level)) if level.column else level.name
 
     def part(self, topic: Topic) -> str:
         """Which of its question's answers, quartiles or terms the row is of, if any."""
         if topic.part not in TERMS:
-            return self.answer(topic) or ("" if topic.part in CONTRASTS else topic.part)
+            return self.answer(topic) or say(_PARTS.get(topic.part, ""))
         words = self.column(topic.covariate)
         if topic.versus:
-            words += ", " + " vs ".join(map(self.level, topic.versus))
-        return f"{words} (unadjusted)" if topic.part == "crude term" else words
+            level, reference = map(self.level, topic.versus)
+            words = say(
+                "{covariate}, {level} vs {reference}",
+                covariate=words,
+                level=level,
+                reference=reference,
+            )
+        return say("{term} (unadjusted)", term=words) if topic.part == "crude term" else words
 
     def _title(self, name: str) -> str:
         """A column's label will do for a question, unless another asks about that column too."""
@@ -101,35 +126,55 @@ class Names:
         title, part = self.title(topic.question), self.part(topic)
         if topic.part == "unconditional":
             return f"{title} ({part})"
-        return f"{title}: {part}" if part else title
+        return headed(title, part) if part else title
 
     def _condition(self, column: str, wanted: Range | tuple[str, ...]) -> str:
         if isinstance(wanted, Range):
-            return f"{self.column(column)} {_in_words(wanted).lower()}"
-        levels = " or ".join(self.level(Level(column, name)) for name in wanted)
-        if levels == "1" and column in self._steps_where_1_is_yes:
-            levels = "yes"
-        if levels.casefold() == "yes":
-            return self.column(column)
-        if levels.casefold() in ("positive", "negative"):
-            return f"{self.column(column)} {levels.lower()}"
-        return f"{self.column(column)} = {levels}"
+            values = [_in_words(wanted)]
+        elif wanted == ("1",) and column in self._where_1_is_yes:
+            label = self.level(Level(column, "1"))
+            values = [say("Yes") if label == "1" else label]
+        else:
+            values = [self.level(Level(column, name)) for name in wanted]
+        quoted = listed((say("“{words}”", words=value) for value in values), "or")
+        # Translators: a column's label, and one or more answers in quotation marks.
+        return say("{column} is {answers}", column=self.column(column), answers=quoted)
 
     def _level(self, level: Level) -> str:
         given = for_column(self._labels.levels, level.column) or {}
         exact = (label for name, label in given.items() if squeezed(name) == squeezed(level.name))
         alike = (label for name, label in given.items() if is_named(level.name, name))
-        usual = _PLAIN.get(level.name, level.name)
+        usual = say(_PLAIN[level.name]) if level.name in _PLAIN else level.name
         if level.band and level.band != Band():
             usual = _in_words(level.band)
-        return level.qualified(next(exact, None) or next(alike, usual))
+        return qualified(level, next(exact, None) or next(alike, usual))
+
+
+def headed(heading: str, words: str) -> str:
+    return say("{heading}: {words}", heading=heading, words=words)
+
+
+def span_of(waves: Sequence[str]) -> str:
+    # Translators: the first and the last of several waves, as in "2024 to 2025".
+    return say("{first} to {last}", first=waves[0], last=waves[-1])
+
+
+def qualified(level: Level, words: str) -> str:
+    """As ``Level.qualified`` gives it, but in the language that is in force."""
+    if level.is_joined:
+        # Translators: a group, such as men, together with a few people from rare groups.
+        words = say("{level} or other", level=words)
+    # Translators: an answer that is counted only at the sites where enough people gave it.
+    return say("{level}, where not rare", level=words) if level.is_partial else words
 
 
 def _in_words(wanted: Range | Band) -> str:
-    low, high = (None if end is None else f"{end:,.15g}" for end in (wanted.at_least, wanted.below))
-    if low and high:
-        return f"{low} to under {high}"
-    return f"{low} or more" if low else f"Under {high}" if high else "any"
+    low, high = wanted.at_least, wanted.below
+    if low is None:
+        return say("any") if high is None else say("Under {high}", high=high)
+    if high is None:
+        return say("{low} or more", low=low)
+    return say("{low} to under {high}", low=low, high=high)
 
 
 def with_labels(rows: pd.DataFrame, names: Names) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 from depinf_schemas.kinds import KINDS
+from depinf_tasks.language import current, say
 from depinf_tasks.results.row import Row
 
 # Past this many decimals, a number is given with a power of ten.
@@ -13,7 +14,6 @@ _HUGE = 1e6
 # Python rounds an exact half to the even digit, but Excel and most readers round it up.
 _HALF_UP = 1 + 2**-48
 _OUT_OF_100 = ("percent", "points")
-_SIGNS = {"percent": "%", "points": " pp"}
 _NO_EFFECT = {"points": 0, "plain": 0, "ratio": 1}
 
 
@@ -32,12 +32,19 @@ class Number(NamedTuple):
     is_bracketed: bool = False
 
     def __str__(self) -> str:
-        text = self.digits + (_SIGNS.get(self.unit, "") if math.isfinite(self.value) else "")
+        text = self.digits
+        if self.unit == "percent" and math.isfinite(self.value):
+            text += current().percent_sign
+        elif self.unit == "points" and math.isfinite(self.value):
+            text = in_points(text)
         return f"[{text}]" if self.is_bracketed else text
 
     @property
     def digits(self) -> str:
         """Without the unit, and without brackets."""
+        return current().digits(self._in_english())
+
+    def _in_english(self) -> str:
         if self.unit == "percent" and math.isfinite(self.value):  # Most figures are of this kind.
             return f"{100 * self.value * _HALF_UP:z.1f}"
         if math.isnan(self.value):
@@ -94,6 +101,16 @@ class Number(NamedTuple):
         return self._replace(stated_decimals=needed) if is_close else self
 
 
+def percentage(share: float) -> str:
+    """A stated share, such as the level of the intervals, with only the decimals that it has."""
+    return current().digits(f"{100 * share:.6g}") + current().percent_sign
+
+
+def in_points(digits: str) -> str:
+    # Translators: percentage points, as briefly as a table can say it.
+    return say("{number} pp", number=digits)
+
+
 def _power_of_ten(scientific: str) -> int:
     return int(scientific.partition("e")[2])
 
@@ -119,11 +136,16 @@ class Limits(NamedTuple):
     high: Number
 
     def __str__(self) -> str:
-        return "" if math.isnan(self.low.value) else f"{self.low} to {self.high}"
+        return "" if math.isnan(self.low.value) else _from_to(str(self.low), str(self.high))
 
     @property
     def without_units(self) -> str:
-        return "" if math.isnan(self.low.value) else f"{self.low.digits} to {self.high.digits}"
+        return "" if math.isnan(self.low.value) else _from_to(self.low.digits, self.high.digits)
+
+
+def _from_to(low: str, high: str) -> str:
+    # Translators: the limits of an interval. Either can have a minus sign, so use no dash.
+    return say("{low} to {high}", low=low, high=high)
 
 
 class WithLimits(NamedTuple):
@@ -165,6 +187,11 @@ def interval_of(row: Row) -> WithLimits:
         has_decimals = any(Number(value, "answer").decimals for value in row.span)
         unit = "plain" if row.key.is_over_time and has_decimals else "answer"
     return _bracketed(interval(row.estimate, row.ci_low, row.ci_high, unit), row)
+
+
+def limits_beside(row: Row) -> Limits:
+    """Those of the second interval, which are blank if it has none."""
+    return interval_of(row._replace(ci_low=row.beside_low, ci_high=row.beside_high)).limits
 
 
 def _bracketed(figure: WithLimits, row: Row) -> WithLimits:

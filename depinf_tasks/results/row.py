@@ -13,6 +13,18 @@ from depinf_schemas.tables import Absence, Cause
 from depinf_tasks.intervals import Interval
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.intervals.shapes import Span
+from depinf_tasks.language import current, say
+
+
+class NearAnEnd(NamedTuple):
+    is_low: bool
+    percent: int
+
+    def __str__(self) -> str:
+        share = f"{self.percent}{current().percent_sign}"
+        if self.is_low:
+            return say("under {share}", share=share)
+        return say("over {share}", share=share)
 
 
 class Row(NamedTuple):
@@ -57,8 +69,11 @@ class Row(NamedTuple):
     people_high: float = nan
     quoted: bool = False
     joined: tuple[Joined, ...] = ()
-    range: str = ""
-    """In an export, the words that stand in place of an estimate near 0 or 100%."""
+    near_an_end: NearAnEnd | None = None
+    """In an export, this stands in place of an estimate near 0 or 100%."""
+    beside_low: float = nan
+    """With ``beside_high``, the limits of the second interval that a report is to show."""
+    beside_high: float = nan
 
     @property
     def topic(self) -> Topic:
@@ -76,6 +91,10 @@ class Row(NamedTuple):
     @property
     def note(self) -> str:
         return text_of(self.notes)
+
+    @property
+    def range(self) -> str:
+        return str(self.near_an_end or "")
 
     @property
     def has_numbers(self) -> bool:

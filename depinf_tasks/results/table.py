@@ -148,7 +148,7 @@ def rows_in(table: pd.DataFrame) -> list[Row]:
     def field(name: str) -> Iterable[Any]:
         if name == "notes":
             return map(notes_in, _values(table["note"]), _values(table["note_codes"]))
-        if name not in table:  # Only an export has ranges.
+        if name not in table:  # The last few are never published for the team.
             return [Row._field_defaults[name]] * len(table)
         return map(readers[name], _values(table[name])) if name in readers else _values(table[name])
 

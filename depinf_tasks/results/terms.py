@@ -33,4 +33,6 @@ def as_shown(term: Row, family: Family) -> Row:
     """The results hold logarithms, and slopes for one unit. Tables do not."""
     value, low, high = (shown_value(value, term, family) for value in term.span)
     unit = term.unit if family == "linear" else "ratio"
-    return term._replace(estimate=value, ci_low=low, ci_high=high, unit=unit)
+    beside = (shown_value(end, term, family) for end in (term.beside_low, term.beside_high))
+    shown = term._replace(estimate=value, ci_low=low, ci_high=high, unit=unit)
+    return shown._replace(beside_low=next(beside), beside_high=next(beside))

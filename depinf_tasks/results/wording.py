@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,38 +10,58 @@ import pandas as pd
 from depinf_schemas.flags import FLAGS
 from depinf_schemas.keys import Key, Way
 from depinf_schemas.notes import Note, NoteCode
+from depinf_schemas.phrases import Phrase
+from depinf_tasks.intervals.methods import METHODS
+from depinf_tasks.language import current, say
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.table import has_flag, rows_in
 
 # What a flag says already, a note need not say again.
 _SAID_BY_FLAGS = {NoteCode.ROUNDED, *(about.note for about in FLAGS.values())}
-ZERO_PROVES_NOTHING = (
+ZERO_PROVES_NOTHING = Phrase(
     "An interval that includes zero, or 1 for a ratio, does not show that nothing changed, or that "
     "the groups are the same."
 )
-SITES_POOLED = "Sites pooled"
+_ABSENT = {
+    # Translators: kept back for privacy.
+    "suppressed": Phrase("Withheld"),
+    "empty": Phrase("Nobody"),
+    "failed": Phrase("No estimate"),
+}
 WAYS: dict[Way, str] = {
-    "multiply": "Degrees multiplied by",
-    "add": "Degrees raised by",
-    "bias": "Weights wrong by a ratio of",
+    "multiply": Phrase("Degrees multiplied by"),
+    "add": Phrase("Degrees raised by"),
+    "bias": Phrase("Weights wrong by a ratio of"),
 }
 
 
-def quoted_rows(estimates: pd.DataFrame) -> list[Row]:
-    """One row an estimate."""
-    return rows_in(estimates[estimates["quoted"]])
+def quoted_rows(estimates: pd.DataFrame, beside: str | None = None) -> list[Row]:
+    """One row an estimate, with the limits that the method ``beside`` gives for the same figure."""
+    rows = rows_in(estimates[estimates["quoted"]])
+    if not beside:
+        return rows
+    others = OtherMethod(estimates, beside)
+    return [
+        row._replace(beside_low=other.ci_low, beside_high=other.ci_high)
+        if (other := others.beside(row))
+        else row
+        for row in rows
+    ]
 
 
-class NaiveRows:
-    """For comparison with a quoted row, the one that takes people as independent."""
+class OtherMethod:
+    """For comparison with a quoted row, the same figure's row by one other method."""
 
-    def __init__(self, estimates: pd.DataFrame) -> None:
-        # With no cases, the naive row's interval is not a naive one.
-        is_naive = (estimates["method"] == "naive") & ~has_flag(estimates, "zero_or_one")
-        self._rows = {row.key: row for row in rows_in(estimates[is_naive])}
+    def __init__(self, estimates: pd.DataFrame, method: str) -> None:
+        is_wanted = (estimates["method"] == method) & ~estimates["quoted"]
+        if METHODS[method].shape is None:  # With no cases, its row has another method's interval.
+            is_wanted &= ~has_flag(estimates, "zero_or_one")
+        self._method = method
+        self._rows = {row.key: row for row in rows_in(estimates[is_wanted])}
 
     def beside(self, row: Row) -> Row | None:
-        return self._rows.get(row.key._replace(method="naive"))
+        """A pool of other sites is another figure, so it has another key and is not found."""
+        return self._rows.get(row.key._replace(method=self._method)) if row.has_numbers else None
 
 
 class Breakdown(NamedTuple):
@@ -78,7 +99,9 @@ class WhatIfs:
 def breakdown(factor: float) -> str:
     if math.isnan(factor):
         return ""
-    return "reached already" if factor == 1 else "never" if math.isinf(factor) else f"{factor:g}"
+    if factor == 1:
+        return say("reached already")
+    return say("never") if math.isinf(factor) else current().digits(f"{factor:g}")
 
 
 def differences_in(findings: pd.DataFrame) -> dict[str, str]:
@@ -90,8 +113,16 @@ def differences_in(findings: pd.DataFrame) -> dict[str, str]:
 
 def in_place_of_numbers(row: Row) -> str:
     """The words, or the range, that stand for a figure that is not shown. Otherwise a blank."""
-    words = {"suppressed": "Withheld", "empty": "Nobody", "failed": "No estimate"}
-    return words.get(row.status, row.range)
+    return say(_ABSENT[row.status]) if row.status in _ABSENT else row.range
+
+
+def notes_in_words(notes: Iterable[Note]) -> str:
+    return " ".join(map(_in_words, notes))
+
+
+def _in_words(note: Note) -> str:
+    values = {name: ", ".join(it) if isinstance(it, tuple) else it for name, it in note.arguments}
+    return say(note.code.value, **values)
 
 
 def own_notes(row: Row) -> list[Note]:

@@ -25,8 +25,10 @@ class Trait(enum.Flag):
     NONE = 0
     SAID_ONCE = enum.auto()
     """It holds for a whole kind of row, so a report's notes give it once, and mark no line."""
-    OF_THE_SURVEY = enum.auto()
-    """It tends to hold for a whole table, and then stands in one footnote."""
+    MARKS_ITSELF = enum.auto()
+    """The figure's own form shows it, so it has a footnote but no mark."""
+    ALLOWED_FOR = enum.auto()
+    """The interval has allowed for it. So one footnote names its sites, and it marks no line."""
     OF_THE_INTERVAL = enum.auto()
     """A table without intervals does not show it."""
     OF_ONE_FIGURE = enum.auto()
@@ -57,7 +59,7 @@ _FLAGS: dict[Flag, FlagType] = {
     "stale": FlagType(
         "These are the last good results: the file has since turned bad or vanished.",
         "Last good results",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_SOURCE,
+        Trait.OF_THE_SOURCE,
     ),
     "outdated": FlagType(
         "The question, or how its columns are read, has changed since this was computed. It is "
@@ -75,7 +77,7 @@ _FLAGS: dict[Flag, FlagType] = {
         "Two site-waves have the same people and answers, so one file is probably a copy of the "
         "other. A pool counts those people twice, and a change between the two means nothing.",
         "Rests on data that two site-waves share",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_SOURCE,
+        Trait.OF_THE_SOURCE,
     ),
     "definition_changed": FlagType(
         "The question, or who was included, was not defined alike in these waves. So the change "
@@ -90,14 +92,14 @@ _FLAGS: dict[Flag, FlagType] = {
         "ties each participant has within the sample. If people have more, it may be too "
         "narrow.",
         "Assumes a limit on ties within the sample",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL,
+        Trait.OF_THE_INTERVAL,
         note=NoteCode.ASSUMES_IN_SAMPLE,
     ),
     "high_degrees": FlagType(
         "Participants know so many others that, at worst, the whole sample is worth fewer than "
         "20 independent people. The interval allows for that worst case.",
         "Wide because participants know very many people",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL,
+        Trait.ALLOWED_FOR | Trait.OF_THE_INTERVAL,
     ),
     "codes_as_number": FlagType(
         "This covariate holds codes, and is fitted as a number with one slope for each unit. "
@@ -108,13 +110,13 @@ _FLAGS: dict[Flag, FlagType] = {
         "The outcome seems to cluster along recruitment chains. The quoted interval is widened "
         "for that.",
         "Allows for clustering along recruitment chains",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.REVEALS_COUNTS,
+        Trait.ALLOWED_FOR | Trait.OF_THE_INTERVAL | Trait.REVEALS_COUNTS,
     ),
     "few_trees": FlagType(
         "Nearly everyone comes from one or two seeds, so the sample may have missed whole "
         "communities without showing it. No interval can allow for that.",
         "From one or two seeds",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
+        Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
     ),
     "few_events": FlagType(
         "Fewer than five people have the outcome, or lack it, in the whole group or in one of "
@@ -138,7 +140,6 @@ _FLAGS: dict[Flag, FlagType] = {
         "The stated population is smaller than the sample, so it cannot be right. There is no "
         "number of people.",
         "The stated population is smaller than the sample",
-        Trait.OF_THE_SURVEY,
     ),
     "unknown_share": FlagType(
         "Over a third did not say whether they are in this group or denominator, and no earlier "
@@ -160,18 +161,18 @@ _FLAGS: dict[Flag, FlagType] = {
     "dominant_hubs": FlagType(
         "A few people report networks that are far larger than the others'.",
         "A few people have very large networks",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
+        Trait.ALLOWED_FOR | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
     ),
     "dominant_weights": FlagType(
         "A few people carry much of the weight.",
         "A few people carry much of the weight",
-        Trait.OF_THE_SURVEY | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
+        Trait.ALLOWED_FOR | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
     ),
     "below_naive": FlagType(
         "The variance came out smaller than that of independent people, so the interval uses "
         "the larger one.",
         "Uses the variance of independent people, which was the larger",
-        Trait.OF_THE_INTERVAL | Trait.REVEALS_COUNTS,
+        Trait.ALLOWED_FOR | Trait.OF_THE_INTERVAL | Trait.REVEALS_COUNTS,
     ),
     "missing_sites": FlagType("Some sites are not in this average.", "Missing sites"),
     "levels_differ": FlagType(
@@ -193,7 +194,6 @@ _FLAGS: dict[Flag, FlagType] = {
     "several_answers": FlagType(
         "People could choose several answers, so the shares can add up to over 100%.",
         "People could choose several answers",
-        Trait.OF_THE_SURVEY,
     ),
     "standardised": FlagType(
         "Sites count by their whole populations, not by their people in this row's "
@@ -229,6 +229,7 @@ _FLAGS: dict[Flag, FlagType] = {
     "bracketed": FlagType(
         "It is on 25 to 49 people, so it stands in brackets. Read it with caution.",
         "In brackets: on 25 to 49 people",
+        Trait.MARKS_ITSELF,
     ),
     "rounded": FlagType(
         "An earlier version rounded these counts and this estimate at random. Run the study "

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from pydantic import ValidationError
+
 from depinf_schemas.errors import StudyError
 from depinf_schemas.fieldwork import Progress
 from depinf_schemas.manifest import Manifest
@@ -11,9 +13,10 @@ from depinf_schemas.study import Study
 from depinf_tasks import report
 from depinf_tasks.common.text import as_csv_file
 from depinf_tasks.common.version import product_version
-from depinf_tasks.disclosure.outsiders import for_outsiders, ratios_for_outsiders
+from depinf_tasks.disclosure.outsiders import as_data_file, diagnostics_for_outsiders, for_outsiders
 from depinf_tasks.pipeline.commands import last_preview
 from depinf_tasks.pipeline.commands.folders import local_folder, require_nothing_within, write_files
+from depinf_tasks.pipeline.language import language_of
 from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.publish import Release, read_results
 from depinf_tasks.results.checks import checked
@@ -47,6 +50,7 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
         raise StudyError(
             f"An export needs a min_group_size of {_LEAST_GROUP} or more. Raise it, and run again."
         )
+    manifest = _with_todays_report(manifest, study)
     published = manifest.study_settings()
     _require_time_order(release, published)
     if not any(record.has_final_rows for record in manifest.site_waves):
@@ -55,20 +59,30 @@ def export(study: Study, destination: str, credentials: Credentials) -> Exported
             "list it as finished under [fieldwork], and run the study."
         )
     rows = for_outsiders(checked(release.estimates, published.cascade), published)
-    ratios = {
-        record.key: ratios_for_outsiders(release.recruitment[record.key], record.counts.people)
-        for record in manifest.site_waves
-        if record.key in release.recruitment
-    }
+    diagnostics = diagnostics_for_outsiders(release.recruitment, manifest.site_waves, rows)
     # Only these and the settings go on, so nothing else can end up in a file.
     shown = Release(
-        _without_history(manifest), rows, release.findings[:0], release.revisions[:0], ratios
+        _without_history(manifest), rows, release.findings[:0], release.revisions[:0], diagnostics
     )
-    files = report.documents(shown, for_outsiders=True) | {"estimates.csv": as_csv_file(rows)}
+    files = report.documents(shown, for_outsiders=True, language=language_of(study, credentials))
+    files["estimates.csv"] = as_csv_file(as_data_file(rows))
     last_preview.remove(folder)
     return Exported(
         write_files(folder, files), [_CAUTION, *_warnings(manifest, study.min_group_size)]
     )
+
+
+def _with_todays_report(manifest: Manifest, study: Study) -> Manifest:
+    """``[report]`` changes no figure, so an edit to it need not wait for a run."""
+    settings = manifest.settings | {"report": study.result_settings()["report"]}
+    try:
+        Study.model_validate(settings)
+    except ValidationError:
+        raise StudyError(
+            "The published results lack a method or an indicator that [report] names. Run the "
+            "study first."
+        ) from None
+    return manifest.model_copy(update={"settings": settings})
 
 
 def _require_time_order(release: Release, study: Study) -> None:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from depinf_schemas.flags import FLAGS
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.tables import POOLED, UNREAD
-from depinf_tasks.common.text import listed
 from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
+from depinf_tasks.language import listed, say
 from depinf_tasks.report.chapters import (
     contrasts,
     fieldwork,
@@ -17,6 +18,7 @@ from depinf_tasks.report.chapters import (
     overview,
     unaids,
 )
+from depinf_tasks.report.chapters.at_a_glance import at_a_glance
 from depinf_tasks.report.chapters.characteristics import Characteristics
 from depinf_tasks.report.chapters.methods_paragraphs import methods
 from depinf_tasks.report.chapters.summary import summary
@@ -25,19 +27,14 @@ from depinf_tasks.report.results import Results
 from depinf_tasks.results.causes import EXPLANATIONS, remedy_for
 from depinf_tasks.results.wording import ZERO_PROVES_NOTHING, differences_in
 
-_FOR_THE_TEAM = "For the study team only: depinf export makes the copy to share."
-_FOR_THE_OWNER = (
-    "NOT FOR SHARING, even within the team: this shows every group, however small, and can give "
-    "away single people's answers."
-)
-_FOR_OUTSIDERS = (
-    f"To protect participants, figures on fewer than {FEWEST_PEOPLE} people are withheld, and some "
-    "near 0 or 100% are given as a range. All others are exact."
-)
 _TROUBLES = {
-    "failed": "failed, so it has no results.",
-    "stale": "stale. Its data can no longer be read, so its last good results are shown.",
-    "degraded": "the solver ran out of time or crashed. Its intervals are safe, but too wide.",
+    "failed": Phrase("{place}: failed, so it has no results."),
+    "stale": Phrase(
+        "{place}: stale. Its data can no longer be read, so its last good results are shown."
+    ),
+    "degraded": Phrase(
+        "{place}: the solver ran out of time or crashed. Its intervals are safe, but too wide."
+    ),
 }
 
 
@@ -73,20 +70,29 @@ def describe(results: Results) -> Report:
         appendices=[]
         if results.for_outsiders
         else [for_the_team.findings(results), for_the_team.revisions(results)],
+        at_a_glance=at_a_glance(results),
     )
 
 
 def _audience(results: Results) -> str:
     if results.release.is_unprotected:
-        return _FOR_THE_OWNER
-    return _FOR_OUTSIDERS if results.for_outsiders else _FOR_THE_TEAM
+        return say(
+            "NOT FOR SHARING, even within the team: this shows every group, however small, and can "
+            "give away single people's answers."
+        )
+    if not results.for_outsiders:
+        return say("For the study team only: depinf export makes the copy to share.")
+    return say(
+        "To protect participants, figures on fewer than {people} people are withheld, and some "
+        "near 0 or 100% are given as a range. All others are exact.",
+        people=FEWEST_PEOPLE,
+    )
 
 
 def _with_the_assumption(chapter: Chapter, limit: str) -> Chapter:
     """A picture has no marks, and may be copied out by itself."""
     pictures = [
-        picture._replace(caption=f"{picture.caption}. The intervals assume that {limit}")
-        for picture in chapter.pictures
+        picture._replace(caption=f"{picture.caption} {limit}") for picture in chapter.pictures
     ]
     return replace(chapter, pictures=pictures)
 
@@ -100,46 +106,62 @@ def _alerts(results: Results) -> Iterator[tuple[str, str]]:
             )
     for (site, source, state, reason), own in waves.items():
         place = ", ".join(filter(UNREAD.__ne__, [results.names.site(site), listed(own)]))
-        yield f"{place or source or 'A file'}: {_TROUBLES[state]}", reason
+        yield say(_TROUBLES[state], place=place or source or say("A file")), reason
     for site, differences in differences_in(results.release.findings).items():
-        yield f"{results.names.site(site)}: its study differs from the centre's.", differences
+        name = results.names.site(site)
+        yield say("{site}: its study differs from the centre's.", site=name), differences
 
 
 def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
-    yield (
+    yield say(
         "n/N is the number with the outcome over the number who answered. The crude figure has no "
         "weights, and describes those people. The weighted one estimates the population, and is "
-        f"the one to quote, with its {results.level} confidence interval (CI). Where there is no "
-        "weighted figure, the interval is the crude one's."
+        "the one to quote, with its {level} confidence interval (CI). Where there is no weighted "
+        "figure, the interval is the crude one's.",
+        level=results.level,
     )
-    if results.is_model:
-        yield FLAGS["assumes_no_bias"].meaning
-    else:
-        yield (
-            "Participants recruit their friends, so their answers are not independent. These "
-            "intervals allow for that, and are wider than ordinary ones."
-        )
+    yield _why_wider(results)
     if any(row.p_association >= 0 for row in results.rows):
-        are_uneven = any(row.sites_missing and row.topic.subgroup for row in results.rows)
-        caveat = " Subgroups that pool different sites have no p." if are_uneven else ""
-        if any(row.kind in ("difference", "group_ratio") for row in results.rows):
-            caveat += " For two groups that are also under Comparisons, it is that comparison's p."
-        yield f"Beside subgroups, p tests whether they all have the same value.{caveat}"
+        yield " ".join(_about_p(results))
     tables = (table for chapter in chapters for table in chapter.tables)
     causes = {cause for table in tables for line in table.lines for cause in line.causes}
-    for cause in EXPLANATIONS:
+    for cause, explanation in EXPLANATIONS.items():
         if cause in causes:
-            reason = EXPLANATIONS[cause].reason
             remedy = remedy_for(cause, has_a_limit=bool(results.assumed_limit))
-            yield f"An interval can be wide because {reason}. {remedy}."
-    yield f"{ZERO_PROVES_NOTHING} Wide intervals often miss a real difference."
-    if len(results.waves) > 1 and results.timeline.unplaced:
-        yield "Tables give one wave of each site, except those of trends and of recruitment."
-    elif len(results.waves) > 1:
-        latest = "latest finished" if results.recruiting else "latest"
-        yield f"Tables give each site's {latest} wave, except those of trends and of recruitment."
+            yield f"{say(explanation.in_general)} {remedy}"
+    yield f"{say(ZERO_PROVES_NOTHING)} {say('Wide intervals often miss a real difference.')}"
+    if len(results.waves) > 1:
+        yield _which_wave(results)
     if results.is_pool_earlier:
-        yield (
-            f"The sites are shown together for {results.latest_wave[POOLED]}, the last wave that "
-            "several of them have finished and that none is still recruiting for."
+        yield say(
+            "The sites are shown together for {wave}, the last wave that several of them have "
+            "finished and that none is still recruiting for.",
+            wave=results.latest_wave[POOLED],
         )
+
+
+def _why_wider(results: Results) -> str:
+    if results.is_model:
+        return say(FLAGS["assumes_no_bias"].meaning)
+    why = (
+        say("Participants recruit their friends, so their answers are not independent.")
+        if results.is_respondent_driven
+        else say("Some participants are tied to each other, so their answers are not independent.")
+    )
+    return f"{why} {say('These intervals allow for that, and are wider than ordinary ones.')}"
+
+
+def _about_p(results: Results) -> Iterator[str]:
+    yield say("Beside subgroups, p tests whether they all have the same value.")
+    if any(row.sites_missing and row.topic.subgroup for row in results.rows):
+        yield say("Subgroups that pool different sites have no p.")
+    if any(row.kind in ("difference", "group_ratio") for row in results.rows):
+        yield say("For two groups that are also under Comparisons, it is that comparison's p.")
+
+
+def _which_wave(results: Results) -> str:
+    if results.timeline.unplaced:
+        return say("Tables give one wave of each site, unless they list the waves.")
+    if results.recruiting:
+        return say("Tables give each site's latest finished wave, unless they list the waves.")
+    return say("Tables give each site's latest wave, unless they list the waves.")

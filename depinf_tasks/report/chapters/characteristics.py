@@ -8,22 +8,25 @@ from typing import Literal, NamedTuple
 from depinf_schemas.flags import Trait, flags_with
 from depinf_schemas.keys import QUARTILES, Level, Topic
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Indicator
 from depinf_schemas.tables import POOLED
 from depinf_tasks.combine.spelling import Spellings
+from depinf_tasks.language import say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import main_rows
-from depinf_tasks.report.columns import INDICATOR, SITE, WAVE, P, ReportColumn
+from depinf_tasks.report.columns import CRUDE, INDICATOR, SITE, WAVE, WEIGHTED, P, ReportColumn
 from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
-from depinf_tasks.results.numbers import WithLimits, quartiles
+from depinf_tasks.results.names import headed, qualified
+from depinf_tasks.results.numbers import Limits, WithLimits, quartiles
 from depinf_tasks.results.row import Row
 
-TITLE = "Sample characteristics"
+_TITLE = Phrase("Sample characteristics")
 # A page has room for this many groups with their intervals, or for this many without.
 _MOST_WITH_INTERVALS, _MOST_WITHOUT = 3, 6
-_CHARACTERISTIC = ReportColumn("characteristic", "Characteristic")
+_CHARACTERISTIC = ReportColumn("characteristic", Phrase("Characteristic"))
 _NO_ROW = "\N{EN DASH}"
 _ABOUT_INTERVALS = flags_with(Trait.OF_THE_INTERVAL)
 
@@ -59,25 +62,25 @@ class Characteristics:
         self._questions = study.characteristics
         self._groups = self._by_column() if self._by else self._by_site()
         is_weighted = all(question.weights for question in self._questions)
-        self._estimate = "Weighted" if is_weighted else "Estimate"
+        self._estimate = WEIGHTED.words if is_weighted else Phrase("Estimate")
 
     def chapter(self) -> Chapter:
         if not (self._questions and self._rows):
-            return Chapter(TITLE, [])
+            return Chapter(say(_TITLE), [])
         whole = self._table(self._groups, has_intervals=True)
         if len(self._groups) <= _MOST_WITH_INTERVALS:
-            return Chapter(TITLE, [whole])
+            return Chapter(say(_TITLE), [whole])
         size = math.ceil(len(self._groups) / math.ceil(len(self._groups) / _MOST_WITHOUT))
         tables = [replace(whole, media=["sheet"])]
         for start in range(0, len(self._groups), size):
             table = self._table(self._groups[start : start + size], has_intervals=False)
-            title = f"{table.title} (continued)" if start else table.title
+            title = say("{title} (continued)", title=table.title) if start else table.title
             tables.append(replace(table, title=title, media=["page", "document"]))
-        return Chapter(TITLE, tables)
+        return Chapter(say(_TITLE), tables)
 
     def shown_in_full(self) -> list[str]:
         """The questions whose every figure and interval is in the table."""
-        if len(self._groups) > _MOST_WITH_INTERVALS:
+        if len(self._groups) > _MOST_WITH_INTERVALS or self._results.study.report.beside:
             return []
         shown = {(group.site, group.subgroup) for group in self._groups}
         return [
@@ -96,24 +99,15 @@ class Characteristics:
         columns = (by[0] for question in questions for by in question.by if len(by) == 1)
         return next(columns, None) if len(self._results.sites) == 1 else None
 
-    def _sites(self) -> dict[str, str]:
-        """Each with its heading, which gives its wave unless all have the same one."""
-        results = self._results
-        sites = [site for site in (POOLED, *results.sites) if site in results.latest_wave]
-        headings = {site: results.site_in_tables(site) for site in sites}
-        if len(set(headings.values())) < len(headings):
-            headings = {site: f"{heading} ({site})" for site, heading in headings.items()}
-        if len(set(results.latest_wave.values())) == 1:
-            return headings
-        return {site: f"{name}, {results.latest_wave[site]}" for site, name in headings.items()}
-
     def _by_site(self) -> list[_Group]:
-        sites = self._sites()
-        return [_Group(name if len(sites) > 1 else "All", site) for site, name in sites.items()]
+        sites = self._results.site_headings
+        return [
+            _Group(name if len(sites) > 1 else say("All"), site) for site, name in sites.items()
+        ]
 
     def _by_column(self) -> list[_Group]:
         """Of all sites together, if they are pooled."""
-        sites, groups = self._sites(), []
+        sites, groups = self._results.site_headings, []
         sites = {POOLED: sites[POOLED]} if POOLED in sites else sites
         rows = [row for question in self._questions for row in self._ordered[question.name]]
         for site, name in sites.items():
@@ -123,9 +117,12 @@ class Characteristics:
             )
             subgroups = dict.fromkeys(self._usual(topic).subgroup for topic in own)
             labels = [self._results.names.level(level) for (level,) in subgroups]
-            if len({*labels, "All"}) <= len(labels):
-                labels = [level.label for (level,) in subgroups]
-            groups.append(_Group(f"{prefix}All", site))
+            if len({*labels, say("All")}) <= len(labels):
+                labels = [
+                    qualified(level, level._replace(is_joined=False).label)
+                    for (level,) in subgroups
+                ]
+            groups.append(_Group(prefix + say("All"), site))
             groups += [
                 _Group(prefix + label, site, own)
                 for label, own in zip(labels, subgroups, strict=True)
@@ -135,12 +132,16 @@ class Characteristics:
     def _table(self, groups: Sequence[_Group], *, has_intervals: bool) -> ReportTable:
         results = self._results
         sizes = {group.id_of("n"): self._size(group) for group in groups}
-        lines = [Line({_CHARACTERISTIC.id: "Participants", **sizes})]
+        lines = [Line({_CHARACTERISTIC.id: say("Participants"), **sizes})]
         for question in self._questions:
             lines += self._lines(question, groups)
         if not has_intervals:
             lines = list(map(_without_intervals, lines))
-        title = f"{TITLE}, by {results.names.column(self._by)}" if self._by else TITLE
+        title = say(_TITLE)
+        if self._by:
+            title = say(
+                "Sample characteristics, by {column}", column=results.names.column(self._by)
+            )
         places = [results.place((group.site, results.latest_wave[group.site])) for group in groups]
         for part in (SITE, WAVE):
             if len(names := {place[part.id] for place in places}) == 1 and (name := names.pop()):
@@ -153,28 +154,30 @@ class Characteristics:
         interval = self._results.interval if has_intervals else ""
         columns = [
             ReportColumn(group.id_of("n"), "n"),
-            *([ReportColumn(group.id_of("crude"), "Crude")] if has_intervals else []),
+            *([ReportColumn(group.id_of("crude"), CRUDE.words)] if has_intervals else []),
             ReportColumn(group.id_of("estimate"), self._estimate, interval),
         ]
         for column in columns:
             yield column._replace(
-                group=group.heading, in_sheet=f"{group.heading}: {column.heading}"
+                group=group.heading, in_sheet=headed(group.heading, column.heading)
             )
 
     def _notes(
         self, groups: Sequence[_Group], lines: Sequence[Line], *, has_intervals: bool
     ) -> Iterator[str]:
-        yield "Percentages are of those who answered."
+        yield say("Percentages are of those who answered.")
         if len(self._groups) > 1 and any(line.flags for line in lines):
-            yield "A mark is for at least one figure in its line."
+            yield say("A mark is for at least one figure in its line.")
         if self._by and any((self._by,) not in question.by for question in self._questions):
-            yield "Where the groups are blank, the study did not estimate by group."
+            yield say("Where the groups are blank, the study did not estimate by group.")
         if not has_intervals:
-            yield "The tables of single indicators give the intervals."
+            yield say("The tables of single indicators give the intervals.")
         if has_intervals and self._has_an_open_median(groups):
-            yield "A median's limit is given as 0 or ∞ if it is among the most extreme answers."
+            yield say(
+                "A median's limit is given as 0 or ∞ if it is among the most extreme answers."
+            )
         if any(_NO_ROW in line.cells.values() for line in lines):
-            yield (
+            yield say(
                 "A dash means that there is no figure: nobody there gave this answer, or it is "
                 "joined with another, or it is a median, which is not pooled."
             )
@@ -225,9 +228,8 @@ class Characteristics:
                 continue
             first, *others = rows.values()
             kind = max(rows.values(), key=lambda row: row.has_numbers).kind
-            cells = labels | {
-                _CHARACTERISTIC.id: names.answer(topic) or KINDS[kind].measure.capitalize() or "Yes"
-            }
+            what = names.answer(topic) or say(KINDS[kind].measure).capitalize() or say("Yes")
+            cells = labels | {_CHARACTERISTIC.id: what}
             cells |= {group.id_of("estimate"): _NO_ROW for group in asked}
             for group, row in rows.items():
                 count = row.numerator if KINDS[row.kind].counts_cases else row.n
@@ -241,10 +243,10 @@ class Characteristics:
             yield self._results.line(first, cells, *others)._replace(bar=None, is_lead=False)
             if kind == "median":
                 yield Line(
-                    labels | {_CHARACTERISTIC.id: "Quartiles"} | self._quartiles(topic, groups)
+                    labels | {_CHARACTERISTIC.id: say("Quartiles")} | self._quartiles(topic, groups)
                 )
         if any(missing.values()):
-            yield Line(labels | {_CHARACTERISTIC.id: "Missing"} | missing)
+            yield Line(labels | {_CHARACTERISTIC.id: say("Missing")} | missing)
 
     def _quartiles(self, median: Topic, groups: Sequence[_Group]) -> dict[str, CellValue]:
         cells: dict[str, CellValue] = {}
@@ -261,6 +263,7 @@ def _without_intervals(line: Line) -> Line:
     cells = {
         name: value.value if isinstance(value, WithLimits) else value
         for name, value in line.cells.items()
+        if not isinstance(value, Limits)
     }
     flags = tuple(flag for flag in line.flags if flag not in _ABOUT_INTERVALS)
     return line._replace(cells=cells, flags=flags, causes=())

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from itertools import product
 
 from depinf_schemas.keys import Level, Topic
-from depinf_schemas.questions import Question
+from depinf_schemas.phrases import Phrase
+from depinf_schemas.questions import Family, Question
 from depinf_schemas.tables import POOLED
-from depinf_tasks.common.text import listed
+from depinf_tasks.language import current, listed, say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.columns import ANSWER, PEOPLE, SITE, WAVE, P, ReportColumn
 from depinf_tasks.report.layout import CellValue, Chapter, Line, Picture, ReportTable, known
@@ -15,28 +16,33 @@ from depinf_tasks.report.order import in_order
 from depinf_tasks.report.plots.estimates import sensitivity_plot
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.terms import MEASURES, as_shown, levels_compared
+from depinf_tasks.results.terms import as_shown, levels_compared
 from depinf_tasks.results.wording import WAYS, WhatIfs, breakdown
 
 _MOST_SENSITIVITY_PLOTS = 3
-_COMPARISON = ReportColumn("comparison", "Comparison")
-_COVARIATE = ReportColumn("covariate", "Covariate")
-_LEVEL = ReportColumn("level", "Level")
-_UNADJUSTED = ReportColumn("unadjusted", "Unadjusted")
-_UNADJUSTED_P = ReportColumn("unadjusted_p", "Unadjusted p", only="sheet")
-_ADJUSTED = ReportColumn("adjusted", "Adjusted")
-_OVERALL_P = ReportColumn("overall_p", "Overall p")
-_WHICH = ReportColumn("which", "Estimate")
+_COMPARISON = ReportColumn("comparison", Phrase("Comparison"))
+_COVARIATE = ReportColumn("covariate", Phrase("Covariate"))
+_LEVEL = ReportColumn("level", Phrase("Level"))
+_UNADJUSTED = ReportColumn("unadjusted", Phrase("Unadjusted"))
+_UNADJUSTED_P = ReportColumn("unadjusted_p", Phrase("Unadjusted p"), only="sheet")
+_ADJUSTED = ReportColumn("adjusted", Phrase("Adjusted"))
+_OVERALL_P = ReportColumn("overall_p", Phrase("Overall p"))
+_WHICH = ReportColumn("which", Phrase("Estimate"))
 _BREAKDOWNS = [ReportColumn(way, WAYS[way]) for way in ("multiply", "bias")]
-_ALSO_IN_A_MODEL = (
+_ALSO_IN_A_MODEL = Phrase(
     "Quote this for these two groups. The unadjusted figure under Models has another interval, "
     "since a model uses another method, and only the people who have every covariate."
 )
-_ALSO_COMPARED = (
+_ALSO_COMPARED = Phrase(
     "The unadjusted interval differs from the one under Comparisons, since a model uses another "
     "method, and only the people who have every covariate. For these two groups alone, quote that "
     "one."
 )
+_TITLES: dict[Family, str] = {
+    "linear": Phrase("{title}: coefficients"),
+    "logistic": Phrase("{title}: odds ratios"),
+    "poisson": Phrase("{title}: prevalence ratios"),
+}
 # The contrast of two groups that a model with one covariate also estimates.
 _CONTRAST_OF = {"linear": "difference", "poisson": "ratio"}
 
@@ -65,13 +71,13 @@ def _twice_estimated(results: Results) -> set[tuple[str, str, str]]:
 
 
 def _with_note(line: Line, note: str) -> Line:
-    return line._replace(note=f"{line.note} {note}".strip()) if line.has_interval else line
+    return line._replace(note=f"{line.note} {say(note)}".strip()) if line.has_interval else line
 
 
 def comparisons(results: Results) -> Chapter:
     tables = []
-    estimate = results.with_interval("estimate", "Estimate")
-    names = results.names
+    estimate = results.with_interval("estimate", say("Estimate"))
+    names, figures = results.names, [PEOPLE, estimate, results.beside_column, P]
     twice = _twice_estimated(results)
     for question in results.study.questions:
         lines = []
@@ -89,23 +95,23 @@ def comparisons(results: Results) -> Chapter:
             )
             lines.append(_with_note(line, _ALSO_IN_A_MODEL) if is_twice else line)
         labels, about = [SITE, WAVE, _COMPARISON, ANSWER], names.denominator(question)
-        tables.append(
-            ReportTable(names.title(question.name), labels, [PEOPLE, estimate, P], lines, about)
-        )
-    intro = (
+        tables.append(ReportTable(names.title(question.name), labels, figures, lines, about))
+    intro = say(
         "Differences of percentages are in percentage points (pp). Each p belongs to its own "
         "interval, so a ratio and a difference of the same groups can have different ones."
     )
     tables = [table for table in tables if table.lines]
-    return Chapter("Comparisons", tables, intro, in_captions=": groups compared")
+    return Chapter(
+        say("Comparisons"), tables, intro, in_captions=Phrase("{title}: groups compared")
+    )
 
 
 def models(results: Results) -> Chapter:
     unadjusted, adjusted = (
         column._replace(interval=results.interval) for column in (_UNADJUSTED, _ADJUSTED)
     )
-    figures, tables = [PEOPLE, unadjusted, _UNADJUSTED_P, adjusted, P, _OVERALL_P], []
-    twice = _twice_estimated(results)
+    figures = [PEOPLE, unadjusted, _UNADJUSTED_P, adjusted, results.beside_column, P, _OVERALL_P]
+    tables, twice = [], _twice_estimated(results)
     for question in results.study.questions:
         by_site: defaultdict[str, list[Row]] = defaultdict(list)
         for row in in_order(question, results.latest(question, "models"), results):
@@ -114,17 +120,17 @@ def models(results: Results) -> Chapter:
         lines = [
             line for rows in by_site.values() for line in _terms(question, rows, compared, results)
         ]
-        title = f"{results.names.title(question.name)}: {MEASURES[question.terms.family]}s"
+        title = say(_TITLES[question.terms.family], title=results.names.title(question.name))
         labels, about = [SITE, WAVE, _COVARIATE, _LEVEL], results.names.denominator(question)
         tables.append(ReportTable(title, labels, figures, lines, about))
-    intro = (
+    intro = say(
         "An adjusted figure allows for the model's other covariates. An unadjusted one does not, "
         "but has the same people and weights. The tests are the model's own, so they can differ "
         "from those beside subgroups."
     )
     if any(line.cells.get(_OVERALL_P.id) for table in tables for line in table.lines):
-        intro += " The overall p tests all of a covariate's levels together."
-    return Chapter("Models", [table for table in tables if table.lines], intro)
+        intro += " " + say("The overall p tests all of a covariate's levels together.")
+    return Chapter(say("Models"), [table for table in tables if table.lines], intro)
 
 
 def _blocks(question: Question, rows: list[Row]) -> list[list[Row]]:
@@ -155,11 +161,13 @@ def _terms(
     for block, row in ((rows, row) for rows in blocks for row in rows):
         topic, levels = row.topic, levels_compared(row)
         unadjusted = by_topic.get(topic._replace(part="crude term"))
-        labels: dict[str, CellValue] = {_COVARIATE.id: names.column(topic.covariate) or "Intercept"}
+        labels: dict[str, CellValue] = {
+            _COVARIATE.id: names.column(topic.covariate) or say("Intercept")
+        }
         size = {PEOPLE.id: known(row.n, "count")} if row.n != people_above else {}
         if levels and row is block[0]:
-            cells = labels | {own.id: "Reference"}
-            cells |= {_UNADJUSTED.id: "Reference"} if unadjusted else {}
+            cells = labels | {own.id: say("Reference")}
+            cells |= {_UNADJUSTED.id: say("Reference")} if unadjusted else {}
             if all(term.n == row.n for term in block):  # Pooled terms can rest on different sites.
                 cells, size = cells | size, {}
             cells[_LEVEL.id] = names.level(levels[1])
@@ -167,7 +175,7 @@ def _terms(
             yield Line(results.place(row.key.place) | cells, is_detail=is_detail)
         cells = labels | size | {own.id: cell.with_limits(row), P.id: known(row.p_value, "p")}
         if topic.covariate:
-            cells[_LEVEL.id] = names.level(levels[0]) if levels else "per unit"
+            cells[_LEVEL.id] = names.level(levels[0]) if levels else say("per unit")
         if unadjusted:
             cells[_UNADJUSTED.id] = cell.with_limits(unadjusted)
             cells[_UNADJUSTED_P.id] = known(unadjusted.p_value, "p")
@@ -183,7 +191,7 @@ def sensitivity(results: Results) -> Chapter:
         if question.sensitivity and not results.for_outsiders
     ]
     if not asked:
-        return Chapter("Sensitivity", [])
+        return Chapter(say("Sensitivity"), [])
     varied = WhatIfs(results.release.estimates)
     tables, pictures = [], list[Picture]()
     for question in asked:
@@ -206,22 +214,27 @@ def sensitivity(results: Results) -> Chapter:
                 if row.has_numbers and results.is_latest(row)
             ]
             if any(row.key.what_if for row in own):
-                caption = f"{title}: the interval's limits if degrees or weights are wrong"
+                caption = say(
+                    "{title}: the interval's limits if degrees or weights are wrong.", title=title
+                )
                 pictures.append(Picture(caption, sensitivity_plot(own, results.names)))
-    thresholds = {question.sensitivity.threshold for question in asked if question.sensitivity} - {
-        None
-    }
-    reach = (
-        listed(f"{threshold:g}" for threshold in sorted(filter(None, thresholds)))
-        if any(thresholds)
-        else ""
-    )
-    intro = (
-        "How wrong the reported network sizes (degrees), or the weights, would have to be for an "
-        f"interval to reach {f'its threshold ({reach}), or ' if reach else ''}no effect."
-    )
+    intro = _about_sensitivity(asked)
     tables = [table for table in tables if table.lines]
-    return Chapter("Sensitivity", tables, intro, pictures, ": sensitivity")
+    return Chapter(say("Sensitivity"), tables, intro, pictures, Phrase("{title}: sensitivity"))
+
+
+def _about_sensitivity(asked: list[Question]) -> str:
+    stated = (question.sensitivity.threshold for question in asked if question.sensitivity)
+    if not (thresholds := sorted(set(filter(None, stated)))):
+        return say(
+            "How wrong the reported network sizes (degrees), or the weights, would have to be for "
+            "an interval to reach no effect."
+        )
+    return say(
+        "How wrong the reported network sizes (degrees), or the weights, would have to be for an "
+        "interval to reach its threshold ({thresholds}), or no effect.",
+        thresholds=listed(current().digits(f"{threshold:g}") for threshold in thresholds),
+    )
 
 
 def _in_words(topic: Topic, results: Results) -> str:

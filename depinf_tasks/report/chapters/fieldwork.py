@@ -1,79 +1,122 @@
 """Who took part and how recruitment went, in the figures that STROBE-RDS asks for."""
 
-from depinf_schemas.diagnostics import Counts
+from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Counts
 from depinf_schemas.keys import Topic
 from depinf_schemas.manifest import SiteWaveRecord
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.tables import POOLED
 from depinf_tasks.intervals.methods import METHODS
+from depinf_tasks.language import say
 from depinf_tasks.report.chapters.for_the_team import recruitment_plots
 from depinf_tasks.report.chapters.indicators import main_rows
 from depinf_tasks.report.columns import INDICATOR, SITE, WAVE, ReportColumn
-from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
+from depinf_tasks.report.layout import CellValue, Chapter, Line, Picture, ReportTable, known
 from depinf_tasks.report.order import in_order
+from depinf_tasks.report.plots.progress import Running, running_plot
 from depinf_tasks.report.progress import FIRST_REASON, reason_cells, reason_columns
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.row import Row
 
-RECRUITMENT = "Recruitment"
 _COUNTS = [
-    ReportColumn("screened", "Screened"),
-    ReportColumn("excluded", "Excluded"),
-    ReportColumn("people", "Analysed"),
-    ReportColumn("seeds", "Seeds"),
-    ReportColumn("seeds_analysed", "Seeds analysed"),
-    ReportColumn("recruits", "Recruits"),
-    ReportColumn("depth", "Longest chain"),
-    ReportColumn("coupons_issued", "Coupons issued"),
-    ReportColumn("coupons_returned", "Coupons returned"),
+    ReportColumn("screened", Phrase("Screened")),
+    ReportColumn("excluded", Phrase("Excluded")),
+    ReportColumn("people", Phrase("Analysed")),
+    ReportColumn("clusters", Phrase("Clusters")),
+    ReportColumn("seeds", Phrase("Seeds")),
+    ReportColumn("seeds_analysed", Phrase("Seeds analysed")),
+    ReportColumn("recruits", Phrase("Recruits")),
+    ReportColumn("depth", Phrase("Longest chain")),
+    ReportColumn("coupons_issued", Phrase("Coupons issued")),
+    ReportColumn("coupons_returned", Phrase("Coupons returned")),
 ]
-_RATE = ReportColumn("return_rate", "Return rate")
-_DESIGN_EFFECT = ReportColumn("design_effect", "Design effect")
-_TOTAL_DESIGN_EFFECT = ReportColumn("total_design_effect", "Total design effect")
+_RATE = ReportColumn("return_rate", Phrase("Return rate"))
+_DESIGN_EFFECT = ReportColumn("design_effect", Phrase("Design effect"))
+_TOTAL_DESIGN_EFFECT = ReportColumn("total_design_effect", Phrase("Total design effect"))
 # Each id is a field of ``RecruitmentRatios``.
 _RATIOS = [
-    ReportColumn("population_homophily", "Population homophily"),
-    ReportColumn("recruitment_homophily", "Recruitment homophily"),
-    ReportColumn("differential_activity", "Differential activity"),
+    ReportColumn("population_homophily", Phrase("Population homophily")),
+    ReportColumn("recruitment_homophily", Phrase("Recruitment homophily")),
+    ReportColumn("differential_activity", Phrase("Differential activity")),
 ]
-_DESIGN = "Design effects and homophily"
-_ABOUT_THE_DESIGN = (
+_DESIGN = Phrase("Design effects and homophily")
+_ABOUT_DESIGN_EFFECTS = Phrase(
     "These figures describe the sample; they are not warnings. The design effect compares the "
     "variance with that of independent people who have the same weights. The total design effect "
-    "compares it with that of a simple random sample, and is the one for calculating a sample "
-    "size. Homophily is over 1 if people know, or recruit, others with their own outcome more "
-    "often than by chance. Differential activity is the mean network size of those with the "
-    "outcome over that of the rest."
+    "compares it with that of a simple random sample, and is the one for calculating a sample size."
 )
-_WHY_BLANK = (
-    "A proportion of 0 or 100% has no design effect. Homophily and differential activity are given "
-    "only for a question that everyone is asked, and not if very few people have the outcome or "
-    "lack it. Homophily also needs known recruiters."
+_ABOUT_THE_RATIOS = Phrase(
+    "Homophily is over 1 if people know, or recruit, others with their own outcome more often than "
+    "by chance. Differential activity is the mean network size of those with the outcome over "
+    "that of the rest."
 )
+_NO_DESIGN_EFFECT = Phrase("A proportion of 0 or 100% has no design effect.")
+_NO_RATIO = Phrase(
+    "Homophily and differential activity are given only for a question that everyone is asked, "
+    "and not if very few people have the outcome or lack it. Homophily also needs known recruiters."
+)
+_MOST_CURVES = 12
 
 
 def recruitment(results: Results) -> Chapter:
     lines = [Line(results.place(record.key) | _counts(record)) for record in results.records]
     recruited = [record.counts for record in results.records if record.counts.seeds is not None]
-    notes = ["Everyone in the survey's data counts as screened."]
+    notes = [say("Everyone in the survey's data counts as screened.")]
     if any(record.excluded for record in results.records):
-        notes.append(FIRST_REASON)
+        notes.append(say(FIRST_REASON))
     if recruited:
         notes.append(
-            "A participant whose recruiter is not known counts as a seed. The longest chain is "
-            "the number of steps from a seed."
+            say(
+                "A participant whose recruiter is not known counts as a seed. The longest chain is "
+                "the number of steps from a seed."
+            )
         )
     if any(counts.coupons_issued is None for counts in recruited):
-        notes.append("Coupons are counted only where the data list them.")
+        notes.append(say("Coupons are counted only where the data list them."))
     if any(map(_has_more_recruits_than_coupons, recruited)):
-        notes.append("A coupon that was used more than once counts as one returned coupon.")
-    table = ReportTable(
-        RECRUITMENT,
-        [SITE, WAVE],
-        [*_COUNTS[:2], *reason_columns(results.records), *_COUNTS[2:], _RATE],
-        lines,
+        notes.append(say("A coupon that was used more than once counts as one returned coupon."))
+    title = say("Recruitment") if results.is_respondent_driven else say("People analysed")
+    figures = [*_COUNTS[:2], *reason_columns(results.records), *_COUNTS[2:], _RATE]
+    return Chapter(
+        title,
+        [ReportTable(title, [SITE, WAVE], figures, lines)],
+        " ".join(notes),
+        gallery=None if results.for_outsiders else recruitment_plots(results),
+        closing_pictures=_convergence(results),
     )
-    plots = None if results.for_outsiders else recruitment_plots(results)
-    return Chapter(RECRUITMENT, [table], " ".join(notes), gallery=plots)
+
+
+def _convergence(results: Results) -> list[Picture]:
+    """The key results' curves, at each site's latest wave."""
+    diagnostics, running = results.release.recruitment, []
+    sites, is_any_absent = results.sites[:_MOST_CURVES], False
+    for question in results.study.key_results[:_MOST_CURVES]:
+        curves, unit = {}, ""
+        for row in results.wholes(question):
+            curve = diagnostics.get(row.key.place, NO_DIAGNOSTICS).every_curve.get(question.name)
+            if row.site in sites and row.has_numbers and curve and len(curve) > 1:
+                curves[results.dated_site(row)], unit = curve, row.unit
+        is_any_absent = is_any_absent or len(curves) < len(sites)
+        if curves:
+            running.append(Running(results.names.title(question.name), unit, curves))
+    if not running:
+        return []
+    said = [
+        say(
+            "Convergence of the key results: each estimate as recruits further from the seeds are "
+            "added, in steps that disclose nobody. A curve should level off, but that does not "
+            "show that the estimate is right."
+        )
+    ]
+    if is_any_absent:
+        said.append(
+            say(
+                "A curve is absent if its answers are too few for two steps, or are those of "
+                "another curve. Medians and ratios have none."
+            )
+        )
+    if max(len(results.sites), len(results.study.key_results)) > _MOST_CURVES:
+        said.append(say("Only the first {most} sites and results are drawn.", most=_MOST_CURVES))
+    return [Picture(" ".join(said), running_plot(running, has_a_key=not results.has_one_site))]
 
 
 def _has_more_recruits_than_coupons(counts: Counts) -> bool:
@@ -110,7 +153,7 @@ def design(results: Results) -> Chapter:
         for place, diagnostics in results.release.recruitment.items()
         for found in diagnostics.recruitment or ()
     }
-    lines, main = [], {question.name for question in (*results.leading, *results.steps)}
+    lines, main = [], {question.name for question in results.main_questions}
     for question in results.study.indicators:
         rows = main_rows(results.latest(question, "indicators"))
         rows = [row for row in rows if row.kind == "proportion" and row.has_numbers]
@@ -129,10 +172,17 @@ def design(results: Results) -> Chapter:
             is_detail = bool(main) and question.name not in main
             lines.append(Line(cells, flags, is_detail=is_detail))
     figures = [_DESIGN_EFFECT, _TOTAL_DESIGN_EFFECT, *_RATIOS]
-    expected = (line.cells[column.id] for line in lines for column in (_DESIGN_EFFECT, *_RATIOS))
-    note = "" if all(expected) else _WHY_BLANK
-    table = ReportTable(_DESIGN, [INDICATOR, SITE, WAVE], figures, lines, note=note)
-    return Chapter(_DESIGN, [table], _ABOUT_THE_DESIGN)
+    title, intro, notes = say("Design effects"), [_ABOUT_DESIGN_EFFECTS], []
+    if not all(line.cells[_DESIGN_EFFECT.id] for line in lines):
+        notes.append(_NO_DESIGN_EFFECT)
+    if results.is_respondent_driven:
+        title = say(_DESIGN)
+        intro.append(_ABOUT_THE_RATIOS)
+        if not all(line.cells[ratio.id] for line in lines for ratio in _RATIOS):
+            notes.append(_NO_RATIO)
+    note = " ".join(map(say, notes))
+    table = ReportTable(title, [INDICATOR, SITE, WAVE], figures, lines, note=note)
+    return Chapter(title, [table], " ".join(map(say, intro)))
 
 
 def _design_effects(row: Row) -> dict[str, CellValue]:

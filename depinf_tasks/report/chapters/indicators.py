@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from depinf_schemas.keys import QUARTILES
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
+from depinf_tasks.language import say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.columns import (
     ANSWER,
@@ -28,9 +30,9 @@ from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import quartiles
 from depinf_tasks.results.row import Row
 
-_GROUP = ReportColumn("group", "Group")
-_QUARTILES = ReportColumn("quartiles", "Quartiles")
-_PEOPLE = ReportColumn("number_of_people", "Number of people", only="sheet")
+_GROUP = ReportColumn("group", Phrase("Group"))
+_QUARTILES = ReportColumn("quartiles", Phrase("Quartiles"))
+_PEOPLE = ReportColumn("number_of_people", Phrase("Number of people"), only="sheet")
 # With more sites than this, a long report gives most indicators for all sites together only.
 _MANY_SITES = 12
 
@@ -45,13 +47,13 @@ def sections(results: Results, shown_already: Collection[str]) -> Iterator[Chapt
             by_section[question.section].append(
                 replace(table, media=["sheet"]) if is_repeat else table
             )
-    unnamed = "Other indicators" if len(by_section) > 1 else "Indicators"
+    unnamed = say("Other indicators") if len(by_section) > 1 else say("Indicators")
     return (Chapter(section or unnamed, tables) for section, tables in by_section.items())
 
 
 def title_of(question: Question, rows: list[Row], results: Results) -> str:
     title = results.names.title(question.name)
-    measure = KINDS[max(rows, key=lambda row: row.has_numbers).kind].measure if rows else ""
+    measure = say(KINDS[max(rows, key=lambda row: row.has_numbers).kind].measure) if rows else ""
     if not measure or measure in title.casefold():
         return title
     return f"{title}, {measure}" if title.endswith(")") else f"{title} ({measure})"
@@ -107,6 +109,7 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
         CRUDE,
         WEIGHTED,
         results.interval_column,
+        results.beside_column,
         _QUARTILES,
         P,
         _PEOPLE,

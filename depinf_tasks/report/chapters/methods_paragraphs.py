@@ -4,80 +4,103 @@ from collections.abc import Iterator
 
 from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.kinds import KINDS
+from depinf_schemas.notes import NoteCode
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.study import Study
-from depinf_tasks.common.text import listed
 from depinf_tasks.disclosure.outsiders import BRACKETED_UNDER, FEWEST_PEOPLE, MOST_IN_A_RANGE
+from depinf_tasks.language import listed, say, say_counted
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.chapters import sampling
 from depinf_tasks.report.results import Results
+from depinf_tasks.results.numbers import percentage
 
-_WEIGHTS = {"rds2": "RDS-II weights", "ss": "successive-sampling weights", None: "no weights"}
+_WEIGHTS = {"rds2": Phrase("RDS-II weights"), "ss": Phrase("successive-sampling weights")}
 _MOST_NAMED = 5
-_EXACT_POPULATIONS = "Numbers of people take the stated population sizes as exact."
-_UNCERTAIN_POPULATIONS = (
+_EXACT_POPULATIONS = Phrase("Numbers of people take the stated population sizes as exact.")
+_UNCERTAIN_POPULATIONS = Phrase(
     "Numbers of people allow for the limits of a population's size, where those are stated, by "
     "MOVER on the log scale. The sites' sizes are taken to err independently. Weights use the "
     "central size."
 )
+_WALD = Phrase("They are normal intervals (Wald), which are too narrow with few events.")
+_LOGIT = Phrase(
+    "They are normal intervals (logit for proportions, Wald otherwise), which are too narrow with "
+    "few events."
+)
 _POOLING = {
-    "n": "sample size",
-    "population": "population size",
-    "people": "their estimated numbers of people in the denominator",
+    "n": Phrase("Pooled rows weight the sites by sample size, and take them as independent."),
+    "population": Phrase(
+        "Pooled rows weight the sites by population size, and take them as independent."
+    ),
+    "people": Phrase(
+        "Pooled rows weight the sites by their estimated numbers of people in the denominator, and "
+        "take them as independent."
+    ),
 }
 
 
 def methods(results: Results) -> list[str]:
-    release, study = results.release, results.study
+    release = results.release
     paragraphs = [
-        list(sampling.participants(results)),
+        [*sampling.participants(results), *sampling.ties(results)],
         [
             *_weights(results),
             *sampling.degrees_for_weights(results),
             *sampling.populations(results),
         ],
         [*_estimators(results), *_combined(results)],
-        [*_intervals(release, study), *sampling.degrees_for_bounds(results), *_tests(release)],
+        [*_intervals(results), *sampling.degrees_for_bounds(results), *_tests(release)],
         [*_privacy(results), _software(release)],
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
-def _intervals(release: Release, study: Study) -> Iterator[str]:
+def _intervals(results: Results) -> Iterator[str]:
+    release, study = results.release, results.study
     methods, solver = set(release.estimates["method"].unique()), study.solver
     quoted = set(release.estimates.loc[release.estimates["quoted"], "method"].unique())
-    yield f"Intervals are at {study.level * 100:g}%."
+    yield say("Intervals are at {level}.", level=results.level)
     if methods & {"general", "chain", "conservative"}:
-        limit = (
-            f", with at most {solver.time_limit:g} seconds for each" if solver.time_limit else ""
-        )
-        yield (
+        yield say(
             "The variance is that of Aronow, Crawford and Zubizarreta (arXiv:1602.00359): the "
             "largest over all networks that hold the known ties and fit the participants' degrees. "
             "It assumes that people without a tie are independent. The maximum was bounded from "
-            f"above, to within {100 * solver.gap:g}%{limit}."
+            "above, to within {gap}.",
+            gap=percentage(solver.gap),
         )
-    if quoted & {"chain", "conservative"}:
-        yield (
+        if solver.time_limit:
+            yield say("Each search had at most {seconds} seconds.", seconds=solver.time_limit)
+    if results.has_chains and quoted & {"chain", "conservative"}:
+        yield say(
             "Where the data suggested dependence along recruitment chains, the variance was raised "
             "by a model of that dependence, which is prefect-depinf's own and not the paper's."
         )
+    if "conservative" in quoted and any(record.counts.clusters for record in results.records):
+        yield say("Where clusters are few, the interval was widened, as a t interval would be.")
     if "conservative" in quoted:
-        yield (
+        yield say(
             "Proportions have Korn and Graubard's limits, and contrasts have those of the method "
             "of variance estimates recovery (MOVER). Other estimates have a t interval that allows "
             "for skew."
         )
     if "model" in quoted:
-        yield (
+        yield say(
             "The model interval is quoted where recruitment is known. It allows for known ties and "
             "dependence along chains only: it is no bound, and assumes unbiased recruitment."
         )
     if not quoted & {"conservative", "model", "robust"}:
-        scale = "logit for proportions, Wald otherwise" if study.interval == "logit" else "Wald"
-        yield f"They are normal intervals ({scale}), which are too narrow with few events."
-    if methods & {"tree_bootstrap", "ss_bootstrap"}:
-        resamples, seed = study.bootstrap.resamples, study.bootstrap.seed
-        yield f"Each bootstrap drew {resamples} resamples from seed {seed}."
+        yield say(_LOGIT) if study.interval == "logit" else say(_WALD)
+    yield from _bootstraps(study, methods)
+
+
+def _bootstraps(study: Study, methods: set[str]) -> Iterator[str]:
+    if {*methods, study.report.beside} & {"tree_bootstrap", "ss_bootstrap"}:
+        yield say(
+            "Each bootstrap drew {resamples} resamples, with the random number generator set to "
+            "{start}.",
+            resamples=study.bootstrap.resamples,
+            start=str(study.bootstrap.seed),
+        )
 
 
 def _weights(results: Results) -> Iterator[str]:
@@ -86,14 +109,29 @@ def _weights(results: Results) -> Iterator[str]:
         titles.setdefault(question.weights, []).append(results.names.title(question.name))
     commonest_first = sorted(titles, key=lambda weights: -len(titles[weights]))
     for at, weights in enumerate(commonest_first):
-        which = f"Those of {listed(titles[weights])}"
-        if len(titles[weights]) > _MOST_NAMED:
-            which = f"{len(titles[weights])} others"
-        if not at:
-            which = "Most estimates" if len(titles) > 1 else "Estimates"
-        target = "population" if weights else "people sampled"
-        how = _WEIGHTS.get(weights, f"the weights in column {weights}")
-        yield f"{which} use {how}, and describe the {target}."
+        how = say("no weights")
+        if weights in _WEIGHTS:
+            how = say(_WEIGHTS[weights])
+        elif weights:
+            how = say("the weights in column {column}", column=weights)
+        if len(titles) == 1:
+            yield say("Estimates use {weights}.", weights=how)
+        elif not at:
+            yield say("Most estimates use {weights}.", weights=how)
+        elif len(titles[weights]) <= _MOST_NAMED:
+            names = listed(titles[weights])
+            yield say("Those of {questions} use {weights}.", questions=names, weights=how)
+        else:
+            yield say_counted(
+                "Those of {count} other question use {weights}.",
+                "Those of {count} other questions use {weights}.",
+                len(titles[weights]),
+                weights=how,
+            )
+    if any(titles):
+        yield say("Weighted estimates describe the population.")
+    if None in titles:
+        yield say("Estimates without weights describe the people sampled.")
 
 
 def _estimators(results: Results) -> Iterator[str]:
@@ -103,74 +141,86 @@ def _estimators(results: Results) -> Iterator[str]:
     def of_questions(*, are_sizes: bool) -> Iterator[str]:
         for key, kind in QUESTIONS.items():
             if (asked := getattr(study, key)) and kind.is_reported_in("sizes") == are_sizes:
-                yield from kind.methods(asked, is_pooled=bool(study.pooling))
+                yield from map(say, kind.methods(asked, is_pooled=bool(study.pooling)))
 
     yield from of_questions(are_sizes=False)
     if study.unconditional_steps:
-        yield "A cascade step's share of all who enter is the product of the steps up to it."
+        yield say("A cascade step's share of all who enter is the product of the steps up to it.")
     yield from of_questions(are_sizes=True)
     if results.release.estimates["people"].notna().any():
-        yield _UNCERTAIN_POPULATIONS if study.population_limits else _EXACT_POPULATIONS
+        yield say(_UNCERTAIN_POPULATIONS if study.population_limits else _EXACT_POPULATIONS)
 
 
 def _tests(release: Release) -> Iterator[str]:
     if release.estimates["p_value"].notna().any():
-        yield "P-values are derived from the intervals, and agree with them."
+        yield say("P-values are derived from the intervals, and agree with them.")
     tested = set(release.estimates["kind"][release.estimates["p_association"].notna()])
     if tested - {"coefficient"}:
-        yield "Subgroups are compared by a Wald test on their intervals."
+        yield say("Subgroups are compared by a Wald test on their intervals.")
     if "coefficient" in tested:
-        yield "A covariate's levels are tested together by Bonferroni's method."
+        yield say("A covariate's levels are tested together by Bonferroni's method.")
     if tested:
-        yield "Nothing is adjusted for the number of indicators."
+        yield say("Nothing is adjusted for the number of indicators.")
 
 
 def _privacy(results: Results) -> Iterator[str]:
     least = results.study.min_group_size
     if least <= 1:
         return
-    yield (
-        f"At each site and wave, a level of a grouping variable with fewer than {least} people was "
+    yield say(
+        "At each site and wave, a level of a grouping variable with fewer than {people} people was "
         "joined to the largest level, or a band to its neighbour, or else to the other rare "
         "levels. A joined group is named as joined, and conditions read people's own values. "
-        f"Figures are withheld if they are on fewer than {least} people, or if subtracting them "
-        "from others would single out so few."
+        "Figures are withheld if they are on fewer than {people} people, or if subtracting them "
+        "from others would single out so few.",
+        people=least,
     )
     if any(KINDS[row.kind].is_an_answer for row in results.rows):
-        yield (
-            f"A median or quartile that fewer than {least} people share is given to three figures, "
-            "and a limit at the two highest or lowest answers is left open."
+        yield say(
+            "A median or quartile that fewer than {people} people share is given to three figures, "
+            "and a limit at the two highest or lowest answers is left open.",
+            people=least,
         )
     if results.for_outsiders:
-        yield (
-            f"This copy also withholds figures on fewer than {FEWEST_PEOPLE} people, and brackets "
-            f"those on fewer than {BRACKETED_UNDER}. It gives a range where {MOST_IN_A_RANGE} "
-            "people or fewer have the outcome, or lack it, except among those who gave some answer."
+        yield say(
+            "This copy also withholds figures on fewer than {fewest} people, and brackets those on "
+            "fewer than {bracketed}. It gives a range where {most} people or fewer have the "
+            "outcome, or lack it, except among those who gave some answer.",
+            fewest=FEWEST_PEOPLE,
+            bracketed=BRACKETED_UNDER,
+            most=MOST_IN_A_RANGE,
         )
 
 
 def _combined(results: Results) -> Iterator[str]:
     study, scopes = results.study, {row.key.scope for row in results.rows}
     kinds = {row.kind for row in results.rows if row.key.scope == "pooled"}
-    if study.change:
-        added = "variances" if study.change.independent else "standard errors"
-        yield f"Change between waves adds their {added}."
+    if study.change and study.change.independent:
+        yield say("Change between waves adds their variances.")
+    elif study.change:
+        yield say("Change between waves adds their standard errors.")
     if "trend" in scopes:
-        yield f"A trend is the least-squares slope of the estimates, {results.step_of_a_trend}."
+        step = results.step_of_a_trend
+        # Translators: the step is "per year", "per wave" or the like.
+        yield say("A trend is the least-squares slope of the estimates, {step}.", step=step)
     if not study.pooling:
         return
-    yield (
-        f"Pooled rows weight the sites by {_POOLING[study.pooling.weights]}, and take them as "
-        "independent. A bias that the sites share does not average out."
-    )
+    yield say(_POOLING[study.pooling.weights])
+    yield say(NoteCode.SHARED_BIAS.value)
     if "ratio" in kinds and study.pooling.weights != "population":
-        yield "For a ratio of totals, each site's weight is multiplied by its mean denominator."
+        yield say(
+            "For a ratio of totals, each site's weight is multiplied by its mean denominator."
+        )
     if "group_ratio" in kinds:
-        yield "A pooled ratio of two groups is that of their pooled figures, over the same sites."
+        yield say(
+            "A pooled ratio of two groups is that of their pooled figures, over the same sites."
+        )
     if "pooled_change" in scopes:
-        yield "Pooled change uses the sites in every wave compared, at the last wave's weights."
+        yield say(
+            "Pooled change uses the sites in every wave compared, at the last wave's weights."
+        )
 
 
 def _software(release: Release) -> str:
     versions = (f"{name} {number}" for name, number in release.manifest.versions.items())
-    return f"Software: {', '.join(versions)}."
+    return say("Software: {versions}.", versions=", ".join(versions))

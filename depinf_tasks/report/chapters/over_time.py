@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from depinf_schemas.flags import Trait, flags_with
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
-from depinf_tasks.common.text import listed
+from depinf_tasks.language import listed, say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
 from depinf_tasks.report.columns import ANSWER, CASES_OF_PEOPLE, SITE, WAVE, P
@@ -21,7 +22,7 @@ _MOST_FOREST_PLOTS = 2
 def trends(results: Results) -> Chapter:
     tables, pictures = list[ReportTable](), list[Picture]()
     if len(results.waves) < 2:
-        return Chapter("Trends", [])
+        return Chapter(say("Trends"), [])
     for question in results.study.questions:
         rows = [row for row in main_rows(results.of(question)) if row.topic.is_of_everyone]
         at_waves = [row for row in rows if not row.key.is_over_time]
@@ -35,37 +36,46 @@ def trends(results: Results) -> Chapter:
             row.has_numbers for row in placed
         )
         if question in results.leading and has_a_line:
-            caption = f"{title}, over the waves, with {results.level} intervals"
+            caption = say(
+                "{title}, over the waves, with {level} intervals.", title=title, level=results.level
+            )
             if any("definition_changed" in row.flags for row in rows):
-                caption += ". Its definition changed between some waves"
+                caption += " " + say("Its definition changed between some waves.")
             pictures.append(Picture(caption, trend_plot(placed, results.names, results.timeline)))
         if question in results.leading[:_MOST_FOREST_PLOTS]:
             pictures += _forest_plots(title, rows, results)
-    return Chapter("Trends", tables, " ".join(_intro(results)), pictures, ", by wave")
+    return Chapter(
+        say("Trends"), tables, " ".join(_intro(results)), pictures, Phrase("{title}, by wave")
+    )
 
 
 def _intro(results: Results) -> Iterator[str]:
     change = results.study.change
     if unplaced := results.timeline.unplaced:
-        yield (
-            f"The place in time of {listed(unplaced)} is not known, so no change to or from there "
-            "was tested."
+        yield say(
+            "The place in time of {waves} is not known, so no change to or from there was tested.",
+            waves=listed(unplaced),
         )
         if len(results.timeline.times) < 2:
             return
     if not change:
-        yield "Change was not tested, since the study has no [change] table."
+        yield say("Change was not tested, since the study has no [change] table.")
         return
-    yield "Change is since the wave before; pp is percentage points."
+    yield say("Change is since the wave before; pp is percentage points.")
     if POOLED in results.latest_wave:
-        yield (
-            "For all sites together, it is the average of the changes at the sites that are in "
+        yield say(
+            "For the sites together, it is the average of the changes at the sites that are in "
             "both waves. So it can differ from the difference of the two estimates beside it."
         )
     if len(results.waves) > 2 and change.independent:
-        yield f"A trend is the average change {results.step_of_a_trend} over the waves above it."
+        yield say(
+            "A trend is the average change {step} over the waves above it.",
+            step=results.step_of_a_trend,
+        )
     elif len(results.waves) > 2:
-        yield "No trend was tested, since the study does not say that its waves are independent."
+        yield say(
+            "No trend was tested, since the study does not say that its waves are independent."
+        )
 
 
 def _over_the_waves(
@@ -74,8 +84,8 @@ def _over_the_waves(
     """A change stands beside its later wave, and a trend on a line of its own below them."""
     changes = {(row.key.place, row.topic): row for row in rows if len(row.key.waves) == 2}
     is_pooled = any(row.site == POOLED for row in rows)
-    estimate = results.with_interval("estimate", "Estimate")
-    change = results.with_interval("change", "Change")
+    estimate = results.with_interval("estimate", say("Estimate"))
+    change = results.with_interval("change", say("Change"))
     lines = list[Line]()
     for row in in_order(question, [row for row in rows if len(row.key.waves) != 2], results):
         is_trend = row.key.scope == "trend"
@@ -83,16 +93,15 @@ def _over_the_waves(
         cells = {ANSWER.id: results.names.answer(row.named), change.id: cell.with_limits(tested)}
         cells[P.id] = known(tested.p_value, "p") if tested else ""
         if is_trend:
-            cells[WAVE.id] = "Trend"
+            cells |= {WAVE.id: say("Trend"), results.beside_column.id: ""}
         else:
             cells |= {CASES_OF_PEOPLE.id: cell.fraction(row), estimate.id: cell.with_limits(row)}
         is_detail = is_pooled and row.site != POOLED and question not in results.leading
-        beside = [_without_own_marks(tested)] if tested and not is_trend else []
-        lines.append(results.line(row, cells, *beside, is_detail=is_detail))
+        others = [_without_own_marks(tested)] if tested and not is_trend else []
+        lines.append(results.line(row, cells, *others, is_detail=is_detail))
     about = results.names.denominator(question)
-    return ReportTable(
-        title, [SITE, ANSWER, WAVE], [CASES_OF_PEOPLE, estimate, change, P], lines, about
-    )
+    figures = [CASES_OF_PEOPLE, estimate, results.beside_column, change, P]
+    return ReportTable(title, [SITE, ANSWER, WAVE], figures, lines, about)
 
 
 def _without_own_marks(change: Row) -> Row:
@@ -107,13 +116,17 @@ def _forest_plots(title: str, rows: list[Row], results: Results) -> Iterator[Pic
     known_rows = [
         row for row in rows if row.key.is_over_time and row.has_numbers and results.is_latest(row)
     ]
-    captions = {False: "change since the wave before", True: f"trend {results.step_of_a_trend}"}
-    for is_trend, what in captions.items():
+    captions = {
+        False: Phrase("{title}: change since the wave before, by site, with {level} intervals."),
+        True: Phrase("{title}: trend {step}, by site, with {level} intervals."),
+    }
+    for is_trend, words in captions.items():
         drawn = [row for row in known_rows if (row.key.scope == "trend") == is_trend]
         if len(drawn) > 1:
-            caption = f"{title}: {what}, by site, with {results.level} intervals"
+            caption = say(words, title=title, level=results.level, step=results.step_of_a_trend)
             if unlike := [
                 results.names.site(row.site) for row in drawn if "definition_changed" in row.flags
             ]:
-                caption += f". It is not like for like at {listed(unlike)}"
+                caption += " " + say("It is not like for like at {sites}.", sites=listed(unlike))
+            caption = " ".join([caption, *results.gaps_in(drawn)])
             yield Picture(caption, forest_plot(drawn, results.dated_site))

@@ -6,14 +6,13 @@ from itertools import combinations
 from depinf_schemas.keys import Place
 from depinf_schemas.tables import POOLED
 from depinf_tasks.intervals.shapes import Span
+from depinf_tasks.language import listed, say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.columns import POPULATION, SITE, WAVE
 from depinf_tasks.report.layout import CellValue, Line, ReportTable, known
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import interval
 from depinf_tasks.results.row import Row
-
-_ASSUMED = "the assumed population"
 
 
 def table(results: Results) -> ReportTable:
@@ -27,7 +26,7 @@ def table(results: Results) -> ReportTable:
             for row in rows:
                 by_place[row.key.place][question.name] = row
     lines = [line for both in by_place.items() if (line := _line(*both, results))]
-    return ReportTable("Sizes side by side", [SITE, WAVE], [POPULATION, *columns], lines)
+    return ReportTable(say("Sizes side by side"), [SITE, WAVE], [POPULATION, *columns], lines)
 
 
 def _line(place: Place, rows: dict[str, Row], results: Results) -> Line | None:
@@ -35,14 +34,15 @@ def _line(place: Place, rows: dict[str, Row], results: Results) -> Line | None:
     spans = [(results.names.title(name), row.span) for name, row in rows.items() if row.has_numbers]
     if size := results.study.population_of(*place):
         limits = results.study.population_limits_of(*place)
-        spans.append((_ASSUMED, Span(size, *(limits or (size, size)))))
+        spans.append((say("the assumed population"), Span(size, *(limits or (size, size)))))
         cells[POPULATION.id] = interval(size, *limits, "count") if limits else known(size, "count")
     apart = [
-        f"{first} and {second}"
+        listed([first, second])
         for (first, one), (second, other) in combinations(spans, 2)
         if one.high < other.low or other.high < one.low
     ]
-    note = (
-        f"These disagree, since their limits do not overlap: {'; '.join(apart)}." if apart else ""
-    )
+    note = ""
+    if apart:
+        pairs = "; ".join(apart)
+        note = say("These disagree, since their limits do not overlap: {pairs}.", pairs=pairs)
     return Line(results.place(place) | cells, note=note) if len(spans) > 1 else None

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from depinf_schemas.keys import Band
+from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Indicator
-from depinf_tasks.common.text import listed
+from depinf_tasks.language import listed, say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.overview import population_of
 from depinf_tasks.report.columns import (
@@ -23,28 +24,32 @@ from depinf_tasks.results.row import Row
 _SEX = r"sex|gender|sexe|sexo|genre|g[eéê]nero|пол|стать|jinsia"
 _AGE = r"age|[aâ]ge|edad|idade|возраст|вік|umri|age\w*"
 _CUT = 25
-_PARTS = ("numerator", "denominator", "estimate", "interval")
+_PARTS = (Phrase("numerator"), Phrase("denominator"), Phrase("estimate"), Phrase("interval"))
 
 
 class _Group(NamedTuple):
     place: int
     """The groups stand in the order of this."""
-    heading: str
+    words: str
+
+    @property
+    def heading(self) -> str:
+        return say(self.words) if isinstance(self.words, Phrase) else self.words
 
     @property
     def columns(self) -> list[ReportColumn]:
         return [
             ReportColumn(
-                f"{self}:{part}", part, group=self.heading, in_sheet=f"{self.heading}, {part}"
+                f"{self}:{part}", part, group=self.heading, in_sheet=f"{self.heading}, {say(part)}"
             )
             for part in _PARTS
         ]
 
 
-_ALL, _OF_A_SEX = _Group(0, "All"), 1
+_ALL, _OF_A_SEX = _Group(0, Phrase("All")), 1
 _AGES: dict[Band | None, _Group] = {
-    Band(below=_CUT): _Group(2, "Under 25"),
-    Band(at_least=_CUT): _Group(3, "25 or more"),
+    Band(below=_CUT): _Group(2, Phrase("Under 25")),
+    Band(at_least=_CUT): _Group(3, Phrase("25 or more")),
 }
 
 
@@ -67,16 +72,17 @@ def chapter(results: Results) -> Chapter:
     labels = [INDICATOR, SITE, WAVE]
     figures = [*(column for group in in_order for column in groups[group]), POPULATION]
     note = " ".join(_notes(sex, age, results))
-    table = ReportTable("UNAIDS", labels, figures, lines, media=["sheet"], note=note)
-    return Chapter("UNAIDS", [table])
+    table = ReportTable(say("UNAIDS"), labels, figures, lines, media=["sheet"], note=note)
+    return Chapter(say("UNAIDS"), [table])
 
 
 def _notes(sex: str | None, age: str | None, results: Results) -> Iterator[str]:
     """Every reader learns why a group is absent, and the team learns how to get it."""
-    yield (
+    yield say(
         "Counts are of participants. Estimates are weighted where the study weights them. Each "
-        f"interval is the {results.interval}. A blank group was not estimated for that line, "
-        "or was joined to another."
+        "interval is the {interval}. A blank group was not estimated for that line, or was joined "
+        "to another.",
+        interval=results.interval,
     )
     for gap, remedy in _gaps(sex, results.study.bands[age] if age else ()):
         yield gap if results.for_outsiders else f"{gap} {remedy}"
@@ -86,21 +92,26 @@ def _gaps(sex: str | None, cuts: Sequence[float]) -> Iterator[tuple[str, str]]:
     """What is absent, and the remedy. ``cuts`` are those of the age, if the study has one."""
     if not sex:
         yield (
-            "The study has no groups that are named as sex or gender.",
-            "Add that column to by, under such a name or label.",
+            say("The study has no groups that are named as sex or gender."),
+            say("Add that column to by, under such a name or label."),
         )
     if not cuts:
         yield (
-            "The study has no groups that are named as ages and divide at 25.",
-            "Add age to by, and age = [25] to [bands].",
+            say("The study has no groups that are named as ages and divide at 25."),
+            say("Add age to by, and age = [25] to [bands]."),
         )
     elif set(cuts) != {_CUT}:
         ends = zip(_AGES.values(), (min(cuts), max(cuts)), strict=True)
-        names = listed((f'"{group.heading}"' for group, end in ends if end != _CUT), "or")
+        absent = (say("“{words}”", words=group.heading) for group, end in ends if end != _CUT)
         yield (
-            f"There is no figure for {names}, since the study splits those ages further.",
-            'To have both, copy the column as "age_group" under [derive], add that to by, and add '
-            "age_group = [25] to [bands].",
+            say(
+                "There is no figure for {groups}, since the study splits those ages further.",
+                groups=listed(absent, "or"),
+            ),
+            say(
+                'To have both, copy the column as "age_group" under [derive], add that to by, and '
+                "add age_group = [25] to [bands]."
+            ),
         )
 
 

@@ -11,7 +11,9 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Pt, RGBColor
 
+from depinf_schemas.phrases import Phrase
 from depinf_tasks.common.text import printable
+from depinf_tasks.language import current, say
 from depinf_tasks.report.formats.word_tables import (
     CELL,
     FIGURE,
@@ -26,7 +28,8 @@ from depinf_tasks.report.plots.canvas import as_png
 # Past this, single sites' subgroups are left to the workbook.
 _MOST_LINES = 1500
 _INK, _PALE = RGBColor(0x1F, 0x4E, 0x79), RGBColor(0x5B, 0x64, 0x70)
-_CONTENTS = "toc 1"
+_CONTENTS, _FINDING = "toc 1", "List Bullet"
+_TABLE, _FIGURE = Phrase("Table"), Phrase("Figure")
 _PAGE, _MARGIN = (21.0, 29.7), 2.0
 _TEXT_WIDTH = Cm(_PAGE[0] - 2 * _MARGIN)
 
@@ -35,24 +38,23 @@ def as_document(report: Report) -> bytes:
     writer, has_details = _Writer(report), report.length("document") <= _MOST_LINES
     chapters = report.chapters_in("document")
     writer.add(report.title, "Title")
-    writer.add(f"{report.created:%d %B %Y}. {report.audience}", "Subtitle")
+    writer.add(report.dated_audience, "Subtitle")
     for trouble, _ in report.alerts:
         writer.add(trouble, "Intense Quote")
-    writer.add("Summary", "Heading 1")
-    for sentence in report.summary:
-        writer.add(sentence, "List Bullet")
-    writer.contents([*(chapter.title for chapter in chapters), "Notes", "Methods"])
+    writer.summary()
+    notes, methods = say("Notes"), say("Methods")
+    writer.contents([*(chapter.title for chapter in chapters), notes, methods])
     shown = [
         table for chapter in chapters for table in writer.chapter(chapter, has_details=has_details)
     ]
-    writer.heading("Notes")
+    writer.heading(notes)
     for paragraph in report.reading:
         writer.add(paragraph)
     if not has_details:
-        writer.add("tables.xlsx has every site's subgroups.")
-    for _, mark, meaning in report.warnings(shown):
+        writer.add(say("tables.xlsx has every site's subgroups."))
+    for _, mark, meaning in report.marker.meanings(shown):
         writer.add(f"{mark}\t{meaning}".lstrip(), "List" if mark else "Normal")
-    writer.heading("Methods")
+    writer.heading(methods)
     for paragraph in report.methods:
         writer.add(paragraph)
     return writer.finished()
@@ -61,16 +63,27 @@ def as_document(report: Report) -> bytes:
 class _Writer:
     def __init__(self, report: Report) -> None:
         self._report, self._document = report, _blank(report)
-        self._counts = {"Table": 0, "Figure": 0, "heading": 0}
+        self._counts = {_TABLE: 0, _FIGURE: 0, "heading": 0}
         # python-docx searches the whole document for a style, and for its end, at each paragraph.
         self._styles = {style.name: style.style_id for style in self._document.styles}
         self._end = self._document.add_paragraph()
 
     def add(self, text: str, style: str = "Normal") -> Any:
         paragraph = self._end.insert_paragraph_before()
-        paragraph._p.extend(parse_xml(f"<w:p {nsdecls('w')}>{run_xml(text)}</w:p>"))
+        paragraph._p.extend(_runs(text))
         paragraph._p.style = self._styles[style]
         return paragraph
+
+    def summary(self) -> None:
+        """The sentences follow the first table at once, so that both are on the first page."""
+        self.add(say("Summary"), "Heading 1").paragraph_format.space_before = Pt(8)
+        tables = self._report.at_a_glance_in("document")
+        for table in tables[:1]:
+            self._table(table, self.add(table.title, "Caption"))
+        for sentences in self._report.summary:
+            self.add(sentences, _FINDING)
+        for table in tables[1:]:
+            self._table(table, self.add(table.title, "Caption"))
 
     def heading(self, title: str) -> None:
         at = self._counts["heading"] = self._counts["heading"] + 1
@@ -80,13 +93,12 @@ class _Writer:
 
     def contents(self, titles: Sequence[str]) -> None:
         """Word's own table of contents. Only Word knows the pages, and adds them on an update."""
-        self.add("Contents", "TOC Heading")
+        self.add(say("Contents"), "TOC Heading").paragraph_format.page_break_before = True
         lines = [self.add(title, _CONTENTS) for title in titles]
         for at, paragraph in enumerate(lines, 1):
             link = _xml("hyperlink", f'w:anchor="_Toc{at}"')
             link.extend(run._r for run in paragraph.runs)
             paragraph._p.append(link)
-            paragraph.paragraph_format.keep_with_next = at < len(lines)
         instruction = _xml("instrText", 'xml:space="preserve"')
         instruction.text = r' TOC \o "1-1" \h \z '
         for part in (_field_mark("begin"), instruction, _field_mark("separate")):
@@ -103,12 +115,16 @@ class _Writer:
             table for table in chapter.seen_in("document", details=has_details) if table.lines
         ]
         for table in tables:
-            self._caption("Table", chapter.caption_of(table)).paragraph_format.keep_with_next = True
-            self._end._p.addprevious(parse_xml(table_xml(table, self._report, _TEXT_WIDTH.twips)))
-            self.add("\n".join(self._report.footnotes(table)), "Table Note")
+            self._table(table, self._caption(_TABLE, chapter.caption_of(table)))
         for picture in chapter.closing_pictures:
             self._picture(picture)
         return tables
+
+    def _table(self, table: ReportTable, caption: Any) -> None:
+        caption.paragraph_format.keep_with_next = True
+        marks, footnotes = self._report.marker.marked(table)
+        self._end._p.addprevious(parse_xml(table_xml(table, marks, _TEXT_WIDTH.twips)))
+        self.add("\n".join(footnotes), "Table Note")
 
     def _picture(self, picture: Picture) -> None:
         paragraph = self.add("")
@@ -117,14 +133,14 @@ class _Writer:
         fitted = int(min(_TEXT_WIDTH, Cm(22) * width / height))
         shape = paragraph.add_run().add_picture(io.BytesIO(as_png(picture.figure)), width=fitted)
         shape._inline.docPr.set("descr", printable(picture.caption))
-        self._caption("Figure", picture.caption)
+        self._caption(_FIGURE, picture.caption)
 
     def _caption(self, kind: str, text: str) -> Any:
         """Numbered by a field, so that Word renumbers it when tables are moved or cut."""
         self._counts[kind] += 1
-        paragraph = self.add(f"{kind} ", "Caption")
+        paragraph = self.add(f"{say(kind)} ", "Caption")
         _field(paragraph, f"SEQ {kind} \\* ARABIC", str(self._counts[kind]))
-        paragraph.add_run(printable(f". {text}"))
+        paragraph._p.extend(_runs(f". {text}"))
         return paragraph
 
     def finished(self) -> bytes:
@@ -132,6 +148,10 @@ class _Writer:
         content = io.BytesIO()
         self._document.save(content)
         return content.getvalue()
+
+
+def _runs(text: str) -> Any:
+    return parse_xml(f"<w:p {nsdecls('w')}>{run_xml(text)}</w:p>")
 
 
 def _xml(tag: str, attributes: str) -> Any:
@@ -169,6 +189,9 @@ def _blank(report: Report) -> Any:
         *[report.created] * 2,
     )
     about.author = about.comments = about.last_modified_by = ""
+    about.language = current().code
+    for default in document.styles.element.iter(qn("w:lang")):  # Word checks spelling by this.
+        default.set(qn("w:val"), current().locale.replace("_", "-"))
     for setting in document.settings.element.iter(qn("w:compatSetting")):
         if setting.get(qn("w:name")) == "compatibilityMode":
             setting.set(qn("w:val"), "15")
@@ -197,11 +220,12 @@ def _restyle(styles: Any) -> None:
     # The size in points, the colour, and the space before and after.
     looks = {
         "Normal": (10.5, None, 0, 6),
-        "Title": (24, _INK, 0, 8),
-        "Subtitle": (10.5, _PALE, 0, 6),
+        "Title": (20, _INK, 0, 8),
+        "Subtitle": (9.5, _PALE, 0, 6),
         "Heading 1": (15, _INK, 20, 6),
         "TOC Heading": (15, _INK, 20, 6),
         _CONTENTS: (10.5, None, 0, 2),
+        _FINDING: (9.5, None, 0, 3),
         "Caption": (10, _INK, 10, 4),
         CELL: (9, None, 1, 1),
         FIGURE: (9, None, 1, 1),
@@ -216,6 +240,8 @@ def _restyle(styles: Any) -> None:
         paragraph.line_spacing = 1.0 if size < 10 else 1.08
         if colour:
             font.color.rgb = colour
+    for tight in styles[_FINDING].element.pPr.findall(qn("w:contextualSpacing")):
+        tight.getparent().remove(tight)
     for spacing in styles["Subtitle"].element.rPr.findall(qn("w:spacing")):
         spacing.getparent().remove(spacing)
     styles.element.append(parse_xml(TABLE_STYLE))

@@ -1,21 +1,24 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
+from itertools import pairwise
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from depinf_tasks.common.text import left_to_right
+from depinf_tasks.language import current, day_in_words, say
 from depinf_tasks.report.layout import Chapter, Line, Report, ReportTable
 from depinf_tasks.report.plots.canvas import as_svg
 
 # Past these, the page shows the most useful part and says where the rest is.
 _MOST_UNFOLDED_LINES = 400
 _MOST_LINES = 30_000
-# In a table of more columns than this, each interval goes under its estimate.
-_MOST_FIGURES_IN_ONE_LINE = 8
+# In a table of more columns or intervals than these, each interval goes under its estimate.
+_MOST_FIGURES_IN_ONE_LINE, _MOST_INTERVALS = 8, 3
 _SHORT_LABEL = 22
 
 _templates = Environment(
@@ -38,18 +41,40 @@ def as_page(report: Report) -> bytes:
     length = report.length("page")
     chapters = [(chapter, list(_tables(chapter, length))) for chapter in report.chapters_in("page")]
     shown = (table for _, tables in chapters for both in tables for table in both if table)
-    return (
-        _templates.get_template("report.html")
-        .render(
-            report=report,
-            chapters=chapters,
-            rows=lambda table: Markup("\n".join(_rows(table, report))),
-            warnings=report.warnings(shown),
-            is_cut=length > _MOST_LINES,
-            with_commands=_with_commands,
-        )
-        .encode()
+    page = _templates.get_template("report.html").render(
+        report=report,
+        language=current().code,
+        words=_words(report),
+        at_a_glance=report.at_a_glance_in("page"),
+        chapters=chapters,
+        rows=lambda table, marks: Markup("\n".join(_rows(table, marks))),
+        group_starts=_group_starts,
+        warnings=report.marker.meanings(shown),
+        is_cut=length > _MOST_LINES,
+        with_commands=_with_commands,
     )
+    return left_to_right(page).encode()
+
+
+def _words(report: Report) -> dict[str, str]:
+    """The template's own."""
+    day, time = day_in_words(report.created.date()), f"{report.created:%H:%M}"
+    return {
+        "created": say("{day}, {time} UTC.", day=day, time=time),
+        "summary": say("Summary"),
+        "contents": say("Contents"),
+        "notes": say("Notes"),
+        "methods": say("Methods"),
+        "unfold": say("Every site and subgroup"),
+        "is_cut": say("tables.xlsx has every site's subgroups."),
+        "all": f"100{current().percent_sign}",
+    }
+
+
+def _group_starts(table: ReportTable) -> set[int]:
+    """The figures that begin a group. A gap before them keeps each n with its own percentage."""
+    groups = ["", *(column.group for column in table.figures)] if table.upper_headings else []
+    return {at for at, (before, own) in enumerate(pairwise(groups)) if own != before}
 
 
 def _tables(chapter: Chapter, length: int) -> Iterator[_Shown]:
@@ -63,22 +88,25 @@ def _tables(chapter: Chapter, length: int) -> Iterator[_Shown]:
             )
 
 
-def _rows(table: ReportTable, report: Report) -> Iterator[str]:
+def _rows(table: ReportTable, marks: Sequence[str]) -> Iterator[str]:
     """As HTML. The template would take several times as long over tens of thousands of them."""
     has_bars = any(line.bar for line in table.lines)
     is_crowded = len(table.figures) > _MOST_FIGURES_IN_ONE_LINE
-    for printed in table.texts():
-        line, subheading, labels, figures = printed
+    is_crowded |= sum(bool(column.interval) for column in table.figures) > _MOST_INTERVALS
+    starts = _group_starts(table)
+    tags = ["<td class=g>" if at in starts else "<td>" for at in range(len(table.figures))]
+    for printed, mark in zip(table.texts(), marks, strict=True):
+        line, subheading, labels, figures, is_first = printed
         if subheading:
             across = len(labels) + len(figures) + 1 + has_bars
             yield f'<tr class="sub"><th colspan="{across}">{escape(subheading)}'
-        classes = {"lead": line.is_lead, "first": printed.starts_a_block}
+        classes = {"lead": line.is_lead, "first": is_first, "more": line.continues}
         kinds = [name for name, applies in classes.items() if applies]
         cells = [f"{_label_tag(label)}{escape(label)}" for label in labels]
-        cells += [f"<td>{escape(figure)}" for figure in figures]
+        cells += [tag + escape(figure) for tag, figure in zip(tags, figures, strict=True)]
         if is_crowded:
             cells[len(labels) :] = [cell.replace(" (", " <br>(") for cell in cells[len(labels) :]]
-        cells.append(f"<td class=m>{report.marks(line)}")
+        cells.append(f"<td class=m>{mark}")
         if has_bars:
             cells.append(f"<td class=b>{_bar(line)}")
         yield (f'<tr class="{" ".join(kinds)}">' if kinds else "<tr>") + "".join(cells)

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from depinf_tasks.language import say
 from depinf_tasks.report.columns import DENOMINATOR, ReportColumn
-from depinf_tasks.report.layout import CellValue, Fraction, Line, Report, ReportTable
+from depinf_tasks.report.layout import CellValue, Fraction, Line, ReportTable
 from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.results.names import headed
 from depinf_tasks.results.numbers import Limits, Number, WithLimits
 
 SheetCell = str | Number
@@ -43,13 +45,13 @@ class SheetLayout(NamedTuple):
         return min(max(100 * _FULL_SIZE // widest, 10), 100)
 
 
-def as_sheet(table: ReportTable, lines: Sequence[Line], report: Report) -> SheetLayout:
+def as_sheet(table: ReportTable, lines: Sequence[Line], marked: Sequence[str]) -> SheetLayout:
     """If it needs several pages across, the marks stand beside the labels, to be on each page."""
     labels = [_of_text(label.heading, _texts(label, lines)) for label in table.labels]
     rest = list(_figures(table, lines))
     if any(line.causes for line in lines):
-        rest.append(_of_text("Wide because of", list(map(_causes, lines)), _WIDEST_REMARK))
-    marks = _of_text("Notes", list(map(report.marks, lines)))
+        rest.append(_of_text(say("Wide because of"), list(map(_causes, lines)), _WIDEST_REMARK))
+    marks = _of_text(say("Notes"), marked[: len(lines)])
     figures = [column for column in rest if not column.is_text]
     if labels and _width([*labels, *figures, marks]) > _MOST_ON_A_PAGE:
         # The footnotes stand under these columns, and need some room.
@@ -102,12 +104,15 @@ def _headings(column: ReportColumn, kinds: set[type]) -> list[str]:
         return ["n", "N"]
     if WithLimits in kinds:
         interval = column.interval or name
-        return [name, *_ends(f"{column.group}: {interval}" if column.group else interval)]
-    return _ends(name) if Limits in kinds else [column._replace(heading=name).full_heading]
+        return [name, *_ends(headed(column.group, interval) if column.group else interval)]
+    return _ends(name) if Limits in kinds else [column._replace(words=name).full_heading]
 
 
 def _ends(interval: str) -> list[str]:
-    return [f"{interval}, lower", f"{interval}, upper"]
+    return [
+        say("{interval}, lower", interval=interval),
+        say("{interval}, upper", interval=interval),
+    ]
 
 
 def _texts(column: ReportColumn, lines: Sequence[Line]) -> list[str]:
@@ -115,7 +120,7 @@ def _texts(column: ReportColumn, lines: Sequence[Line]) -> list[str]:
 
 
 def _causes(line: Line) -> str:
-    return ", ".join(EXPLANATIONS[cause].name for cause in dict.fromkeys(line.causes))
+    return ", ".join(say(EXPLANATIONS[cause].name) for cause in dict.fromkeys(line.causes))
 
 
 def _of_text(heading: str, texts: Sequence[str], widest: int = _WIDEST) -> SheetColumn:
@@ -130,7 +135,7 @@ def _width_of_figures(heading: str, cells: Sequence[SheetCell]) -> int:
     ends = [numbers[sizes.index(pick(sizes))] for pick in (min, max) if sizes]
     lengthened = [number for number in numbers if number.stated_decimals]
     words = [cell for cell in cells if isinstance(cell, str)]
-    texts = {*heading.split(), *words, *map(str, [*ends, *lengthened])}
+    texts = {*heading.split(" "), *words, *map(str, [*ends, *lengthened])}
     return min(max(max(map(len, texts), default=0) + 2, _NARROWEST), _WIDEST)
 
 

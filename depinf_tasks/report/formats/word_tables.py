@@ -6,9 +6,9 @@ from xml.sax.saxutils import escape
 
 from docx.oxml.ns import nsdecls
 
-from depinf_tasks.common.text import printable
+from depinf_tasks.common.text import left_to_right, printable
 from depinf_tasks.report.formats.word_widths import USUAL_POINTS, fitted_columns
-from depinf_tasks.report.layout import Report, ReportTable
+from depinf_tasks.report.layout import ReportTable
 
 CELL, FIGURE, SUBHEADING = "Table Text", "Table Figure", "Table Subheading"
 _RULE = 'w:val="single" w:sz="6" w:space="0" w:color="1F4E79"'
@@ -34,14 +34,15 @@ _UPPER_HEADING = '<w:tcBorders><w:left w:val="single" w:sz="12" w:color="FFFFFF"
 # A table of no more lines than this is kept on one page. A longer one keeps its first few
 # lines with its caption, and its last few with its footnotes.
 _UNBROKEN, _KEPT_LINES = 22, 3
-# Word can end a line after a hyphen, even if it is a minus sign or is within a number.
-_MINUS = re.compile(r"-(?=[\d∞])")
+# Word can end a line after a hyphen, so a negative number gets a real minus sign.
+_MINUS = re.compile(r"(?<![^\s(\[])-(?=[\d∞])")
+_PALE = '<w:color w:val="5B6470"/>'
 
 
-def table_xml(table: ReportTable, report: Report, width: int) -> str:
+def table_xml(table: ReportTable, marks: Sequence[str], width: int) -> str:
     texts = [
-        (printed, [*printed.labels, *printed.figures, report.marks(printed.line)])
-        for printed in table.texts()
+        (printed, [*printed.labels, *map(_with_minus_signs, printed.figures), mark])
+        for printed, mark in zip(table.texts(), marks, strict=True)
     ]
     columns, labels = [*table.label_columns, *table.figure_columns], len(table.label_columns)
     headings = [*(column.full_heading for column in columns), ""]
@@ -57,8 +58,8 @@ def table_xml(table: ReportTable, report: Report, width: int) -> str:
         for at in range(len(headings))
     ]
 
-    def row(cells: Sequence[str], kind: str, border: str, *, is_bold: bool, is_kept: bool) -> str:
-        keep, look = "<w:keepNext/>" if is_kept else "", f"<w:b/>{size}" if is_bold else size
+    def row(cells: Sequence[str], kind: str, border: str, face: str, *, is_kept: bool) -> str:
+        keep, look = "<w:keepNext/>" if is_kept else "", face + size
         body = "".join(
             f'<w:tc><w:tcPr><w:tcW w:w="{wide}" w:type="dxa"/>{border}</w:tcPr><w:p>'
             f'<w:pPr><w:pStyle w:val="{style}"/>{keep}</w:pPr>{run_xml(text, look)}</w:p></w:tc>'
@@ -67,14 +68,15 @@ def table_xml(table: ReportTable, report: Report, width: int) -> str:
         return f"<w:tr><w:trPr><w:cantSplit/>{kind}</w:trPr>{body}</w:tr>"
 
     rows = [_upper_headings(table, size)] if table.upper_headings else []
-    rows.append(row(headings, "<w:tblHeader/>", _HEADING, is_bold=True, is_kept=True))
+    rows.append(row(headings, "<w:tblHeader/>", _HEADING, "<w:b/>", is_kept=True))
     for at, (printed, cells) in enumerate(texts):
         if printed.subheading:
             rows.append(_subheading(printed.subheading, len(headings), size))
         border = _BETWEEN_BLOCKS if at and printed.starts_a_block else ""
         is_near_an_end = not _KEPT_LINES <= at < len(texts) - _KEPT_LINES
         is_kept = len(texts) <= _UNBROKEN or is_near_an_end or bool(printed.subheading)
-        rows.append(row(cells, "", border, is_bold=printed.line.is_lead, is_kept=is_kept))
+        face = "<w:b/>" if printed.line.is_lead else _PALE if printed.line.continues else ""
+        rows.append(row(cells, "", border, face, is_kept=is_kept))
     grid = "".join(f'<w:gridCol w:w="{wide}"/>' for wide in widths)
     return (
         f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblStyle w:val="SurveyTable"/>'
@@ -102,11 +104,15 @@ def _subheading(text: str, across: int, size: str) -> str:
     )
 
 
+def _with_minus_signs(text: str) -> str:
+    return _MINUS.sub("\N{MINUS SIGN}", text) if "-" in text else text
+
+
 def run_xml(text: str, look: str = "") -> str:
     """``look`` is the XML of the run's own properties."""
     if not text:
         return ""
-    pieces = _MINUS.split(escape(printable(text)))
-    body = "<w:noBreakHyphen/>".join(f'<w:t xml:space="preserve">{piece}</w:t>' for piece in pieces)
+    plain = _with_minus_signs(left_to_right(printable(text)))
+    body = f'<w:t xml:space="preserve">{escape(plain)}</w:t>'
     body = body.replace("\n", '</w:t><w:br/><w:t xml:space="preserve">')
     return f"<w:r><w:rPr>{look}</w:rPr>{body}</w:r>" if look else f"<w:r>{body}</w:r>"

@@ -78,7 +78,7 @@ def _stages(heading: str, cells: set[Text], *, is_label: bool) -> list[float]:
     labels wrap too, and at last each word has a line of its own.
     """
     words = [
-        (word, is_bold) for text, is_bold in (*cells, (heading, True)) for word in text.split()
+        (word, is_bold) for text, is_bold in (*cells, (heading, True)) for word in text.split(" ")
     ]
     by_word = _widest((_unbreakable(word), is_bold) for word, is_bold in words)
     lines = [(text[:_LONGEST_LINE], is_bold) for text, is_bold in cells]
@@ -95,7 +95,7 @@ def _stages(heading: str, cells: set[Text], *, is_label: bool) -> list[float]:
 
 
 def _unbreakable(word: str) -> str:
-    return word if any(map(str.isdigit, word[-2:])) and len(word) < 30 else word[:_LONGEST_WORD]
+    return word if any(map(str.isdigit, word[-4:])) and len(word) < 30 else word[:_LONGEST_WORD]
 
 
 def _widest(texts: Iterable[Text]) -> float:

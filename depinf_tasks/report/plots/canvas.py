@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from depinf_tasks.common.text import left_to_right
+from depinf_tasks.language import current
+from depinf_tasks.report.plots.fonts import use_fallback_fonts
+from depinf_tasks.results.numbers import in_points
 
 WIDTH = 6.6
 INK, PALE, WARNED = "#1f4e79", "#a9b0b8", "#b4480b"
@@ -37,7 +43,7 @@ _STYLE = {
 @contextmanager
 def report_style() -> Iterator[None]:
     with style.context(["default", _STYLE]), warnings.catch_warnings():
-        # The browser draws the text, with fonts of its own.
+        # A browser has fonts of its own, and for Word, ``use_fallback_fonts`` gives one warning.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         yield
 
@@ -69,16 +75,30 @@ def panels(
 
 def value_axis(axis: Axis, unit: str) -> None:
     axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    if sign := {"percent": "%", "points": " pp"}.get(unit):
-        axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}{sign}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, unit)))
+
+
+def tick(value: float, unit: str) -> str:
+    scaled = 100 * value if unit in ("percent", "points") else value
+    digits = current().digits(f"{round(scaled, 12):z,.10g}").replace("-", "\N{MINUS SIGN}")
+    if unit == "points":
+        return in_points(digits)
+    return digits + current().percent_sign if unit == "percent" else digits
 
 
 def short(text: str, most: int = 24) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    return left_to_right(text if len(text) <= most else f"{text[: most - 1]}…")
+
+
+def in_lines(text: str, letters: int, lines: int) -> str:
+    """As much of it as fits in so many lines."""
+    plain = short(text, 2 * letters * lines)
+    return textwrap.fill(plain, letters, max_lines=lines, placeholder="…")
 
 
 def as_png(figure: Figure) -> bytes:
+    use_fallback_fonts(figure)
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=200, metadata={"Software": None})
     return content.getvalue()

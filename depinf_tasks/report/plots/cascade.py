@@ -1,7 +1,6 @@
 """The care cascade as bars: each step's share of all who enter it."""
 
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -9,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from depinf_tasks.report.plots.canvas import WARNED, WIDTH, short
+from depinf_tasks.language import say
+from depinf_tasks.report.plots.canvas import WARNED, WIDTH, in_lines, short, tick
 from depinf_tasks.results.numbers import Number
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import SITES_POOLED
 
 TARGET = 0.95
 _COLOURS = ("#1f4e79", "#2f7ab8", "#74b3e0", "#b5d8f0")
@@ -39,7 +38,7 @@ def cascade_plot(sites: Mapping[str, Sequence[Bar]]) -> Figure:
     large = panel(0.55, 0.3, WIDTH - 0.7, 2.2)
     _bars(large, bars, first if others else "", is_large=True)
     letters = 75 // len(bars)
-    steps = [textwrap.fill(short(bar.step, 3 * letters), letters, max_lines=3) for bar in bars]
+    steps = [in_lines(bar.step, letters, 3) for bar in bars]
     large.set_xticks(range(len(bars)), steps)
     each = (WIDTH - 0.5) / across
     for at, (site, own_bars) in enumerate(others):
@@ -56,7 +55,7 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, *, is_large: bool) -> No
         panel.bar(at, 1, 0.7, color="#eef1f5")
         panel.hlines(TARGET ** (at + 1), at - 0.35, at + 0.35, WARNED, "dashed", lw=1)
         if row is None or not row.has_numbers:
-            words = (row and row.range.replace(" ", "\n")) or "none\nshown"
+            words = ((row and row.range) or say("none shown")).replace(" ", "\n")
             panel.text(at, 0.5, words, ha="center", va="center", size=size - 1)
             continue
         shade = min(at, len(_COLOURS) - 1)
@@ -67,7 +66,6 @@ def _bars(panel: Axes, bars: Sequence[Bar], title: str, *, is_large: bool) -> No
         panel.text(at, 1.03, words, ha="center", va="bottom", size=size, weight="bold")
     panel.set(ylim=(0, 1.2), xlim=(-0.55, len(bars) - 0.45), yticks=[0, 0.5, 1])
     panel.spines["left"].set_bounds(0, 1)
-    panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda share, _: tick(share, "percent")))
     panel.tick_params(axis="x", length=0)
-    is_part = any(row and row.sites_missing for _, row in bars)
-    panel.set_title(SITES_POOLED if is_part else short(title))
+    panel.set_title(short(title, 60 if is_large else 22))

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from depinf_schemas.keys import WhatIf
 from depinf_schemas.tables import POOLED
+from depinf_tasks.language import say
 from depinf_tasks.report.plots.canvas import (
     INK,
     PALE,
@@ -21,7 +22,7 @@ from depinf_tasks.report.plots.canvas import (
 )
 from depinf_tasks.results.names import Names
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import SITES_POOLED, WAYS, in_place_of_numbers
+from depinf_tasks.results.wording import WAYS, in_place_of_numbers
 from depinf_tasks.waves.timeline import Timeline
 
 _MOST_LINES = 6
@@ -58,12 +59,13 @@ def forest_plot(sites: Sequence[Row], site_of: Callable[[Row], str]) -> Figure:
     """One estimate, change or trend at each site."""
     rows = _drawable(sites)
     height = len(rows) * (0.26 if len(rows) < 15 else 0.17) + 0.1
-    figure, [panel] = panels(1, height, left=1.7, bottom=0.3)
+    labels = [short(site_of(row), 34) for row in sites]
+    left = max(1.7, 0.078 * max(map(len, labels)))
+    figure, [panel] = panels(1, height, left=left, right=0.35, bottom=0.3)
     y, is_pooled = np.arange(len(rows)), (rows["site"] == POOLED).to_numpy()
     panel.hlines(y, rows["ci_low"], rows["ci_high"], colors=INK, lw=1.6)
     panel.plot(rows["estimate"][~is_pooled], y[~is_pooled], "o", ms=5, color=INK)
     panel.plot(rows["estimate"][is_pooled], y[is_pooled], "D", ms=6, color="#111827")
-    labels = [SITES_POOLED if row.sites_missing else short(site_of(row)) for row in sites]
     panel.set_yticks(y, labels)
     for at, words in enumerate(map(in_place_of_numbers, sites)):
         if words:
@@ -89,7 +91,7 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
     others = [line[["x", "estimate"]].to_numpy() for s, line in sites.items() if s not in detailed]
     if others:
         apart = np.concatenate([np.vstack([line, [np.nan] * 2]) for line in others])
-        panel.plot(*apart.T, ".-", color=PALE, lw=0.7, ms=3, label=" Each site")
+        panel.plot(*apart.T, ".-", color=PALE, lw=0.7, ms=3, label=" " + say("Each site"))
     # A site that has no figure here keeps its colour, so that no other takes it in this picture.
     every_site = list(dict.fromkeys(row.site for row in rows if row.site != POOLED))
     coloured = every_site if len(every_site) <= len(PALETTE) else detailed
@@ -104,7 +106,12 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
         if not is_part.all():
             mark(line["estimate"].mask(is_part), lw=1, label=_key(site, names))
         if is_part.any():
-            mark(line["estimate"].where(is_part), ls="", mfc="white", label=" Some sites only")
+            mark(
+                line["estimate"].where(is_part),
+                ls="",
+                mfc="white",
+                label=" " + say("Some sites only"),
+            )
     value_axis(panel.yaxis, _unit(rows))
     if sites:
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -113,7 +120,7 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
 def trend_plot(rows: Sequence[Row], names: Names, timeline: Timeline) -> Figure:
     """One estimate at each site and wave."""
     waves = sorted({row.key.wave for row in rows}, key=timeline.key)
-    figure, [panel] = panels(1, 1.9, right=1.8, bottom=0.3)
+    figure, [panel] = panels(1, 1.9, left=0.65, right=2.0, bottom=0.3)
     _lines(panel, rows, [waves.index(row.key.wave) for row in rows], names)
     step = len(waves) // 7 + 1
     panel.set_xticks(range(0, len(waves), step), [short(wave, 12) for wave in waves[::step]])
@@ -147,7 +154,8 @@ def sensitivity_plot(rows: Sequence[Row], names: Names) -> Figure:
             )
             if is_named:
                 low.set_label(_key(site, names))
-        panel.set_xlabel(WAYS[way])
+        panel.set_xlabel(say(WAYS[way]))
+        value_axis(panel.xaxis, "plain")
         value_axis(panel.yaxis, _unit(rows))
     if axes[-1].get_legend_handles_labels()[0]:
         axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -169,7 +169,7 @@ def _about_a_survey(checked: CheckedWave) -> list[str]:
         remedy = remedy_for(cause, has_a_limit=counts.in_sample is not None)
         if cause == "chains":
             reason = f"nearly everyone comes from one or two seeds, if {reason}"
-        lines.append(f"  note: An interval here may be wide, because {reason}. {remedy}.")
+        lines.append(f"  note: An interval here may be wide, because {reason}. {remedy}")
     if (limit := counts.in_sample) is not None:
         lines.append(
             f"  note: The intervals assume that nobody has over {limit} ties in the sample."

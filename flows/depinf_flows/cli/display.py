@@ -25,7 +25,7 @@ from depinf_tasks.results.terms import MEASURES, as_shown, levels_compared
 from depinf_tasks.results.wording import (
     WAYS,
     ZERO_PROVES_NOTHING,
-    NaiveRows,
+    OtherMethod,
     WhatIfs,
     breakdown,
     quoted_rows,
@@ -86,7 +86,7 @@ def summary(release: Release, study: Study) -> str:
         *_findings_about_rows(release.findings),
         *_still_recruiting(release),
     ]
-    table = _quoted_table(rows, NaiveRows(shown), ("site", "wave", "indicator"), study)
+    table = _quoted_table(rows, OtherMethod(shown, "naive"), ("site", "wave", "indicator"), study)
     return "\n".join([table, "", *notes]).strip("\n")
 
 
@@ -118,7 +118,7 @@ def answer(estimates: pd.DataFrame, analysis: Analysis) -> str:
     heading = f"{rows[0].level * 100:g}% {methods} intervals, for the {target}."
     if "model" in methods:
         heading += f"\n{FLAGS['assumes_no_bias'].meaning}"
-    quoted = _quoted_table(rows, NaiveRows(estimates), ("indicator", "group"), analysis)
+    quoted = _quoted_table(rows, OtherMethod(estimates, "naive"), ("indicator", "group"), analysis)
     tables = quoted, _what_ifs(varied, analysis), _breakdowns(rows, varied)
     words = in_words(flag for row in rows for flag in row.flags if flag != "assumes_no_bias")
     words += causes_in_words(rows)
@@ -186,7 +186,7 @@ def _measure(row: Row, family: Family) -> str:
 
 
 def _quoted_table(
-    rows: Sequence[Row], naive: NaiveRows, labels: Sequence[str], analysis: Analysis
+    rows: Sequence[Row], naive: OtherMethod, labels: Sequence[str], analysis: Analysis
 ) -> str:
     families = [_family(row, analysis) for row in rows]
     lines = [

@@ -101,7 +101,7 @@ def _printed(whole: ReportTable) -> str:
     notes = list(dict.fromkeys(line.note for line in table.lines if line.note))
 
     def remarks(line: Line) -> str:
-        flags = warnings_in({*line.flags, *table.shared_flags})
+        flags = warnings_in(line.flags)
         mark = [f"[{notes.index(line.note) + 1}]"] if line.note else []
         return ", ".join([*(flag.replace("_", " ") for flag in flags), *mark])
 
