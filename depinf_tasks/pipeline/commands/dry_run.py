@@ -7,6 +7,7 @@ from depinf_tasks.pipeline.compute.driver import drive
 from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.compute.local_stages import LocalStages, Progress
 from depinf_tasks.pipeline.compute.run_plan import RunPlan
+from depinf_tasks.pipeline.language import language_of
 from depinf_tasks.pipeline.outcomes import is_nothing_usable
 from depinf_tasks.pipeline.published import require_same_study
 from depinf_tasks.pipeline.release.next_release import next_release
@@ -35,7 +36,9 @@ def dry_run(
     before = after = previous or empty_release(study.name)
     if not is_nothing_usable(outcomes):
         run_id = next_run_id([before.manifest.run_id])
-        after = next_release(outcomes, study, previous, run_id, force=force) or before
+        language = language_of(study, credentials)
+        new = next_release(outcomes, study, previous, run_id, force=force, language=language)
+        after = new or before
     account = account_of(plan, outcomes, before, after)
     changes = {"is_dry_run": True, "run_id": before.manifest.run_id or None, "report": None}
     return account.model_copy(update=changes)

@@ -14,6 +14,7 @@ from depinf_tasks.pipeline.compute.inputs import Selection, selected_inputs
 from depinf_tasks.pipeline.compute.local_stages import LocalStages, Progress, no_progress
 from depinf_tasks.pipeline.compute.reuse import ReuseOfACopy
 from depinf_tasks.pipeline.compute.run_plan import RunPlan
+from depinf_tasks.pipeline.language import language_of
 from depinf_tasks.pipeline.outcomes import Failed, failures, reasons_for
 from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.pipeline.release.rendering import documents_and
@@ -36,7 +37,7 @@ def preview(
 ) -> Previewed:
     folder = local_folder(destination, study, "estimates.csv")
     release, failed = _computed(study, selection, credentials, progress, last_preview.read(folder))
-    files = write_files(folder, documents_and(_as_csv, release))
+    files = write_files(folder, documents_and(_as_csv, release, language_of(study, credentials)))
     last_preview.write(folder, release)
     return Previewed(release, files, failed)
 
@@ -58,7 +59,8 @@ def preview_of_all_groups(
     study = study.model_copy(update={"min_group_size": 0})
     release, failed = _computed(study, selection, credentials, progress, None)
     release = replace(release, is_unprotected=True)
-    return Previewed(release, write_privately(folder, documents_and(_as_csv, release)), failed)
+    files = documents_and(_as_csv, release, language_of(study, credentials))
+    return Previewed(release, write_privately(folder, files), failed)
 
 
 def _computed(

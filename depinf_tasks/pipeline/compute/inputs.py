@@ -10,6 +10,7 @@ from depinf_schemas.tables import UNREAD
 from depinf_tasks.centre.delivery import find_deliveries
 from depinf_tasks.ingest.formats.frame import Frame, as_frame
 from depinf_tasks.ingest.inbox import InputFile, find_inputs, with_companions
+from depinf_tasks.pipeline.language import language_of
 from depinf_tasks.prepare.unmatched import require_usable_settings
 from depinf_tasks.publish import Release
 from depinf_tasks.system.storage import Credentials
@@ -52,6 +53,7 @@ def selected_inputs(
 
     A site or wave that has been published can be chosen though its files are gone.
     """
+    language_of(study, credentials)  # A bad catalogue must not wait until everything is solved.
     if study.combine:
         files = find_deliveries(study, credentials)
     else:

@@ -24,6 +24,7 @@ from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.common.version import software_versions
 from depinf_tasks.disclosure.carried import is_shown
 from depinf_tasks.ingest.collector import under_policy, with_stated_severity
+from depinf_tasks.language import ENGLISH, Language
 from depinf_tasks.pipeline.holds import Doubts
 from depinf_tasks.pipeline.outcomes import Outcome, Withdrawn, now
 from depinf_tasks.pipeline.published import (
@@ -59,6 +60,7 @@ def next_release(
     *,
     force: bool,
     reusable: Release | None = None,
+    language: Language = ENGLISH,
 ) -> Release | None:
     """Return the next release, or ``None`` if it would say what the current one says.
 
@@ -77,7 +79,7 @@ def next_release(
     entries = _after(doubts.with_holds(), shown, study, run_id, force)
     if previous is None and not entries:
         return None
-    if previous and entries == before and _is_of(previous, study):
+    if previous and entries == before and _is_of(previous, study, language):
         return None
     timeline = timeline_of(study, (entry.record for entry in entries.values()))
     in_order = sorted(entries, key=lambda key: (natural_key(key[0]), timeline.key(key[1])))
@@ -104,6 +106,7 @@ def next_release(
             if withdrawal.key not in entries
         ],
         accepted=_acceptances(doubts, entries, previous, run_id),
+        catalogue_sha256=language.own_digest,
     )
     return Release(
         manifest,
@@ -205,9 +208,10 @@ def _findings(
     return stacked(Findings, [own[~own["name"].isin(ACROSS_SITES)], as_table(Findings, across)])
 
 
-def _is_of(release: Release, study: Study) -> bool:
+def _is_of(release: Release, study: Study, language: Language) -> bool:
     """Whether the release is whole, and in today's format and settings."""
     manifest = release.manifest
     # Compared as text, since the order of a column's labels is the order of its levels.
     is_today = json.dumps(manifest.settings) == json.dumps(study.result_settings())
+    is_today = is_today and manifest.catalogue_sha256 == language.own_digest
     return release.is_whole and is_today and manifest.format_version == FORMAT_VERSION

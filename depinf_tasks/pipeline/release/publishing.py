@@ -7,6 +7,7 @@ from functools import partial
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import Manifest
 from depinf_schemas.study import Study
+from depinf_tasks.pipeline.language import language_of
 from depinf_tasks.pipeline.outcomes import Outcome, Solved
 from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.pipeline.release.rendering import documents_and
@@ -30,15 +31,15 @@ def publish_outcomes(
     warn: Warner = _logger.warning,
 ) -> Release | None:
     """Return the release that is now current. ``started_from`` was current when the run began."""
-    late = set[Place]()
+    late, language = set[Place](), language_of(study, credentials)
 
     def build(previous: Release | None, run_id: str) -> Release | None:
         late.clear()
         late.update(overtaken(outcomes, previous.manifest if previous else None, started_from))
         in_time = [outcome for outcome in outcomes if outcome.key not in late]
-        return next_release(in_time, study, previous, run_id, force=force)
+        return next_release(in_time, study, previous, run_id, force=force, language=language)
 
-    render, keep_runs = partial(documents_and, to_files), study.storage.keep_runs
+    render, keep_runs = partial(documents_and, to_files, language=language), study.storage.keep_runs
     release = commit(study.output, credentials, build, render, warn=warn, keep_runs=keep_runs)
     computed = {outcome.key for outcome in outcomes if isinstance(outcome, Solved)}
     for record in release.manifest.site_waves if release else ():

@@ -7,6 +7,7 @@ from functools import partial
 
 import pyarrow as pa
 
+from depinf_tasks.language import ENGLISH, Language
 from depinf_tasks.pipeline.workers import cores, workers
 from depinf_tasks.publish import Release
 from depinf_tasks.system.isolation import CrashError
@@ -16,23 +17,23 @@ _LARGE = 2000
 
 
 def documents_and(
-    data: Callable[[Release], dict[str, bytes]], release: Release
+    data: Callable[[Release], dict[str, bytes]], release: Release, language: Language = ENGLISH
 ) -> dict[str, bytes]:
     """The documents, and the files that ``data`` makes. The workbook takes as long as the rest."""
     if release.estimates["quoted"].sum() < _LARGE or cores() < 2:
-        return _documents(release) | data(release)
+        return _documents(release, language) | data(release)
     pa.default_memory_pool().release_unused()  # Merging has left it hundreds of megabytes.
     with ThreadPoolExecutor(1) as beside:
-        in_worker = partial(workers.call, _documents, release, "tables.xlsx")
+        in_worker = partial(workers.call, _documents, release, language, "tables.xlsx")
         workbook = beside.submit(contextvars.copy_context().run, in_worker)
-        files = _documents(release, "report.html", "report.docx") | data(release)
+        files = _documents(release, language, "report.html", "report.docx") | data(release)
         try:
             return files | workbook.result()
         except CrashError:
-            return files | _documents(release, "tables.xlsx")
+            return files | _documents(release, language, "tables.xlsx")
 
 
-def _documents(release: Release, *only: str) -> dict[str, bytes]:
+def _documents(release: Release, language: Language, *only: str) -> dict[str, bytes]:
     from depinf_tasks.report import documents  # A run with nothing new needs no plotting library.
 
-    return documents(release, only=only)
+    return documents(release, language=language, only=only)

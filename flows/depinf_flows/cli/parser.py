@@ -73,6 +73,10 @@ def parse(argv: Sequence[str]) -> Namespace:
         subcommand.add_argument("study", metavar="STUDY.toml")
     for subcommand in (export, preview, people):
         subcommand.add_argument("folder", metavar="DIR")
+    for subcommand in (export, preview):
+        subcommand.add_argument(
+            "--language", metavar="CODE", help="of the documents: en, fr, es, pt, ru, or your own"
+        )
     preview.add_argument(
         "--all-groups", action="store_true", help="join and withhold nothing; not for sharing"
     )

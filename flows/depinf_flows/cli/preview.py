@@ -10,11 +10,12 @@ from depinf_flows.study_files import unscheduled_study_at
 from depinf_schemas.errors import PartlyPublishedError
 from depinf_tasks.pipeline.commands.preview import preview, preview_of_all_groups
 from depinf_tasks.pipeline.compute.inputs import Selection
+from depinf_tasks.pipeline.language import with_language
 from depinf_tasks.pipeline.outcomes import reasons_for
 
 
 def main(args: Namespace) -> None:
-    study = unscheduled_study_at(args.study)
+    study = with_language(unscheduled_study_at(args.study), args.language)
     credentials = credentials_for(study)
     with at_once():
         done = (preview_of_all_groups if args.all_groups else preview)(
