@@ -17,7 +17,7 @@ test_in = $(BIN)/uv venv --quiet --clear --system-certs --python $(2) .venv/$(1)
 		--editable ".[dev]" \
 	&& .venv/$(1)/bin/$(PYTEST)
 
-.PHONY: compiled demo test test-slow test-newest test-lowest lint schemas
+.PHONY: catalogues compiled demo test test-slow test-newest test-lowest lint schemas
 
 demo: .venv/.installed
 	$(BIN)/depinf demo
@@ -49,6 +49,9 @@ lint: .venv/.installed-dev
 
 schemas: .venv/.installed
 	$(BIN)/python -m depinf_schemas.export schemas
+
+catalogues: .venv/.installed
+	$(BIN)/python -m depinf_tasks.report.template
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import logging
 from collections.abc import Iterator
 from functools import lru_cache
 from gettext import c2py
@@ -14,13 +15,15 @@ from babel.messages.pofile import read_po
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
 from depinf_schemas.errors import StudyError
-from depinf_schemas.report import base_of
+from depinf_schemas.report import LANGUAGES, base_of
+from depinf_tasks.common.text import first_few
 from depinf_tasks.language.words import BRITISH, ENGLISH, Language
 
 CATALOGUES = files("depinf_tasks.language") / "catalogues"
 MOST_BYTES = 2**20
 # Older versions of Word's fonts lack the narrow one.
 _SPACES = str.maketrans("\N{NARROW NO-BREAK SPACE}", "\N{NO-BREAK SPACE}")
+_logger = logging.getLogger(__name__)
 
 
 @lru_cache(8)
@@ -40,6 +43,8 @@ def language_called(code: str, own: bytes | None = None, source: str = "") -> La
             phrases[message.id] = str(message.string)
         else:
             plurals[message.id[0]] = tuple(message.string or ())[:forms]
+    if own is not None:
+        _warn_of_gaps({*phrases, *plurals}, code, source)
     locale = locale_of(code)
     marks = {".": get_decimal_symbol(locale), ",": get_group_symbol(locale)}
     return Language(
@@ -52,6 +57,23 @@ def language_called(code: str, own: bytes | None = None, source: str = "") -> La
         (locale.percent_formats[None].suffix[0] or "%").translate(_SPACES),
         "" if own is None else hashlib.sha256(own).hexdigest(),
     )
+
+
+def _warn_of_gaps(translated: set[str], code: str, source: str) -> None:
+    """Each of the product's catalogues has every phrase, so any one of them can list those."""
+    every = read_po(io.BytesIO((CATALOGUES / f"{LANGUAGES[-1]}.po").read_bytes()))
+    needed = {_forms(message.id)[0] for message in every if message.id}
+    if unknown := sorted(words[:40] for words in translated - needed):
+        _logger.warning(
+            "Warning: these phrases of %s are not in the documents, and have no effect: %s. Their "
+            "English may have changed.",
+            source,
+            first_few(unknown, 3),
+        )
+    if base_of(code) != ENGLISH.code and (lacking := len(needed - translated)):
+        _logger.warning(
+            "Warning: %s lacks %d of the phrases, so those are in English.", source, lacking
+        )
 
 
 def locale_of(code: str) -> Locale:

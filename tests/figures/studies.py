@@ -21,7 +21,9 @@ def people(n, **columns):
 def study_of(folder, surveys, **settings):
     """``surveys`` are by site, or by site and wave."""
     places = {(key, "1") if isinstance(key, str) else key: it for key, it in surveys.items()}
-    everyone = pd.concat(it.assign(site=s, wave=w, degree=2) for (s, w), it in places.items())
+    everyone = pd.concat(
+        it.assign(site=s, wave=w, degree=it.get("degree", 2)) for (s, w), it in places.items()
+    )
     everyone.to_csv(folder / "people.csv", index=False)
     usual = {
         "name": "by-hand",

@@ -3,22 +3,26 @@
 import math
 from statistics import NormalDist
 
+import numpy as np
 import pytest
 
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.results import Results
 from tests.figures.studies import people, quoted, release_of
+from tests.support.documents import footnotes
 
 HIV = {"indicators": [{"outcome": "hiv"}], "labels": {"sites": {"a": "Harbour"}}}
 INDEPENDENT = {"change": {"independent": True}}
 
 
 def surveys(**sites):
-    """From each site's percentage in each year."""
+    """From each site's percentage in each year. Their degrees differ, or some would be copies."""
+    waves = [(site, wave, percent) for site, own in sites.items() for wave, percent in own.items()]
     return {
-        (site, str(wave)): people(500, hiv={1: 5 * percent, 0: 500 - 5 * percent})
-        for site, waves in sites.items()
-        for wave, percent in waves.items()
+        (site, str(wave)): people(500, hiv={1: 5 * percent, 0: 500 - 5 * percent}).assign(
+            degree=2 + (np.arange(500) < at)
+        )
+        for at, (site, wave, percent) in enumerate(waves)
     }
 
 
@@ -39,7 +43,7 @@ def test_pooled_change_rests_on_the_sites_in_both_waves_at_the_later_weights(tmp
     assert (row["sites"], row["sites_missing"], row["unit"]) == ('["a", "b"]', '["c"]', "points")
     report = report_of(release)
     [table] = next(it for it in report.chapters if it.title == "Trends").tables
-    assert "(Change) It rests on Harbour and b." in " ".join(report.footnotes(table))
+    assert "(Change) It rests on Harbour and b." in " ".join(footnotes(report, table))
 
 
 def test_a_trend_is_the_slope_over_the_years_with_the_sites_variances_added(tmp_path):
@@ -56,7 +60,8 @@ def test_a_trend_is_the_slope_over_the_years_with_the_sites_variances_added(tmp_
     reach = NormalDist().inv_cdf(0.975) * math.sqrt(sum(variances)) / 2
     assert (row["ci_low"], row["ci_high"]) == pytest.approx((-1 / 56 - reach, -1 / 56 + reach))
     report = report_of(release)
-    assert "it fell by 1.8 percentage points per year across Harbour and b" in report.summary[1]
+    said = "hiv across Harbour and b fell by 1.8 percentage points per year from 2020 to 2025"
+    assert said in report.summary[1]
     trends = next(it for it in report.chapters if it.title == "Trends")
     assert "Trend" in [line.cells["wave"] for line in trends.tables[0].lines]
     assert ["trend per year" in it.caption for it in trends.pictures] == [False, False, True]
@@ -74,29 +79,35 @@ def test_no_trend_is_offered_unless_the_waves_are_independent(tmp_path):
         (
             {"a": {1: 15, 2: 32}, "b": {1: 16, 2: 33}},
             INDEPENDENT,
-            "From 1 to 2 it rose by 17.0 percentage points across Harbour and b (95% CI +",
+            "1 of 1 tested. hiv rose by 17.0 percentage points from 1 to 2 (95% CI +",
             "too wide",
         ),
         (
             {"a": {1: 15, 2: 16}, "b": {1: 16, 2: 17}},
             INDEPENDENT,
-            "was +1.0 percentage points (95% CI -",
+            "0 of 2 tested. For 3 changes, the interval is too wide to tell a rise from a fall.",
             "not tested",
         ),
         ({"a": {1: 15, 2: 32}, "b": {1: 16, 2: 33}}, {}, "was not tested.", "too wide"),
-        ({"a": {1: 15}, "b": {2: 33}}, INDEPENDENT, "not tested. No site has a figure", "too wide"),
+        (
+            {"a": {1: 15}, "b": {2: 33}},
+            INDEPENDENT,
+            "no earlier wave to compare at Harbour and b",
+            "too wide",
+        ),
         (
             {"a": {1: 50, 2: 10}, "b": {1: 16, 2: 17}, "c": {2: 5}},
             INDEPENDENT | {"pooling": None},
-            "it fell at Harbour. At b, change was tested, but the interval is too wide to tell a "
-            "rise from a fall. There is no test of change at c.",
-            "across",
+            "1 of 2 tested. hiv fell at Harbour. For one change, the interval is too wide to tell "
+            "a rise from a fall. That does not show that nothing changed. There is no earlier wave "
+            "to compare at c.",
+            "together",
         ),
-        ({"a": {1: 50, 2: 10}}, INDEPENDENT, "it fell by 40.0 percentage points (95%", "Harbour"),
+        ({"a": {1: 50, 2: 10}}, INDEPENDENT, "hiv fell by 40.0 percentage points", "Harbour"),
     ],
 )
 def test_the_summary_tells_not_tested_from_too_wide(tmp_path, sites, settings, said, unsaid):
     release = release_of(tmp_path, surveys(**sites), **HIV, **settings)
-    sentence = report_of(release).summary[1]
+    sentence = " ".join(report_of(release).summary[1:])
     assert said in sentence
     assert unsaid not in sentence

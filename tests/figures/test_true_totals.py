@@ -80,7 +80,7 @@ def test_a_rare_rate_is_imprecise_and_shows_its_events(tmp_path):
 def test_the_summary_says_where_many_answers_are_missing(tmp_path):
     sites = {"a": people(400, hiv={1: 21, 0: 184, None: 195}), "b": people(100, hiv=[0, 1])}
     summary = report_of(release_of(tmp_path, sites, indicators=HIV)).summary
-    assert any(it.startswith("For hiv, 195 of 400 people at a have no answer.") for it in summary)
+    assert any("For hiv at a, 195 of 400 people have no answer." in it for it in summary)
 
 
 def test_an_uncertain_population_widens_the_number_of_people_alone(tmp_path):

@@ -31,7 +31,7 @@ def surveys():
 def test_each_person_left_out_counts_under_their_first_reason(tmp_path, surveys):
     release = release_of(tmp_path, surveys, include=REASONS, **HIV)
     report, young, refused = describe(Results(release, for_outsiders=False)), 0, 0
-    [table] = [it.tables[0] for it in report.chapters if it.title == "Recruitment"]
+    [table] = [it.tables[0] for it in report.chapters if it.title == "People analysed"]
     for record, line in zip(release.manifest.site_waves, table.lines, strict=True):
         own = surveys[record.site]
         counts = (

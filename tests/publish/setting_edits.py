@@ -325,6 +325,16 @@ EDITS = {
     **{f"Analysis.{it}": Edit({}, asking(it)) for it in ("regressions", "effects", "multipliers")},
     "Analysis.defaults": of_defaults("weights", "rds2"),
     "Analysis.labels": Edit({}, {"labels": {"columns": {"hiv": "HIV"}}}),
+    "Analysis.report": unseen(report={"language": "fr"}),
+    "ReportSettings.language": unseen(report={"language": "ru"}),
+    "ReportSettings.catalogues": unseen(report={"catalogues": {"sw": "sw.po"}}),
+    "ReportSettings.beside": Edit(
+        {"methods": ["conservative", "model"]}, {"report": {"beside": "model"}}, moves=False
+    ),
+    "ReportSettings.key": Edit(CASCADE, {"report": {"key": ["hiv"]}}, moves=False),
+    "ReportSettings.text": unseen(report={"text": {"eligibility": "Adults."}}),
+    "ReportText.eligibility": unseen(report={"text": {"eligibility": "Adults."}}),
+    "ReportText.network_question": unseen(report={"text": {"network_question": "How many?"}}),
     "Analysis.cascade": Edit(CASCADE, {"cascade": ["hiv", "aware"]}),
     "Analysis.characteristics_by": Edit(
         asking(outcome="job", kind="levels", by=["sex"]), {"characteristics_by": "sex"}, moves=False

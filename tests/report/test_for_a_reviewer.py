@@ -13,7 +13,7 @@ from matplotlib.textpath import TextToPath
 from depinf_schemas.study import load_study
 from depinf_tasks import estimate_table
 from depinf_tasks.report.formats.word_tables import table_xml
-from depinf_tasks.report.layout import Line, Report, ReportTable
+from depinf_tasks.report.layout import Line, ReportTable
 from tests.support.commands import NETWORK, depinf
 from tests.support.documents import Documents, columns, previewed, write_desk
 from tests.support.studies import publish, solved
@@ -83,8 +83,9 @@ def weights_by_the_methods(people, text):
 def test_the_methods_alone_reproduce_the_estimate(one_site):
     people, _, shared = one_site
     weights, answered = weights_by_the_methods(people, shared.text), people["hiv"].notna()
-    assert (
-        f"hiv: {np.average(people['hiv'][answered], weights=weights[answered]):.1%}" in shared.text
+    [figure] = [line[1] for line in shared.table(0) if line[0] == "hiv"]
+    assert figure.startswith(
+        f"{np.average(people['hiv'][answered], weights=weights[answered]):.1%}"
     )
     assert "zero degree (5 people)" in shared.text
     assert "For the variance, a missing or negative degree (2 people)" in shared.text
@@ -94,13 +95,12 @@ def test_the_methods_alone_reproduce_the_real_survey(public_data, tmp_path):
     people = pd.read_csv(public_data / "sathcap.csv").rename(
         columns={"sid": "id", "rid": "recruiter"}
     )
-    text = previewed(
-        write_desk(tmp_path, people, 'indicators = [{ outcome = "hiv", weights = "rds2" }]')
-    ).text
+    asked = 'indicators = [{ outcome = "hiv", weights = "rds2" }]'
+    text = (shown := previewed(write_desk(tmp_path, people, asked))).text
     assert (
         round(np.average(people["hiv"], weights=weights_by_the_methods(people, text)), 3) == 0.383
     )
-    assert "38.3%" in text
+    assert shown.table(0)[1][1].startswith("38.3% (")
 
 
 def test_the_methods_name_only_the_tests_that_were_made(tmp_path):
@@ -202,7 +202,7 @@ def test_two_values_are_one_against_the_other_whatever_their_codes(one_site):
     lines = team.sheet("Models").set_index("Level")
     assert lines.at["Took it", "Unadjusted"] == "Reference"
     assert lines.at["Did not", "Unadjusted"] == pytest.approx(share[5] / share[1])
-    tables = [copy.table(len(copy.document.tables) - 2) for copy in (team, shared)]
+    tables = [copy.table(len(copy.document.tables) - 3) for copy in (team, shared)]
     assert tables[0] == tables[1]
     assert any(line[1] == "Did not" for line in tables[0])
 
@@ -321,7 +321,7 @@ def test_no_number_is_wider_than_its_column_in_the_widest_usual_font(figures):
     lines = [Line({"Level": "University or any other further education"} | cells, is_lead=True)]
     xml = table_xml(
         ReportTable("", columns("Level"), columns(*cells), lines),
-        Report("", None, "", [], [], [], [], []),
+        [""],
         9638,
     )
     points = float(next(iter(re.findall(r'w:sz w:val="(\d+)"', xml)), 18)) / 2
@@ -332,7 +332,8 @@ def test_no_number_is_wider_than_its_column_in_the_widest_usual_font(figures):
     )
     _, *widths, _ = map(int, re.findall(r'gridCol w:w="(\d+)"', xml))
     assert min(widths) - 140 >= math.floor(20 * widest)
-    assert "-1" not in re.sub(r"<[^>]+>", " ", xml), "Word may end a line after a hyphen."
+    assert "-" not in (text := re.sub(r"<[^>]+>", " ", xml)), "Word may end a line after a hyphen."
+    assert text.count("\N{MINUS SIGN}1") == 2 * figures
 
 
 @pytest.mark.parametrize(
@@ -370,7 +371,7 @@ def test_the_advice_of_the_unaids_sheet_gives_both_ages(tmp_path, cuts, absent):
     people = survey(600)
     asked = 'indicators = [{ outcome = "hiv", by = ["sex", "age"%s] }]\n[bands]\nage = %s\n'
     before = previewed(write_desk(tmp_path, people, asked % ("", cuts)))
-    assert re.findall(r'"(.*?)"', before.note_under("UNAIDS").split(", since")[0]) == absent
+    assert re.findall("“(.*?)”", before.note_under("UNAIDS").split(", since")[0]) == absent
     advised = asked % (', "age_group"', cuts) + 'age_group = [25]\n[derive]\nage_group = "age"'
     after = previewed(write_desk(tmp_path, people, advised))
     assert after.note_under("UNAIDS").endswith("or was joined to another.")

@@ -15,7 +15,7 @@ from depinf_schemas.study import load_study
 from depinf_tasks import read_results
 from depinf_tasks.pipeline.release import rendering
 from depinf_tasks.report.formats.word_tables import table_xml
-from depinf_tasks.report.layout import Line, Report, ReportTable
+from depinf_tasks.report.layout import Line, ReportTable
 from tests.report.conftest import MARKUP
 from tests.support.commands import depinf
 from tests.support.documents import columns
@@ -103,7 +103,7 @@ def test_a_crowded_table_wraps_between_words(figures):
     labels = {"Wave": "2026", "Level": "University or any other further education"}
     cells = labels | {f"Figure {at}": "10.48 (0.03 to 119.34)" for at in range(figures)}
     table = ReportTable("", columns(*labels), columns(*cells)[2:], [Line(cells)])
-    xml = table_xml(table, Report("", None, "", [], [], [], [], []), 9000)
+    xml = table_xml(table, [""], 9000)
     wave, level, *rest = map(int, re.findall(r'gridCol w:w="(\d+)"', xml))
     assert wave >= 558
     assert level >= 898
@@ -122,7 +122,7 @@ def test_users_text_is_never_a_formula_or_markup(hostile):
         text = "".join(words for part in parts for words in part.itertext())
         assert all(words in text for words in (MARKUP, "=1+1", "{=1+1}", "<r>]]></t> </r>"))
     names = openpyxl.load_workbook(hostile / "tables.xlsx").sheetnames
-    assert {"= a b " + "c" * 25, "Notes 2", "Notes"} < set(names)
+    assert {"= a b\N{RIGHT SINGLE QUOTATION MARK} " + "c" * 24, "Notes 2", "Notes"} < set(names)
 
 
 def test_coupons_issued_and_returned_are_counted(tmp_path):

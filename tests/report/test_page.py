@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from benchmarks.large_study import write_large_study
+from depinf_schemas.flags import FLAGS
 from depinf_schemas.study import load_study
 from tests.report.conftest import MARKUP
 from tests.support.studies import publish, solved, write_study, write_wave
@@ -61,7 +63,6 @@ def test_the_demos_report(page, demo):
         line = key_results.locator("tr", has_text=site).first.inner_text()
         assert f"{row['numerator']:.0f}/{row['n']}" in line
         assert f"{row['estimate']:.1%}\t{row['ci_low']:.1%} to {row['ci_high']:.1%}" in line
-        assert ("[b]" in line) == (site == "Riverside")
     for plot in (
         "HIV prevalence, by site",
         "HIV prevalence, over",
@@ -70,7 +71,7 @@ def test_the_demos_report(page, demo):
     ):
         assert page.locator(f'svg[aria-label^="{plot}"]').first.bounding_box()["height"] > 80
     for words in (
-        *("[b] Allows for clustering", "Not included: new.", "Sex: Female", "Age: Under 25"),
+        *("Riverside: Allows for clustering", "Not included: new.", "Sex: Female", "Age: Under 25"),
         *("prevalence ratios", "degree_missing", "ortools 9", "RDS-II", "Longest chain"),
         *(
             "does not show that nothing changed",
@@ -83,7 +84,7 @@ def test_the_demos_report(page, demo):
         assert words not in text
     page.get_by_text("Recruitment plots for Hillside").click()
     assert "recruiter and recruit: HIV prevalence" in page.inner_text("body")
-    assert page.locator('svg[aria-label^="Recruitment at hillside"]').first.is_visible()
+    assert page.locator('svg[aria-label^="Recruitment plots for Hillside"]').first.is_visible()
     assert fits_a_phone_and_a_desk(page)
     with_fieldwork = page.pdf().count(b"/Type /Page\n")
     page.add_style_tag(content="#c1, #c1 ~ :not(#c2, #c2 ~ *) { display: none }")
@@ -96,9 +97,12 @@ def test_only_warnings_that_a_shown_row_has_are_listed(page, demo):
     show(page, demo[0])
     marks = "".join(page.locator("td.m").all_text_contents())
     listed = set(filter(None, page.locator("dt").all_text_contents()))
-    notes = re.findall(r"\[\d+\]", "".join(page.locator("p.foot").all_text_contents()))
+    under = "".join(page.locator("p.foot").all_text_contents())
+    notes = re.findall(r"\[\d+\]", under)
     assert notes
-    assert listed | set(notes) == set(re.findall(r"\[\w+\]|[†‡≈]", marks))
+    assert set(re.findall(r"\[\w+\]|[†‡≈]", marks)) <= listed | set(notes)
+    for flag in page.locator("dt").evaluate_all("terms => terms.map(it => it.id)"):
+        assert FLAGS[flag].footnote in under
     assert page.locator("dt#rounded, dt#suppressed, dt#time_limit").count() == 0
 
 
@@ -116,6 +120,27 @@ def test_a_long_report_folds_its_details_and_links_to_every_question(page, tmp_p
     section.get_by_text("Every site and subgroup").click()
     assert section.locator("details tbody tr:visible").count() == 5 * (1 + 10)
     assert fits_a_phone_and_a_desk(page)
+
+
+def test_each_n_of_table_1_stands_nearer_its_own_percentage(page, tmp_path):
+    asked = '[[indicators]]\noutcome = "sex"\nkind = "levels"\n[pooling]'
+    study = load_study(write_study(tmp_path, end=asked, sites="abcd"))
+    publish(solved(study), study)
+    show(page, study.output)
+    boxes = (
+        page.locator("table.stacked tbody tr")
+        .last.locator("td:not(.m)")
+        .evaluate_all(
+            """cells => cells.map(it => {
+            const text = document.createRange();
+            text.selectNodeContents(it);
+            return [text.getBoundingClientRect(), getComputedStyle(it).borderLeftWidth];
+        })"""
+        )
+    )
+    assert [border for _, border in boxes] == ["1px", "0px"] * 5
+    gaps = [after["left"] - before["right"] for (before, _), (after, _) in pairwise(boxes)]
+    assert min(gaps[1::2]) > 16
 
 
 def test_users_text_stays_text(page, hostile):

@@ -2,17 +2,19 @@
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 from depinf_schemas.study import load_study
 from depinf_tasks.pipeline.release.next_release import next_release
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.columns import SITE
 from depinf_tasks.report.plots.cascade import Bar, cascade_plot
-from depinf_tasks.report.plots.estimates import forest_plot, trend_plot
+from depinf_tasks.report.plots.estimates import trend_plot
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.names import Names
 from depinf_tasks.results.table import rows_in
 from depinf_tasks.waves.timeline import timeline_of
+from tests.support.documents import footnotes, glance
 from tests.support.studies import solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -67,9 +69,11 @@ def test_groups_and_answers_keep_their_order_when_the_first_site_lacks_some(repo
 
 def test_a_note_marks_its_own_lines_and_uses_the_sites_labels(report):
     table, lines = pooled(report, "Indicators")
-    [note] = [it for it in report.footnotes(table) if "Not included" in it]
-    assert note == "[1] Not included: The North."
-    marked = [line.cells["group"] for line in lines if "[1]" in report.marks(line)]
+    marks, notes = report.marker.marked(table)
+    numbers = tuple(it[:3] for it in notes if it.endswith("Not included: The North."))
+    marked = [
+        line.cells["group"] for line, it in zip(lines, marks, strict=False) if it.endswith(numbers)
+    ]
     assert marked == ["sex: x", "job: a", "job: c"]
     assert pooled(report, "UNAIDS")[1][0].note == "(sex: x) Not included: The North."
 
@@ -153,14 +157,11 @@ def test_pooled_terms_on_different_sites_have_their_own_numbers_of_people(tmp_pa
     assert sizes == {"a": "", "b": "240", "c": "480"}
 
 
-@pytest.mark.parametrize(("wave", "name"), [("2024", "Sites pooled"), ("2025", "All sites")])
-def test_a_figure_says_all_sites_only_if_it_has_them(release, wave, name):
-    rows = release.estimates.query("quoted and indicator == 'hiv' and group == 'all'")
-    [row] = rows_in(rows.query("scope == 'pooled' and wave == @wave"))
-    [forest] = forest_plot([row], lambda _: "All sites").axes
-    bars, _ = cascade_plot({"All sites": [Bar("HIV", row)], "north": [Bar("HIV", None)]}).axes
-    assert forest.get_yticklabels()[0].get_text() == name
-    assert "".join(bars.get_title(side) for side in ("left", "center")) == name
+def test_figures_call_the_pool_what_the_tables_call_it(report):
+    pictures = [it for chapter in report.chapters for it in chapter.pictures]
+    texts = {it.get_text().strip() for _, figure in pictures for it in figure.findobj(Text)}
+    assert "Sites pooled" in texts
+    assert "All sites" not in texts
 
 
 def test_the_summary_dates_a_site_that_missed_the_latest_wave(tmp_path):
@@ -169,11 +170,18 @@ def test_the_summary_dates_a_site_that_missed_the_latest_wave(tmp_path):
         write_wave(tmp_path, site, wave, survey(200).assign(hiv=np.arange(200) < cases))
     release = next_release(solved(study), study, None, "", force=False)
     report = describe(Results(release, for_outsiders=False))
-    expected = "across east and north; by site, from 10.0% at south (in 2025) to 30.0% at north."
-    assert expected in " ".join(report.summary)
+    [(_, figures)] = glance(report)
+    assert {site: figure[:5] for site, figure in figures.items()} == {
+        "Sites pooled, 2026": "25.0%",
+        "east, 2026": "20.0%",
+        "north, 2026": "30.0%",
+        "south, 2025": "10.0%",
+    }
+    assert "(Sites pooled) Not included: south." in footnotes(report, report.at_a_glance[0])[-1]
     [picture] = report.chapters[0].pictures
     labels = [label.get_text() for label in picture.figure.axes[0].get_yticklabels()]
     assert labels == ["Sites pooled", "east", "north", "south (in 2025)"]
+    assert picture.caption.endswith("does not include south.")
 
 
 def test_a_site_stands_above_its_lines_where_it_has_several(report):
@@ -210,7 +218,7 @@ def test_a_withheld_site_is_named_in_the_figure_and_among_the_numbers_of_people(
     ]
     *_, west = numbers.tables[0].lines
     assert {"west", "None given"} < set(west.cells.values())
-    assert report.footnotes(numbers.tables[0])[0].startswith("None given: the percentage is not")
+    assert footnotes(report, numbers.tables[0])[0].startswith("None given: the percentage is not")
 
 
 def test_a_blank_among_the_design_effects_has_its_reason(tmp_path):

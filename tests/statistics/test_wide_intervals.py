@@ -134,7 +134,8 @@ def test_every_place_that_shows_the_assumption_says_so(tmp_path):
         assumes = shown.rows.set_index("site")["flags"].str.contains("assumes_in_sample", na=False)
         assert assumes.to_dict() == {"high": True, "low": False, "(pooled)": True}
         # The summary, the picture and the methods.
-        assert shown.text.count("nobody at high has more than 12 ties within the sample") == 3
+        said = "more than 12 ties within the sample. That is assumed only at high."
+        assert shown.text.count(said) == 3
         assert "Assumes a limit on ties within the sample" in shown.text + shown.page
         assert shown.sheet("Key results")["Indicator"].str.contains("Assumes a limit").any()
     assert "assume that nobody has over 12" in depinf("check", path).out

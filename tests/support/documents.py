@@ -30,8 +30,8 @@ class Documents:
         self.rows = pd.read_csv(folder / "estimates.csv").query("quoted")
 
     def table(self, number):
-        """Of the Word document, from 1."""
-        rows = self.document.tables[number - 1].rows
+        """Of the Word document, by its number. The summary's has none, and is 0 here."""
+        rows = self.document.tables[number - ("at a glance" not in self.text)].rows
         return [[cell.text.replace("\n", "") for cell in row.cells] for row in rows]
 
     def note_under(self, sheet):
@@ -53,6 +53,19 @@ def previewed(study):
 def columns(*headings):
     """Columns whose ids are their headings."""
     return [ReportColumn(heading, heading) for heading in headings]
+
+
+def glance(report):
+    """The opening table, as a list of lines. Each is its label, and its figures by heading."""
+    [table] = report.at_a_glance_in("sheet")
+    return [
+        (line.cells["indicator"], {it.heading: str(line.cells[it.id]) for it in table.figures})
+        for line in table.lines
+    ]
+
+
+def footnotes(report, table):
+    return report.marker.marked(table).footnotes
 
 
 def text_of(path):

@@ -5,6 +5,7 @@ import pytest
 from depinf_tasks.report.chapters import describe
 from depinf_tasks.report.results import Results
 from tests.figures.studies import people, release_of
+from tests.support.documents import glance
 
 SURVEYS = {
     (site, wave): people(
@@ -57,14 +58,12 @@ def test_a_site_that_differs_in_every_wave_is_like_for_like(tmp_path):
 
 def test_the_summary_says_so_and_claims_no_fall(tmp_path):
     release = released(tmp_path, {"wave": "2025", "derive": {"recent": "months < 3"}})
-    [said] = [
-        it
-        for it in describe(Results(release, for_outsiders=False)).summary
-        if it.startswith("tested")
-    ]
-    assert "was -50.0 percentage points" in said
-    assert said.count("not like for like") == 3
+    report = describe(Results(release, for_outsiders=False))
+    said, lines = " ".join(report.summary), glance(report)
+    assert said.count("Change is not like for like for tested:") == 1
     assert "fell" not in said
+    _, changes = lines[[label for label, _ in lines].index("tested") + 1]
+    assert set(changes.values()) == {"Not comparable"}
 
 
 @pytest.mark.parametrize(("policy", "status"), [("accept", "optimal"), ("fatal", "failed")])

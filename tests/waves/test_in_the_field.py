@@ -1,5 +1,6 @@
 """A site-wave that is still recruiting is in no pool, change, headline or export."""
 
+import re
 import shutil
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pytest
 
 from depinf_schemas.study import load_study
 from tests.support.commands import depinf
-from tests.support.documents import text_of
+from tests.support.documents import glance, text_of
 from tests.support.studies import comparable, run_on
 from tests.waves.field import deliver, enrolled, included, report_of, stored, study_in
 
@@ -62,22 +63,24 @@ def test_one_sites_new_wave_is_not_passed_off_as_all_sites(tmp_path):
     write(tmp_path)
     release = run_on(study_in(tmp_path, NORTH_IS_DONE))
     for for_outsiders in (False, True):
-        sample, going_on, condom, *_ = summary = report_of(release, for_outsiders).summary
-        assert "each site's latest finished wave (2025 and 2026)" in sample
-        assert going_on.startswith("Recruitment is still going on at south for 2026.")
+        report = report_of(release, for_outsiders)
+        sample, cascade, *_ = report.summary
+        assert sample.startswith("Each site's latest finished wave (2025 and 2026):")
+        assert "Recruitment is still going on at south for 2026." in sample
         both = pd.concat(included(enrolled(n, n)) for n in (90, 70))["condom"].mean()
-        assert condom.startswith(f"condom: {both:.1%} (")
-        assert "across north and south in 2025; by site" in condom
-        assert "at north (in 2026)" in condom
-        assert any("who enter it, across north and south in 2025:" in it for it in summary)
+        _, condom = glance(report)[0]
+        assert list(condom) == ["Sites pooled, 2025", "north, 2026", "south, 2025"]
+        assert condom["Sites pooled, 2025"].startswith(f"{both:.1%} (")
+        assert cascade.startswith("The care cascade across north and south (in 2025),")
 
 
 def test_the_only_site_that_has_finished_is_named(tmp_path):
     write(tmp_path, {place: n for place, n in SIZES.items() if place[1] == "2026"})
-    sample, _, condom, cascade, *_ = report_of(run_on(study_in(tmp_path, NORTH_IS_DONE))).summary
-    assert "took part at north in its latest finished wave (2026)" in sample
-    assert condom.endswith(") at north.")
-    assert "who enter it, at north:" in cascade
+    report = report_of(run_on(study_in(tmp_path, NORTH_IS_DONE)))
+    sample, cascade, *_ = report.summary
+    assert re.match(r"Latest finished wave \(2026\): \d+ people took part at north\.", sample)
+    assert list(glance(report)[0][1]) == ["north"]
+    assert cascade.startswith("The care cascade at north,")
 
 
 def test_an_export_names_the_site_and_has_nothing_else_of_it(tmp_path):
@@ -163,6 +166,7 @@ def test_published_surveys_as_they_grow(public_data, tmp_path):
     (cases / "growing/full/capital2026.csv").replace(cases / "growing/inbox/capital/2026.csv")
     [prevalence] = run_on(study, early).estimates.query(pooled)["estimate"]
     assert f"{prevalence:.1%}" == "21.6%"
-    summary = report_of(run_on(load_study(cases / "seeds_only/study.toml"))).summary
-    assert summary[0].startswith("983 people took part")
-    assert summary[2].startswith("HIV prevalence: 21.6%")
+    report = report_of(run_on(load_study(cases / "seeds_only/study.toml")))
+    assert report.summary[0].startswith("Latest finished wave (2026): 983 people took part")
+    title, figures = glance(report)[0]
+    assert (title, figures["All sites"][:5]) == ("HIV prevalence", "21.6%")

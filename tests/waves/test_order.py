@@ -21,6 +21,7 @@ from depinf_tasks.system.storage import FROM_ENVIRONMENT
 from depinf_tasks.waves.timeline import in_time_order
 from tests.figures.studies import people, quoted, release_of
 from tests.support.commands import depinf
+from tests.support.documents import glance
 from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -142,9 +143,9 @@ def test_change_trend_and_latest_follow_the_order(tmp_path, names, way):
         {f"{first} to {second}": -0.15, f"{second} to {third}": -0.2}
     )
     assert rows["trend"].tolist() == pytest.approx([-0.175])
-    assert f"latest wave ({third})" in summary_of(release)
-    assert "hiv: 15.0% (95% CI" in summary_of(release)
-    assert f"From {second} to {third} it fell by 20.0" in summary_of(release)
+    assert f"Latest wave ({third})" in summary_of(release)
+    assert glance(describe(Results(release, for_outsiders=False)))[0][1]["town"][:5] == "15.0%"
+    assert f"fell by 20.0 percentage points from {second} to {third}" in summary_of(release)
 
 
 def test_without_an_order_the_sites_rows_are_published_with_the_line_to_add(tmp_path):

@@ -1,0 +1,118 @@
+"""Labels in any script, and of any length."""
+
+import io
+import logging
+import re
+import zipfile
+
+import docx
+import numpy as np
+import openpyxl
+import pytest
+from matplotlib.figure import Figure
+
+from depinf_tasks.common.text import left_to_right
+from depinf_tasks.report import documents
+from depinf_tasks.report.plots import fonts
+from depinf_tasks.report.plots.canvas import as_png, report_style
+from tests.figures.studies import people, release_of
+from tests.support.documents import previewed, write_desk
+from tests.support.surveys import survey
+
+SCRIPTS = ["北京", "กรุงเทพ", "አዲስ አበባ", "दिल्ली", "ភ្នំពេញ"]
+PIECES = [
+    *SCRIPTS,
+    "😀",
+    "👩‍👩‍👧",
+    "القاهرة",
+    "'",
+    '"',
+    "&A",
+    "{0}",
+    "{title}",
+    "%s",
+    "$x$",
+    "\\",
+    "ß",
+]
+PIECES += ["\n", "\t", "\x00", " ", "_x000D_", "[", "İ", "History", "long " * 70, "\u202e", "-1"]
+
+
+def drawn(text):
+    with report_style():
+        figure = Figure((1, 0.4))
+        figure.text(0, 0, text)
+        return as_png(figure)
+
+
+@pytest.mark.parametrize("label", SCRIPTS)
+def test_a_script_that_the_usual_font_lacks_is_drawn_or_warned_of(label, caplog):
+    """Boxes look the same whichever letters they stand for."""
+    fonts._warn_once.cache_clear()
+    first, second = (drawn(letter) for letter in (label[0], label[1 if len(label) < 3 else 2]))
+    assert (first != second) != ("no installed font" in caplog.text)
+
+
+def test_a_missing_font_is_warned_of_once(monkeypatch, caplog):
+    monkeypatch.setattr(fonts, "_family_with", lambda _: None)
+    fonts._warn_once.cache_clear()
+    with caplog.at_level(logging.WARNING):
+        drawn("北京 กรุง"), drawn("上海")
+    assert re.findall(r"has the (\w+) letters", caplog.text) == ["Chinese", "Thai"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_label_stops_the_documents(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+
+    def label():
+        pieces = [PIECES[at] for at in rng.integers(len(PIECES), size=rng.integers(1, 9))]
+        return "".join(pieces) * int(rng.choice([1, 9]))
+
+    sections = ["Sexual behaviour and condom us😀e", "😀" * 40, "😀" * 41, "'a'", label(), label()]
+    asked = [
+        {"name": f"q{at}", "outcome": "hiv", "by": ["sex"], "label": label(), "section": section}
+        for at, section in enumerate(sections)
+    ]
+    sites = {
+        (site, "1"): people(n, hiv=[1, 0, 0], sex=["f", "m"]) for site, n in (("a", 60), ("b", 80))
+    }
+    labels = {
+        "sites": {"a": label()},
+        "columns": {"sex": label()},
+        "levels": {"sex": {"f": label()}},
+    }
+    settings = {"label": label(), "labels": labels, "cascade": ["q0", "q1"]}
+    files = documents(release_of(tmp_path, sites, indicators=asked, **settings))
+    book = openpyxl.load_workbook(io.BytesIO(files["tables.xlsx"]))
+    assert max(len(name.encode("utf-16-le")) for name in book.sheetnames) <= 62
+    links = [cell.hyperlink.location for cell in book["Contents"]["A"] if cell.hyperlink]
+    assert links == [f"'{name}'!A1" for name in book.sheetnames[1:]]
+    assert len(docx.Document(io.BytesIO(files["report.docx"])).tables) > len(sections)
+
+
+def test_numbers_keep_their_places_beside_arabic(tmp_path):
+    mark = "\N{LEFT-TO-RIGHT MARK}"
+    assert left_to_right("القاهرة: 5.6 to 15.1") == f"القاهرة{mark}: 5.6 to 15.1"
+    assert left_to_right("مدينة القاهرة and 5") == "مدينة القاهرة and 5"
+    asked = 'indicators = [{ outcome = "hiv", label = "الإصابة" }]\ncascade = ["hiv"]'
+    shown = previewed(write_desk(tmp_path, survey(90), asked))
+    with zipfile.ZipFile(shown.folder / "tables.xlsx") as book:
+        strings = book.read("xl/sharedStrings.xml").decode()
+    for text in (shown.text, shown.page, strings):
+        assert re.search(f"الإصابة{mark}, \\d", text)
+        assert not re.search(r"الإصابة, \d", text)
+
+
+def test_word_has_real_minus_signs_and_leaves_hyphens_alone(tmp_path):
+    compared = 'compare = [{ column = "age", groups = ["5-9", "10-19"] }]'
+    ages = survey(120).assign(age=np.resize(["5-9", "10-19"], 120))
+    shown = previewed(
+        write_desk(tmp_path, ages, f'indicators = [{{ outcome = "hiv", {compared} }}]')
+    )
+    xml = shown.document.element.xml
+    assert "noBreakHyphen" not in xml
+    assert "age: 5-9 minus 10-19" in xml
+    assert re.search("\\(\N{MINUS SIGN}\\d+\\.\\d to ", xml)
+    [contents] = [it for it in shown.document.paragraphs if it.text == "Contents"]
+    assert contents.paragraph_format.page_break_before
