@@ -154,6 +154,7 @@ class Decoder:
         results, ordered = self.typed.results, sorted(cuts)
         self.note_unread_results(np.isnan(results.low) & ~results.ambiguous & self.typed.answered)
         self.note("ambiguous_number", results.ambiguous)
+        self.note_suspect_codes(np.where(results.low < results.high, np.nan, results.low))
         lowest, highest = np.searchsorted(ordered, [results.low, results.high], "right")
         self.note("limit_needed", (lowest != highest) & results.lacks_limit)
         self.note("censored_in_doubt", (lowest != highest) & ~results.lacks_limit)

@@ -3,6 +3,7 @@
 import pytest
 
 from depinf_schemas.questions import Range
+from depinf_schemas.uses import ColumnUse
 
 UNDER_1000 = Range(below=1000).use("x")
 
@@ -83,3 +84,9 @@ def test_a_result_under_400_counts_exactly_where_all_of_it_agrees(prepared, sql,
 def test_words_of_a_laboratory_of_its_own_can_be_tested_for(prepared):
     cells = {"vl": ["too low", "50", "5000"]}
     assert prepared(cells, "vl = 'too low' OR vl < 1000") == ([1, 1, 0], {})
+
+
+def test_a_usual_code_for_missing_is_noticed_in_bands_as_at_a_threshold(prepared):
+    cells = {"x": ["<40", "60", "250", "1200", "99999"]}
+    for role in (UNDER_1000, ColumnUse("x", "number", cuts=(1000,))):
+        assert prepared(cells, role=role)[1] == {"possible_missing_code": (6,)}
