@@ -148,6 +148,19 @@ def test_a_corrected_cell_recomputes_only_its_questions(study, worked_on):
     pd.testing.assert_frame_equal(comparable(second), comparable(published(study).estimates))
 
 
+def test_rows_that_come_out_the_same_are_not_combined_again(study, worked_on):
+    first = published(study)
+    without_digests = [it.model_copy(update={"digests": {}}) for it in first.manifest.site_waves]
+    first.manifest.site_waves[:] = without_digests
+    corrected = people(0)
+    corrected.loc[5, "score"] += 1
+    write_wave(study.parent, "north", "1", corrected)
+    for each in worked_on:
+        each.clear()
+    published(study, first)
+    assert worked_on == (EVERYTHING, {"score", "risk"})
+
+
 def test_rows_that_a_time_limit_widened_are_not_reused(study, worked_on):
     first = published(study)
     first.estimates.loc[first.estimates["indicator"] == "size", "status"] = "time_limit"

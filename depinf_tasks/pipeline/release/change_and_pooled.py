@@ -16,7 +16,7 @@ from depinf_tasks.results.checks import checked
 from depinf_tasks.waves.timeline import timeline_of
 
 # These columns are filled in after combining.
-_EXCLUDED_FROM_HASH = ["study", "run_id", "label"]
+_EXCLUDED_FROM_HASH = ["study", "run_id", "label", "group_label"]
 
 
 def change_and_pooled_rows(
