@@ -17,6 +17,7 @@ from depinf_tasks.results.numbers import number
 from tests.support.commands import depinf
 from tests.support.every_kind import write_every_kind
 from tests.support.reader import everything_in
+from tests.support.runs import edit
 from tests.support.studies import publish, solved, write_study, write_wave
 from tests.support.surveys import survey
 
@@ -220,6 +221,18 @@ def test_an_export_is_kept_apart_from_what_is_private(tmp_path, folder):
     printed = depinf("export", study, tmp_path / folder)
     assert (printed.status, "Name a folder apart" in printed.err) == (2, True)
     assert everything_in(tmp_path) == before
+
+
+@pytest.mark.parametrize("folder", ["ties", "inbox/north"])
+def test_no_export_goes_beside_an_edge_list_or_one_sites_files(tmp_path, folder):
+    study = write_study(tmp_path, 'edges = "ties/all.csv"', sites=["north"])
+    edit(study, "{wave}.csv", "{wave}.txt")
+    (tmp_path / "inbox/north/2025.csv").rename(tmp_path / "inbox/north/2025.txt")
+    (tmp_path / "ties").mkdir()
+    (tmp_path / "ties/all.csv").write_text("from,to\n{},{}\n".format(*survey()["id"][:2]))
+    exported(study, tmp_path / "shared")
+    printed = depinf("export", study, tmp_path / folder)
+    assert (printed.status, "Name a folder apart" in printed.err) == (2, True)
 
 
 def test_results_that_are_not_fit_for_export_are_refused(tmp_path):

@@ -29,11 +29,12 @@ def local_folder(name: str, study: Study, table: str) -> Path:
 def require_nothing_within(folder: Path, study: Study) -> None:
     """Whoever is sent the folder must not get the team's history, or the people, with it."""
     fixed = (location.partition("{")[0].partition("*")[0] for location in study.locations)
-    if any(
+    holds_a_location = any(
         Path(location).resolve().is_relative_to(folder.resolve())
         for location in fixed
         if "://" not in location
-    ):
+    )
+    if holds_a_location or any(would_be_read(path, study) for path in folder.rglob("*")):
         raise StudyError(f"{folder} overlaps the study's input or output. Name a folder apart.")
 
 
