@@ -13,12 +13,11 @@ from depinf_schemas.reading import Columns
 from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.graph.lineage import recruiters_by_lineage
 from depinf_tasks.graph.ties import recruiters_by_coupon, recruiters_by_id
-from depinf_tasks.ingest.codes import lookup, parse_codes
+from depinf_tasks.ingest.codes import are_markers, lookup, parse_codes, without_markers
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.labelled import as_identifiers
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, is_among
-from depinf_tasks.ingest.words import SEED_MARKERS
 
 ID = r".*id|subject|(study|participant|respondent|person|record|unique)?(code|number|no)"
 RECRUITER = r"rid|.*(recruiter|referrer|recruitedby|referredby|parent).*"
@@ -93,10 +92,6 @@ def _splitting(role: str, pattern: str, codes: Codes) -> dict[str, str]:
     return {}
 
 
-def _real(codes: pa.Array) -> pa.Array:
-    return codes.filter(~is_among(pc.utf8_lower(codes), SEED_MARKERS))
-
-
 def _within(codes: Codes, splitting: list[str]) -> dict[str, pa.Array]:
     """The columns with enough values to be codes, prefixed so that no site's match another's."""
     varied = [code for code in codes if len(pc.unique(codes[code])) > max(len(codes[code]) / 20, 1)]
@@ -106,7 +101,7 @@ def _within(codes: Codes, splitting: list[str]) -> dict[str, pa.Array]:
     prefixes, gap = [codes[name] for name in splitting], pa.scalar("\1", TEXT)
     return {
         name: pc.if_else(
-            is_among(pc.utf8_lower(codes[name]), SEED_MARKERS),
+            are_markers(codes[name]),
             codes[name],
             pc.binary_join_element_wise(*prefixes, codes[name], gap),
         )
@@ -127,7 +122,7 @@ def _readings(codes: Codes) -> Iterator[_Reading]:
         if _is_id(own, 0.95):
             yield from _as_recruiters(name, codes)
     for name, own in codes.items():
-        if _is_distinct(_real(own), 0.9):
+        if _is_distinct(without_markers(own), 0.9):
             yield from _as_coupons(name, codes)
     for name, own in codes.items():
         if _is_id(own, 0.95):
@@ -152,14 +147,17 @@ def _as_recruiters(name: str, codes: Codes) -> Iterator[_Reading]:
 def _as_coupons(name: str, codes: Codes) -> Iterator[_Reading]:
     redeemed, issued = codes[name], dict[str, pa.Array]()
     hits = {
-        other: int((lookup(_real(given), redeemed) >= 0).sum())
+        other: int((lookup(without_markers(given), redeemed) >= 0).sum())
         for other, given in codes.items()
-        if _is_distinct(_real(given), 0.8) and other != name
+        if _is_distinct(without_markers(given), 0.8) and other != name
         if 10 * (lookup(given, redeemed) == np.arange(len(given))).sum() < len(given)
     }
     for other in sorted(hits, key=lambda column: (not is_called(COUPON, column), -hits[column])):
         # No coupon is given out twice, so a column that repeats those taken is something else.
-        so_far, given = pa.concat_arrays([redeemed[:0], *issued.values()]), _real(codes[other])
+        so_far, given = (
+            pa.concat_arrays([redeemed[:0], *issued.values()]),
+            without_markers(codes[other]),
+        )
         is_new = 10 * (lookup(given, so_far) >= 0).sum() < len(given)
         if hits[other] and is_new and (is_called(COUPON, other) or 10 * hits[other] > len(given)):
             issued[other] = codes[other]
@@ -177,9 +175,9 @@ def _as_coupons(name: str, codes: Codes) -> Iterator[_Reading]:
 def _is_likely(found: _Reading, claims: pa.Array, among: pa.Array) -> bool:
     """Any small number is somebody's serial number, so those need further evidence."""
     recruits = np.flatnonzero(found.parent >= 0)
-    if len(recruits) <= len(_real(claims)) * (0.3 if found.is_named else 0.7):
+    if len(recruits) <= len(without_markers(claims)) * (0.3 if found.is_named else 0.7):
         return False
     is_tree_like = len(recruits) <= 4 * len(np.unique(found.parent[recruits]))
-    are_serial = fits(_real(among), rf"(^|\x01)\d{{1,{len(str(len(among)))}}}$").all()
+    are_serial = fits(without_markers(among), rf"(^|\x01)\d{{1,{len(str(len(among)))}}}$").all()
     come_later = np.mean(found.parent[recruits] < recruits) > 0.9
     return found.is_named or bool(is_tree_like and (come_later or not are_serial))

@@ -4,20 +4,17 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_schemas.edges import Edges
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.draft.roles import is_called
 from depinf_tasks.draft.toml import as_toml
-from depinf_tasks.ingest.codes import lookup, parse_codes
+from depinf_tasks.ingest.codes import lookup, parse_codes, without_markers
 from depinf_tasks.ingest.formats import sheets_in
 from depinf_tasks.ingest.source import Column
-from depinf_tasks.ingest.spelling import is_among
 from depinf_tasks.ingest.ties.layout import GROUP, NOMINEE
 from depinf_tasks.ingest.ties.opening import holds_ties, tables_in
-from depinf_tasks.ingest.words import SEED_MARKERS
 
 _FEWEST_CLUSTERS = 5
 _FILE_OF_TIES = r"(?i).*\.(graphml|net)|.*(ties|edges|edge.?list|matrix).*\.(csv|tsv|xlsx?)"
@@ -46,7 +43,7 @@ def guess_nominations(columns: Mapping[str, Column], id_column: str | None) -> t
     if not (id_column and names):
         return ()
     ids = parse_codes(columns[id_column].text)[0]
-    named = {name: _named_in(columns[name]) for name in names}
+    named = {name: without_markers(parse_codes(columns[name].text)[0]) for name in names}
     varied = {_stem(name) for name in names if len(pc.unique(named[name])) > max(len(ids) / 5, 2)}
     return tuple(
         name
@@ -57,11 +54,6 @@ def guess_nominations(columns: Mapping[str, Column], id_column: str | None) -> t
 
 def _stem(name: str) -> str:
     return re.sub(r"\d+", "", name)
-
-
-def _named_in(column: Column) -> pa.Array:
-    codes = parse_codes(column.text)[0]
-    return codes.filter(~is_among(pc.utf8_lower(codes), SEED_MARKERS))
 
 
 def guess_cluster(columns: Mapping[str, Column]) -> str | None:

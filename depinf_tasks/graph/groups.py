@@ -7,10 +7,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from depinf_tasks.common.arrays import IntArray
-from depinf_tasks.ingest.codes import are_placeholders, lookup, loosened, nearly_matching
+from depinf_tasks.ingest.codes import (
+    are_markers,
+    are_placeholders,
+    lookup,
+    loosened,
+    nearly_matching,
+)
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.spelling import is_among
-from depinf_tasks.ingest.words import SEED_MARKERS
 
 MOST_IN_A_CLUSTER = 1000
 MOST_TIES = 5_000_000
@@ -20,7 +25,7 @@ def nominated_ties(ids: pa.Array, named: Mapping[str, pa.Array], collector: Coll
     """As (m, 2) row positions, repeats included. Either person may have named the other."""
     codes, n = pa.concat_arrays(list(named.values())), len(ids)
     own, other = np.arange(len(codes)) % n, lookup(codes, ids)
-    is_nobody = is_among(pc.utf8_lower(codes), SEED_MARKERS)
+    is_nobody = are_markers(codes)
     # If ids start at 0, then 0 is that person, but only if "nobody" is written some other way.
     is_in_doubt = are_placeholders(codes) | (is_nobody & ~(is_nobody & (other < 0)).any())
     is_in_doubt &= other >= 0

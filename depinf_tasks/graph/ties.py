@@ -12,22 +12,16 @@ import pyarrow.compute as pc
 
 from depinf_schemas.reading import Columns
 from depinf_tasks.common.arrays import BoolArray, IntArray
-from depinf_tasks.ingest.codes import lookup, nearly_matching
+from depinf_tasks.ingest.codes import are_markers, lookup, nearly_matching, without_markers
 from depinf_tasks.ingest.collector import Collector
-from depinf_tasks.ingest.spelling import is_among
 from depinf_tasks.ingest.table import EdgeList
-from depinf_tasks.ingest.words import SEED_MARKERS
-
-
-def _is_marker(codes: pa.Array) -> BoolArray:
-    return is_among(pc.utf8_lower(codes), SEED_MARKERS)
 
 
 def recruiters_by_id(
     ids: pa.Array, recruiters: pa.Array, column: str, collector: Collector
 ) -> IntArray:
     """Return each person's recruiter as a row position, or -1."""
-    parent, marked = lookup(recruiters, ids), _is_marker(recruiters)
+    parent, marked = lookup(recruiters, ids), are_markers(recruiters)
     # If ids start at 0, then 0 means that person, but only if seeds are marked some other way.
     if not (marked & (parent < 0)).any():
         collector.add("ambiguous_seed_marker", column, marked)
@@ -44,7 +38,7 @@ def recruiters_by_coupon(
     """Return the row of the one person who issued each redeemed coupon, or -1."""
     n = len(redeemed)
     offered = pa.concat_arrays(list(issued.values()))
-    real = ~_is_marker(offered)
+    real = ~are_markers(offered)
     encoded = offered.filter(real).dictionary_encode()
     coupons = encoded.dictionary
     listing = encoded.indices.to_numpy().astype(np.int64) * n + np.flatnonzero(real) % n
@@ -55,7 +49,7 @@ def recruiters_by_coupon(
     issuer = np.full(len(coupons) + 1, -1)
     issuer[coupon] = np.where(holders[coupon] == 1, holder, -1)
     used = lookup(redeemed, coupons)
-    matched, unissued = used >= 0, (used < 0) & ~_is_marker(redeemed)
+    matched, unissued = used >= 0, (used < 0) & ~are_markers(redeemed)
     redemptions = np.bincount(used[matched], minlength=len(coupons) + 1)
 
     def rows_of(listings: BoolArray) -> BoolArray:
@@ -77,7 +71,7 @@ def coupon_counts(codes: Mapping[str, pa.Array], columns: Columns, n: int) -> di
     if not columns.coupon:
         return {}
     offered = pc.unique(pa.concat_arrays([codes[name][:n] for name in columns.issued]))
-    issued = offered.filter(~_is_marker(offered))
+    issued = without_markers(offered)
     returned = np.count_nonzero(lookup(issued, codes[columns.coupon]) >= 0)
     return {"coupons_issued": len(issued), "coupons_returned": int(returned)}
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from depinf_tasks.common.arrays import BoolArray, IntArray
 from depinf_tasks.ingest.source import TEXT
 from depinf_tasks.ingest.spelling import fits, is_among, mask, without_zero_decimals
-from depinf_tasks.ingest.words import BLANKS
+from depinf_tasks.ingest.words import BLANKS, SEED_MARKERS
 
 # 1E5 could be a coupon, so an exponent counts only with a sign or a decimal mark before it.
 _SCIENTIFIC = r"^-?\d+([.,]\d+[eE]\+?|[eE]\+)\d+$"
@@ -55,6 +55,15 @@ def parse_codes(text: pa.Array, missing_codes: tuple[str, ...] = ()) -> tuple[pa
         lost |= long
     blank = is_among(pc.utf8_lower(codes), [*BLANKS, *(code.lower() for code in missing_codes)])
     return pc.if_else(blank, pa.scalar("", TEXT), codes), lost
+
+
+def are_markers(codes: pa.Array) -> BoolArray:
+    """Which name nobody, as a seed's recruiter does."""
+    return is_among(pc.utf8_lower(codes), SEED_MARKERS)
+
+
+def without_markers(codes: pa.Array) -> pa.Array:
+    return codes.filter(~are_markers(codes))
 
 
 def loosened(codes: pa.Array) -> pa.Array:
