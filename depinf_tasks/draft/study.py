@@ -6,9 +6,9 @@ from pathlib import Path
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Columns, FileOptions
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft import questions, ties
 from depinf_tasks.draft.roles import COUPON, RECRUITER, guess_roles, is_called
-from depinf_tasks.draft.toml import as_toml
 from depinf_tasks.draft.types import type_lines
 from depinf_tasks.draft.waves import guess_date, wave_lines
 from depinf_tasks.ingest.collector import naming

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from depinf_schemas.edges import Edges
 from depinf_schemas.reading import FileOptions
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft.roles import is_called
-from depinf_tasks.draft.toml import as_toml
 from depinf_tasks.ingest.codes import lookup, parse_codes, without_markers
 from depinf_tasks.ingest.formats import sheets_in
 from depinf_tasks.ingest.source import Column

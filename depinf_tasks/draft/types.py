@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft.questions import holds_choices
-from depinf_tasks.draft.toml import as_toml
 from depinf_tasks.ingest.spelling import fits, has_leading_zeros
 from depinf_tasks.ingest.typed import Typed
 

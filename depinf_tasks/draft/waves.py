@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from depinf_schemas.reading import Columns
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft.roles import is_called
-from depinf_tasks.draft.toml import as_toml
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.table import middle_half

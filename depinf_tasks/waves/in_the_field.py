@@ -1,6 +1,5 @@
 """Which site-waves are still recruiting."""
 
-import json
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
@@ -9,6 +8,7 @@ from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_schemas.tables import DEFAULT_WAVE, UNREAD
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.waves.timeline import timeline_of
 
 _TIMES_FEWER = 3
@@ -51,7 +51,7 @@ def unfinished_findings(
     if study.fieldwork or not unfinished:
         return
     waves = {wave for _, wave in unfinished}
-    done = [_quoted(wave) for wave in timeline_of(study, records).waves if wave not in waves]
+    done = [as_toml(wave) for wave in timeline_of(study, records).waves if wave not in waves]
     done += [
         _as_table(*record.key)
         for record in records
@@ -65,9 +65,5 @@ def unfinished_findings(
         yield place, finding("looks_unfinished", detail=detail)
 
 
-def _quoted(name: str) -> str:
-    return json.dumps(name, ensure_ascii=False)
-
-
 def _as_table(site: str, wave: str) -> str:
-    return f"{{ site = {_quoted(site)}, wave = {_quoted(wave)} }}"
+    return f"{{ site = {as_toml(site)}, wave = {as_toml(wave)} }}"

@@ -1,6 +1,5 @@
 """The one order of a study's waves: as the study states it, or their names or dates give it."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from depinf_schemas.names import place_key
 from depinf_schemas.study import Study
 from depinf_schemas.tables import UNREAD
 from depinf_tasks.common.ordering import natural_key
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.waves.names import NamedOrder, Step, order_by_names, step_of
 
 Source = Literal["study", "names", "dates"]
@@ -47,7 +47,7 @@ class Timeline:
     def findings(self) -> list[Finding]:
         if not self.unplaced:
             return []
-        line = f"waves = {json.dumps(self.waves, ensure_ascii=False)}"
+        line = f"waves = {as_toml(self.waves)}"
         detail = f"Add this line above every [heading], and put its waves in time order: {line}"
         return [finding("wave_order_unknown", detail=detail)]
 
