@@ -10,7 +10,8 @@ from depinf_schemas.diagnostics import Diagnostics
 from depinf_schemas.errors import DepinfError, InputError
 from depinf_schemas.findings import Finding, finding
 from depinf_schemas.keys import Place
-from depinf_schemas.manifest import Acceptance, Hold, SiteWaveRecord, Withdrawal
+from depinf_schemas.manifest import Acceptance, Hold, SiteWaveRecord, State, Withdrawal
+from depinf_schemas.tables import DEGRADED
 from depinf_tasks.disclosure.snapshot import Snapshot
 from depinf_tasks.system.isolation import CrashError, describe_safely
 
@@ -94,6 +95,17 @@ def failed(key: Place, source: str, error: BaseException) -> Failed:
     findings = error.findings if isinstance(error, InputError) else ()
     reason = problem if source in problem else f"{source}: {problem}"
     return Failed(key, source, reason, findings or (finding("unusable_file", detail=problem),))
+
+
+def refused(solved: Solved, error: InputError) -> Failed:
+    """For a site-wave that fails after all. It keeps the time at which its file was read."""
+    return replace(failed(solved.key, solved.source, error), read_at=solved.read_at)
+
+
+def state_of(rows: pd.DataFrame, *, is_stale: bool = False) -> State:
+    if is_stale:
+        return "stale"
+    return "degraded" if rows["status"].isin(DEGRADED).any() else "current"
 
 
 def failures(outcomes: Iterable[Outcome]) -> list[Failed]:

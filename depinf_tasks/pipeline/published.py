@@ -18,7 +18,7 @@ from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.disclosure.carried import carried_findings, carried_rows, without_curves
 from depinf_tasks.disclosure.row_numbers import publishable_findings, without_rows
 from depinf_tasks.ingest.collector import under_policy
-from depinf_tasks.pipeline.outcomes import Outcome, Solved, failed
+from depinf_tasks.pipeline.outcomes import Outcome, Solved, refused
 from depinf_tasks.publish.release import Release
 from depinf_tasks.results.table import findings_in, flagged, has_flag
 
@@ -82,7 +82,7 @@ def beside_published(outcome: Outcome, published: SiteWaveRecord | None, study: 
             findings=(*outcome.findings, *under_policy(found, study.findings, outcome.source)),
         )
     except InputError as error:
-        return replace(failed(outcome.key, outcome.source, error), read_at=outcome.record.read_at)
+        return refused(outcome, error)
 
 
 def _at(table: pd.DataFrame, positions: IntArray) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.notes import Note, NoteCode, note
 from depinf_schemas.questions import Question
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED, Estimates, as_table
+from depinf_schemas.tables import Estimates, as_table
 from depinf_tasks.analysis.reuse import unit_of
 from depinf_tasks.centre.delivery import Delivery, read_delivery
 from depinf_tasks.centre.differences import ANOTHER_KIND, Differences
@@ -22,7 +22,7 @@ from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.carried import carried_rows, is_shown, without_curves
 from depinf_tasks.ingest.collector import under_policy
 from depinf_tasks.ingest.inbox import InputFile
-from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now
+from depinf_tasks.pipeline.outcomes import Failed, Received, Solved, failed, now, state_of
 from depinf_tasks.pipeline.steps import settings_hash
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.stored_notes import note_columns
@@ -136,7 +136,7 @@ class _Part:
 
     def _record(self, rows: pd.DataFrame) -> SiteWaveRecord:
         theirs, study = self.theirs, self.study
-        is_stale, is_degraded = theirs.state == "stale", rows["status"].isin(DEGRADED).any()
+        is_stale = theirs.state == "stale"
         fieldwork, progress = self.delivery.study.fieldwork, theirs.progress
         if progress and theirs.min_group_size < study.min_group_size:
             progress = without_curves(progress)
@@ -144,7 +144,7 @@ class _Part:
         return SiteWaveRecord(
             site=theirs.site,
             wave=theirs.wave,
-            state="stale" if is_stale else "degraded" if is_degraded else "current",
+            state=state_of(rows, is_stale=is_stale),
             reason=self._reason if is_stale else "",
             source=self.source,
             content_sha256=theirs.content_sha256[:64],

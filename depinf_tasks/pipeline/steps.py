@@ -8,7 +8,6 @@ from depinf_schemas.keys import Place
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.reading import Join
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED
 from depinf_tasks.analysis.reuse import Earlier
 from depinf_tasks.common.version import product_version
 from depinf_tasks.disclosure.places import nameable_site_waves
@@ -21,7 +20,7 @@ from depinf_tasks.ingest.inbox import InputFile, filled
 from depinf_tasks.ingest.snapshot import input_hash, input_stamp, steady_copy, with_absent_joins
 from depinf_tasks.ingest.source import Source
 from depinf_tasks.ingest.table import JoinedFile, middle_half
-from depinf_tasks.pipeline.outcomes import Solved, now
+from depinf_tasks.pipeline.outcomes import Solved, now, state_of
 from depinf_tasks.pipeline.site_wave import aggregates_of, of_the_whole_site, planned
 from depinf_tasks.prepare import read_tables
 from depinf_tasks.system.storage import Credentials
@@ -156,7 +155,7 @@ def solve_site_wave(
             plan.cells, plan.planner, plan.findings, only_some_have_results=is_for_some
         )
     shown = aggregates_of(of_the_whole_site(plan) if study.is_recruiting(*place) else plan, earlier)
-    state = "degraded" if shown.rows["status"].isin(DEGRADED).any() else "current"
+    state = state_of(shown.rows)
     found = {"state": state, "summary": shown.counts.as_summary(), "digests": shown.digests}
     record = assembled.record.model_copy(update=found)
     people = assembled.survey.counts.people_in_file

@@ -8,7 +8,7 @@ from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
 from depinf_tasks.ingest.collector import under_policy
-from depinf_tasks.pipeline.outcomes import Outcome, Solved, Withdrawn, failed
+from depinf_tasks.pipeline.outcomes import Outcome, Solved, Withdrawn, refused
 from depinf_tasks.pipeline.steps import LATE_RESULTS
 from depinf_tasks.waves.in_the_field import in_the_field
 
@@ -42,5 +42,5 @@ def _unless_late(outcome: Outcome, recruiting: Collection[Place], study: Study) 
     try:
         under_policy(late, study.findings, outcome.source)
     except InputError as error:
-        return replace(failed(outcome.key, outcome.source, error), read_at=outcome.record.read_at)
+        return refused(outcome, error)
     return outcome

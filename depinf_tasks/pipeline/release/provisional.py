@@ -13,10 +13,11 @@ from depinf_schemas.keys import Topic
 from depinf_schemas.names import column_key
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED, Estimates, stacked
+from depinf_schemas.tables import Estimates, stacked
 from depinf_tasks.analysis.enrolment import by_the_runs
 from depinf_tasks.disclosure.snapshot import Snapshot, is_of_the_whole_site
 from depinf_tasks.disclosure.steps import Stepper
+from depinf_tasks.pipeline.outcomes import state_of
 from depinf_tasks.pipeline.published import PublishedWave, findings_table
 from depinf_tasks.planning.outlook import is_stalled
 from depinf_tasks.results.row import Row
@@ -66,21 +67,19 @@ def as_provisional(
             },
         }
     )
-    shown = stacked(Estimates, tables)
-    state = "degraded" if shown["status"].isin(DEGRADED).any() else "current"
+    shown, is_stale = stacked(Estimates, tables), record.state == "stale"
     changes = {
         "progress": progress,
-        "state": "stale" if record.state == "stale" else state,
+        "state": state_of(shown, is_stale=is_stale),
         "summary": _without_repairs(snapshot.counts).as_summary(),
         # The file's size, and whether a question's hash has changed, would show one late result.
         "input_stamp": "",
         "digests": {},
         "revised": {},
     }
-    shown = flagged(shown, "stale", record.state == "stale")
     return PublishedWave(
         record.model_copy(update=changes),
-        shown,
+        flagged(shown, "stale", is_stale),
         findings_table(record.key, findings),
         NO_DIAGNOSTICS,
     )
