@@ -52,6 +52,11 @@ def describe_safely(error: BaseException) -> str:
     return f"{type(error).__name__} at {' > '.join(places)}"
 
 
+def in_safe_words(error: BaseException) -> str:
+    """Only our own errors' messages are known to quote no cell."""
+    return str(error) if isinstance(error, DepinfError) else describe_safely(error)
+
+
 class _Child:
     """One child process, which serves one call at a time."""
 

@@ -18,7 +18,6 @@ from prefect.events import emit_event
 from depinf_flows.lineage import as_url
 from depinf_flows.prefect_limits import MOST_ARTIFACT_ROWS, MOST_TAGS_OF_PLACES, shortened
 from depinf_schemas.account import Account
-from depinf_schemas.errors import DepinfError
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
@@ -32,7 +31,7 @@ from depinf_tasks.publish.runs import output_errors, report_of
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.results.wording import differences_in
 from depinf_tasks.system.deadlines import overdue, within
-from depinf_tasks.system.isolation import describe_safely
+from depinf_tasks.system.isolation import in_safe_words
 from depinf_tasks.system.logs import say, warn
 from depinf_tasks.system.storage import Credentials
 from depinf_tasks.system.tags import tags_of
@@ -60,8 +59,7 @@ def if_possible(doing: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        problem = str(error) if isinstance(error, DepinfError) else describe_safely(error)
-        warn(f"Could not {doing}, which changes no result: {problem}")
+        warn(f"Could not {doing}, which changes no result: {in_safe_words(error)}")
 
 
 def name_the_run(study: Study, selection: Selection) -> None:

@@ -11,8 +11,8 @@ from prefect.client.schemas.sorting import FlowRunSort
 from prefect.runtime import flow_run
 
 from depinf_flows import announce
-from depinf_schemas.errors import DepinfError, PartlyPublishedError
-from depinf_tasks.system.isolation import describe_safely
+from depinf_schemas.errors import PartlyPublishedError
+from depinf_tasks.system.isolation import in_safe_words
 from depinf_tasks.system.tags import STUDY
 
 _RUNS_TO_SEARCH = 200
@@ -26,8 +26,7 @@ def announcing_a_failure(name_of_study: Callable[[], str]) -> Iterator[None]:
         raise  # Each part that failed has had its own event.
     except Exception as error:
         with announce.if_possible("say that the run failed"):
-            reason = str(error) if isinstance(error, DepinfError) else describe_safely(error)
-            announce.run_failed(name_of_study(), reason)
+            announce.run_failed(name_of_study(), in_safe_words(error))
         raise
 
 

@@ -8,7 +8,7 @@ from contextlib import redirect_stdout
 from depinf_schemas.account import Account
 from depinf_schemas.errors import DepinfError
 from depinf_tasks.disclosure.row_numbers import without_rows
-from depinf_tasks.system.isolation import describe_safely
+from depinf_tasks.system.isolation import in_safe_words
 
 
 def with_account(command: Callable[[Namespace], Account], args: Namespace) -> None:
@@ -25,10 +25,9 @@ def with_account(command: Callable[[Namespace], Account], args: Namespace) -> No
 def _of_a_failure(error: Exception, args: Namespace) -> Account:
     if isinstance(error, DepinfError) and error.account:
         return error.account
-    is_ours = isinstance(error, DepinfError)
     return Account(
         command=args.command,
         exit_status=2,
-        error=without_rows(str(error)) if is_ours else describe_safely(error),
+        error=without_rows(in_safe_words(error)),
         is_dry_run=getattr(args, "dry_run", False),
     )
