@@ -141,52 +141,38 @@ def publish_study(
             as the error's ``account`` says.
     """
     with announcing_a_failure(lambda: study.name):
-        return _publish(
-            study,
-            Selection.of(sites, waves),
-            is_ready,
-            data,
-            force=force,
-            prune=prune,
-            accept=accept,
-        )
-
-
-def _publish(
-    study: Study,
-    selection: Selection,
-    is_ready: Callable[[Ingested], bool] | None,
-    data: Frame,
-    *,
-    force: bool,
-    prune: bool,
-    accept: bool,
-) -> Release:
-    start, credentials = time.monotonic(), credentials_of(study)
-    frames = [] if data is None else frames_in(data, study)
-    find = find_inputs.with_options(retries=study.storage.retries)
-    found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
-    previous, files = found
-    plan = RunPlan(study, previous, selection, force=force)
-    stages = PrefectStages(study, credentials)
-    computed = drive(files, plan, stages, is_ready=is_ready and partial(_is_ready, is_ready))
-    outcomes = plan.completed(computed, prune=prune, accept=accept, is_partial=bool(frames))
-    before = release = previous or empty_release(study.name)
-    if not is_nothing_usable(outcomes):
-        # A role's credentials may have run out during the solves.
-        credentials = credentials_of(study)
-        release = publish_with_lineage(
-            outcomes, study, credentials, files, stages.gave_rows, force=force, previous=previous
-        )
-    account = account_of(plan, outcomes, before, release)
-    announce.what_it_did(study, account, outcomes, before)
-    if account.exit_status < 2:
-        announce.published(study, account, previous, release, credentials)
-    account = _with_its_end(account, _sink_problem(release, study), time.monotonic() - start)
-    if account.exit_status < 2:
-        announce.finished(account)
-    raise_if_failed(account)
-    return replace(release, account=account)
+        selection = Selection.of(sites, waves)
+        start, credentials = time.monotonic(), credentials_of(study)
+        frames = [] if data is None else frames_in(data, study)
+        find = find_inputs.with_options(retries=study.storage.retries)
+        found: tuple[Release | None, list[InputFile]] = find(study, selection, credentials, frames)
+        previous, files = found
+        plan = RunPlan(study, previous, selection, force=force)
+        stages = PrefectStages(study, credentials)
+        computed = drive(files, plan, stages, is_ready=is_ready and partial(_is_ready, is_ready))
+        outcomes = plan.completed(computed, prune=prune, accept=accept, is_partial=bool(frames))
+        before = release = previous or empty_release(study.name)
+        if not is_nothing_usable(outcomes):
+            # A role's credentials may have run out during the solves.
+            credentials = credentials_of(study)
+            release = publish_with_lineage(
+                outcomes,
+                study,
+                credentials,
+                files,
+                stages.gave_rows,
+                force=force,
+                previous=previous,
+            )
+        account = account_of(plan, outcomes, before, release)
+        announce.what_it_did(study, account, outcomes, before)
+        if account.exit_status < 2:
+            announce.published(study, account, previous, release, credentials)
+        account = _with_its_end(account, _sink_problem(release, study), time.monotonic() - start)
+        if account.exit_status < 2:
+            announce.finished(account)
+        raise_if_failed(account)
+        return replace(release, account=account)
 
 
 def _with_its_end(account: Account, lag: str, seconds: float) -> Account:
