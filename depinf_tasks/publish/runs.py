@@ -52,10 +52,15 @@ def read_results(
     return release
 
 
+def read_in(output: str, credentials: Credentials, name: str) -> bytes:
+    """One of the output's files. If it is not there, it is empty."""
+    with output_errors("read", output):
+        return open_store(output, credentials).read(name) or b""
+
+
 def read_standing(output: str, credentials: Credentials) -> tuple[Manifest, pd.DataFrame]:
     """The current manifest and provisional rows, without the cost of opening the other rows."""
-    with output_errors("read", output):
-        estimates = open_store(output, credentials).read(ESTIMATES)
+    estimates = read_in(output, credentials, ESTIMATES)
     if estimates and (found := standing_in(estimates)):
         return found
     release = read_results(output, credentials=credentials)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from depinf_schemas.base import fingerprint
 from depinf_schemas.errors import DepinfError
 from depinf_schemas.manifest import Manifest
-from depinf_tasks.publish.runs import current_run_id, output_errors
+from depinf_tasks.publish.runs import current_run_id, output_errors, read_in
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.system.storage import Credentials, server_in
 
@@ -69,8 +69,7 @@ class Output:
 
     @cached_property
     def _last_write(self) -> _LastWrite:
-        with output_errors("read", self.given):
-            content = open_store(self.given, self.credentials).read(_LAST_WRITE) or b""
+        content = read_in(self.given, self.credentials, _LAST_WRITE)
         return _LastWrite(*content.decode(errors="replace").splitlines()[:3])
 
     @property

@@ -27,7 +27,7 @@ from depinf_tasks.pipeline.account.sentences import tally, what_was_done, what_w
 from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import Outcome
 from depinf_tasks.publish import Release
-from depinf_tasks.publish.runs import output_errors, report_of
+from depinf_tasks.publish.runs import output_errors, read_in, report_of
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.results.wording import differences_in
 from depinf_tasks.system.deadlines import overdue, within
@@ -186,10 +186,6 @@ def _announce_once(
     run_id, seconds = release.manifest.run_id, study.deadlines.read
     late = overdue(f"Reaching {study.output}", "read", seconds)
 
-    def read() -> str:
-        with output_errors("read", study.output):
-            return (open_store(study.output, credentials).read(_ANNOUNCED) or b"").decode()
-
     def write() -> None:
         with output_errors("write to", study.output):
             open_store(study.output, credentials).write(_ANNOUNCED, run_id.encode())
@@ -197,7 +193,7 @@ def _announce_once(
     last = previous.manifest.run_id if previous else ""
     if previous and previous.manifest.format_version > 1:
         with if_possible("see what has been announced"):
-            last = within(seconds, late, read)
+            last = within(seconds, late, read_in, study.output, credentials, _ANNOUNCED).decode()
     if last >= run_id:
         return
     for record in release.manifest.site_waves:
