@@ -138,27 +138,27 @@ class Decoder:
     def _within(self, at_least: float, below: float) -> FloatArray:
         results, binary = self.typed.results, self.typed.yes_or_no
         low, high = (results.low, results.high) if binary is None else (binary, binary)
-        self.note_unread_results(np.isnan(low) & ~results.ambiguous & self.typed.answered)
-        self.note("ambiguous_number", results.ambiguous)
-        self.note_suspect_codes(np.where(low < high, np.nan, low))
         inside, outside = (low >= at_least) & (high < below), (high < at_least) | (low >= below)
-        in_doubt = (low < high) & ~inside & ~outside
-        self.note("limit_needed", in_doubt & results.lacks_limit)
-        self.note("censored_in_doubt", in_doubt & ~results.lacks_limit)
+        self._note_results(low, high, in_doubt=(low < high) & ~inside & ~outside)
         return self._by_row(np.where(inside | outside, inside, np.nan))
 
     def _in_bands(self, cuts: tuple[float, ...]) -> FloatArray:
         """A result such as <40 is in a band if all of it is. Its lowest value stands for it."""
         if self.typed.type != "laboratory":
             return self._by_row(self._numbers())
-        results, ordered = self.typed.results, sorted(cuts)
-        self.note_unread_results(np.isnan(results.low) & ~results.ambiguous & self.typed.answered)
+        low, high = self.typed.results.low, self.typed.results.high
+        lowest, highest = np.searchsorted(sorted(cuts), [low, high], "right")
+        self._note_results(low, high, in_doubt=lowest != highest)
+        return self._by_row(np.where(lowest == highest, low, np.nan))
+
+    def _note_results(self, low: FloatArray, high: FloatArray, *, in_doubt: BoolArray) -> None:
+        """Those ``in_doubt`` could lie on either side of a threshold or a cut."""
+        results = self.typed.results
+        self.note_unread_results(np.isnan(low) & ~results.ambiguous & self.typed.answered)
         self.note("ambiguous_number", results.ambiguous)
-        self.note_suspect_codes(np.where(results.low < results.high, np.nan, results.low))
-        lowest, highest = np.searchsorted(ordered, [results.low, results.high], "right")
-        self.note("limit_needed", (lowest != highest) & results.lacks_limit)
-        self.note("censored_in_doubt", (lowest != highest) & ~results.lacks_limit)
-        return self._by_row(np.where(lowest == highest, results.low, np.nan))
+        self.note_suspect_codes(np.where(low < high, np.nan, low))
+        self.note("limit_needed", in_doubt & results.lacks_limit)
+        self.note("censored_in_doubt", in_doubt & ~results.lacks_limit)
 
     def _choices(self) -> Groups:
         """Each person's choices in one name, with ``BETWEEN_CHOICES`` between them."""
