@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft.questions import holds_choices
-from depinf_tasks.ingest.spelling import fits, has_leading_zeros
+from depinf_tasks.ingest.spelling import has_leading_zeros
 from depinf_tasks.ingest.typed import Typed
 
 _MOST_CODES = 12
@@ -37,7 +37,7 @@ def _line(name: str, typed: Typed) -> str:
         )
     if typed.type == "yes/no":
         return f"# {key} holds yes and no, and needs no line."
-    if len(codes) <= 5 and fits(cells.code, r"^\d$")[typed.answered].all():
+    if len(codes) <= 5 and typed.all_fit(r"^\d$"):
         unknown = {code: f"meaning of {code}" for code in codes}
         return f'# {key} = {_table(unknown)}  # or "number"'
     is_plain = typed.type in ("text", "number", *_WORTH_A_MENTION) and not labels

@@ -86,16 +86,17 @@ class Typed:
     @cached_property
     def choices(self) -> list[Split]:
         """Of each answer, as it is written. What is missing, or a missing code, is no choice."""
-        cells = self.cells
-        written = pc.if_else(self.answered, all_tidied(cells.text), "").to_pylist()
-        blanks = set(cells.spelled_alike(self.column.missing_codes))
-        splits = split_each(written)
-        pieces = list(dict.fromkeys(piece for split in splits for piece in split.chosen))
-        keys = dict(zip(pieces, cells.spelled_alike(pieces), strict=True))
+        splits = split_each(pc.if_else(self.answered, all_tidied(self.cells.text), "").to_pylist())
+        keys, blanks = self._keys_of(splits), self.cells.spelled_alike(self.column.missing_codes)
         return [
             split._replace(chosen=[one for one in split.chosen if keys[one] not in blanks])
             for split in splits
         ]
+
+    def _keys_of(self, splits: list[Split]) -> dict[str, str]:
+        """Each choice as it is written, and as it is compared."""
+        pieces = list({piece for split in splits for piece in split.chosen})
+        return dict(zip(pieces, self.cells.spelled_alike(pieces), strict=True))
 
     @cached_property
     def has_numbers(self) -> bool:
@@ -208,9 +209,7 @@ class Typed:
     def _chosen_among(
         self, words: Collection[str], whole: BoolArray
     ) -> tuple[BoolArray, BoolArray]:
-        wanted = set(self.cells.spelled_alike(words))
-        pieces = list({piece for split in self.choices for piece in split.chosen})
-        keys = dict(zip(pieces, self.cells.spelled_alike(pieces), strict=True))
+        wanted, keys = set(self.cells.spelled_alike(words)), self._keys_of(self.choices)
         chosen = [{keys[piece] for piece in split.chosen} for split in self.choices]
         is_chosen = np.array([not wanted.isdisjoint(own) for own in chosen], bool)
         if not self.column.declared:
@@ -220,6 +219,10 @@ class Typed:
             for split, own in zip(self.choices, chosen, strict=True)
         ]
         return whole | is_chosen, np.array(may_be, bool) & ~is_chosen
+
+    def all_fit(self, pattern: str) -> bool:
+        """Whether every answer's code does."""
+        return bool(fits(self.cells.code, pattern)[self.answered].all())
 
     def faults(self) -> dict[str, BoolArray]:
         """By finding, the answers that do not fit the declared type."""

@@ -78,9 +78,8 @@ class FileColumn:
     @cached_property
     def looks_like_dates(self) -> bool:
         """Whether it is numbers such as 20240301, which nobody has declared to be numbers."""
-        typed = self.typed
-        is_open = self.kind == "number" and not typed.column.declared
-        return is_open and bool(fits(typed.cells.code, _DATE_AS_A_NUMBER)[typed.answered].all())
+        is_open = self.kind == "number" and not self.typed.column.declared
+        return is_open and self.typed.all_fit(_DATE_AS_A_NUMBER)
 
     @property
     def has_codes_and_labels(self) -> bool:
@@ -159,9 +158,7 @@ class FileColumn:
     def _times(self, kind: ValueType) -> Value:
         if kind == "date" and self.typed.is_in_utc:
             self.decoder.collector.add_for_column("time_zone_unknown", self.decoder.name)
-        are_numbered = fits(self.typed.cells.code, r"^[1-6]\d{4}(\.\d+)?$")[
-            self.typed.answered
-        ].all()
+        are_numbered = self.typed.all_fit(r"^[1-6]\d{4}(\.\d+)?$")
         advice = day_numbers_advice(self.decoder.name) if are_numbered else ""
         return self._cells(self.typed, kind, "not_a_date", "ambiguous_date", advice)
 
