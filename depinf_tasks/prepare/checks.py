@@ -10,11 +10,9 @@ from depinf_tasks.common.arrays import FloatArray
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.prepare.derive import checks
-from depinf_tasks.prepare.expressions.value import any_of
+from depinf_tasks.prepare.expressions.value import UNREADABLE, any_of
 from depinf_tasks.prepare.workspace import Workspace
 
-# A cell that cannot be read does not meet a check of it. It need not stop the site-wave for that.
-_UNREADABLE = ("not_a_number", "not_a_result", "not_a_date")
 # Its columns may be in no figure, so what else is odd about them is not worth a warning.
 _ABOUT_THE_CHECK = ("calendar_in_doubt", "value_not_found", "other_case")
 
@@ -27,11 +25,12 @@ def outcomes_of_checks(
     workspace = Workspace(columns, reading, own)
     for name, expression in checks(reading).items():
         if (value := workspace.condition(expression)) is not None:
-            unread = {it: rows for it, rows in value.doubts.items() if it.finding in _UNREADABLE}
+            # A cell that cannot be read does not meet the check, and need not stop the site-wave.
+            unread = {it: rows for it, rows in value.doubts.items() if it.finding in UNREADABLE}
             yield name, np.where(any_of(unread), 0.0, value.low)
     collector.findings += filter(_matters, own.findings)
 
 
 def _matters(found: Finding) -> bool:
-    is_grave = found.severity == "error" and found.name not in _UNREADABLE
+    is_grave = found.severity == "error" and found.name not in UNREADABLE
     return is_grave or found.name in _ABOUT_THE_CHECK

@@ -33,9 +33,8 @@ from depinf_tasks.prepare.expressions.operands import (
 )
 from depinf_tasks.prepare.expressions.signatures import SIGNATURES, SLICES, ValueType
 from depinf_tasks.prepare.expressions.tree import Expression, Node
-from depinf_tasks.prepare.expressions.value import Value, answer, constant
+from depinf_tasks.prepare.expressions.value import UNREADABLE, Value, answer, constant
 
-_UNREADABLE = ("not_a_number", "not_a_result", "not_a_date")
 _READ_AS: dict[str, ValueType] = {
     "yes/no": "yes/no",
     "whole": "number",
@@ -187,7 +186,7 @@ def _tried(value: Value) -> Value:
     kept = {
         doubt: rows
         for doubt, rows in value.doubts.items()
-        if doubt != UNFIT and doubt.finding not in _UNREADABLE
+        if doubt != UNFIT and doubt.finding not in UNREADABLE
     }
     return replace(value, doubts=kept)
 

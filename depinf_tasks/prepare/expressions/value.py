@@ -13,6 +13,8 @@ from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.prepare.expressions.signatures import ValueType
 
 _PARTS: dict[ValueType, int] = {"text": 1, "date": 3, "time": 3, "interval": 3}
+# The findings of a cell that cannot be read as what an expression needs.
+UNREADABLE = ("not_a_number", "not_a_result", "not_a_date")
 
 
 class Fault(NamedTuple):
