@@ -65,7 +65,7 @@ class Differences:
             key for key, size in ours.sizes.items() if size not in (None, theirs.sizes[key])
         )
         referred = self.centre.columns_split_by(ours)
-        if any(self.centre.bands.get(column) != self.site.bands.get(column) for column in referred):
+        if self._differ_in_bands(referred):
             yield "bands"
         # A pooled row's bias is added up from the sites' own.
         asked, done = (
@@ -75,6 +75,9 @@ class Differences:
         if not asked <= done:
             yield "bias"
         yield from self._preparation(ours, referred)
+
+    def _differ_in_bands(self, columns: list[str]) -> bool:
+        return any(self.centre.bands.get(name) != self.site.bands.get(name) for name in columns)
 
     def _preparation(self, question: Question, referred: list[str]) -> Iterator[str]:
         centre, site = self._readings
@@ -117,9 +120,7 @@ class Differences:
         ]
         return (
             not {*ours.groupings, *ours.comparisons} <= {*theirs.groupings, *theirs.comparisons}
-            or any(
-                self.centre.bands.get(column) != self.site.bands.get(column) for column in columns
-            )
+            or self._differ_in_bands(columns)
             or ours.sensitivity not in (None, theirs.sensitivity)
         )
 

@@ -245,6 +245,10 @@ def _mentions(text: str, name: str) -> bool:
     return bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE))
 
 
+def _mentioned(text: str, table: dict[str, T]) -> dict[str, T]:
+    return {name: setting for name, setting in table.items() if _mentions(text, name)}
+
+
 def _respelled(changes: dict[str, T], like: Iterable[str]) -> dict[str, T]:
     """An override's table, with each column spelled as the study spells it."""
     names = {column_key(name): name for name in like}
@@ -340,9 +344,7 @@ class Reading(Settings):
             ["", *(theirs for own, theirs in self.rename.items() if _mentions(text, own))]
         )
         limits = {name: limit.model_dump() for name, limit in self.detection_limits.items()}
-        tables = [
-            {k: v for k, v in table.items() if _mentions(text, k)} for table in (self.types, limits)
-        ]
+        tables = [_mentioned(text, self.types), _mentioned(text, limits)]
         return [declared for declared in (*tables, self.file.timezone) if declared]
 
     def without_people(self) -> Self:
@@ -427,10 +429,7 @@ class Reading(Settings):
         text = " ".join([*columns, self.condition, *(sql for _, sql in used)])
         if not (used or self.include or self.joins):
             return []
-        tables = [
-            {k: v for k, v in table.items() if _mentions(text, k)}
-            for table in (self.rename, self.missing_codes)
-        ]
+        tables = [_mentioned(text, self.rename), _mentioned(text, self.missing_codes)]
         return [
             self.condition or None,
             used,

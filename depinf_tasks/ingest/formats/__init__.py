@@ -66,8 +66,7 @@ def open_source(path: Path | Source, options: FileOptions, wanted: Collection[st
     """Open ``path``. The ``wanted`` column names help to find the sheet, separator and header."""
     if isinstance(path, Source):
         return path
-    with plain_errors("data"):
-        file_format = _format_of(path)
+    file_format = _format_of(path)
     if file_format is _TEXT and (kind := graph_format(path)):
         raise InputError(f"It is a {kind} file, which can hold only the ties. Name it as edges.")
     with plain_errors(file_format.name):
@@ -82,8 +81,7 @@ def open_source(path: Path | Source, options: FileOptions, wanted: Collection[st
 
 
 def sheets_in(path: Path, options: FileOptions) -> list[str]:
-    with plain_errors("data"):
-        file_format = _format_of(path)
+    file_format = _format_of(path)
     with plain_errors(file_format.name):
         return file_format.sheets(path, options)
 
@@ -98,6 +96,27 @@ def graph_format(path: Path) -> str:
     return next((name for name, opening in _GRAPHS.items() if re.match(opening, start, flags)), "")
 
 
+@contextmanager
+def plain_errors(format_name: str) -> Iterator[None]:
+    """Replace a reader's errors, which are of many types and may quote cells, with our own."""
+    try:
+        yield
+    except (DepinfError, MemoryError):
+        raise
+    except FileNotFoundError:
+        raise InputError("There is no such file. Check the path.") from None
+    except PermissionError:
+        raise InputError("Permission denied. Close it elsewhere, or allow reading it.") from None
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            raise StorageError(f"Reading failed: {error.strerror}.") from None
+        raise InputError(
+            f"It is not a whole {format_name} file: it may be damaged, cut short, or locked with a "
+            "password. Export or copy it again."
+        ) from None
+
+
+@plain_errors("data")
 def _format_of(path: Path) -> FileFormat:
     if path.is_dir():
         return _PARQUET
@@ -123,23 +142,3 @@ def _zip_members(path: Path) -> set[str]:
     with zipfile.ZipFile(path) as archive:
         check_size(size=sum(member.file_size for member in archive.infolist()))
         return set(archive.namelist()) - {""}
-
-
-@contextmanager
-def plain_errors(format_name: str) -> Iterator[None]:
-    """Replace a reader's errors, which are of many types and may quote cells, with our own."""
-    try:
-        yield
-    except (DepinfError, MemoryError):
-        raise
-    except FileNotFoundError:
-        raise InputError("There is no such file. Check the path.") from None
-    except PermissionError:
-        raise InputError("Permission denied. Close it elsewhere, or allow reading it.") from None
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno:
-            raise StorageError(f"Reading failed: {error.strerror}.") from None
-        raise InputError(
-            f"It is not a whole {format_name} file: it may be damaged, cut short, or locked with a "
-            "password. Export or copy it again."
-        ) from None

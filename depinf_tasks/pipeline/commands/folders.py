@@ -9,6 +9,8 @@ from depinf_schemas.study import Study
 from depinf_tasks.ingest.inbox import would_be_read
 from depinf_tasks.system.storage import path_in, storage_errors
 
+_FIX = "Close its files elsewhere, or name another folder."
+
 
 def local_folder(name: str, study: Study, table: str) -> Path:
     """A folder outside any output, where a ``table`` of that name would not be read as a wave."""
@@ -39,7 +41,7 @@ def require_nothing_within(folder: Path, study: Study) -> None:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
-    with storage_errors(f"write to {folder}", "Close its files elsewhere, or name another folder."):
+    with storage_errors(f"write to {folder}", _FIX):
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             (folder / name).write_bytes(content)
@@ -48,7 +50,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
 
 def write_privately(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     """So that only this user can read them, from the moment that each exists."""
-    with storage_errors(f"write to {folder}", "Close its files elsewhere, or name another folder."):
+    with storage_errors(f"write to {folder}", _FIX):
         folder.mkdir(0o700, parents=True, exist_ok=True)
         if folder.stat().st_mode & 0o077 and os.name == "posix":
             if any(path.name not in files for path in folder.iterdir()):

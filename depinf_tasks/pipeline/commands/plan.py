@@ -74,9 +74,7 @@ def next_wave(
         read.extend(
             part.record.model_copy(update={"summary": {"people": len(part)}}) for part in parts
         )
-        latest = _latest_finished(
-            list({record.key: record for record in (*known, *read)}.values()), study
-        )
+        latest = _latest_finished(_each_once(*known, *read), study)
         return [part for part in parts if part.record.key in latest]
 
     outcomes = plan.completed(drive(files, plan, stages, choose=of_the_latest_waves))
@@ -85,9 +83,7 @@ def next_wave(
         *archived,
         *(outcome for outcome in outcomes if isinstance(outcome, Solved)),
     ]
-    records = list(
-        {record.key: record for record in (*read, *(wave.record for wave in waves))}.values()
-    )
+    records = _each_once(*read, *(wave.record for wave in waves))
     finished = _latest_finished(records, study)
     latest = {wave.record.site: wave for wave in waves if wave.record.key in finished}
     lines = list[PlanLine]()
@@ -100,6 +96,11 @@ def next_wave(
             reasons_for(outcomes) or f"No finished wave has a proportion to plan for. {_NO_WAVE}"
         )
     return NextWave(lines, failures(outcomes), timeline_of(study, records).findings())
+
+
+def _each_once(*records: SiteWaveRecord) -> list[SiteWaveRecord]:
+    """Of two for one site-wave, the later stands."""
+    return list({record.key: record for record in records}.values())
 
 
 def _latest_finished(records: Sequence[SiteWaveRecord], study: Study) -> set[Place]:
