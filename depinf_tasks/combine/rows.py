@@ -128,19 +128,19 @@ class _Combiner:
                 if all(map(series.can_compare, places)):
                     parts = [series.rows[place] for place in places]
                     scope: Scope = "change" if len(waves) == 2 else "trend"
-                    about = _about(
-                        parts[-1], parts[-1].key._replace(waves=waves, scope=scope), parts
+                    key = parts[-1].key._replace(waves=waves, scope=scope)
+                    yield from self._rows(
+                        _about(parts[-1], key, parts), partial(figure, places, waves)
                     )
-                    yield from self._rows(about, partial(figure, places, waves))
 
     def _pooled(self, pool: Pool, known: set[str]) -> Iterator[Row]:
         series, (topic, method, what_if) = pool.series, pool.identity
         own = {wave for _, wave in series.rows}
         every_wave = [wave for wave in self._waves if wave in known]
-        spans = [(wave,) for wave in every_wave], self._over_time(every_wave, series)
-        for waves in (*spans[0], *(spans[1] if topic.answer != OTHER else ())):
-            if not own.issuperset(waves):
-                continue
+        spans: list[Waves] = [(wave,) for wave in every_wave]
+        if topic.answer != OTHER:
+            spans += self._over_time(every_wave, series)
+        for waves in filter(own.issuperset, spans):
             weights = pool.weights(self._sites, waves)
             places = [(site, wave) for site in weights for wave in waves]
             parts = [series.rows[place] for place in places if place in series.rows]
@@ -148,9 +148,8 @@ class _Combiner:
             scopes: dict[int, Scope] = {1: "pooled", 2: "pooled_change"}
             scope = scopes.get(len(waves), "trend")
             key = Key(topic, POOLED, waves, method, what_if, scope, tuple(weights))
-            is_standardised = len(weights) > 1 and pool.is_standardised(parts)
             conditions: dict[Flag, bool] = {
-                "standardised": is_standardised,
+                "standardised": len(weights) > 1 and pool.is_standardised(parts),
                 "missing_sites": bool(missing),
                 "by_sample_size": len(weights) > 1 and pool.is_by_sample_size,
             }

@@ -39,7 +39,6 @@ class Answers:
             *(it for it in levels if column_key(it.question.outcome) not in traits),
         ]
         self._blanks = Blanks(given, planner)
-        self._asked_after = self._blanks.asked_after
         self.sources, self.is_visible = cache(self._sources_of), cache(self._is_visible)
         self.in_blanks_of = cache(self._in_blanks_of)
         measured = (cell for cell in wholes if column_key(cell.question.outcome) not in traits)
@@ -66,11 +65,11 @@ class Answers:
 
     def is_asked_of_all(self, column: str) -> bool:
         """Whether no other answer seems to decide who has this one."""
-        return not any(self._asked_after.get(source) for source in self.sources(column))
+        return not any(self._blanks.asked_after.get(source) for source in self.sources(column))
 
     def _in_blanks_of(self, column: str) -> frozenset[str]:
         """The answers that a count of who has this column is a count of, too."""
-        own, links = self.made_from(column), (self._asked_after, self._blanks.asked_with)
+        own, links = self.made_from(column), (self._blanks.asked_after, self._blanks.asked_with)
         deciding = (other for name in own for link in links for other in link.get(name, ()))
         return frozenset[str]().union(*map(self.sources, deciding))
 
@@ -90,7 +89,7 @@ class Answers:
         return _reached(column, self._made_from)
 
     def _sources_of(self, column: str) -> frozenset[str]:
-        return _reached(column, self._made_from, self._asked_after)
+        return _reached(column, self._made_from, self._blanks.asked_after)
 
 
 def _reached(column: str, *links: Mapping[str, Sequence[str]]) -> frozenset[str]:

@@ -128,11 +128,9 @@ def _first_points(
         if cell is None or drawn & outcome:
             continue
         drawn |= outcome
-        people = (
-            cell.people
-            if days is None
-            else cell.people[np.argsort(days[cell.people], kind="stable")]
-        )
+        people = cell.people
+        if days is not None:
+            people = people[np.argsort(days[people], kind="stable")]
         step, curve = max(least, -(-len(people) // _MOST_FIRST_POINTS)), []
         for n in range(step, len(people) - least + 1, step):
             with suppress(EstimationError):

@@ -5,7 +5,7 @@ the number aware of their status against the number positive, say. So each colum
 says something of must have ``least`` more answers than when it was last shown, or no more at all.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from depinf_schemas.fieldwork import Steps
 from depinf_schemas.findings import Finding
@@ -59,7 +59,7 @@ class Stepper:
             column = column if column in self._now and found.name != "check_not_met" else _ANY
             return column in self._moved and self._gain(column) >= self._least
 
-        now: Sequence[Finding] = self._snapshot.findings
+        now = self._snapshot.findings
         return [
             *(found for found in now if is_current(found) and found.name != "isolates_people"),
             *(found for found in earlier if not is_current(found) and found.severity != "error"),

@@ -119,9 +119,8 @@ def _own_weights(columns: Mapping[str, Column], *, is_weighted: bool) -> Iterato
 
 def _name_for(path: Path) -> str:
     """A study outlasts its waves, so a file such as 2026.csv or wave_2.csv does not name it."""
-    name = re.sub(_WAVE_IN_A_NAME, "", path.name.partition(".")[0], flags=re.IGNORECASE).strip(
-        " _-"
-    )
+    stem = path.name.partition(".")[0]
+    name = re.sub(_WAVE_IN_A_NAME, "", stem, flags=re.IGNORECASE).strip(" _-")
     return name if re.search(r"[^\W\d_]{2}", name) else "survey"
 
 

@@ -32,9 +32,8 @@ def _line(name: str, typed: Typed) -> str:
     if typed.is_labelled and len(labels) <= _MOST_CODES and all(labels.values()):
         return f"{key} = {_table(labels)}"
     if holds_choices(typed):
-        return f'{key} = "choices"' + '  # or "number", if its commas mark decimals' * (
-            typed.type != "choices"
-        )
+        doubt = "" if typed.type == "choices" else '  # or "number", if its commas mark decimals'
+        return f'{key} = "choices"{doubt}'
     if typed.type == "yes/no":
         return f"# {key} holds yes and no, and needs no line."
     if len(codes) <= 5 and typed.all_fit(r"^\d$"):

@@ -92,14 +92,8 @@ class Survey:
     def flags_of_bounds(self) -> tuple[Flag, ...]:
         """For every interval that rests on the site-wave's degrees."""
         is_found = any(found.name == "high_degrees" for found in self.findings)
-        return raised(
-            {"high_degrees": is_found, "assumes_in_sample": self.assumed_limit is not None}
-        )
-
-    @property
-    def assumed_limit(self) -> int | None:
-        """The study's limit on ties within the sample, if it has lowered anybody's bound."""
-        return self.counts.in_sample
+        is_assumed = self.counts.in_sample is not None
+        return raised({"high_degrees": is_found, "assumes_in_sample": is_assumed})
 
 
 def assemble(table: Table) -> Survey:

@@ -163,11 +163,8 @@ class Decoder:
     def _choices(self) -> Groups:
         """Each person's choices in one name, with ``BETWEEN_CHOICES`` between them."""
         splits, cells = self.typed.choices, self.cells
-        self.note(
-            "type_in_doubt",
-            np.array([split.is_in_doubt for split in splits], bool),
-            self.choices_advice,
-        )
+        in_doubt = np.array([split.is_in_doubt for split in splits], bool)
+        self.note("type_in_doubt", in_doubt, self.choices_advice)
         self.note("dont_know", cells.dont_know)
         written = [piece for split in splits for piece in split.chosen]
         pieces = Cells.of(replace(cells.column, text=pa.array(written, TEXT)))

@@ -119,9 +119,8 @@ def findings_table(key: Place, findings: Iterable[Finding]) -> pd.DataFrame:
 
 def under_todays_questions(entry: PublishedWave, study: Study) -> PublishedWave:
     """Drop the rows of questions that are gone, and flag those whose meaning has changed."""
-    record = entry.record
-    rows = entry.rows
-    today = study.meanings(*entry.record.key)
+    record, rows = entry.record, entry.rows
+    today = study.meanings(*record.key)
     if record.meanings == today and not has_flag(rows, "outdated").any():
         return entry
     units = units_of(rows)

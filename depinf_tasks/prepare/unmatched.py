@@ -99,11 +99,9 @@ def _absent_places(settings: Estimation, places: Collection[Place]) -> Iterator[
     ]
     for at, part in enumerate(("site", "wave")):
         known = {place[at] for place in places} - {""}
-        for where, name in (
-            (naming.setting, (naming.site, naming.wave)[at])
-            for naming in named
-            if UNREAD not in known
-        ):
+        if UNREAD in known:
+            continue
+        for where, name in ((place.setting, (place.site, place.wave)[at]) for place in named):
             if name is not None and place_key(name) not in map(place_key, known):
                 # Next year's wave is always spelled almost as this year's.
                 hint = "" if name.isdecimal() else _hint(name, known, ())

@@ -41,11 +41,8 @@ class Definitions:
         """Whether ``include``, or a column behind the figure, differs between those waves."""
         if self._are_all_alike:
             return False
-        steps = (
-            self._study.unconditional_steps.get(topic.indicator)
-            if topic.part == "unconditional"
-            else None
-        )
+        is_step = topic.part == "unconditional"
+        steps = self._study.unconditional_steps.get(topic.indicator) if is_step else None
         questions = [step.name for step in steps] if steps else [topic.question]
         columns = [column for name in questions for column in self._columns[name]]
         columns += [level.column for level in (*topic.subgroup, *topic.versus)]
@@ -63,10 +60,8 @@ class Definitions:
             for earlier, later in pairwise(waves):
                 for column in self._changed(columns, site, (earlier, later)):
                     detail = f"It differs between {earlier} and {later}."
-                    yield (
-                        (site, later),
-                        finding("definition_changed", column or "include", detail=detail),
-                    )
+                    found = finding("definition_changed", column or "include", detail=detail)
+                    yield (site, later), found
 
     def _changed(self, columns: Iterable[str], site: str, waves: Sequence[str]) -> list[str]:
         hashes = [self._hashes.get((site, wave), {}) for wave in waves]

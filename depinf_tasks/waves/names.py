@@ -12,12 +12,8 @@ Step = Literal["wave", "year", "unit"]
 """What a trend is the change in. A unit is that of numbers which are not years."""
 
 _NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9]{1,15})?")
-_ROMAN = {
-    numeral: at
-    for at, numeral in enumerate(
-        ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"], 1
-    )
-}
+_NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
+_ROMAN = {numeral: at for at, numeral in enumerate(_NUMERALS, 1)}
 # After a longer gap, the months are more likely to run over the new year.
 _MOST_MONTHS_APART = 6
 

@@ -119,12 +119,11 @@ def _against_reference(
         raise EstimationError(
             note(NoteCode.NO_REFERENCE, reference=str(wanted), column=name, levels=names)
         )
+    reference = levels[at]
     return [
-        _Term(
-            _topic(model, name, level, levels[at]), level.meets.astype(float), (level, levels[at])
-        )
+        _Term(_topic(model, name, level, reference), level.meets.astype(float), (level, reference))
         for level in levels
-        if level is not levels[at]
+        if level is not reference
     ]
 
 

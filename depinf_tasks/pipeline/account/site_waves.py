@@ -18,7 +18,7 @@ def remarks(findings: Iterable[Finding]) -> list[Remark]:
         Remark(
             name=found.name,
             severity=found.severity,
-            column=found.column or "",
+            column=found.column,
             count=found.count,
             message=found.message,
         )

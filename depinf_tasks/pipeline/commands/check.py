@@ -72,10 +72,8 @@ def check(
 ) -> Checked:
     """Every file is read, whether or not it has changed since the ``previous`` release."""
     plan = RunPlan(study, previous, selection, reuse=Reuse(study, None))
-    files, stages = (
-        selected_inputs(study, selection, credentials),
-        _Checking(plan, credentials, progress),
-    )
+    files = selected_inputs(study, selection, credentials)
+    stages = _Checking(plan, credentials, progress)
     found = stages.found
     found.outcomes = plan.completed(drive(files, plan, stages))
     places = [

@@ -65,13 +65,13 @@ class RunPlan:
         if received is None:
             # Rows that it has sent before turn stale, as those of a vanished file do.
             late = InputError("No results have come yet. Copy its estimates.parquet there.")
-            return [] if held else [*self.file_failed(file, late)]
+            return [] if held else self.file_failed(file, late)
         if not self.force and any(record.site_run_id > received.site_run_id for record in held):
             older = InputError(
                 "Its results are older than those that it sent before. Copy its latest, or add "
                 "--force to go back."
             )
-            return [*self.file_failed(file, older)]
+            return self.file_failed(file, older)
         sent = [outcome for outcome in received.outcomes if self.selection.covers(*outcome.key)]
         keys = {self._spelled(outcome.key) for outcome in sent}
         # What is merely absent, as from a new laptop's results, turns stale in ``completed``.
@@ -111,7 +111,7 @@ class RunPlan:
         hint = " To withdraw their rows, add --prune." if self._published else ""
         return f"No file holds the chosen sites and waves.{hint}"
 
-    def file_failed(self, file: InputFile, error: BaseException) -> list[Failed]:
+    def file_failed(self, file: InputFile, error: BaseException) -> list[Outcome]:
         """A file that cannot be read fails every site-wave that it is known to hold."""
         held = [record.key for record in self._held_by(file)]
         keys = held or [self._spelled(place_of(file, self.study))]

@@ -46,9 +46,8 @@ def as_provisional(
         elif earlier:
             figures[name] = earlier
         elif kept.empty:
-            kept = _withheld(rows, study, has_to_wait=name not in snapshot.columns).assign(
-                run_id=record.run_id
-            )
+            has_to_wait = name not in snapshot.columns
+            kept = _withheld(rows, study, has_to_wait=has_to_wait).assign(run_id=record.run_id)
         tables.append(kept)
     findings = stepper.findings(
         findings_in(old.findings) if old else (), study.reading_for(*record.key)
@@ -160,15 +159,12 @@ def _withheld(rows: Sequence[Row], study: Study, *, has_to_wait: bool) -> pd.Dat
     why = note(NoteCode.TOO_FEW_NEW_ANSWERS, people=max(study.min_group_size, 1))
     why = note(NoteCode.NOT_UNTIL_FINISHED) if has_to_wait else why
     topic = Topic(rows[0].topic.question)
-    return table_of(
-        [
-            row._replace(key=row.key._replace(topic=topic, scope="provisional"), joined=()).absent(
-                "suppressed", why
-            )
-            for row in rows
-            if row.topic == rows[0].topic
-        ]
+    unnamed = (
+        row._replace(key=row.key._replace(topic=topic, scope="provisional"), joined=())
+        for row in rows
+        if row.topic == rows[0].topic
     )
+    return table_of([row.absent("suppressed", why) for row in unnamed])
 
 
 def _without_repairs(counts: Counts) -> Counts:
