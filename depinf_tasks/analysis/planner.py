@@ -17,12 +17,7 @@ from depinf_schemas.questions import DEGREE_WEIGHTS, Question, Range, Weighted
 from depinf_schemas.tables import OTHER
 from depinf_schemas.uses import ColumnUse
 from depinf_tasks import estimands
-from depinf_tasks.analysis.groups import (
-    Condition,
-    combinations,
-    condition_on,
-    levels_of,
-)
+from depinf_tasks.analysis.groups import Condition, combinations, condition_on, levels_of
 from depinf_tasks.common.arrays import FloatArray, IntArray
 from depinf_tasks.estimands import Estimate
 from depinf_tasks.graph import Survey

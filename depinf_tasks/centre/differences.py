@@ -7,10 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from depinf_schemas.questions import (
-    INCIDENTAL,
-    Question,
-)
+from depinf_schemas.questions import INCIDENTAL, Question
 from depinf_schemas.reading import Reading
 from depinf_schemas.study import Study
 from depinf_tasks.common.text import first_few

@@ -26,10 +26,7 @@ from depinf_tasks.pipeline.outcomes import (
     accepted,
     failed,
 )
-from depinf_tasks.pipeline.published import (
-    beside_published,
-    fewer_people,
-)
+from depinf_tasks.pipeline.published import beside_published, fewer_people
 from depinf_tasks.pipeline.unfinished import settled
 from depinf_tasks.publish import Release
 

@@ -6,18 +6,8 @@ import numpy as np
 import pandas as pd
 
 from depinf_schemas.keys import OF_ONE_SITE_WAVE
-from depinf_schemas.tables import (
-    KEY,
-    LABELS,
-    TOPIC,
-    Estimates,
-    Revisions,
-    as_table,
-    stacked,
-)
-from depinf_tasks.pipeline.published import (
-    PublishedWave,
-)
+from depinf_schemas.tables import KEY, LABELS, TOPIC, Estimates, Revisions, as_table, stacked
+from depinf_tasks.pipeline.published import PublishedWave
 from depinf_tasks.publish import Release
 from depinf_tasks.results.table import has_flag, topics_in
 

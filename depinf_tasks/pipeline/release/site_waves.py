@@ -10,20 +10,10 @@ from depinf_schemas.fieldwork import Progress
 from depinf_schemas.findings import Finding
 from depinf_schemas.manifest import FORMAT_VERSION, SiteWaveRecord
 from depinf_schemas.study import Study
-from depinf_schemas.tables import (
-    ESTIMATE,
-    Estimates,
-    Findings,
-    as_table,
-    stacked,
-)
+from depinf_schemas.tables import ESTIMATE, Estimates, Findings, as_table, stacked
 from depinf_tasks.disclosure.row_numbers import without_rows
 from depinf_tasks.pipeline.outcomes import Failed, Outcome, Solved, Unchanged, Withdrawn
-from depinf_tasks.pipeline.published import (
-    PublishedWave,
-    beside_published,
-    findings_table,
-)
+from depinf_tasks.pipeline.published import PublishedWave, beside_published, findings_table
 from depinf_tasks.pipeline.release.provisional import as_provisional
 from depinf_tasks.results.table import findings_in, flagged, has_flag
 
