@@ -3,7 +3,8 @@
 Before anything is estimated:
     ``places``       which sites and waves may be named
     ``merging``      rare levels join a larger one
-    ``audit``        which rows would single out a few people; ``answers`` and ``small_sets`` help
+    ``audit``        which rows would single out a few people; ``answers``, ``blanks`` and
+                     ``small_sets`` help
     ``withholding``  which rows get no numbers, and what the analyst is told about them
     ``ranks``        no median or limit that is one person's own answer
 

@@ -6,4 +6,5 @@
 ``timeline``      the one order of the waves, which everything else follows
 ``definitions``   whether two waves were prepared alike
 ``in_the_field``  which site-waves are still recruiting
+``same_data``     which site-waves are copies of each other
 """
