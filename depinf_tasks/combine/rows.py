@@ -129,9 +129,8 @@ class _Combiner:
                     parts = [series.rows[place] for place in places]
                     scope: Scope = "change" if len(waves) == 2 else "trend"
                     key = parts[-1].key._replace(waves=waves, scope=scope)
-                    yield from self._rows(
-                        _about(parts[-1], key, parts), partial(figure, places, waves)
-                    )
+                    about = _about(parts[-1], key, parts)
+                    yield from self._rows(about, partial(figure, places, waves))
 
     def _pooled(self, pool: Pool, known: set[str]) -> Iterator[Row]:
         series, (topic, method, what_if) = pool.series, pool.identity

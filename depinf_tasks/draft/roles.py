@@ -154,10 +154,8 @@ def _as_coupons(name: str, codes: Codes) -> Iterator[_Reading]:
     }
     for other in sorted(hits, key=lambda column: (not is_called(COUPON, column), -hits[column])):
         # No coupon is given out twice, so a column that repeats those taken is something else.
-        so_far, given = (
-            pa.concat_arrays([redeemed[:0], *issued.values()]),
-            without_markers(codes[other]),
-        )
+        so_far = pa.concat_arrays([redeemed[:0], *issued.values()])
+        given = without_markers(codes[other])
         is_new = 10 * (lookup(given, so_far) >= 0).sum() < len(given)
         if hits[other] and is_new and (is_called(COUPON, other) or 10 * hits[other] > len(given)):
             issued[other] = codes[other]
