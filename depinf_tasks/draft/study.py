@@ -6,9 +6,9 @@ from pathlib import Path
 
 from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Columns, FileOptions
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft import questions, ties
 from depinf_tasks.draft.roles import COUPON, RECRUITER, guess_roles, is_called
-from depinf_tasks.draft.toml import as_toml
 from depinf_tasks.draft.types import type_lines
 from depinf_tasks.draft.waves import guess_date, wave_lines
 from depinf_tasks.ingest.collector import naming
@@ -119,9 +119,8 @@ def _own_weights(columns: Mapping[str, Column], *, is_weighted: bool) -> Iterato
 
 def _name_for(path: Path) -> str:
     """A study outlasts its waves, so a file such as 2026.csv or wave_2.csv does not name it."""
-    name = re.sub(_WAVE_IN_A_NAME, "", path.name.partition(".")[0], flags=re.IGNORECASE).strip(
-        " _-"
-    )
+    stem = path.name.partition(".")[0]
+    name = re.sub(_WAVE_IN_A_NAME, "", stem, flags=re.IGNORECASE).strip(" _-")
     return name if re.search(r"[^\W\d_]{2}", name) else "survey"
 
 

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
+from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft.questions import holds_choices
-from depinf_tasks.draft.toml import as_toml
-from depinf_tasks.ingest.spelling import fits, has_leading_zeros
+from depinf_tasks.ingest.spelling import has_leading_zeros
 from depinf_tasks.ingest.typed import Typed
 
 _MOST_CODES = 12
@@ -32,12 +32,11 @@ def _line(name: str, typed: Typed) -> str:
     if typed.is_labelled and len(labels) <= _MOST_CODES and all(labels.values()):
         return f"{key} = {_table(labels)}"
     if holds_choices(typed):
-        return f'{key} = "choices"' + '  # or "number", if its commas mark decimals' * (
-            typed.type != "choices"
-        )
+        doubt = "" if typed.type == "choices" else '  # or "number", if its commas mark decimals'
+        return f'{key} = "choices"{doubt}'
     if typed.type == "yes/no":
         return f"# {key} holds yes and no, and needs no line."
-    if len(codes) <= 5 and fits(cells.code, r"^\d$")[typed.answered].all():
+    if len(codes) <= 5 and typed.all_fit(r"^\d$"):
         unknown = {code: f"meaning of {code}" for code in codes}
         return f'# {key} = {_table(unknown)}  # or "number"'
     is_plain = typed.type in ("text", "number", *_WORTH_A_MENTION) and not labels

@@ -18,7 +18,6 @@ from prefect.events import emit_event
 from depinf_flows.lineage import as_url
 from depinf_flows.prefect_limits import MOST_ARTIFACT_ROWS, MOST_TAGS_OF_PLACES, shortened
 from depinf_schemas.account import Account
-from depinf_schemas.errors import DepinfError
 from depinf_schemas.keys import Place
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.study import Study
@@ -28,11 +27,11 @@ from depinf_tasks.pipeline.account.sentences import tally, what_was_done, what_w
 from depinf_tasks.pipeline.compute.inputs import Selection
 from depinf_tasks.pipeline.outcomes import Outcome
 from depinf_tasks.publish import Release
-from depinf_tasks.publish.runs import output_errors, report_of
+from depinf_tasks.publish.runs import output_errors, read_in, report_of
 from depinf_tasks.publish.store import open_store
 from depinf_tasks.results.wording import differences_in
 from depinf_tasks.system.deadlines import overdue, within
-from depinf_tasks.system.isolation import describe_safely
+from depinf_tasks.system.isolation import in_safe_words
 from depinf_tasks.system.logs import say, warn
 from depinf_tasks.system.storage import Credentials
 from depinf_tasks.system.tags import tags_of
@@ -60,8 +59,7 @@ def if_possible(doing: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        problem = str(error) if isinstance(error, DepinfError) else describe_safely(error)
-        warn(f"Could not {doing}, which changes no result: {problem}")
+        warn(f"Could not {doing}, which changes no result: {in_safe_words(error)}")
 
 
 def name_the_run(study: Study, selection: Selection) -> None:
@@ -188,10 +186,6 @@ def _announce_once(
     run_id, seconds = release.manifest.run_id, study.deadlines.read
     late = overdue(f"Reaching {study.output}", "read", seconds)
 
-    def read() -> str:
-        with output_errors("read", study.output):
-            return (open_store(study.output, credentials).read(_ANNOUNCED) or b"").decode()
-
     def write() -> None:
         with output_errors("write to", study.output):
             open_store(study.output, credentials).write(_ANNOUNCED, run_id.encode())
@@ -199,7 +193,7 @@ def _announce_once(
     last = previous.manifest.run_id if previous else ""
     if previous and previous.manifest.format_version > 1:
         with if_possible("see what has been announced"):
-            last = within(seconds, late, read)
+            last = within(seconds, late, read_in, study.output, credentials, _ANNOUNCED).decode()
     if last >= run_id:
         return
     for record in release.manifest.site_waves:

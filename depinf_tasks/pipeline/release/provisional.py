@@ -13,10 +13,11 @@ from depinf_schemas.keys import Topic
 from depinf_schemas.names import column_key
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.study import Study
-from depinf_schemas.tables import DEGRADED, Estimates, stacked
+from depinf_schemas.tables import Estimates, stacked
 from depinf_tasks.analysis.enrolment import by_the_runs
 from depinf_tasks.disclosure.snapshot import Snapshot, is_of_the_whole_site
 from depinf_tasks.disclosure.steps import Stepper
+from depinf_tasks.pipeline.outcomes import state_of
 from depinf_tasks.pipeline.published import PublishedWave, findings_table
 from depinf_tasks.planning.outlook import is_stalled
 from depinf_tasks.results.row import Row
@@ -45,9 +46,8 @@ def as_provisional(
         elif earlier:
             figures[name] = earlier
         elif kept.empty:
-            kept = _withheld(rows, study, has_to_wait=name not in snapshot.columns).assign(
-                run_id=record.run_id
-            )
+            has_to_wait = name not in snapshot.columns
+            kept = _withheld(rows, study, has_to_wait=has_to_wait).assign(run_id=record.run_id)
         tables.append(kept)
     findings = stepper.findings(
         findings_in(old.findings) if old else (), study.reading_for(*record.key)
@@ -66,21 +66,19 @@ def as_provisional(
             },
         }
     )
-    shown = stacked(Estimates, tables)
-    state = "degraded" if shown["status"].isin(DEGRADED).any() else "current"
+    shown, is_stale = stacked(Estimates, tables), record.state == "stale"
     changes = {
         "progress": progress,
-        "state": "stale" if record.state == "stale" else state,
+        "state": state_of(shown, is_stale=is_stale),
         "summary": _without_repairs(snapshot.counts).as_summary(),
         # The file's size, and whether a question's hash has changed, would show one late result.
         "input_stamp": "",
         "digests": {},
         "revised": {},
     }
-    shown = flagged(shown, "stale", record.state == "stale")
     return PublishedWave(
         record.model_copy(update=changes),
-        shown,
+        flagged(shown, "stale", is_stale),
         findings_table(record.key, findings),
         NO_DIAGNOSTICS,
     )
@@ -161,15 +159,12 @@ def _withheld(rows: Sequence[Row], study: Study, *, has_to_wait: bool) -> pd.Dat
     why = note(NoteCode.TOO_FEW_NEW_ANSWERS, people=max(study.min_group_size, 1))
     why = note(NoteCode.NOT_UNTIL_FINISHED) if has_to_wait else why
     topic = Topic(rows[0].topic.question)
-    return table_of(
-        [
-            row._replace(key=row.key._replace(topic=topic, scope="provisional"), joined=()).absent(
-                "suppressed", why
-            )
-            for row in rows
-            if row.topic == rows[0].topic
-        ]
+    unnamed = (
+        row._replace(key=row.key._replace(topic=topic, scope="provisional"), joined=())
+        for row in rows
+        if row.topic == rows[0].topic
     )
+    return table_of([row.absent("suppressed", why) for row in unnamed])
 
 
 def _without_repairs(counts: Counts) -> Counts:
