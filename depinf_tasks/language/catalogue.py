@@ -36,13 +36,13 @@ def language_called(code: str, own: bytes | None = None, source: str = "") -> La
     if own is not None:
         catalogues.append(_read(own, source, code))
     # A file of a few corrections need not state the rule for plurals again.
-    forms, rule = (catalogues[0].num_plurals, catalogues[0].plural_expr) if catalogues else (2, "")
+    rule = (catalogues[0] if catalogues else Catalog("en")).plural_expr
     phrases, plurals = {}, {}
     for message in (message for catalogue in catalogues for message in _translated(catalogue)):
         if isinstance(message.id, str):
             phrases[message.id] = str(message.string)
         else:
-            plurals[message.id[0]] = tuple(message.string or ())[:forms]
+            plurals[message.id[0]] = tuple(filter(None, message.string or ()))
     if own is not None:
         _warn_of_gaps({*phrases, *plurals}, code, source)
     locale = locale_of(code)
@@ -52,7 +52,7 @@ def language_called(code: str, own: bytes | None = None, source: str = "") -> La
         str(locale),
         phrases,
         plurals,
-        rule or ENGLISH.plural_rule,
+        rule,
         {ord(mark): to.translate(_SPACES) for mark, to in marks.items() if to != mark},
         (locale.percent_formats[None].suffix[0] or "%").translate(_SPACES),
         "" if own is None else hashlib.sha256(own).hexdigest(),
@@ -113,7 +113,7 @@ def _translated(catalogue: Catalog) -> Iterator[Message]:
     return (
         message
         for message in catalogue
-        if message.id and not message.fuzzy and all(_forms(message.string or ""))
+        if message.id and not message.fuzzy and all(_forms(message.string or "")[:2])
     )
 
 
@@ -139,7 +139,7 @@ def _require_the_same_places(message: Message, source: str) -> None:
     wanted = places_in(english)
     # A form that is only for one thing can do without the number.
     optional = {"count"} if message.pluralizable else set()
-    for words in _forms(message.string or ""):
+    for words in filter(None, _forms(message.string or "")):
         try:
             is_right = wanted - optional <= places_in(words) <= wanted
         except ValueError:

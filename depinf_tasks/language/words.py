@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, reduce
 from gettext import c2py
 from typing import Literal
 
@@ -91,6 +91,11 @@ def listed(words: Iterable[str], style: Literal["standard", "or"] = "standard") 
     from babel.lists import format_list  # Most commands print no list, and need not load Babel.
 
     return format_list(words, style, current().locale)
+
+
+def in_turn(items: Iterable[str]) -> str:
+    """A list of things that have commas of their own."""
+    return reduce(lambda before, item: say("{before}; {item}", before=before, item=item), items)
 
 
 def some_of(names: Sequence[str], most: int = 6) -> str:

@@ -11,6 +11,7 @@ from depinf_schemas.flags import FLAGS, SIGNS, Flag, Trait, warnings_in
 from depinf_tasks.language import listed, say
 from depinf_tasks.report.columns import SITE
 from depinf_tasks.results.causes import EXPLANATIONS
+from depinf_tasks.results.names import headed
 
 if TYPE_CHECKING:
     from depinf_tasks.report.layout import Line, ReportTable
@@ -80,7 +81,7 @@ class Marker:
         raised = _flags_in(tables)
         flags = [flag for flag in raised if flag not in self._marks]
         flags += [flag for flag in self._marks if flag in raised]
-        return [(flag, self._marks.get(flag, ""), say(FLAGS[flag].meaning)) for flag in flags]
+        return [(flag, self._marks.get(flag, ""), _meaning(flag)) for flag in flags]
 
 
 def _without_marks(table: "ReportTable") -> Iterator[str]:
@@ -139,6 +140,14 @@ def _few(remarks: Sequence[_Remark]) -> Sequence[_Remark]:
 
 def _site(line: "Line") -> str:
     return str(line.cells.get(SITE.id, ""))
+
+
+def _meaning(flag: Flag) -> str:
+    """With no mark to find it by, it starts with the words that stand under the tables."""
+    about = FLAGS[flag]
+    if Trait.ALLOWED_FOR not in about.traits:
+        return say(about.meaning)
+    return headed(say("“{words}”", words=say(about.footnote)), say(about.meaning))
 
 
 def _needs_a_mark(flag: Flag) -> bool:

@@ -229,7 +229,7 @@ class Results:
             return listed(sites)
         if missing:
             return say("all sites other than {sites}", sites=listed(missing))
-        return say_counted("{count} site", "all {count} sites", len(sites))
+        return say_counted("the only site", "all {count} sites", len(sites))
 
     def dated_site(self, row: Row) -> str:
         """With the wave that its figure is from, wherever a reader could assume another."""

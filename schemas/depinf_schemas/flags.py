@@ -164,7 +164,7 @@ _FLAGS: dict[Flag, FlagType] = {
         Trait.ALLOWED_FOR | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
     ),
     "dominant_weights": FlagType(
-        "A few people carry much of the weight.",
+        "A few people carry much of the weight, so the estimate rests heavily on their answers.",
         "A few people carry much of the weight",
         Trait.ALLOWED_FOR | Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
     ),

@@ -1,5 +1,6 @@
 """The documents in other languages: complete catalogues, no English left, and the same numbers."""
 
+import ast
 import html
 import io
 import re
@@ -7,6 +8,7 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import docx
 import openpyxl
@@ -14,6 +16,7 @@ import pandas as pd
 import pytest
 from babel.messages.pofile import read_po, write_po
 
+import depinf_tasks
 from depinf_schemas.report import LANGUAGES
 from depinf_schemas.study import load_study
 from depinf_tasks import read_results
@@ -58,6 +61,19 @@ def test_each_catalogue_is_complete_with_the_right_places(code, phrases):
         assert not message.fuzzy, english
         assert places_in(translated[-1]) == places_in(english)
         assert sorted(re.findall(r"\d", translated[-1])) == sorted(re.findall(r"\d", english))
+
+
+def test_every_phrase_in_the_source_is_in_the_template(phrases):
+    """Babel does not look inside f-strings, and knows a plural by its singular alone."""
+    for path in Path(depinf_tasks.__file__).parent.rglob("*.py"):
+        if "depinf_tasks.language" not in (source := path.read_text(encoding="utf-8")):
+            continue
+        for call in ast.walk(ast.parse(source)):
+            name = isinstance(call, ast.Call) and getattr(call.func, "id", "")
+            if name in ("say", "say_counted", "Phrase"):
+                assert not isinstance(call.args[0], ast.JoinedStr), (path.name, call.lineno)
+                english = [it.value for it in call.args[:2] if isinstance(it, ast.Constant)]
+                assert not english or forms(phrases[english[0]].id) == english
 
 
 def texts_in(files):
@@ -130,7 +146,8 @@ def own_words(release):
 def test_no_english_escapes_the_catalogue(releases, at):
     language, release = made_up(), releases[at]
     for name, text in texts_in(documents(release, language=language)).items():
-        assert not words_in(text) - own_words(release), name
+        escaped = words_in(text) - own_words(release)
+        assert not [re.search(rf"(?i).{{0,30}}\b{it}\b.{{0,30}}", text)[0] for it in escaped], name
 
 
 def numbers_in(text, code):

@@ -63,9 +63,7 @@ def test_an_exports_curves_are_of_its_own_figures_in_steps_of_25(published):
     for (name, _), found in shown.items():
         assert found.as_json().keys() == {"curves", "recruitment"}
         for question, curve in found.curves.items():
-            [row] = rows.query(
-                "site == @name and question == @question and part == ''"
-            ).itertuples()
+            [row] = rows[(rows["site"] == name) & (rows["indicator"] == question)].itertuples()
             assert curve[-1] == (row.n, row.estimate)
             assert np.diff([0, *dict(curve)]).min() >= 25
             assert all(share == float(f"{share:.2g}") for _, share in curve[:-1])

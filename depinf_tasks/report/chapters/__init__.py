@@ -129,7 +129,7 @@ def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
         if cause in causes:
             remedy = remedy_for(cause, has_a_limit=bool(results.assumed_limit))
             yield f"{say(explanation.in_general)} {remedy}"
-    yield f"{say(ZERO_PROVES_NOTHING)} {say('Wide intervals often miss a real difference.')}"
+    yield " ".join([say(ZERO_PROVES_NOTHING), say("Wide intervals often miss a real difference.")])
     if len(results.waves) > 1:
         yield _which_wave(results)
     if results.is_pool_earlier:
@@ -148,7 +148,7 @@ def _why_wider(results: Results) -> str:
         if results.is_respondent_driven
         else say("Some participants are tied to each other, so their answers are not independent.")
     )
-    return f"{why} {say('These intervals allow for that, and are wider than ordinary ones.')}"
+    return why + " " + say("These intervals allow for that, and are wider than ordinary ones.")
 
 
 def _about_p(results: Results) -> Iterator[str]:

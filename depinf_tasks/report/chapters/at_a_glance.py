@@ -10,7 +10,7 @@ from depinf_schemas.keys import Topic
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
-from depinf_tasks.language import listed, say
+from depinf_tasks.language import in_turn, listed, say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.chapters.changes import is_comparable
 from depinf_tasks.report.chapters.indicators import title_of
@@ -74,7 +74,7 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
     if len(waves) == 1 and results.waves != [DEFAULT_WAVE]:
         title += f", {waves.pop()}"
     headings = results.site_headings
-    if results.sites == [DEFAULT_SITE]:
+    if list(headings.values()) == [DEFAULT_SITE]:
         headings = {DEFAULT_SITE: say("Estimate")}
     figures = [ReportColumn(f"at:{site}", headings[site], results.interval) for site in sites]
     note = " ".join(_notes(lines, spans, results))
@@ -123,7 +123,7 @@ def _notes(
         for site, waves in spans.items():
             sites[span_of(waves)].append(results.names.site(site))
         each = (headed(listed(names), span) for span, names in sites.items())
-        yield say("The waves compared are these. {waves}.", waves="; ".join(each))
+        yield say("The waves compared are these. {waves}.", waves=in_turn(each))
     if POOLED in spans:
         yield say("The pooled change is the average of the changes at the sites in both waves.")
     if any(_NO_ROW in line.cells.values() for line in lines):

@@ -14,7 +14,7 @@ from depinf_tasks.results.numbers import interval_of
 from depinf_tasks.results.row import Row
 
 Way = Literal["rose", "fell"]
-_MOST_NAMED, _MOST_TRENDS_NAMED = 5, 2
+_MOST_NAMED, _MOST_AFTER_THOSE = 5, 2
 # From so many tests on, one or more are as likely as not to seem clear where nothing changed.
 _MANY_TESTS = 14
 _OF_THE_POOL = Phrase(
@@ -81,9 +81,10 @@ class Changes:
         yield from self._counted(words, main)
         yield from _first_few([*map(self._sentence, self._clear(main))], _MOST_NAMED)
         yield from self._counted(_OF_TRENDS, self._trends)
-        yield from _first_few([*map(self._sentence, self._clear(self._trends))], _MOST_TRENDS_NAMED)
+        yield from _first_few([*map(self._sentence, self._clear(self._trends))], _MOST_AFTER_THOSE)
         yield from self._counted(_OF_SINGLE_SITES, minor)
-        yield from _first_few([*self._at_sites(self._clear(minor))], _MOST_NAMED)
+        most = _MOST_AFTER_THOSE if main else _MOST_NAMED
+        yield from _first_few([*self._at_sites(self._clear(minor))], most)
         tests = [*self._tested, *self._trends]
         if len(tests) >= _MANY_TESTS and any(map(way_of, tests)):
             yield say("Among so many tests, some can seem clear by chance.")

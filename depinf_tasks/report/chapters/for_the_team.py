@@ -12,8 +12,8 @@ from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Diagnostics
 from depinf_schemas.findings import FINDING_TYPES, Severity
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.report import base_of
-from depinf_schemas.tables import LABELS, TOPIC
-from depinf_tasks.language import ENGLISH, current, say, say_counted, some_of
+from depinf_schemas.tables import LABELS, OF_THE_STUDY, TOPIC, UNREAD
+from depinf_tasks.language import ENGLISH, current, in_turn, say, say_counted, some_of
 from depinf_tasks.report.appendices import Appendix, Gallery, ListedColumn, Panel, Words
 from depinf_tasks.report.plots.recruitment import RecruitmentPlots
 from depinf_tasks.report.results import Results
@@ -80,7 +80,7 @@ def _homophily(found: Diagnostics, results: Results) -> str:
     )
     return say(
         "Correlation of the outcome between recruiter and recruit: {figures}.",
-        figures="; ".join(each),
+        figures=in_turn(each),
     )
 
 
@@ -109,10 +109,16 @@ def _is_in_english() -> bool:
     return base_of(current().code) == ENGLISH.code
 
 
+def _place(site: str, wave: str) -> str:
+    if site == OF_THE_STUDY:
+        return say("The whole study")
+    return " ".join(filter(UNREAD.__ne__, [site, wave])) or say("A file")
+
+
 def _finding(alike: pd.DataFrame) -> list[Words]:
     """Its details are stored as English text. So other languages give only what kind it is."""
     [first] = records_in(alike.head(1))
-    places = [f"{site} {wave}" for site, wave in zip(alike["site"], alike["wave"], strict=True)]
+    places = list(map(_place, alike["site"], alike["wave"]))
     kind = None if _is_in_english() else FINDING_TYPES.get(first["name"])
     severity = first["severity"]
     return [

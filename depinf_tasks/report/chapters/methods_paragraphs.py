@@ -185,7 +185,8 @@ def _privacy(results: Results) -> Iterator[str]:
         yield say(
             "This copy also withholds figures on fewer than {fewest} people, and brackets those on "
             "fewer than {bracketed}. It gives a range where {most} people or fewer have the "
-            "outcome, or lack it, except among those who gave some answer.",
+            "outcome, or lack it, except where the denominator is those who gave a particular "
+            "answer.",
             fewest=FEWEST_PEOPLE,
             bracketed=BRACKETED_UNDER,
             most=MOST_IN_A_RANGE,

@@ -10,7 +10,7 @@ from depinf_schemas.diagnostics import Counts
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.reading import Degree, Reading
-from depinf_tasks.language import listed, say, say_counted, some_of
+from depinf_tasks.language import in_turn, listed, say, say_counted, some_of
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import number
 
@@ -82,7 +82,7 @@ def _reasons(records: Records, excluded: int) -> Iterator[str]:
     if counts.total():
         counts[say("not recorded")] += excluded - counts.total()
         reasons = (f"{reason} ({number(n, 'count')})" for reason, n in counts.items() if n)
-        yield say("The reasons were: {reasons}.", reasons="; ".join(reasons))
+        yield say("The reasons were: {reasons}.", reasons=in_turn(reasons))
 
 
 def ties(results: Results) -> Iterator[str]:

@@ -6,7 +6,7 @@ from itertools import combinations
 from depinf_schemas.keys import Place
 from depinf_schemas.tables import POOLED
 from depinf_tasks.intervals.shapes import Span
-from depinf_tasks.language import listed, say
+from depinf_tasks.language import in_turn, listed, say
 from depinf_tasks.report import results as cell
 from depinf_tasks.report.columns import POPULATION, SITE, WAVE
 from depinf_tasks.report.layout import CellValue, Line, ReportTable, known
@@ -43,6 +43,6 @@ def _line(place: Place, rows: dict[str, Row], results: Results) -> Line | None:
     ]
     note = ""
     if apart:
-        pairs = "; ".join(apart)
+        pairs = in_turn(apart)
         note = say("These disagree, since their limits do not overlap: {pairs}.", pairs=pairs)
     return Line(results.place(place) | cells, note=note) if len(spans) > 1 else None

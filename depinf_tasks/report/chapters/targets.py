@@ -8,7 +8,7 @@ from depinf_schemas.analysis import UNCONDITIONAL
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Indicator
 from depinf_schemas.tables import POOLED
-from depinf_tasks.language import say, some_of
+from depinf_tasks.language import in_turn, say, some_of
 from depinf_tasks.report.chapters.changes import Changes, is_comparable, way_of
 from depinf_tasks.report.plots.cascade import TARGET
 from depinf_tasks.report.results import Results
@@ -50,7 +50,7 @@ def cascade(results: Results, changes: Changes) -> str:
             title = say("{step} (of all, with a target of {share})", step=title, share=str(share))
         for verdict, words in _standing(title, target, rows[step.name], results, is_one_place):
             found[verdict].append(words)
-    said += (say(_VERDICTS[it], steps="; ".join(found[it])) for it in _VERDICTS if it in found)
+    said += (say(_VERDICTS[it], steps=in_turn(found[it])) for it in _VERDICTS if it in found)
     return " ".join([*said, *_moves(rows, changes, results)])
 
 

@@ -30,7 +30,7 @@ _MOST_LINES = 1500
 _INK, _PALE = RGBColor(0x1F, 0x4E, 0x79), RGBColor(0x5B, 0x64, 0x70)
 _CONTENTS, _FINDING = "toc 1", "List Bullet"
 _TABLE, _FIGURE = Phrase("Table"), Phrase("Figure")
-_PAGE, _MARGIN = (21.0, 29.7), 2.0
+_PAGE, _MARGIN, _MARGIN_ABOVE = (21.0, 29.7), 2.0, 1.6
 _TEXT_WIDTH = Cm(_PAGE[0] - 2 * _MARGIN)
 
 
@@ -197,8 +197,9 @@ def _blank(report: Report) -> Any:
             setting.set(qn("w:val"), "15")
     [section] = document.sections
     section.page_width, section.page_height = map(Cm, _PAGE)
-    for side in ("left", "right", "top", "bottom"):
-        setattr(section, f"{side}_margin", Cm(_MARGIN))
+    section.left_margin = section.right_margin = Cm(_MARGIN)
+    section.top_margin = section.bottom_margin = Cm(_MARGIN_ABOVE)
+    section.footer_distance = Cm(_MARGIN_ABOVE / 2)
     [footer] = section.footer.paragraphs
     footer.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     _field(footer, "PAGE", "1")

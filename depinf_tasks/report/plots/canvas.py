@@ -73,8 +73,8 @@ def panels(
     return figure, axes
 
 
-def value_axis(axis: Axis, unit: str) -> None:
-    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+def value_axis(axis: Axis, unit: str, most: int = 4) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, unit)))
 
 

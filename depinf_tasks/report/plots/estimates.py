@@ -78,7 +78,7 @@ def forest_plot(sites: Sequence[Row], site_of: Callable[[Row], str]) -> Figure:
     panel.tick_params(axis="y", length=0)
     panel.grid(axis="x", color="#e5e7eb", lw=0.6)
     panel.set_axisbelow(True)
-    value_axis(panel.xaxis, _unit(sites))
+    value_axis(panel.xaxis, _unit(sites), 6)
     return figure
 
 
