@@ -31,18 +31,22 @@ _Solver = Callable[[FloatArray, IntArray, IntArray], tuple[float, IntArray, Floa
 
 @dataclass(frozen=True, eq=False)
 class DepGraph:
-    """The maximising adjacency matrix, the maximum summed over i < j, and the seconds taken."""
+    """The result of ``depgraph`` and ``dense_program``."""
 
     A_max: FloatArray = field(repr=False)
+    """The maximising adjacency matrix."""
     obj_val: float
+    """The maximum, summed over i < j."""
     time: float
+    """The seconds taken."""
 
 
 @dataclass(frozen=True, eq=False)
 class DepVar:
-    """The variance, and the fields of ``DepGraph``. The closed form has no ``A_max``."""
+    """The result of ``depvar``. The closed form has no ``A_max``."""
 
     V_hat: float
+    """The variance."""
     A_max: FloatArray | None = field(repr=False)
     obj_val: float
     time: float
@@ -57,21 +61,14 @@ def depgraph(
 ) -> DepGraph:
     """Find the graph that maximises the sum of ``v[i, j]`` over its edges.
 
-    Parameters
-    ----------
-    v
-        Any symmetric n-by-n matrix.
-    d
-        Each person's degree bound, or one number: the total of edges, known ones included.
-    GR
-        Known ties, as an n-by-n adjacency matrix, dense or sparse, or as (m, 2) positions from 0.
-    solver
-        ``"glpk"``, ``"gurobi"`` or ``"cplex"``. All three run this package's own solver.
-    approximate
-        1 for the linear relaxation, whose ``A_max`` may hold halves; 0 for the exact optimum.
+    Args:
+        v: Any symmetric n-by-n matrix.
+        d: Each person's degree bound, or one number: the total of edges, known ones included.
+        GR: Known ties: an n-by-n adjacency matrix, dense or sparse, or (m, 2) positions from 0.
+        solver: ``"glpk"``, ``"gurobi"`` or ``"cplex"``. All three run this package's own solver.
+        approximate: 1 for the linear relaxation, whose ``A_max`` may hold halves; 0 for the exact
+            optimum.
 
-    Examples
-    --------
     >>> triangle = np.ones((3, 3))
     >>> [round(depgraph(triangle, [1, 1, 1], approximate=a).obj_val, 6) for a in (1, 0)]
     [1.5, 1.0]
@@ -90,8 +87,16 @@ def dense_program(
 ) -> DepGraph:
     """Solve ``depgraph``'s problem as the paper prints it, with an OR-Tools back end.
 
-    This is slow, and meant as a cross-check. ``obj_val`` is the back end's own bound, within the
-    relative ``gap`` of the optimum.
+    This is a cross-check, with one variable a pair. It is slow past a few hundred people.
+
+    Args:
+        v, d, GR, approximate: As in ``depgraph``.
+        backend: ``scip``, ``cbc`` or ``highs``; ``glop`` or ``clp`` for the relaxation; or
+            ``gurobi``, ``cplex``, ``xpress`` or ``glpk`` where OR-Tools can find them.
+        gap: ``obj_val`` is the back end's own bound, within this share of the optimum.
+
+    >>> round(dense_program(np.ones((3, 3)), [1, 1, 1], backend="glop").obj_val, 6)
+    1.5
     """
     solve = partial(solve_dense, backend=backend, relax=_is_relaxed(approximate), gap=gap)
     return _maximised(v, d, GR, solve)
@@ -106,11 +111,20 @@ def depvar(
     solver: str = "glpk",
     approximate: int = 1,
 ) -> DepVar:
-    """Bound the variance of ``mean(y * theta)``, with R's divisor of n - 1.
+    """Bound the variance of ``mean(x)``, where ``x = y * theta``, with R's divisor of n - 1.
 
-    ``case`` is ``"heteroskedastic"``, ``"homoskedastic"`` or ``"homoskedastic, worst"``, which is
-    the closed form. The other arguments are those of ``depgraph``. As in R, the raw value is
-    returned even where known ties put it below the naive variance.
+    With ``r = x - mean(x)``, it is ``V = (n var(x) + 2 max sum over edges of r_i r_j) / n**2``. As
+    in R, the raw value is returned even where known ties put it below the naive variance.
+
+    Args:
+        y: One outcome a person.
+        theta: 1 for a mean. For a regression's coefficient, its row of ``n (X'X)^-1 X'``.
+        case: ``"heteroskedastic"``; ``"homoskedastic"``, where each edge counts ``var(x)``; or
+            ``"homoskedastic, worst"``, which is the closed form of that.
+        d, GR, solver, approximate: As in ``depgraph``.
+
+    >>> round(depvar([1, 1, 1, 0, 0, 0], theta=1, d=[1] * 6, approximate=0).V_hat, 6)
+    0.077778
     """
     started = time.perf_counter()
     _require_one_of("case", case, _CASES)

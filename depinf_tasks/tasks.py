@@ -96,7 +96,12 @@ def _here(function: Callable[..., T], *args: object) -> T:
 def ingest(
     file: InputFile, study: Study, credentials: Credentials = FROM_ENVIRONMENT
 ) -> list[Ingested]:
-    """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own."""
+    """Read and validate a file. Errors in cells are raised by ``assemble``, along with its own.
+
+    Args:
+        file: One of those that ``find_inputs`` lists.
+        study, credentials: As in ``find_inputs``.
+    """
     site_waves = _read_in_worker(steps.read_file, file, study, credentials)
     if not site_waves:
         warn(f"{file.name} has no site-wave with enough people to be named.")
@@ -115,14 +120,24 @@ def receive(file: InputFile, study: Study, credentials: Credentials) -> Received
     retries=0,
 )
 def assemble(site_wave: Ingested) -> Assembled:
-    """Find one site-wave's known ties and repair its degrees."""
+    """Find one site-wave's known ties and repair its degrees.
+
+    Args:
+        site_wave: One of those that ``ingest`` returns.
+    """
     tag_task(None, *site_wave.record.key)
     return _here(steps.assemble_graph, site_wave)
 
 
 @private_task(task_run_name="solve {site_wave.record.site} {site_wave.record.wave}", retries=2)
 def solve(site_wave: Ingested | Assembled, study: Study, earlier: Earlier | None = None) -> Solved:
-    """Estimate everything that the study asks of one site-wave, assembling it first if need be."""
+    """Estimate everything that the study asks of one site-wave, assembling it first if need be.
+
+    Args:
+        site_wave: From ``ingest`` or ``assemble``.
+        study: As from ``load_study``.
+        earlier: Published rows that the built-in flow reuses. Left out, everything is computed.
+    """
     tag_task(study, *site_wave.record.key)
     arguments = site_wave, study, earlier
     try:
@@ -156,8 +171,12 @@ def publish(
 ) -> Release | None:
     """Commit the outcomes on top of what is published, and return the release now current.
 
-    A delivery that is in doubt is held, with a warning, unless you ``accept`` it.
-    ``started_from`` is the manifest that was current before the files were read, if it is known.
+    Args:
+        outcomes: What ``solve`` returned for each site-wave.
+        study, credentials: As in ``find_inputs``.
+        force: Replace a site-wave's rows even if nothing that they rest on has changed.
+        accept: Publish a delivery that is in doubt. Otherwise it is held, with a warning.
+        started_from: The manifest that was current before the files were read, if it is known.
     """
     tag_task(study)
     outcomes = accepted(outcomes) if accept else outcomes

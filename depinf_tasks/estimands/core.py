@@ -66,14 +66,17 @@ class Estimate:
     """A value whose error is, to first order, the mean of the people's ``influence`` values."""
 
     value: float
+    """The estimate itself."""
     influence: ArrayLike = field(repr=False)
     """One a person: n times the value's derivative with respect to how often they are counted."""
     weights: FloatArray | None = field(default=None, repr=False)
     """The survey weights within the influence values, if any, scaled to average 1."""
     is_proportion: bool = False
+    """Whether its interval must stay within 0 and 1."""
     numerator: float | None = None
     """The outcome's unweighted total."""
     form: Form = field(default=Form(), repr=False, kw_only=True)
+    """What the package's own estimators add for small samples. Leave it out in your own."""
 
 
 def is_binary(values: FloatArray) -> bool:

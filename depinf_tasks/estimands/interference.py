@@ -1,8 +1,4 @@
-"""The average effect of one exposure level against another, when treatment spills over.
-
-``exposed`` and ``probabilities`` each hold two arrays, one a level: who is at it, and everyone's
-chance of being at it. People at neither level stay in, since they might have been.
-"""
+"""The average effect of one exposure level against another, when treatment spills over."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +13,17 @@ Pair = tuple[ArrayLike, ArrayLike]
 
 
 def horvitz_thompson(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estimate:
-    """The unbiased contrast: the mean of ``y (first / p_first - second / p_second)``."""
+    """The unbiased effect of one exposure level against another: ``E = mean(y (a / p - b / q))``.
+
+    Args:
+        y: One outcome a person. People at neither level stay in, since they might have been at one.
+        exposed: Two arrays, ``a`` and ``b``: who is at the first level, and who is at the second.
+        probabilities: Two arrays, ``p`` and ``q``: everyone's chance of being at each level.
+
+    >>> exposed, chances = ([1, 1, 0, 0], [0, 0, 1, 0]), ([0.5] * 4, [0.5] * 4)
+    >>> horvitz_thompson([4, 2, 1, 9], exposed, chances).value
+    2.5
+    """
     outcome = finite_vector(y, "y")
     first, second = _inverse_chances(exposed, probabilities, len(outcome))
     contrast = mean(outcome * (first - second))
@@ -29,7 +35,17 @@ def horvitz_thompson(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estima
 
 
 def hajek(y: ArrayLike, exposed: Pair, probabilities: Pair) -> Estimate:
-    """The difference of the two levels' inverse-probability-weighted means; usually steadier."""
+    """The effect ``E = sum(y a / p) / sum(a / p) - sum(y b / q) / sum(b / q)``; usually steadier.
+
+    Args:
+        y: One outcome a person. People at neither level stay in, since they might have been at one.
+        exposed: Two arrays, ``a`` and ``b``: who is at the first level, and who is at the second.
+        probabilities: Two arrays, ``p`` and ``q``: everyone's chance of being at each level.
+
+    >>> exposed, chances = ([1, 1, 0, 0], [0, 0, 1, 0]), ([0.5] * 4, [0.5] * 4)
+    >>> hajek([4, 2, 1, 9], exposed, chances).value
+    2.0
+    """
     outcome = finite_vector(y, "y")
     weights = _inverse_chances(exposed, probabilities, len(outcome))
     (first, first_influence), (second, second_influence) = (

@@ -22,7 +22,11 @@ from depinf_tasks.estimands.core import (
 
 
 def mean(x: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
-    """The weighted mean m, with influence values ``(w / mean(w)) (x - m)``.
+    """The weighted mean ``m = sum(w x) / sum(w)``, with influence values ``w (x - m) / mean(w)``.
+
+    Args:
+        x: One outcome a person.
+        weights: Positive survey weights, ``w``. Left out, they are all 1.
 
     >>> mean([1, 0, 0, 0]).influence
     array([ 0.75, -0.25, -0.25, -0.25])
@@ -35,7 +39,16 @@ def mean(x: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
 
 
 def ratio(y: ArrayLike, x: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
-    """The weighted total of ``y`` over that of ``x``."""
+    """The ratio ``R = sum(w y) / sum(w x)``, with influence values ``w (y - R x) / mean(w x)``.
+
+    Args:
+        y: Each person's part of the numerator, such as their infections.
+        x: Each person's part of the denominator, such as their years at risk.
+        weights: Positive survey weights, ``w``. Left out, they are all 1.
+
+    >>> ratio([1, 0, 0, 1], [2, 2, 3, 1]).value
+    0.25
+    """
     top = finite_vector(y, "y")
     bottom, w = finite_vector(x, "x", len(top)), relative_weights(weights, len(top))
     scale = float(np.mean(w * bottom))
@@ -51,12 +64,30 @@ def ratio(y: ArrayLike, x: ArrayLike, weights: ArrayLike | None = None) -> Estim
 def group_difference(
     x: ArrayLike, in_first: ArrayLike, weights: ArrayLike | None = None
 ) -> Estimate:
-    """The mean of the people ``in_first`` minus the mean of the others."""
+    """The difference ``D = m1 - m2`` of two groups' weighted means.
+
+    Args:
+        x: One outcome a person.
+        in_first: True for the people in the first group. The others are the second.
+        weights: Positive survey weights, ``w``. Left out, they are all 1.
+
+    >>> group_difference([1, 1, 1, 0], in_first=[True, True, False, False]).value
+    0.5
+    """
     return _contrast_of_means(x, in_first, False, weights)
 
 
 def group_ratio(x: ArrayLike, in_first: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
-    """The mean of the people ``in_first`` over the mean of the others."""
+    """The ratio ``R = m1 / m2`` of two groups' weighted means.
+
+    Args:
+        x: One outcome a person.
+        in_first: True for the people in the first group. The others are the second.
+        weights: Positive survey weights, ``w``. Left out, they are all 1.
+
+    >>> group_ratio([1, 1, 1, 0], in_first=[True, True, False, False]).value
+    2.0
+    """
     return _contrast_of_means(x, in_first, True, weights)
 
 

@@ -12,7 +12,12 @@ from depinf_tasks.estimands.means import mean
 
 
 def quantile(x: ArrayLike, probability: float = 0.5, weights: ArrayLike | None = None) -> Estimate:
-    """The least value with at least ``probability`` of the weight at or below it.
+    """The least value ``q`` for which ``sum(w[x <= q]) / sum(w) >= probability``.
+
+    Args:
+        x: One outcome a person.
+        probability: 0.5 for the median, or 0.25 and 0.75 for the quartiles.
+        weights: Positive survey weights, ``w``. Left out, they are all 1.
 
     >>> quantile([1, 2, 3, 4]).value, quantile([1, 2, 3, 4], weights=[1, 1, 1, 4]).value
     (2.0, 4.0)

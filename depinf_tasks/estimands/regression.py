@@ -14,7 +14,17 @@ from depinf_tasks.estimands.core import Estimate, Form, is_binary, rarest_outcom
 def linear_regression(
     y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
 ) -> list[Estimate]:
-    """One estimate for each column of the (n, k) ``design``, which has its own intercept."""
+    """The coefficients ``b`` that solve ``X' (w (y - X b)) = 0``: one estimate for each column.
+
+    Args:
+        y: One outcome a person.
+        design: The (n, k) matrix ``X``. Give it a column of ones for an intercept.
+        weights: Positive survey weights, ``w``. Left out, they are all 1.
+
+    >>> design = [[1, 0], [1, 0], [1, 1], [1, 1]]
+    >>> [round(term.value, 3) for term in linear_regression([1, 3, 4, 6], design)]
+    [2.0, 3.0]
+    """
     from statsmodels.regression.linear_model import WLS  # A second to import; few runs need it.
 
     outcome, basis, to_coefficients, w = _prepared(y, design, weights)
@@ -30,7 +40,16 @@ def linear_regression(
 def logistic_regression(
     y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
 ) -> list[Estimate]:
-    """As ``linear_regression``, for an outcome of 0 or 1. The coefficients are log odds ratios."""
+    """The log odds ratios ``b`` that solve ``X' (w (y - 1 / (1 + exp(-X b)))) = 0``.
+
+    Args:
+        y: 0 or 1 for each person.
+        design, weights: As in ``linear_regression``.
+
+    >>> _, slope = logistic_regression([1, 0, 0, 1, 1, 0], [[1, 0]] * 3 + [[1, 1]] * 3)
+    >>> round(float(np.exp(slope.value)), 3)
+    4.0
+    """
     if not is_binary(finite_vector(y, "y")):
         raise EstimationError(NoteCode.NOT_BINARY)
     return _generalised(y, design, weights, is_logistic=True)
@@ -39,7 +58,16 @@ def logistic_regression(
 def poisson_regression(
     y: ArrayLike, design: ArrayLike, weights: ArrayLike | None = None
 ) -> list[Estimate]:
-    """As ``linear_regression``, on the log scale. For 0 and 1, these are log prevalence ratios."""
+    """The log ratios ``b`` that solve ``X' (w (y - exp(X b))) = 0``.
+
+    Args:
+        y: A count for each person. With 0 and 1, the ratios are prevalence ratios.
+        design, weights: As in ``linear_regression``.
+
+    >>> _, slope = poisson_regression([1, 0, 0, 1, 1, 0], [[1, 0]] * 3 + [[1, 1]] * 3)
+    >>> round(float(np.exp(slope.value)), 3)
+    2.0
+    """
     if finite_vector(y, "y").min() < 0:
         raise EstimationError(NoteCode.NEGATIVE_OUTCOME)
     return _generalised(y, design, weights, is_logistic=False)

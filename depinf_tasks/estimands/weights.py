@@ -11,16 +11,30 @@ from depinf_tasks.common.arrays import BoolArray, FloatArray, finite_vector
 
 
 def rds2_weights(degree: ArrayLike) -> FloatArray:
-    """One over each degree: the RDS-II weights of Volz and Heckathorn."""
+    """The RDS-II weights of Volz and Heckathorn: ``w = 1 / d``.
+
+    Args:
+        degree: How many people each respondent knows, ``d``. Each must be above zero.
+
+    >>> rds2_weights([1, 2, 4]).tolist()
+    [1.0, 0.5, 0.25]
+    """
     return 1 / _positive(degree)
 
 
 def successive_sampling_weights(degree: ArrayLike, population: int) -> FloatArray:
-    """Gile's weights, for a sample that is a sizeable part of a population of known size.
+    """Gile's weights ``w = 1 / (1 - exp(-t d))``, for a sample that is much of its population.
 
-    Drawing people one by one in proportion to degree includes a person of degree d with a chance
-    close to ``1 - exp(-t d)``. Here t is set so that the weights add up to the population. That
-    is the limit of Gile's simulation for large samples, and needs no random numbers.
+    Drawing people one by one in proportion to degree includes each with a chance close to
+    ``1 / w``. Here t is set so that the weights add up to the population. That is the limit of
+    Gile's simulation for large samples, and needs no random numbers.
+
+    Args:
+        degree: How many people each respondent knows, ``d``. Each must be above zero.
+        population: The population's size, which is at least the sample's.
+
+    >>> successive_sampling_weights([1, 2, 4], population=10).round(2).tolist()
+    [5.31, 2.93, 1.77]
     """
     from scipy.optimize import brentq  # Slow to import, and only these weights need it.
 

@@ -68,7 +68,12 @@ class Match(NamedTuple):
 
 
 def find_inputs(study: Study, credentials: Credentials = FROM_ENVIRONMENT) -> list[InputFile]:
-    """List the files that the study's input pattern matches, in natural order, or its query."""
+    """List the files that the study's input pattern matches, in natural order, or its query.
+
+    Args:
+        study: As from ``load_study``.
+        credentials: As in ``read_results``.
+    """
     if study.source:
         return [with_companions(InputFile("", "the query"), study)]
     if not study.input:

@@ -38,50 +38,34 @@ def mean_interval(
     """A confidence interval for a mean that holds for every graph that fits the degrees.
 
     With influence values ``r = (w / mean(w)) (x - m)``, the ``general`` variance is
-    ``(sum(r**2) + 2 max sum over edges of r_i r_j) / n**2``. The maximum is over simple graphs that
-    hold the known ``edges`` and give nobody more than their ``degree``.
+    ``V = (sum(r**2) + 2 max sum over edges of r_i r_j) / n**2``. The maximum is over simple graphs
+    that hold the known ``edges`` and give nobody more than their ``degree``.
 
-    Parameters
-    ----------
-    x
-        One outcome a person. If all are 0 or 1, the interval stays within [0, 1].
-    degree
-        The most others on whom each outcome can depend, or one bound for everyone.
-    edges
-        Known ties, as (m, 2) row positions. For ``chain``, ``model`` and ``tree_bootstrap``, each
-        row is a recruiter and then their recruit. ``conservative`` reads them so if it can.
-    weights
-        Positive survey weights.
-    method
-        ``conservative`` gives the interval to quote. ``general`` is the paper's, and is too narrow
-        with few events. The others are ``model``, ``robust``, ``naive``, ``homoskedastic``,
-        ``closed_form``, ``chain`` and ``tree_bootstrap``.
-    level
-        The confidence level.
-    gap
-        The share by which the variance may exceed the exact maximum; 0 asks for a proof.
-    time_limit
-        Seconds for the solve. When they run out, the best bound proven so far is returned.
-    relax
-        Return the bound of the linear relaxation.
-    interval
-        ``wald``, or ``logit`` for a proportion. ``conservative``, ``model`` and ``robust`` have
-        shapes of their own.
-    return_graph
-        Keep the maximising graph, as a sparse matrix in the result's ``graph``.
+    This is the method of Aronow, Crawford and Zubizarreta, "Confidence intervals for means under
+    constrained dependence", arXiv:1602.00359.
 
-    Raises
-    ------
-    ValueError
-        If a value is missing, or a degree is below the person's known ties.
+    Args:
+        x: One outcome a person. If all are 0 or 1, the interval stays within [0, 1].
+        degree: The most others on whom each outcome can depend, or one bound for everyone.
+        edges: Known ties, as (m, 2) row positions. For ``chain``, ``model`` and ``tree_bootstrap``,
+            each row is a recruiter and then their recruit. ``conservative`` reads them so if it
+            can. These methods then look for ``chain_dependence``.
+        weights: Positive survey weights.
+        method: ``conservative`` gives the interval to quote. ``general`` is the paper's, and is too
+            narrow with few events. The others are ``model``, ``robust``, ``naive``,
+            ``homoskedastic``, ``closed_form``, ``chain`` and ``tree_bootstrap``.
+        level: The confidence level.
+        gap: The share by which the variance may exceed the exact maximum; 0 asks for a proof.
+        time_limit: Seconds for the solve, which moves to a child process whose start is not
+            counted. When they run out, the best bound proven so far is returned.
+        relax: Return the bound of the linear relaxation.
+        interval: ``wald``, or ``logit`` for a proportion. ``conservative``, ``model`` and
+            ``robust`` have shapes of their own.
+        return_graph: Keep the maximising graph, as a sparse matrix in the result's ``graph``.
 
-    References
-    ----------
-    Aronow, Crawford and Zubizarreta, "Confidence intervals for means under constrained
-    dependence", arXiv:1602.00359.
+    Raises:
+        ValueError: If a value is missing, or a degree is below the person's known ties.
 
-    Examples
-    --------
     >>> result = mean_interval([1, 1, 1, 0, 0, 0, 0, 0], degree=2, edges=[(0, 3)])
     >>> result.estimate, round(result.se, 4), result.status
     (0.375, 0.2529, 'optimal')
@@ -108,6 +92,14 @@ def influence_interval(
 ) -> Interval:
     """``mean_interval`` for any estimator: one from ``depinf_tasks.estimands``, or your own.
 
+    With its influence values r, the ``general`` variance is
+    ``V = (sum(r**2) + 2 max sum over edges of r_i r_j) / n**2``.
+
+    Args:
+        estimate: A value, with one influence value a person.
+        degree, edges, method, level, gap, time_limit, relax, interval, return_graph: As in
+            ``mean_interval``.
+
     >>> own = Estimate(value=2.0, influence=[-1.0, -1.0, 1.0, 1.0])
     >>> round(influence_interval(own, degree=1).variance, 6)
     0.5
@@ -126,9 +118,18 @@ def oracle_interval(
 ) -> Interval:
     """The interval when ``edges`` is the whole dependency graph, so that nothing is maximised.
 
-    ``x`` is the outcome of a mean, or any ``Estimate``. ``method`` is ``general`` or
-    ``homoskedastic``. As elsewhere, a variance under the naive one is raised to it and flagged;
-    ``variance_attained`` keeps the formula's own value.
+    The ``general`` variance is ``V = (sum(r**2) + 2 sum over edges of r_i r_j) / n**2``. One under
+    the naive variance is raised to it and flagged; ``variance_attained`` keeps the formula's value.
+
+    Args:
+        x: One outcome a person, for a mean, or any ``Estimate``.
+        edges: Every tie, as (m, 2) row positions.
+        weights: Positive survey weights. An ``Estimate`` has its own already.
+        method: ``general``, or ``homoskedastic`` to assume equal variances.
+        level: The confidence level.
+
+    >>> oracle_interval([1, 1, 0, 0], edges=[(0, 1), (2, 3)]).variance
+    0.125
     """
     if method not in ("general", "homoskedastic"):
         raise ValueError(f"method must be general or homoskedastic; got {method!r}.")
@@ -155,9 +156,17 @@ def breakdown_factor(
 ) -> float:
     """By what factor must degrees be under-reported for the interval to reach ``threshold``?
 
-    The answer is in steps of 0.01: 1 if the interval reaches it already, and infinite if no factor
-    would do. The estimate, and so its weights, stay fixed. If ``edges`` can be read as (recruiter,
-    recruit) and shows dependence along chains, ``chain`` takes the place of ``general``.
+    It is the least F, in steps of 0.01, for which ``ci_low <= threshold <= ci_high`` at F times the
+    degrees: 1 if that holds already, and infinite if no factor would do. If ``edges`` can be read
+    as (recruiter, recruit) and shows dependence along chains, ``chain`` replaces ``general``.
+
+    Args:
+        estimate: A value, with its influence values. It stays fixed, and so do its weights.
+        threshold: The value that would overturn the conclusion.
+        degree, edges, method, level, gap, time_limit: As in ``mean_interval``.
+
+    >>> breakdown_factor(mean([1] * 30 + [0] * 70), degree=4, threshold=0.05)
+    1.51
     """
     options = Options(level, gap=gap, time_limit=time_limit)
 

@@ -25,9 +25,20 @@ _LOST_IN_A_POOL = flags_with(Trait.LOST_IN_A_POOL)
 def pooled_interval(
     sites: Sequence[Interval], weights: ArrayLike | None = None, *, interval: Scale = "wald"
 ) -> Interval:
-    """The average of independent sites, by ``weights`` such as population sizes, or else by n.
+    """The average ``sum(a x)`` of independent sites, with the variance ``V = sum(a**2 se**2)``.
 
-    Pooling averages noise away, but not a bias that the sites share.
+    Pooling averages noise away, but not a bias that the sites share. A plain average of ratios
+    runs high, so pool those in a study: docs/method.md#pooling.
+
+    Args:
+        sites: Each site's interval, all of one method.
+        weights: Such as population sizes; each site's n if left out. ``a`` is their shares.
+        interval: ``wald``, or ``logit`` for a proportion.
+
+    >>> from depinf_tasks import mean_interval
+    >>> sites = [mean_interval([1] * cases + [0] * (100 - cases), degree=2) for cases in (30, 20)]
+    >>> round(pooled_interval(sites, weights=[3000, 1000]).estimate, 3)
+    0.275
     """
     if not sites:
         raise ValueError("There is nothing to pool. Give at least one site's interval.")

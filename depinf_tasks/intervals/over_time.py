@@ -15,11 +15,19 @@ from depinf_tasks.intervals.shapes import Span
 
 
 def change_interval(earlier: Interval, later: Interval, *, independent: bool = False) -> Interval:
-    """``later`` minus ``earlier``.
+    """The change ``later - earlier``, with the variance ``V = (se1 + se2)**2``.
 
-    The standard errors are added, which holds however the two waves depend on each other, as when
-    people take part twice. With ``independent=True`` the variances are added instead. For
+    That holds however the two waves depend on each other, as when people take part twice. For
     ``conservative``, ``model`` and ``robust``, the two intervals' own limits are joined so.
+
+    Args:
+        earlier, later: The two waves' intervals, of one method.
+        independent: Add the variances instead: ``V = se1**2 + se2**2``.
+
+    >>> from depinf_tasks import mean_interval
+    >>> waves = [mean_interval([1] * cases + [0] * (100 - cases), degree=2) for cases in (30, 20)]
+    >>> round(change_interval(*waves).estimate, 2), round(change_interval(*waves).se, 2)
+    (-0.1, 0.15)
     """
 
     def variance(parts: FloatArray) -> float:

@@ -30,6 +30,7 @@ class Interval:
     gap: float
     status: str
     flags: tuple[Flag, ...]
+    """See docs/reference/flags.md."""
     level: float
     numerator: float | None
     design_effect: float
@@ -37,6 +38,7 @@ class Interval:
     n_effective: float
     """``n`` over the design effect or, for a binomial interval, the size that it was built at."""
     is_proportion: bool
+    """Whether the estimate is a proportion."""
     attempts: int = 1
     """How many times the solve was started."""
     graph: "csr_array | None" = field(default=None, repr=False, compare=False)

@@ -16,7 +16,12 @@ _STEPS = 100
 
 
 def raised_degrees(degree: ArrayLike, *, add: int = 0, multiply: float = 1.0) -> IntArray:
-    """Multiply the degrees, round up, and add.
+    """The degrees ``ceil(degree * multiply) + add``, to see what under-reporting would do.
+
+    Args:
+        degree: How many people each respondent knows.
+        add: A whole number from 0 up.
+        multiply: A factor from 1 up.
 
     >>> raised_degrees([0, 1, 10], multiply=1.1, add=1)
     array([ 1,  3, 12])

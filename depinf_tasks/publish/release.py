@@ -31,8 +31,11 @@ class Release:
     """The results of every site and wave, as of one run."""
 
     manifest: Manifest
+    """What was read, with which settings, and each site-wave's state."""
     estimates: pd.DataFrame
+    """The result rows. See docs/reference/columns.md."""
     findings: pd.DataFrame
+    """What was found in the data, without row numbers."""
     revisions: pd.DataFrame
     """What this run changed in estimates that were published before it."""
     recruitment: dict[tuple[str, str], Diagnostics]

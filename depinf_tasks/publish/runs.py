@@ -39,7 +39,17 @@ def read_results(
     run_id: str | None = None,
     credentials: Credentials = FROM_ENVIRONMENT,
 ) -> Release:
-    """Open the current results in an output folder or URL, or those of an earlier run."""
+    """Open the current results of a study, or those of an earlier run, as a ``Release``.
+
+    Args:
+        output: The study's output folder or URL.
+        run_id: The name of a folder under runs/. Left out, the current results are opened.
+        credentials: A ``depinf_tasks.system.storage.Credentials``, whose ``options`` go to fsspec.
+            Left out, they come from the environment.
+
+    Raises:
+        StudyError: If nothing has been published there, or that run is missing.
+    """
     with output_errors("read", output):
         store = open_store(os.fspath(output), credentials)
         release = _load(store, run_id) if run_id else current(store)[0]

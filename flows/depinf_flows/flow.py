@@ -130,7 +130,8 @@ def publish_study(
     result's ``account`` says what was done. If no site-wave was ever ready, the result is empty.
 
     Args:
-        study: As from ``load_study``. The next five arguments are those of ``run_study``.
+        study: As from ``load_study``.
+        sites, waves, force, prune, accept: As in ``run_study``.
         is_ready: Given each new or changed site-wave, whose ``len`` is its number of people and
             whose ``record`` has its ``site`` and ``wave``. If false, it is left for a later run.
         data: In place of the study's input: a pandas, Polars or Arrow table, or a dictionary of

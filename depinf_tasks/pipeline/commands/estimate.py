@@ -67,8 +67,13 @@ def estimate_table(
 ) -> pd.DataFrame:
     """Read, repair and estimate as a study would, and return the result rows.
 
-    The keywords are the study file's keys. Nothing is published, so no group is suppressed unless
-    ``min_group_size`` is given. The data-quality findings are in the result's ``attrs``.
+    Nothing is published, so no group is suppressed unless ``min_group_size`` is given. The
+    data-quality findings are in the result's ``attrs``.
+
+    Args:
+        data: A file's path, or a pandas, Polars or Arrow table.
+        edges: The path of a file of ties, or a dictionary with the keys of the study's [edges].
+        settings: The study file's keys for reading and for questions.
 
     >>> people = pd.DataFrame({"hiv": ["yes", "no", "no", "no"], "knows": [1, 2, 2, 2]})
     >>> rows = estimate_table(
