@@ -49,7 +49,7 @@ class Solver(Settings):
     gap: Annotated[float, Field(ge=0, lt=1)] = 1e-3
     """The share by which a variance may exceed the exact maximum."""
     time_limit: Annotated[float, Field(gt=0)] | None = 60
-    """Seconds a solve."""
+    """The seconds that each solve may take."""
     retries: Annotated[int, Field(ge=0, le=100)] = 2
     """Further attempts after a crash."""
 
@@ -58,16 +58,20 @@ class Bootstrap(Settings):
     """For the methods tree_bootstrap and ss_bootstrap."""
 
     resamples: Annotated[int, Field(ge=20, le=100_000)] = 1000
+    """How many resamples to draw."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The seed of the random numbers."""
 
 
 class Labels(Settings):
-    """What tables and reports call things. The results' own names stay as they are."""
+    """What tables and reports call things, in place of a file's own labels. Names do not change."""
 
     columns: dict[Name, Name] = Field(default_factory=dict)
+    """By column."""
     levels: dict[Name, dict[Code, Name]] = Field(default_factory=dict)
     """By column, and then by value or band."""
     sites: dict[Code, Name] = Field(default_factory=dict)
+    """By site."""
 
 
 class Analysis(PlacedSettings):
@@ -80,15 +84,18 @@ class Analysis(PlacedSettings):
     defaults: Defaults = Field(Defaults(), exclude=True)
     labels: Annotated[Labels, Reach.PRESENTATION] = Labels()
     cascade: Annotated[NameList, Reach.PER_QUESTION] = ()
-    """The indicators that are the steps of a care cascade, in order."""
+    """The indicators that are the steps of a care cascade, in order. Each later one is also
+    estimated among all who are in the first one's denominator."""
     characteristics_by: Annotated[Name | None, Reach.PRESENTATION] = None
-    """A column whose groups stand side by side in the table of characteristics."""
+    """A column whose groups stand side by side in Table 1. Put it under their ``by`` too."""
     bands: Annotated[dict[Name, _Cuts], Reach.PER_QUESTION] = Field(default_factory=dict)
-    """Where to cut a numeric column when it forms groups."""
+    """By column, where to cut a number in ``by``, ``compare``, ``reference`` and levels."""
     population: Sizes = None
-    """The size of the hidden population: one number, or by site, or by site and wave."""
+    """The size of the hidden population: one number, or by site, or by site and wave. Weighted
+    proportions then also give numbers of people."""
     population_limits: Annotated[SizeLimits, Reach.COMBINING] = None
-    """Each size's low and high limit, at the study's level. Numbers of people allow for them."""
+    """Shaped like population, with each size's low and high limit at the study's level. They widen
+    the numbers of people, and nothing else."""
     methods: Annotated[tuple[Method, ...], Field(min_length=1)] = (
         "naive",
         "general",
@@ -98,16 +105,18 @@ class Analysis(PlacedSettings):
         "conservative",
         "model",
     )
-    """chain, model and the bootstraps give rows only where recruitment is known."""
+    """See docs/method.md#variances. ``chain``, ``model`` and the bootstraps need recruitment."""
     quote: Literal["conservative", "model"] = "conservative"
-    """Whose rows are marked as the ones to quote."""
+    """Whose rows are marked as the ones to quote. ``model`` is narrower, but it is not a bound, and
+    it assumes unbiased recruitment."""
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """The confidence level."""
     interval: Literal["wald", "logit"] = "wald"
     """For proportions, under the methods that have no shape of their own."""
     min_group_size: Annotated[int, Field(ge=0)] = 10
-    """Smaller groups are suppressed."""
+    """Smaller groups are withheld. See docs/privacy.md."""
     keep_apart: NameList = ()
-    """The columns whose rare levels are withheld, and never joined to others."""
+    """The columns whose rare levels are withheld, and never joined to others. That costs rows."""
     solver: Solver = Solver()
     bootstrap: Bootstrap = Bootstrap()
 

@@ -27,7 +27,9 @@ class DetectionLimits(Settings):
     """What an assay can measure, for results such as "< Titer min" that do not say."""
 
     lower: Annotated[float, Field(gt=0)] | None = None
+    """The least that it can measure."""
     upper: Annotated[float, Field(gt=0)] | None = None
+    """The most that it can measure."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

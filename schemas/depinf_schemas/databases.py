@@ -37,5 +37,6 @@ class Sink(Settings):
     """A table of the current estimates, kept beside the output."""
 
     connection: Connection
+    """The database, named as under [source]."""
     table: Annotated[str, Field(pattern=r"^([^.\x00]{1,63}\.)?[^.\x00]{1,63}$")]
     """NAME or SCHEMA.NAME. The first run makes it."""

@@ -22,7 +22,8 @@ class Edges(Settings):
     to: NameList = ()
     """The column with the id at the other end, or several such columns."""
     weight: Name | Literal[False] | None = None
-    """A row is a tie only if this column is above zero. false says that every row is a tie."""
+    """A row is a tie only if this column is above zero. false says that every row is a tie. For a
+    matrix, "cells" says that every number above zero is one."""
 
     @model_validator(mode="after")
     def _both_ends(self) -> Self:

@@ -20,7 +20,9 @@ class Finished(Settings):
     """A wave that is finished at one site, or at all."""
 
     wave: Code
+    """The wave's name."""
     site: Code | None = None
+    """The site. Left out, the wave is finished at every site."""
 
     @model_validator(mode="before")
     @classmethod

@@ -245,6 +245,26 @@ _FLAGS: dict[Flag, FlagType] = {
 }
 FLAGS = closed_table(Flag, _FLAGS)
 
+# For the reference: the exact rule, where a flag's words for a report leave it open.
+RULES: dict[Flag, str] = {
+    "few_trees": "The sample is as concentrated as fewer than 2.5 equal trees.",
+    "few_events": "The two values of a covariate count as groups too.",
+    "imprecise": "Only conservative, model and robust rows get it. A proportion fails the NCHS "
+    "standard: n_effective is under 30, or the interval is 30 points wide, or it is over 5 points "
+    "wide and over 130% of the estimate. A contrast's interval includes no effect and is 30 points "
+    "wide, or a ratio's limits are 4 times apart, or else n_effective is under 170. Anything else "
+    "has n_effective under 30, or an interval wider than 130% of the estimate. A size is also "
+    "imprecise if its share is.",
+    "high_degrees": "Only methods that use the degrees get it. See docs/method.md#high-degrees.",
+    "assumes_in_sample": "It is raised if in_sample has lowered somebody's degree.",
+    "chain_dependence": "See docs/method.md#chains.",
+    "unknown_share": "Weighted rows get it, given a population. See docs/method.md#shares.",
+    "dominant_hubs": "The top 5 people, or the top 1% if more, hold over a quarter of the degree, "
+    "and over three times their share.",
+    "dominant_weights": "The rule is that of dominant_hubs, on the weights.",
+    "unequal_weights": "homoskedastic or closed_form was used with unequal weights.",
+}
+
 
 def flags_with(trait: Trait) -> tuple[Flag, ...]:
     return tuple(flag for flag, about in FLAGS.items() if trait in about.traits)

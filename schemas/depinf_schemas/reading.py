@@ -47,6 +47,7 @@ class Columns(Settings):
     """Which columns describe the network."""
 
     id: Name | None = None
+    """Each respondent's own code."""
     degree: Name | None = None
     """How many people each respondent knows."""
     recruiter: Name | None = None
@@ -100,13 +101,14 @@ class Degree(Settings):
     """How degrees are repaired."""
 
     missing: Literal["max", "median", "ties", "error"] | Count = "max"
-    """What stands in for a missing degree."""
+    """What stands in for a missing degree. ``max`` is the site-wave's largest report."""
     max: Count | None = None
     """A bound for everyone: it stands in for the degree column, or caps it."""
     in_sample: Count | None = None
     """An assumption: nobody has more ties than this within the sample. It changes no weight."""
     weights: Literal["repaired", "reported"] = "repaired"
-    """Which degrees give rds2 and ss weights. reported is the convention of R's RDS package."""
+    """Which degrees give ``rds2`` and ``ss`` weights. ``reported`` follows R's RDS package: a
+    missing or zero degree gets the largest, and none is raised to its known ties."""
 
     @field_validator("missing", mode="wrap")
     @classmethod
@@ -122,13 +124,18 @@ class FileOptions(Settings):
     """What to say when a file leaves something open. Each is detected otherwise."""
 
     sheet: Code | None = None
-    """An Excel sheet's name, or its position from 1."""
+    """An Excel sheet's name, or its position from 1. Or a data frame of an R file."""
     encoding: Name | None = None
+    """The text's encoding, such as "cp1251"."""
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    """The character between a text file's cells."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, where 1,234 is ambiguous."""
     dates: Literal["day first", "month first"] | None = None
+    """The order of day and month, where 01/02/2024 is ambiguous."""
     timezone: TimeZone | None = None
-    """Where the survey took place, for times that are stored in UTC or with an offset."""
+    """Where the survey took place, such as "Africa/Nairobi", for times that are stored in UTC or
+    with an offset."""
 
     @field_validator("encoding")
     @classmethod
@@ -197,10 +204,12 @@ Checks = Annotated[
 
 
 class FindingPolicy(Settings):
-    """Findings, by name, that stop a site-wave, and ones that are known and need no warning."""
+    """Which findings stop a site-wave, and which need no warning."""
 
     fatal: NameList = ()
+    """These findings become errors."""
     accept: NameList = ()
+    """These findings are known, and become notes."""
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
@@ -219,18 +228,25 @@ class Override(Settings):
     """What differs at one site, in one wave, or both. Later overrides win."""
 
     site: Code | None = None
+    """Left out, it applies to every site."""
     wave: Code | None = None
+    """Left out, it applies to every wave."""
     rename: dict[Name, Name] = Field(default_factory=dict)
     """From the study's name for a column to this file's."""
     columns: Columns | None = None
     """Replaces [columns] whole, as when one site records coupons and the others recruiters."""
     degree: Degree | None = None
+    """These keys replace the same keys of [degree]."""
     file: FileOptions | None = None
+    """These keys replace the same keys of [file]."""
     missing_codes: dict[Name, Codes] = Field(default_factory=dict)
     """These are added to the study's. An empty list removes the study's."""
     types: dict[Name, ColumnType] = Field(default_factory=dict)
+    """These replace the study's for the same columns."""
     detection_limits: dict[Name, DetectionLimits] = Field(default_factory=dict)
+    """These replace the study's for the same columns."""
     include: Include = None
+    """Replaces the study's include."""
     derive: dict[Name, Name] = Field(default_factory=dict)
     """These replace expressions of the same name. A new one goes before the first that uses it."""
     checks: Checks = Field(default_factory=dict)
@@ -276,7 +292,8 @@ class Reading(Settings):
     degree: Annotated[Degree, Reach.PREPARATION] = Degree()
     file: Annotated[FileOptions, Reach.PREPARATION] = FileOptions()
     rename: Annotated[dict[Name, Name], Reach.PREPARATION] = Field(default_factory=dict)
-    """From the study's name for a column to the files'."""
+    """From the study's name for a column to the files'. [types], [missing_codes] and
+    [detection_limits] take either name."""
     missing_codes: Annotated[dict[Name, Codes], Reach.PREPARATION] = Field(default_factory=dict)
     """Values that mean missing, by column. "*" is every column but ids and coupons."""
     types: Annotated[dict[Name, ColumnType], Reach.PREPARATION] = Field(default_factory=dict)

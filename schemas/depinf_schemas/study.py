@@ -56,26 +56,30 @@ class NamedPlace(NamedTuple):
 
 
 class Change(Settings):
-    """Publish the change between each site's consecutive waves."""
+    """Publish the change between each site's consecutive waves. With [pooling], pool it too."""
 
     independent: bool = False
-    """Add variances, not standard errors. Only if no person, or friend, is in two waves."""
+    """Add variances, not standard errors, and give a trend over three or more waves. Only if no
+    person, or friend, is in two waves."""
 
 
 class Pooling(Settings):
     """Publish each wave's average over the sites."""
 
     weights: Literal["people", "population", "n"] = "n"
-    """people is a site's population times its estimated share in the row's denominator."""
+    """What a site counts by. ``people`` is its population times its estimated share in the row's
+    denominator, which is right for subgroups and cascade steps. See docs/method.md#pooling."""
 
 
 class Schedule(Settings):
     """When ``depinf serve`` runs the study."""
 
     cron: Name | None = None
+    """Five fields, from minute to weekday, or a word such as @daily. Prefect checks it."""
     interval: Annotated[float, Field(ge=1, le=1e9)] | None = None
-    """Seconds."""
+    """In place of cron: the seconds between runs."""
     timezone: TimeZone = "UTC"
+    """The zone of cron's times."""
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -119,6 +123,7 @@ class Deadlines(Settings):
     wait: Seconds = 60
     """For a Dask cluster to answer, and to have a worker."""
     publish: Seconds = 900
+    """To publish the results, and again to write the sink."""
     run: Seconds = 6 * 3600
     """For all the reading and solving. What is done by then is published."""
 
@@ -186,16 +191,20 @@ class Study(Estimation):
     """A recurring study: its files, its questions and its schedule."""
 
     name: Name
+    """The study's name. An output folder holds the results of only one study."""
     label: Annotated[Name | None, Reach.PRESENTATION] = None
-    """The title of its reports."""
+    """The title of its reports, if not its name."""
     input: Annotated[str, Reach.OPERATION] = ""
-    """A path or URL. It may hold {site}, {wave} and *."""
+    """A path or URL. It may hold {site}, {wave} and *. If neither the path nor a column names the
+    site, it is "main". If neither names the wave, it is "1"."""
     source: Annotated[Query | None, Reach.OPERATION] = None
     combine: Annotated[NameList, Reach.OPERATION] = ()
-    """In place of input: the outputs of sites that run the study themselves. They may hold *."""
+    """In place of input: other sites' outputs, or their estimates.parquet under any name. These
+    paths or URLs may hold *. See docs/centre.md."""
     edges: Annotated[_Edges, Reach.OPERATION] = None
     """The file of ties that goes with each input file: its path, or a table that says more."""
     output: Annotated[Name, Reach.OPERATION] = "results"
+    """The folder or URL for the results."""
     sink: Annotated[Sink | None, Reach.OPERATION] = None
     waves: Annotated[_Waves, Reach.COMBINING] = ()
     """The waves in time order, or each one's time. Otherwise their names or dates give it."""
@@ -434,7 +443,11 @@ def parse_study(content: bytes, source: str) -> Study:
 
 
 def load_study(path: str | Path) -> Study:
-    """Read a study file, and resolve its paths from the folder that it is in."""
+    """Read a study file, and resolve its paths from the folder that it is in.
+
+    Args:
+        path: A local TOML file.
+    """
     require_no_secret_in(str(path))
     try:
         content = Path(path).read_bytes()

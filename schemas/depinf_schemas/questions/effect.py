@@ -17,10 +17,13 @@ class Effect(Question):
     figures: ClassVar[Mapping[Kind, Handling]] = {"effect": Handling("average", "comparisons")}
 
     exposure: Name
+    """The column with each person's level of exposure."""
     levels: tuple[Code, Code]
+    """Two of its values. The effect is that of the first against the second."""
     probabilities: tuple[Name, Name]
     """The columns that hold each person's chance of each of the two levels."""
     estimator: Literal["hajek", "horvitz_thompson"] = "hajek"
+    """``hajek`` is usually steadier, and ``horvitz_thompson`` is unbiased."""
     degree: Annotated[int, Field(ge=0, le=10**15)] | Name | None = None
     """A bound, or a column of them, on degrees in the dependency graph, if not the study's."""
 

@@ -28,7 +28,8 @@ class Indicator(Weighted):
     }
 
     kind: Literal["mean", "median", "levels"] | None = None
-    """Left out, a yes/no outcome gives a proportion and a numeric one a mean."""
+    """``levels`` gives each level's share, ``median`` adds the quartiles, and ``mean`` averages
+    small codes too. Left out, a yes/no outcome gives a proportion and a numeric one a mean."""
     denominator: Name | None = None
     """A column: estimate the outcome's total over this column's total."""
     by: Annotated[Groupings, Reach.WHICH_ROWS] = ()

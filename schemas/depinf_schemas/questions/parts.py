@@ -17,7 +17,9 @@ class Range(Settings):
     """Numbers from ``at_least`` up to, but not including, ``below``."""
 
     at_least: float | None = None
+    """The lower end, which is inside the range."""
     below: float | None = None
+    """The upper end, which is outside it."""
 
     def use(self, column: str) -> ColumnUse:
         low = -math.inf if self.at_least is None else self.at_least
@@ -55,16 +57,20 @@ class Comparison(Settings):
     """Two groups of one wave: the first minus, or over, the second."""
 
     column: Name
+    """The column that forms the groups."""
     groups: tuple[Code, Code]
     """Two values of the column, or two of its bands, such as "age<25"."""
     contrast: Literal["difference", "ratio"] = "difference"
+    """Whether to subtract or to divide."""
 
 
 class Sensitivity(Settings):
     """What if people know more others than they said, or the weights are wrong?"""
 
     add: tuple[Size, ...] = ()
+    """Repeat the interval with every degree raised by each of these."""
     multiply: tuple[Annotated[float, Field(gt=1, le=1e6)], ...] = ()
+    """Repeat the interval with every degree multiplied by each of these."""
     bias: tuple[Annotated[float, Field(gt=1, le=1000)], ...] = ()
     """Ratios by which one person's weight may be wrong, relative to another's."""
     threshold: float | None = None
@@ -86,7 +92,10 @@ def condition_use(column: str, wanted: Range | tuple[str, ...]) -> ColumnUse:
 
 
 class Defaults(Settings):
-    """For every question that takes the key, and does not set it."""
+    """For every question that takes the key, and does not set it.
+
+    A question skips the default groups that its outcome or its ``where`` fixes.
+    """
 
     section: Name | None = None
     positive: Positive = ()

@@ -60,16 +60,18 @@ class Question(PlacedSettings):
     figures: ClassVar[Mapping[Kind, Handling]]
 
     name: Annotated[Name, Reach.WHICH_ROWS]
+    """Its name in the results; the outcome's if left out. With a list of outcomes, a prefix."""
     outcome: Name
     """A column. A list of columns makes one question of each."""
     label: Annotated[Name | None, Reach.PRESENTATION] = None
     """What tables call it."""
     section: Annotated[Name | None, Reach.PRESENTATION] = None
-    """The part of the report that it is in."""
+    """The part of the report that it is in. Sections go in the order of their first indicators."""
     positive: Positive = ()
     """The codes, or the range, that count as 1, if not 1, yes, true or positive."""
     where: dict[Name, Wanted] = Field(default_factory=dict)
-    """Who is in the denominator: those who meet every condition."""
+    """Who is in the denominator: those known to meet every condition. By column, each is a value, a
+    list of values or a range."""
     sensitivity: Annotated[Sensitivity | None, Reach.WHICH_ROWS] = None
 
     @property

@@ -18,11 +18,13 @@ class Regression(Weighted):
     figures: ClassVar[Mapping[Kind, Handling]] = {"coefficient": Handling("average", "models")}
 
     family: Family = "linear"
+    """``logistic`` gives odds ratios, and ``poisson`` gives prevalence ratios."""
     covariates: Annotated[NameList, Field(min_length=1)]
+    """The columns to adjust for. See docs/study-file.md#covariates."""
     categorical: NameList = ()
     """The covariates whose numbers are codes. Text is categorical anyway."""
     reference: dict[Name, Code] = Field(default_factory=dict)
-    """By covariate, the level or band that its others are compared with."""
+    """By covariate, the level or band that its others are compared with. It becomes categorical."""
 
     @model_validator(mode="after")
     def _categorical_are_covariates(self) -> Self:
