@@ -82,7 +82,11 @@ def parse(argv: Sequence[str]) -> Namespace:
         subcommand.add_argument("--wave", action="append", default=[], help="only this; may repeat")
     for subcommand in (run, check, status):
         subcommand.add_argument(
-            "--format", choices=["text", "json"], default="text", dest="account_format"
+            "--format",
+            choices=["text", "json"],
+            default="text",
+            dest="account_format",
+            help="json is for programs",
         )
     run.add_argument("--dry-run", action="store_true", help="say what it would do; write nothing")
     run.add_argument("--force", action="store_true", help="recompute what has not changed too")
@@ -127,12 +131,12 @@ def _add_plan(parser: ArgumentParser) -> None:
     add("--sizes", metavar="N,N", type=_commas, required=True, help="people at each site")
     add("--prevalence", metavar="P", help="before a first wave: the expected one, such as 0.2")
     add("--degree", metavar="D", help="before a first wave: how many others a typical person knows")
-    add("--format", choices=["table", "csv"], default="table")
+    add("--format", choices=["table", "csv"], default="table", help="default table")
 
 
 def _add_question(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("what to estimate").add_argument
-    add("--outcome", metavar="COL", required=True, action="append", help="may repeat")
+    add("--outcome", metavar="COL", required=True, action="append", help="its column; may repeat")
     add("--positive", metavar="VALUE", action="append", help="a code that counts as 1; may repeat")
     add("--below", metavar="X", help="count numbers under this as 1, in place of --positive")
     add("--at-least", metavar="X", help="count numbers from this up as 1")
@@ -150,7 +154,7 @@ def _add_question(parser: ArgumentParser) -> None:
 
 def _add_network(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("degrees and ties").add_argument
-    add("--id", metavar="COL", action=_Once)
+    add("--id", metavar="COL", action=_Once, help="each respondent's own code")
     add("--degree", metavar="COL", action=_Once, help="how many people each respondent knows")
     add("--max-degree", metavar="N", help="a bound for everyone; caps --degree if both are given")
     add("--in-sample-degree", metavar="K", help="assume at most K ties each within the sample")
@@ -196,7 +200,7 @@ def _add_intervals(parser: ArgumentParser) -> None:
     add("--bias", metavar="G,G", type=_commas, help="also with weights wrong by a ratio of G")
     add("--threshold", metavar="X", help="find the F and G at which the interval reaches X")
     add("--min-group-size", metavar="N", default="0", help="suppress smaller groups; default 0")
-    add("--format", choices=["table", "csv", "json"], default="table")
+    add("--format", choices=["table", "csv", "json"], default="table", help="default table")
 
 
 def _add_models(parser: ArgumentParser) -> None:
