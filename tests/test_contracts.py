@@ -33,9 +33,10 @@ def test_the_docs_name_every_finding_column_status_flag_and_key():
         key for model in (schema, *schema["$defs"].values()) for key in model.get("properties", ())
     }
     for name, words in {
-        "docs/input.md": FINDING_TYPES,
-        "docs/results.md": [*Estimates.to_schema().columns, *STATUSES, *FLAGS],
-        "docs/study-file.md": keys,
+        "docs/reference/findings.md": FINDING_TYPES,
+        "docs/reference/columns.md": [*Estimates.to_schema().columns, *STATUSES],
+        "docs/reference/flags.md": FLAGS,
+        "docs/reference/study-keys.md": keys,
     }.items():
         documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page(name)))))
         assert not set(words) - documented
