@@ -20,11 +20,11 @@ from tests.support.runs import finish
 PROJECT = Path(__file__).parents[1]
 PAGES = {
     it.relative_to(PROJECT).as_posix(): it.read_text(encoding="utf-8")
-    for it in (PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md")))
+    for it in sorted([*PROJECT.glob("*.md"), *PROJECT.glob("docs/**/*.md")])
 }
 # Commands that install, serve for ever or need a worker, and what runs each.
 ELSEWHERE = {
-    r"make |python -m venv|\.venv|pip install|pytest|depinf demo$": ".ci/run",
+    r"make |python -m venv|\.venv|pip install|depinf demo$": ".ci/run",
     r"depinf demo --centre": "tests/pipelines/test_centre.py",
     r"depinf serve|python deployments/automations": "tests/flow/test_serving.py",
     r"export |prefect |\(cd deployments": "tests/flow/test_unattended.py",
@@ -155,16 +155,46 @@ def test_every_benchmark_that_the_docs_name_starts(tmp_path):
     finish("python", "-c", imports, log=tmp_path / "log", cwd=PROJECT)
 
 
+def anchors_in(path):
+    """As GitHub makes them. The site's build checks its own."""
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings}
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[page]):
         path = ((PROJECT / page).parent / target).resolve() if target else PROJECT / page
         assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
-            assert anchor in {
-                re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings
-            }
+        assert not anchor or anchor in anchors_in(path), f"{target}#{anchor}"
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = "depinf_tasks", "flows", "schemas", "deployments", "examples", "benchmarks"
+    files = [it for folder in folders for it in (PROJECT / folder).rglob("*")]
+    texts = [it.read_text("utf-8") for it in files if it.suffix in (".py", ".toml", ".yaml")]
+    named = set(re.findall(r"(docs/[\w/-]+\.md)#?([\w-]*)", "\n".join(texts)))
+    assert len(named) > 10
+    for page, anchor in named:
+        assert page in PAGES
+        assert not anchor or anchor in anchors_in(PROJECT / page), f"{page}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    linked = re.findall(r"\]\(([^)#]+\.md)", PAGES["README.md"])
+    assert set(PAGES) == {"README.md", *linked}
+
+
+def test_the_readmes_coverage_is_the_studys():
+    rows = pd.read_csv(PROJECT / "docs/coverage.csv").query(
+        "method == 'conservative' and seeds >= 8 and seeding == 'by degree' and bias == 1"
+    )
+    is_exception = rows["family"].isin(["proportion", "successive", "size"]) & (
+        rows["clustering"] == "strong"
+    )
+    usual, worst = (int(it["coverage"].min()) for it in (rows[~is_exception], rows[is_exception]))
+    assert f"covered at least {usual}%" in PAGES["README.md"]
+    assert f"fell as low as {worst}%" in PAGES["README.md"]
 
 
 def test_the_tutorial_explains_every_warning_of_its_check(tmp_path):
