@@ -17,7 +17,7 @@ test_in = $(BIN)/uv venv --quiet --clear --system-certs --python $(2) .venv/$(1)
 		--editable ".[dev]" \
 	&& .venv/$(1)/bin/$(PYTEST)
 
-.PHONY: compiled demo test test-slow test-newest test-lowest lint schemas
+.PHONY: compiled demo test test-slow test-newest test-lowest lint schemas docs reference
 
 demo: .venv/.installed
 	$(BIN)/depinf demo
@@ -44,8 +44,15 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+	$(BIN)/mypy --package tools
 	$(BIN)/mypy --platform win32 --config-file= --cache-dir .mypy_cache/win32 --no-site-packages \
 		--ignore-missing-imports --follow-imports=skip --explicit-package-bases $(OF_THE_SYSTEM)
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build
+
+reference: .venv/.installed
+	$(BIN)/python -m tools.reference
 
 schemas: .venv/.installed
 	$(BIN)/python -m depinf_schemas.export schemas
