@@ -17,7 +17,7 @@ test_in = $(BIN)/uv venv --quiet --clear --system-certs --python $(2) .venv/$(1)
 		--editable ".[dev]" \
 	&& .venv/$(1)/bin/$(PYTEST)
 
-.PHONY: compiled demo test test-slow test-newest test-lowest lint schemas docs reference
+.PHONY: compiled demo test test-slow test-newest test-lowest lint schemas
 
 demo: .venv/.installed
 	$(BIN)/depinf demo
@@ -47,6 +47,8 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy --package tools
 	$(BIN)/mypy --platform win32 --config-file= --cache-dir .mypy_cache/win32 --no-site-packages \
 		--ignore-missing-imports --follow-imports=skip --explicit-package-bases $(OF_THE_SYSTEM)
+
+.PHONY: docs reference
 
 docs: .venv/.installed-dev
 	$(BIN)/mkdocs build
