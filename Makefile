@@ -44,8 +44,17 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+	$(BIN)/mypy --package tools
 	$(BIN)/mypy --platform win32 --config-file= --cache-dir .mypy_cache/win32 --no-site-packages \
 		--ignore-missing-imports --follow-imports=skip --explicit-package-bases $(OF_THE_SYSTEM)
+
+.PHONY: docs reference
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build
+
+reference: .venv/.installed
+	$(BIN)/python -m tools.reference
 
 schemas: .venv/.installed
 	$(BIN)/python -m depinf_schemas.export schemas
