@@ -244,7 +244,12 @@ class Results:
     def quoted(self, row: Row) -> str:
         """A figure as a sentence gives it."""
         value, limits = interval_of(row)
-        return f"{value} ({self.interval} {limits.without_units})"
+        return say(
+            "{figure} ({interval} {limits})",
+            figure=str(value),
+            interval=self.interval,
+            limits=limits.without_units,
+        )
 
     def located(self, what: str, row: Row) -> str:
         """The name of a figure, with where it is of, wherever a reader could doubt that."""

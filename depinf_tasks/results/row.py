@@ -28,7 +28,7 @@ class NearAnEnd(NamedTuple):
 
 
 class Row(NamedTuple):
-    """Each field after ``key`` is the column of that name in docs/results.md."""
+    """Each field after ``key`` is the column of that name in docs/reference/columns.md."""
 
     key: Key
     kind: Kind

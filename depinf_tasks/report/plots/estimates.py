@@ -16,6 +16,7 @@ from depinf_tasks.report.plots.canvas import (
     INK,
     PALE,
     PALETTE,
+    in_lines,
     panels,
     short,
     value_axis,
@@ -29,9 +30,9 @@ _MOST_LINES = 6
 _FAR = 50
 
 
-def _key(site: object, names: Names) -> str:
+def _in_a_key(words: str) -> str:
     """With a space in front, since Matplotlib hides a label that starts with an underscore."""
-    return f" {short(names.site(str(site)), 20)}"
+    return " " + in_lines(words, 18, 2).replace("\n", "\n ")
 
 
 def _unit(rows: Sequence[Row]) -> str:
@@ -91,7 +92,7 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
     others = [line[["x", "estimate"]].to_numpy() for s, line in sites.items() if s not in detailed]
     if others:
         apart = np.concatenate([np.vstack([line, [np.nan] * 2]) for line in others])
-        panel.plot(*apart.T, ".-", color=PALE, lw=0.7, ms=3, label=" " + say("Each site"))
+        panel.plot(*apart.T, ".-", color=PALE, lw=0.7, ms=3, label=_in_a_key(say("Each site")))
     # A site that has no figure here keeps its colour, so that no other takes it in this picture.
     every_site = list(dict.fromkeys(row.site for row in rows if row.site != POOLED))
     coloured = every_site if len(every_site) <= len(PALETTE) else detailed
@@ -104,13 +105,13 @@ def _lines(panel: Axes, rows: Sequence[Row], x: Sequence[int], names: Names) -> 
         is_part = line["is_part"]
         mark = partial(panel.plot, moved, color=colour, marker="o", ms=4)
         if not is_part.all():
-            mark(line["estimate"].mask(is_part), lw=1, label=_key(site, names))
+            mark(line["estimate"].mask(is_part), lw=1, label=_in_a_key(names.site(str(site))))
         if is_part.any():
             mark(
                 line["estimate"].where(is_part),
                 ls="",
                 mfc="white",
-                label=" " + say("Some sites only"),
+                label=_in_a_key(say("Some sites only")),
             )
     value_axis(panel.yaxis, _unit(rows))
     if sites:
@@ -137,7 +138,7 @@ def sensitivity_plot(rows: Sequence[Row], names: Names) -> Figure:
     colours = dict(zip(dict.fromkeys(row.site for row in rows), cycle(PALETTE))) | {
         POOLED: "#111827"
     }
-    figure, axes = panels(len(used), 1.9, gap=0.6, right=1.5, bottom=0.55)
+    figure, axes = panels(len(used), 1.9, left=0.65, gap=0.65, right=1.9, bottom=0.7)
     for panel, way in zip(axes, used, strict=True):
         unchanged = WhatIf(way, 0.0 if way == "add" else 1.0)
         varied = [
@@ -153,8 +154,8 @@ def sensitivity_plot(rows: Sequence[Row], names: Names) -> Figure:
                 curve["amount"], curve[["ci_low", "ci_high"]], ".-", color=colour, lw=1
             )
             if is_named:
-                low.set_label(_key(site, names))
-        panel.set_xlabel(say(WAYS[way]))
+                low.set_label(_in_a_key(names.site(str(site))))
+        panel.set_xlabel(in_lines(say(WAYS[way]), 60 // len(used), 2))
         value_axis(panel.xaxis, "plain")
         value_axis(panel.yaxis, _unit(rows))
     if axes[-1].get_legend_handles_labels()[0]:
