@@ -2,7 +2,6 @@
 
 import argparse
 import compileall
-import os
 import statistics
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.common import FIRST_RELEASE, PUBLIC_DATA, print_machine, print_table, released
+from benchmarks.common import PUBLIC_DATA, print_machine, print_table
 
 STUDY = """name = "sathcap"
 input = "{input}"
@@ -22,9 +21,9 @@ regressions = [{{ name = "pr", outcome = "hiv", family = "poisson", covariates =
 """
 
 
-def seconds(arguments, environment):
+def seconds(arguments):
     command, start = [sys.executable, "-P", "-m", "depinf_flows", *arguments], time.perf_counter()
-    subprocess.run(command, env=environment, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - start
 
 
@@ -40,14 +39,10 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         (study := Path(scratch, "study.toml")).write_text(STUDY.format(input=survey.as_posix()))
         cases = {
-            "`depinf estimate` of version 0.1": (
-                estimate,
-                released(FIRST_RELEASE, Path(scratch)),
-            ),
-            "`depinf estimate`": (estimate, os.environ),
-            "`depinf preview`": (["preview", study, Path(scratch, "draft")], os.environ),
+            "`depinf estimate`": estimate,
+            "`depinf preview`": ["preview", study, Path(scratch, "draft")],
         }
-        rounds = [[seconds(*case) for case in cases.values()] for _ in range(5)]
+        rounds = [[seconds(case) for case in cases.values()] for _ in range(5)]
     medians = list(map(statistics.median, zip(*rounds, strict=True)))
     print_table(
         [

@@ -1,9 +1,7 @@
 """What the benchmarks share."""
 
-import compileall
 import os
 import platform
-import subprocess
 import sys
 import time
 from contextlib import suppress
@@ -14,17 +12,6 @@ from subprocess import DEVNULL
 import psutil
 
 PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-FIRST_RELEASE = "02beeb8"
-
-
-def released(commit, folder):
-    """Unpack a commit, and return the environment in which Python imports the product from it."""
-    (tree := folder / commit).mkdir()
-    packed = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
-    subprocess.run(["tar", "x"], input=packed, cwd=tree, check=True)
-    compileall.compile_dir(tree, quiet=2)
-    paths = (tree, tree / "flows", tree / "schemas")
-    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
 
 
 def as_markdown(rows):
@@ -42,12 +29,12 @@ def print_machine():
     print(f"{os.cpu_count()} cores, {system}\n", flush=True)
 
 
-def measure(*arguments, cores=None, status=0):
+def measure(*arguments, cores=None, status=0, environment=None):
     """Seconds, and the peak of the memory that the command and its children hold, in GiB."""
     start, peak = time.perf_counter(), 0
     pin = partial(os.sched_setaffinity, 0, cores) if cores else None
-    command = [sys.executable, "-m", *map(str, arguments)]
-    process = psutil.Popen(command, stdout=DEVNULL, stderr=DEVNULL, preexec_fn=pin)
+    command = [sys.executable, *["-P"] * bool(environment), "-m", *map(str, arguments)]
+    process = psutil.Popen(command, stdout=DEVNULL, stderr=DEVNULL, preexec_fn=pin, env=environment)
     while True:
         with suppress(psutil.TimeoutExpired):
             assert process.wait(0.25) == status, command

@@ -1,4 +1,4 @@
-"""100 weighted indicators on sathcap, against the first release.  python -m benchmarks.indicators
+"""100 weighted indicators on sathcap.  python -m benchmarks.indicators
 
 Each is estimated overall and in 9 subgroups, with the default methods and settings, on one core.
 """
@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import FIRST_RELEASE, PUBLIC_DATA, print_machine, print_table, released
+from benchmarks.common import PUBLIC_DATA, print_machine, print_table
 
-# It is run by both versions, so it uses public names only. The first call starts the solver.
+# Earlier releases run it too, so it uses public names only. The first call starts the solver.
 _PROGRAM = """
-import json, sys, time
+import json, resource, sys, time
 from depinf_tasks import estimate_table
 
 def estimate(count):
@@ -32,8 +32,8 @@ estimate(1)
 start = time.perf_counter()
 rows = estimate(int(sys.argv[2]))
 seconds = time.perf_counter() - start
-general = rows[rows["method"] == "general"]
-print(json.dumps([seconds, len(rows), general["gap"].max(), general["variance"].tolist()]))
+gaps, peak = rows["gap"][rows["method"] == "general"], resource.getrusage(0).ru_maxrss / 2**20
+print(json.dumps([seconds, peak, len(gaps), gaps.max()]))
 """
 
 
@@ -47,7 +47,8 @@ def write_survey(data, path, count):
     people.join(pd.DataFrame(answers)).to_parquet(path)
 
 
-def timed(survey, count, environment):
+def timed(survey, count, environment=None):
+    """Seconds, peak memory in GiB, the number of estimates, and the largest gap."""
     pin = partial(os.sched_setaffinity, 0, {min(os.sched_getaffinity(0))})
     command = [sys.executable, "-P", "-c", _PROGRAM, survey, str(count)]
     printed = subprocess.check_output(command, env=environment, preexec_fn=pin)
@@ -63,28 +64,10 @@ def main():
     print_machine()
     with tempfile.TemporaryDirectory() as scratch:
         write_survey(args.data, survey := Path(scratch, "survey.parquet"), args.indicators)
-        versions = {FIRST_RELEASE: released(FIRST_RELEASE, Path(scratch)), "now": os.environ}
-        runs = {name: [] for name in versions}
-        for _ in range(args.repeats):
-            for name, environment in versions.items():
-                runs[name].append(timed(survey, args.indicators, environment))
-    middle = {name: sorted(found)[len(found) // 2] for name, found in runs.items()}
-    before, *_, bounds = middle[FIRST_RELEASE]
-    print_table(
-        [
-            {
-                "version": "0.1" if name == FIRST_RELEASE else name,
-                "rows": f"{rows:,}",
-                "an estimate": f"{1000 * seconds / len(variances):.1f} ms",
-                "speed-up": f"{before / seconds:.1f}x",
-                "largest gap": f"{gap:.1e}",
-                "variances against the first": "{:.4f} to {:.4f}".format(
-                    *np.nanquantile(np.divide(variances, np.where(bounds, bounds, np.nan)), [0, 1])
-                ),
-            }
-            for name, (seconds, rows, gap, variances) in middle.items()
-        ]
-    )
+        runs = sorted(timed(survey, args.indicators) for _ in range(args.repeats))
+    seconds, _, count, gap = runs[len(runs) // 2]
+    each = f"{1000 * seconds / count:.1f} ms"
+    print_table([{"estimates": f"{count:,}", "an estimate": each, "largest gap": f"{gap:.1e}"}])
 
 
 if __name__ == "__main__":

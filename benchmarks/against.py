@@ -1,0 +1,82 @@
+"""This checkout against an earlier commit, taking turns.  python -m benchmarks.against COMMIT
+
+Run it before a release. Nothing here should take over a tenth longer, or need more memory.
+"""
+
+import argparse
+import compileall
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import indicators
+from benchmarks.common import PUBLIC_DATA, measure, print_machine, print_table
+from benchmarks.large_study import write_large_study
+
+_DOCUMENTS = """
+import json, resource, sys, time
+from depinf_tasks import read_results
+from depinf_tasks.report import documents
+
+release, start = read_results(sys.argv[1]), time.perf_counter()
+documents(release)
+print(json.dumps([time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 2**20]))
+"""
+
+
+def unpacked(commit, folder):
+    """Return the environment in which Python imports the product as it was at a commit."""
+    folder.mkdir()
+    packed = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "x"], input=packed, cwd=folder, check=True)
+    paths = (folder, folder / "flows", folder / "schemas")
+    compileall.compile_dir(folder, quiet=2)
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
+
+
+def one_turn(study, survey, environment):
+    shutil.rmtree(results := study.parent / "results", ignore_errors=True)
+    first = measure("depinf_flows", "run", study, environment=environment)
+    command = [sys.executable, "-P", "-c", _DOCUMENTS, results]
+    return {
+        "the large study's first run": first,
+        "its three documents": json.loads(subprocess.check_output(command, env=environment)),
+        "1,000 weighted estimates": indicators.timed(survey, 100, environment)[:2],
+    }
+
+
+def main():
+    from depinf_flows.server import local_server
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("--data", type=Path, default=PUBLIC_DATA, help="holds sathcap.csv")
+    parser.add_argument("--turns", type=int, default=2, help="the best of so many is given")
+    args = parser.parse_args()
+    print_machine()
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        local_server(folder := Path(scratch), with_ui=False) as url,
+    ):
+        os.environ.update(PREFECT_HOME=scratch, PREFECT_API_URL=f"{url}/api")
+        study = write_large_study(folder / "study")
+        indicators.write_survey(args.data, survey := folder / "survey.parquet", 100)
+        versions = unpacked(args.commit, folder / "before"), unpacked("HEAD", folder / "now")
+        turns = [[one_turn(study, survey, it) for it in versions] for _ in range(args.turns)]
+    rows = []
+    for name in turns[0][0]:
+        (before, held), (now, holds) = (
+            map(min, zip(*(turn[at][name] for turn in turns), strict=True)) for at in range(2)
+        )
+        times = {"before": f"{before:.1f} s", "now": f"{now:.1f} s", "ratio": f"{now / before:.2f}"}
+        memory = {"memory before": f"{held:.2f} GiB", "memory now": f"{holds:.2f} GiB"}
+        rows.append({"work": name} | times | memory)
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()
