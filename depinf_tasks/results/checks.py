@@ -16,7 +16,7 @@ from depinf_schemas.flags import Trait, flags_with
 from depinf_schemas.keys import OVER_TIME
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.notes import NoteCode, note
-from depinf_schemas.tables import ESTIMATE, WITHOUT_NUMBERS
+from depinf_schemas.tables import ESTIMATE, WITHOUT_NUMBERS, Estimates
 from depinf_tasks.intervals.methods import METHODS
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.stored_notes import note_columns
@@ -29,7 +29,11 @@ HUGE = 1e100
 MOST_PEOPLE = 10**9
 # Floating-point error, and the solver's margin for rounding, are far smaller.
 _ROUNDING = 1e-9
-_FIGURES = [name for name, blank in Row._field_defaults.items() if isinstance(blank, float)]
+_FIGURES = [
+    name
+    for name, blank in Row._field_defaults.items()
+    if isinstance(blank, float) and name in Estimates.__annotations__
+]
 
 
 def _has_numbers(rows: pd.DataFrame) -> Mask:
