@@ -32,8 +32,8 @@ _MOST_POINTS, _LONGEST_LABEL = 100, 200
 
 _NAME = re.compile(r"[^\x00-\x1f]{1,200}")
 _RUN_ID = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{6}")
-# How many levels a row may have under ``versus``, by its part.
 _NEW_IN_FORMAT_4 = ("note_codes", "joined", "group_label")
+# How many levels a row may have under ``versus``, by its part.
 _GROUPS = {"difference": [2], "ratio": [2], "term": [0, 2], "crude term": [0, 2]}
 
 
