@@ -8,12 +8,12 @@ import pandas as pd
 
 from depinf_schemas.uses import ColumnUse, Role
 from depinf_tasks.common.ordering import natural_key
-from depinf_tasks.draft.roles import is_called
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.numbers import like_missing_codes
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.typed import Typed
 from depinf_tasks.ingest.values import Decoder
+from depinf_tasks.ingest.words import is_called
 
 _DEGREE = r".*(degree|net(work)?size|knows?$).*|deg|network|know.*|ns\d?"
 _GROUPS = r"sexe?|sexo|gender.*|age(group|grp|cat|band).*"

@@ -1,6 +1,5 @@
 """Find ids and recruitment from the values: which column's are another's. Names break ties."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from depinf_schemas.names import column_key
 from depinf_schemas.reading import Columns
 from depinf_tasks.common.arrays import IntArray
 from depinf_tasks.graph.lineage import recruiters_by_lineage
@@ -18,6 +16,7 @@ from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.labelled import as_identifiers
 from depinf_tasks.ingest.source import TEXT, Column
 from depinf_tasks.ingest.spelling import fits, is_among
+from depinf_tasks.ingest.words import is_called
 
 ID = r".*id|subject|(study|participant|respondent|person|record|unique)?(code|number|no)"
 RECRUITER = r"rid|.*(recruiter|referrer|recruitedby|referredby|parent).*"
@@ -49,10 +48,6 @@ class _Split(NamedTuple):
     roles: dict[str, str]
     codes: Codes
     found: _Reading | None
-
-
-def is_called(pattern: str, name: str) -> bool:
-    return bool(re.fullmatch(pattern, column_key(name)))
 
 
 def guess_roles(columns: Mapping[str, Column]) -> Columns:

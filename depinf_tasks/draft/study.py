@@ -8,13 +8,14 @@ from depinf_schemas.errors import InputError
 from depinf_schemas.reading import Columns, FileOptions
 from depinf_tasks.common.toml import as_toml
 from depinf_tasks.draft import questions, ties
-from depinf_tasks.draft.roles import COUPON, RECRUITER, guess_roles, is_called
+from depinf_tasks.draft.roles import COUPON, RECRUITER, guess_roles
 from depinf_tasks.draft.types import type_lines
 from depinf_tasks.draft.waves import guess_date, wave_lines
 from depinf_tasks.ingest.collector import naming
 from depinf_tasks.ingest.formats import open_source
 from depinf_tasks.ingest.headers import is_row_index
 from depinf_tasks.ingest.source import Column
+from depinf_tasks.ingest.words import is_called
 from depinf_tasks.prepare.folding import has_events, one_row_a_record
 
 _WAVE_IN_A_NAME = r"(?<![a-z])(wave|round)[ _-]?\d+|(?<!\d)(19|20)\d\d([_-]?\d\d){0,2}(?!\d)"

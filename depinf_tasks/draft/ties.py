@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 from depinf_schemas.edges import Edges
 from depinf_schemas.reading import FileOptions
 from depinf_tasks.common.toml import as_toml
-from depinf_tasks.draft.roles import is_called
 from depinf_tasks.ingest.codes import lookup, parse_codes, without_markers
 from depinf_tasks.ingest.formats import sheets_in
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.ties.layout import GROUP, NOMINEE
 from depinf_tasks.ingest.ties.opening import holds_ties, tables_in
+from depinf_tasks.ingest.words import is_called
 
 _FEWEST_CLUSTERS = 5
 _FILE_OF_TIES = r"(?i).*\.(graphml|net)|.*(ties|edges|edge.?list|matrix).*\.(csv|tsv|xlsx?)"

@@ -6,11 +6,11 @@ import numpy as np
 
 from depinf_schemas.reading import Columns
 from depinf_tasks.common.toml import as_toml
-from depinf_tasks.draft.roles import is_called
 from depinf_tasks.ingest.collector import Collector
 from depinf_tasks.ingest.source import Column
 from depinf_tasks.ingest.table import middle_half
 from depinf_tasks.ingest.typed import Typed
+from depinf_tasks.ingest.words import is_called
 from depinf_tasks.prepare.enrolment_days import enrolment_days
 from depinf_tasks.waves.timeline import in_time_order
 

@@ -8,7 +8,13 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
+from depinf_schemas.names import column_key
 from depinf_tasks.common.text import squeezed
+
+
+def is_called(pattern: str, column: str) -> bool:
+    """Whether a column's name is one of these words, with or without its accents."""
+    return any(re.fullmatch(pattern, column_key(name)) for name in (column, unaccented(column)))
 
 
 def unaccented(text: str) -> str:

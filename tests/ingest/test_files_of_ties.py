@@ -187,5 +187,6 @@ def test_init_finds_nominations_clusters_and_weights(tmp_path):
     assert study["columns"] == {"id": "id", "nominations": list(NAMED)}
     study, text = drafted(PEOPLE.assign(hh_id=HOMES["x"], Weight=np.linspace(1, 3, N), age=30))
     assert (study["columns"]["cluster"], "degree" in study) == ("hh_id", False)
+    assert drafted(PEOPLE.assign(Ménage=HOMES["x"]))[0]["columns"]["cluster"] == "Ménage"
     assert '# weights = "Weight"' in text
     assert '# plausible_age = "age BETWEEN 15 AND 80"' in text

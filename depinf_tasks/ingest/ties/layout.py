@@ -1,6 +1,5 @@
 """Which columns of a table hold the ends of ties. A table that could mean otherwise is refused."""
 
-import re
 from collections.abc import Collection, Sequence
 
 import pyarrow as pa
@@ -8,11 +7,10 @@ import pyarrow.compute as pc
 
 from depinf_schemas.edges import Edges
 from depinf_schemas.errors import InputError
-from depinf_schemas.names import column_key
 from depinf_tasks.ingest.codes import lookup, parse_codes
 from depinf_tasks.ingest.headers import is_row_index, positions_of
 from depinf_tasks.ingest.source import TEXT, Source
-from depinf_tasks.ingest.words import unaccented
+from depinf_tasks.ingest.words import is_called
 
 GROUP = (
     r"(house(hold)?|hh|family|class(room)?|school|cluster|group|team|village|ward|room|venue|event"
@@ -70,7 +68,7 @@ def ends_of(table: Source, edges: Edges, splitting: Collection[int | None]) -> l
     if len(others) == 2:
         _require_people_at_both_ends(table, others)
         return others
-    if named := [header[at] for at in others[1:] if _is_called(NOMINEE, header[at])]:
+    if named := [header[at] for at in others[1:] if is_called(NOMINEE, header[at])]:
         listed = ", ".join(f'"{name}"' for name in named)
         raise InputError(
             "It looks like a table of nominations. Name its columns (--edge-columns, or as in "
@@ -83,10 +81,6 @@ def ends_of(table: Source, edges: Edges, splitting: Collection[int | None]) -> l
     )
 
 
-def _is_called(pattern: str, name: str) -> bool:
-    return bool(re.fullmatch(pattern, column_key(unaccented(name))))
-
-
 def _require_people_at_both_ends(table: Source, ends: Sequence[int]) -> None:
     """Household 7 is not person 7. Its header is not quoted, since it may be two people's ids."""
     columns = table.load(ends).columns
@@ -97,7 +91,7 @@ def _require_people_at_both_ends(table: Source, ends: Sequence[int]) -> None:
     for own, other in ((0, 1), (1, 0)):
         are_groups = any(_groups(both[own], both[other]) for both in (codes, whole))
         name = names[other]
-        if _is_called(GROUP, name) or (are_groups and not _is_called(_OF_A_PERSON, name)):
+        if is_called(GROUP, name) or (are_groups and not is_called(_OF_A_PERSON, name)):
             raise InputError(
                 "One of its two columns looks like people's groups, such as households, and not "
                 "like people. If so, join it to the survey, and name that column as cluster under "
