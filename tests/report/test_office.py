@@ -157,13 +157,13 @@ def test_a_large_releases_workbook_is_the_same_from_a_worker(
     calls, call = [], rendering.workers.call
 
     def watched(*arguments):
-        calls.append(arguments[-1])
+        calls.extend(arguments[3:])
         return call(os._exit, 1) if does_the_worker_die else call(*arguments)
 
     monkeypatch.setattr(rendering, "_LARGE", 1)
     monkeypatch.setattr(rendering, "cores", lambda: 2)
     monkeypatch.setattr(rendering.workers, "call", watched)
     files = rendering.documents_and(lambda _: {"data": b""}, read_results(hostile))
-    assert calls == ["tables.xlsx"]
+    assert calls == ["tables.xlsx", "report.html"]
     assert files.keys() == {"report.html", "report.docx", "tables.xlsx", "data"}
-    assert files["tables.xlsx"] == (hostile / "tables.xlsx").read_bytes()
+    assert all(files[name] == (hostile / name).read_bytes() for name in calls)

@@ -14,23 +14,29 @@ from depinf_tasks.system.isolation import CrashError
 
 # With fewer estimates than this, a worker would spend longer on starting than on the workbook.
 _LARGE = 2000
+# From so many up, the workbook takes as long as the rest. Below, the worker has time for the page.
+_VERY_LARGE = 10_000
 
 
 def documents_and(
     data: Callable[[Release], dict[str, bytes]], release: Release, language: Language = ENGLISH
 ) -> dict[str, bytes]:
-    """The documents, and the files that ``data`` makes. The workbook takes as long as the rest."""
-    if release.estimates["quoted"].sum() < _LARGE or cores() < 2:
+    """The documents, and the files that ``data`` makes."""
+    estimates = release.estimates["quoted"].sum()
+    if estimates < _LARGE or cores() < 2:
         return _documents(release, language) | data(release)
+    # Word stays here, where its warning of a missing font reaches the log.
+    ours, theirs = ["report.docx"], ["tables.xlsx"]
+    (theirs if estimates < _VERY_LARGE else ours).append("report.html")
     pa.default_memory_pool().release_unused()  # Merging has left it hundreds of megabytes.
     with ThreadPoolExecutor(1) as beside:
-        in_worker = partial(workers.call, _documents, release, language, "tables.xlsx")
-        workbook = beside.submit(contextvars.copy_context().run, in_worker)
-        files = _documents(release, language, "report.html", "report.docx") | data(release)
+        in_worker = partial(workers.call, _documents, release, language, *theirs)
+        rest = beside.submit(contextvars.copy_context().run, in_worker)
+        files = _documents(release, language, *ours) | data(release)
         try:
-            return files | workbook.result()
+            return files | rest.result()
         except CrashError:
-            return files | _documents(release, language, "tables.xlsx")
+            return files | _documents(release, language, *theirs)
 
 
 def _documents(release: Release, language: Language, *only: str) -> dict[str, bytes]:
