@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import logging
 from collections.abc import Iterator
 from functools import lru_cache
 from gettext import c2py
@@ -23,7 +22,6 @@ CATALOGUES = files("depinf_tasks.language") / "catalogues"
 MOST_BYTES = 2**20
 # Older versions of Word's fonts lack the narrow one.
 _SPACES = str.maketrans("\N{NARROW NO-BREAK SPACE}", "\N{NO-BREAK SPACE}")
-_logger = logging.getLogger(__name__)
 
 
 @lru_cache(8)
@@ -43,8 +41,6 @@ def language_called(code: str, own: bytes | None = None, source: str = "") -> La
             phrases[message.id] = str(message.string)
         else:
             plurals[message.id[0]] = tuple(filter(None, message.string or ()))
-    if own is not None:
-        _warn_of_gaps({*phrases, *plurals}, code, source)
     locale = locale_of(code)
     marks = {".": get_decimal_symbol(locale), ",": get_group_symbol(locale)}
     return Language(
@@ -56,24 +52,21 @@ def language_called(code: str, own: bytes | None = None, source: str = "") -> La
         {ord(mark): to.translate(_SPACES) for mark, to in marks.items() if to != mark},
         (locale.percent_formats[None].suffix[0] or "%").translate(_SPACES),
         "" if own is None else hashlib.sha256(own).hexdigest(),
+        () if own is None else tuple(_gaps({*phrases, *plurals}, code, source)),
     )
 
 
-def _warn_of_gaps(translated: set[str], code: str, source: str) -> None:
+def _gaps(translated: set[str], code: str, source: str) -> Iterator[str]:
     """Each of the product's catalogues has every phrase, so any one of them can list those."""
     every = read_po(io.BytesIO((CATALOGUES / f"{LANGUAGES[-1]}.po").read_bytes()))
     needed = {_forms(message.id)[0] for message in every if message.id}
     if unknown := sorted(words[:40] for words in translated - needed):
-        _logger.warning(
-            "Warning: these phrases of %s are not in the documents, and have no effect: %s. Their "
-            "English may have changed.",
-            source,
-            first_few(unknown, 3),
+        yield (
+            f"These phrases of {source} are not in the documents, and have no effect: "
+            f"{first_few(unknown, 3)}. Their English may have changed."
         )
     if base_of(code) != ENGLISH.code and (lacking := len(needed - translated)):
-        _logger.warning(
-            "Warning: %s lacks %d of the phrases, so those are in English.", source, lacking
-        )
+        yield f"{source} lacks {lacking} of the phrases, so those are in English."
 
 
 def locale_of(code: str) -> Locale:

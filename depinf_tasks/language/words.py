@@ -30,6 +30,8 @@ class Language:
     percent_sign: str = "%"
     own_digest: str = ""
     """A hash of the team's own catalogue, if there is one."""
+    warnings: tuple[str, ...] = ()
+    """What the team should know of that catalogue."""
 
     def digits(self, english: str) -> str:
         """Numbers are rounded once, in English, so that every language shows the same digits."""

@@ -12,12 +12,15 @@
 ``template``    every phrase of the documents, for translators
 """
 
-from collections.abc import Collection
+import logging
+from collections.abc import Callable, Collection
 
 from depinf_tasks.language import ENGLISH, Language, in_language
 from depinf_tasks.publish.release import Release
 
 __all__ = ["documents"]
+
+_logger = logging.getLogger(__name__)
 
 
 def documents(
@@ -26,10 +29,11 @@ def documents(
     for_outsiders: bool = False,
     language: Language = ENGLISH,
     only: Collection[str] = (),
+    warn: Callable[[str], None] = _logger.warning,
 ) -> dict[str, bytes]:
     """Every document, by file name. Their only input is rows that passed disclosure control."""
     # The plotting and office libraries load slowly, and a command that prints tables needs none.
     from depinf_tasks.report.formats.writers import written
 
     with in_language(language):
-        return written(release, for_outsiders=for_outsiders, only=only)
+        return written(release, for_outsiders=for_outsiders, only=only, warn=warn)

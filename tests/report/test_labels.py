@@ -1,7 +1,6 @@
 """Labels in any script, and of any length."""
 
 import io
-import logging
 import re
 import zipfile
 
@@ -11,12 +10,14 @@ import openpyxl
 import pytest
 from matplotlib.figure import Figure
 
+from depinf_schemas.study import load_study
 from depinf_tasks.common.text import left_to_right
 from depinf_tasks.report import documents
 from depinf_tasks.report.plots import fonts
 from depinf_tasks.report.plots.canvas import as_png, report_style
 from tests.figures.studies import people, release_of
 from tests.support.documents import previewed, write_desk
+from tests.support.studies import publish, solved, write_study
 from tests.support.surveys import survey
 
 SCRIPTS = ["北京", "กรุงเทพ", "አዲስ አበባ", "दिल्ली", "ភ្នំពេញ"]
@@ -42,23 +43,23 @@ def drawn(text):
     with report_style():
         figure = Figure((1, 0.4))
         figure.text(0, 0, text)
-        return as_png(figure)
+        return as_png(figure), fonts.about_missing_fonts([figure])
 
 
 @pytest.mark.parametrize("label", SCRIPTS)
-def test_a_script_that_the_usual_font_lacks_is_drawn_or_warned_of(label, caplog):
+def test_a_script_that_the_usual_font_lacks_is_drawn_or_warned_of(label):
     """Boxes look the same whichever letters they stand for."""
-    fonts._warn_once.cache_clear()
-    first, second = (drawn(letter) for letter in (label[0], label[1 if len(label) < 3 else 2]))
-    assert (first != second) != ("no installed font" in caplog.text)
+    first, second = drawn(label[0]), drawn(label[:3][-1])
+    assert (first != second) != bool(first[1])
 
 
-def test_a_missing_font_is_warned_of_once(monkeypatch, caplog):
+def test_a_run_warns_once_of_missing_fonts(tmp_path, monkeypatch):
     monkeypatch.setattr(fonts, "_family_with", lambda _: None)
-    fonts._warn_once.cache_clear()
-    with caplog.at_level(logging.WARNING):
-        drawn("北京 กรุง"), drawn("上海")
-    assert re.findall(r"has the (\w+) letters", caplog.text) == ["Chinese", "Thai"]
+    path = write_study(tmp_path, 'labels.sites = { north = "北京", south = "กรุงเทพ" }')
+    warnings, study = [], load_study(path)
+    publish(solved(study), study, warn=warnings.append)
+    [warning] = warnings
+    assert warning.startswith("No installed font has the Chinese letters and Thai letters")
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -39,7 +39,8 @@ def publish_outcomes(
         in_time = [outcome for outcome in outcomes if outcome.key not in late]
         return next_release(in_time, study, previous, run_id, force=force, language=language)
 
-    render, keep_runs = partial(documents_and, to_files, language=language), study.storage.keep_runs
+    render = partial(documents_and, to_files, language=language, warn=warn)
+    keep_runs = study.storage.keep_runs
     release = commit(study.output, credentials, build, render, warn=warn, keep_runs=keep_runs)
     computed = {outcome.key for outcome in outcomes if isinstance(outcome, Solved)}
     for record in release.manifest.site_waves if release else ():

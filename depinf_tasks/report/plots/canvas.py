@@ -43,7 +43,7 @@ _STYLE = {
 @contextmanager
 def report_style() -> Iterator[None]:
     with style.context(["default", _STYLE]), warnings.catch_warnings():
-        # A browser has fonts of its own, and for Word, ``use_fallback_fonts`` gives one warning.
+        # A browser has fonts of its own, and for Word, ``about_missing_fonts`` gives one warning.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         yield
 
@@ -88,7 +88,9 @@ def tick(value: float, unit: str) -> str:
 
 def short(text: str, most: int = 24) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return left_to_right(text if len(text) <= most else f"{text[: most - 1]}…")
+    marked = left_to_right(text := text if len(text) <= most else f"{text[: most - 1]}…")
+    # Unlike a page, a figure's text has no direction of its own, and takes that of its first mark.
+    return text if marked == text else f"\N{LEFT-TO-RIGHT MARK}{marked}"
 
 
 def in_lines(text: str, letters: int, lines: int) -> str:

@@ -1,7 +1,7 @@
 """Installed fonts for the letters that Matplotlib's own font lacks, such as Chinese or Thai."""
 
-import logging
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
@@ -10,19 +10,27 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
+from depinf_tasks.common.text import listed
+
 _USUAL = "DejaVu Sans"
-_logger = logging.getLogger(__name__)
 
 
 def use_fallback_fonts(figure: Figure) -> None:
-    without_a_font = set[str]()
     for text in figure.findobj(Text):
         if lacking := [letter for letter in text.get_text() if _is_lacking(letter)]:
-            families = {letter: _family_with(letter) for letter in lacking}
-            without_a_font.update(letter for letter in lacking if not families[letter])
-            text.set_fontfamily([_USUAL, *dict.fromkeys(filter(None, families.values()))])
-    for script in sorted(set(map(_script_of, without_a_font))):
-        _warn_once(script)
+            text.set_fontfamily([_USUAL, *dict.fromkeys(filter(None, map(_family_with, lacking)))])
+
+
+def about_missing_fonts(figures: Iterable[Figure]) -> list[str]:
+    """A warning, if some letters are in no font."""
+    texts = (text.get_text() for figure in figures for text in figure.findobj(Text))
+    letters = (letter for text in texts for letter in text if _is_lacking(letter))
+    if not (scripts := {_script_of(letter) for letter in letters if not _family_with(letter)}):
+        return []
+    return [
+        f"No installed font has the {listed(sorted(scripts))} of some labels, so the figures in "
+        "report.docx show boxes there. Install one, such as a Noto font, and write them again."
+    ]
 
 
 @cache
@@ -72,15 +80,6 @@ def _installed() -> list[str]:
 
 def _script_of(letter: str) -> str:
     if unicodedata.category(letter) == "So":
-        return "emoji and other symbols"
+        return "emoji"
     name = unicodedata.name(letter, "unusual").partition(" ")[0]
     return "Chinese letters" if name == "CJK" else f"{name.capitalize()} letters"
-
-
-@cache
-def _warn_once(script: str) -> None:
-    _logger.warning(
-        "Warning: no installed font has the %s of some labels, so the figures in report.docx show "
-        "boxes there. Install one, such as a Noto font, and write the documents again.",
-        script,
-    )
