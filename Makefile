@@ -34,7 +34,7 @@ test-slow: compiled
 
 # Each of these has an environment of its own.
 test-newest: | $(BIN)/uv
-	$(call test_in,newest,3.13,--constraint constraints.txt)
+	$(call test_in,newest,3.14,--constraint constraints.txt)
 
 test-lowest: | $(BIN)/uv
 	$(call test_in,lowest,3.11,--resolution lowest-direct)
