@@ -52,7 +52,7 @@ def in_language(language: Language) -> Iterator[None]:
         _in_force.reset(before)
 
 
-def say(english: str, /, **values: object) -> str:
+def say(english: str, /, **values: str | float) -> str:
     """
     >>> say("{people} people took part at {site}.", people=1200, site="Harbour")
     '1,200 people took part at Harbour.'
@@ -62,7 +62,7 @@ def say(english: str, /, **values: object) -> str:
     return _filled(words, values, language) if values else words
 
 
-def say_counted(singular: str, plural: str, count: int, /, **values: object) -> str:
+def say_counted(singular: str, plural: str, count: int, /, **values: str | float) -> str:
     """The form that goes with ``count``, which also fills the place of that name."""
     language = current()
     words = singular if count == 1 else plural
@@ -76,9 +76,9 @@ def _rule(expression: str) -> Callable[[int], int]:
     return c2py(expression)
 
 
-def _filled(words: str, values: dict[str, object], language: Language) -> str:
+def _filled(words: str, values: dict[str, str | float], language: Language) -> str:
     for name, value in values.items():
-        if isinstance(value, int | float):
+        if not isinstance(value, str):
             values[name] = language.digits(format(value, ",.15g"))
     return words.format_map(values)
 

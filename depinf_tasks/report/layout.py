@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 EVERY_MEDIUM: tuple[Medium, ...] = get_args(Medium)
 # Tables of no more lines than this, on average, read better as one.
 _SHORT = 3.5
+_INTERVALS = {Limits, WithLimits}
 
 
 class Fraction(NamedTuple):
@@ -73,7 +74,7 @@ class Line(NamedTuple):
 
     @property
     def has_interval(self) -> bool:
-        return any(isinstance(value, Limits | WithLimits) for value in self.cells.values())
+        return not _INTERVALS.isdisjoint(map(type, self.cells.values()))
 
 
 @dataclass(frozen=True, eq=False)

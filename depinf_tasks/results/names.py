@@ -42,9 +42,10 @@ class Names:
         steps = (step for step in analysis.indicators if step.name in analysis.cascade)
         self._where_1_is_yes = {step.outcome for step in steps if not step.positive}
         self.level, self.indicator = cache(self._level), cache(self._indicator)
+        self.site, self._with_column = cache(self._site), cache(self._named_with_its_column)
         self.title, self._label = cache(self._title), cache(self._label_of)
 
-    def site(self, name: str) -> str:
+    def _site(self, name: str) -> str:
         return for_place(self._labels.sites, name) or (self._pool if name == POOLED else name)
 
     def column(self, name: str) -> str:
@@ -91,7 +92,7 @@ class Names:
             return say("{first} minus {second}", first=first, second=second)
         return ", ".join(map(self._with_column, topic.subgroup)) or say("All")
 
-    def _with_column(self, level: Level) -> str:
+    def _named_with_its_column(self, level: Level) -> str:
         """A row that an earlier version stored may not say which column its level is of."""
         return headed(self.column(level.column), self.level(level)) if level.column else level.name
 
