@@ -42,9 +42,11 @@ def one_turn(study, survey, environment):
     shutil.rmtree(results := study.parent / "results", ignore_errors=True)
     first = measure("depinf_flows", "run", study, environment=environment)
     command = [sys.executable, "-P", "-c", _DOCUMENTS, results]
+    # A short piece of work is more at the mercy of a shared machine, so it gets more tries.
+    tries = (json.loads(subprocess.check_output(command, env=environment)) for _ in range(3))
     return {
         "the large study's first run": first,
-        "its three documents": json.loads(subprocess.check_output(command, env=environment)),
+        "its three documents": min(tries),
         "1,000 weighted estimates": indicators.timed(survey, 100, environment)[:2],
     }
 

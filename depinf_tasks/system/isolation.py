@@ -177,6 +177,13 @@ class ChildPool:
         with contextlib.suppress(CrashError):  # That call will report it.
             self._give_back(self._take(), reusable=True)
 
+    def keep_one_idle(self) -> None:
+        """Kill the other idle children, to free their memory."""
+        with self._lock:
+            spare, self._idle = self._idle[:-1], self._idle[-1:]
+        for child in spare:
+            child.kill()
+
     def close(self) -> None:
         """Kill every child. The pool stays usable."""
         with self._lock:

@@ -1,5 +1,7 @@
 """Real overruns and real kills of the solve process."""
 
+import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -46,6 +48,17 @@ def test_small_solves_share_one_process(child):
         assert mean_interval(np.arange(30) % 3, *network(30, seed), time_limit=60).attempts == 1
     assert child.is_running()
     assert [each for each in children(SOLVER) if each.ppid() == child.ppid()] == [child]
+
+
+def test_spare_children_can_be_let_go():
+    pool = ChildPool("textwrap")
+    with ThreadPoolExecutor(3) as threads:
+        list(threads.map(lambda _: pool.call(time.sleep, 1), range(3)))
+    assert len(children("textwrap")) > 1
+    pool.keep_one_idle()
+    [kept] = children("textwrap")
+    assert pool.call(os.getpid) == kept.pid
+    pool.close()
 
 
 def test_an_overrun_is_killed_and_widens(child):

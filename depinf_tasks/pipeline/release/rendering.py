@@ -34,6 +34,7 @@ def documents_and(
     # Word stays here, where the warnings that come with it reach the log.
     ours, theirs = ["report.docx"], ["tables.xlsx"]
     (theirs if estimates < _VERY_LARGE else ours).append("report.html")
+    workers.keep_one_idle()
     pa.default_memory_pool().release_unused()  # Merging has left it hundreds of megabytes.
     with ThreadPoolExecutor(1) as beside:
         in_worker = partial(workers.call, _documents, release, language, *theirs)

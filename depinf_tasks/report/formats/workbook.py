@@ -256,6 +256,8 @@ def _aligned(is_text: bool) -> dict[str, object]:
 
 def _format_of(number: Number) -> str:
     """It shows the exact number as the other documents print it, but p has three decimals."""
+    if number.unit in ("percent", "count") and not number.is_bracketed:  # Nearly all are.
+        return _format(number.unit, 0, False, False, current())
     if words := number.in_place_of_digits:
         return _IN_PLACE_OF_DIGITS[words].format(current().digits(words))
     decimals = 3 if number.unit == "p" else number.decimals
