@@ -19,6 +19,7 @@ from benchmarks.large_study import write_large_study
 
 _DOCUMENTS = """
 import json, resource, sys, time
+import docx, jinja2, matplotlib.figure, xlsxwriter  # Some versions load these sooner than others.
 from depinf_tasks import read_results
 from depinf_tasks.report import documents
 

@@ -42,24 +42,30 @@ class Marker:
         self._marks = signs | {flag: f"[{next(letters)}]" for flag in lettered}
 
     def marked(self, table: "ReportTable") -> Marked:
-        remarks = self._remarks(table)
+        remarks, sites = self._remarks(table), list(map(_site, table.lines))
+        # A line without an interval, such as one that is withheld, is no exception to anything.
+        counted = [at for at, line in enumerate(table.lines) if line.has_interval]
         footnotes = [*table.note.split("\n"), *(column.caution for column in table.figures)]
-        footnotes.append(" ".join(_without_marks(table)))
+        footnotes.append(
+            " ".join(_without_marks(table, [(sites[at], table.lines[at].flags) for at in counted]))
+        )
         once: defaultdict[str, set[_Remark]] = defaultdict(set)
-        for remark, sites, words in _said_once(table.lines, remarks):
+        for remark, where, words in _said_once(
+            (sites[at], remarks[at]) for at in counted or range(len(sites))
+        ):
             footnotes.append(words)
-            for site in sites:
+            for site in where:
                 once[site].add(remark)
-        left = cache(lambda own, site: _few([it for it in own if it not in once[site]]))
-        shown = [left(own, _site(line)) for own, line in zip(remarks, table.lines, strict=True)]
+        left = cache(lambda own, site: tuple(_few([it for it in own if it not in once[site]])))
+        shown = list(map(left, remarks, sites))
         used = dict.fromkeys(chain.from_iterable(shown))
         order = list(self._marks.values())
         flags = sorted((it for it in used if it.mark), key=lambda it: order.index(it.mark))
         notes = (remark for remark in used if not remark.mark)
         marks = {it: it.mark for it in flags} | {it: f"[{at}]" for at, it in enumerate(notes, 1)}
         footnotes += (f"{mark} {remark.words}" for remark, mark in marks.items())
-        on_lines = ["".join(marks[remark] for remark in own) for own in shown]
-        return Marked(on_lines, list(filter(None, footnotes)))
+        on_a_line = cache(lambda own: "".join(marks[remark] for remark in own))
+        return Marked(list(map(on_a_line, shown)), list(filter(None, footnotes)))
 
     def _remarks(self, table: "ReportTable") -> list[tuple[_Remark, ...]]:
         of_flag = cache(lambda flag: _Remark(_footnote(flag, table), self._marks[flag]))
@@ -84,9 +90,11 @@ class Marker:
         return [(flag, self._marks.get(flag, ""), _meaning(flag)) for flag in flags]
 
 
-def _without_marks(table: "ReportTable") -> Iterator[str]:
-    counted = {(_site(line), line.flags) for line in table.lines if line.has_interval}
-    in_order = list(dict.fromkeys(map(_site, table.lines)))
+def _without_marks(
+    table: "ReportTable", lines: Sequence[tuple[str, tuple[Flag, ...]]]
+) -> Iterator[str]:
+    """``lines`` are the site and the flags of each that has an interval."""
+    counted = dict.fromkeys(lines)
     for flag in _flags_in([table]):
         remark = _footnote(flag, table)
         if Trait.MARKS_ITSELF in FLAGS[flag].traits:
@@ -94,7 +102,7 @@ def _without_marks(table: "ReportTable") -> Iterator[str]:
         elif Trait.ALLOWED_FOR in FLAGS[flag].traits:
             having = {site for site, flags in counted if flag in flags}
             lacking = {site for site, flags in counted if flag not in flags}
-            sites = [site for site in in_order if site in having]
+            sites = list(dict.fromkeys(site for site, _ in counted if site in having))
             if not lacking:
                 yield say("On every line: {remark}", remark=remark)
             elif lacking <= having or len(sites) > _MOST_SITES_NAMED:
@@ -106,14 +114,12 @@ def _without_marks(table: "ReportTable") -> Iterator[str]:
 
 
 def _said_once(
-    lines: Sequence["Line"], remarks: Sequence[tuple[_Remark, ...]]
+    lines: Iterable[tuple[str, tuple[_Remark, ...]]],
 ) -> Iterator[tuple[_Remark, Iterable[str], str]]:
     """Each remark that holds for a whole table or site, with those sites and its footnote."""
     by_site: defaultdict[str, list[tuple[_Remark, ...]]] = defaultdict(list)
-    has_intervals = any(line.has_interval for line in lines)
-    for line, own in zip(lines, remarks, strict=True):
-        if line.has_interval or not has_intervals:
-            by_site[_site(line)].append(own)
+    for site, own in lines:
+        by_site[site].append(own)
     sites: defaultdict[_Remark, list[str]] = defaultdict(list)
     for site, of_site in by_site.items():
         for remark in of_site[0]:

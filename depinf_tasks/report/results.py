@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property
 
 from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
@@ -100,6 +100,7 @@ class Results:
         lacks_sites = any(row.sites_missing and row.topic.is_of_everyone for row in self.rows)
         pool = say("Sites pooled") if lacks_sites or self.lacks_a_site else say("All sites")
         self.names = Names(self.study, release.manifest.titles, pool=pool)
+        self.place = cache(self._place)
         self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = percentage(self.study.level)
         # Translators: confidence interval, as in "95% CI".
@@ -139,7 +140,13 @@ class Results:
     def latest(self, question: Question, chapter: ReportChapter | None = None) -> list[Row]:
         """Its rows at each site's last wave: all, or those that it reports in the ``chapter``."""
         rows = self._latest[question.name]
-        return [row for row in rows if chapter in (None, handling_of(row, question).chapter)]
+        if chapter is None:
+            return rows
+        of_kinds = {row.kind: row for row in rows}
+        kinds = {
+            it for it, row in of_kinds.items() if handling_of(row, question).chapter == chapter
+        }
+        return [row for row in rows if row.kind in kinds] if kinds else []
 
     def wholes(self, question: Question, part: Part = "") -> list[Row]:
         """Its whole-sample estimate at each site's last wave."""
@@ -314,7 +321,7 @@ class Results:
         words = say(heading, level=self.level)
         return ReportColumn(_BESIDE_ID, words, caution=f"{say(assumption)} {caution}")
 
-    def place(self, place: Place) -> dict[str, CellValue]:
+    def _place(self, place: Place) -> dict[str, CellValue]:
         """A study that names no sites, or no waves, shows none."""
         return {
             SITE.id: "" if self.sites == [DEFAULT_SITE] else self.names.site(place[0]),
@@ -365,6 +372,8 @@ class Results:
 
     def note_of(self, row: Row) -> str:
         """With the sites under their labels."""
+        if not (row.notes or row.key.sites):
+            return ""
         notes = [one for one in own_notes(row) if one.code is not NoteCode.NOT_INCLUDED]
         if row.key.sites and row.key.is_over_time:
             rests_on = say("It rests on {sites}.", sites=self.sites_of(row))

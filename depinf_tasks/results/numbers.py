@@ -32,11 +32,10 @@ class Number(NamedTuple):
     is_bracketed: bool = False
 
     def __str__(self) -> str:
-        text = self.digits
-        if self.unit == "percent" and math.isfinite(self.value):
-            text += current().percent_sign
-        elif self.unit == "points" and math.isfinite(self.value):
-            text = in_points(text)
+        language = current()
+        text = language.digits(self._in_english())
+        if self.unit in _OUT_OF_100 and math.isfinite(self.value):
+            text = text + language.percent_sign if self.unit == "percent" else in_points(text)
         return f"[{text}]" if self.is_bracketed else text
 
     @property

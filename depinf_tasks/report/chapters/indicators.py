@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
 from depinf_schemas.keys import QUARTILES
 from depinf_schemas.kinds import KINDS
@@ -83,15 +84,15 @@ def _by_site_and_subgroup(question: Question, latest: list[Row], results: Result
     by_key = {(row.site, row.topic): row for row in latest}
     rows = main_rows(latest)
     lines = list[Line]()
-    tested = None
+    tested, group_of, answer_of = None, cache(results.group), cache(results.names.answer)
     sites = {row.site for row in rows}
     are_sites_details = (
         POOLED in sites and len(sites) > _MANY_SITES and question not in results.leading
     )
     for row in in_order(question, rows, results):
         cells = crude_and_weighted(row, results) | {
-            _GROUP.id: results.group(row.named),
-            ANSWER.id: results.names.answer(row.named),
+            _GROUP.id: group_of(named := row.named),
+            ANSWER.id: answer_of(named),
             _PEOPLE.id: cell.people(row),
         }
         if (row.site, row.topic.columns) != tested and not math.isnan(row.p_association):
