@@ -18,7 +18,7 @@ from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.language import day_in_figures, say
 from depinf_tasks.planning import outlook
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.columns import CASES_OF_PEOPLE, INDICATOR, SITE, WAVE, ReportColumn
 from depinf_tasks.report.layout import CellValue, Line, ReportTable, known
 from depinf_tasks.results.names import Names

@@ -1,4 +1,4 @@
-"""A release's quoted rows, arranged by question, and the cells that tables make of them."""
+"""A release's quoted rows, arranged by question, and what the chapters call their places."""
 
 import math
 from collections import defaultdict
@@ -7,7 +7,6 @@ from functools import cache, cached_property
 
 from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
-from depinf_schemas.kinds import KINDS
 from depinf_schemas.manifest import SiteWaveRecord
 from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.phrases import Phrase
@@ -16,49 +15,24 @@ from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.common.ordering import natural_key
 from depinf_tasks.language import listed, say, say_counted, some_of
 from depinf_tasks.publish.release import Release
+from depinf_tasks.report.beside import beside_column
 from depinf_tasks.report.columns import (
     SITE,
     WAVE,
     ReportColumn,
 )
-from depinf_tasks.report.layout import CellValue, Everyone, Fraction, Line, known
+from depinf_tasks.report.layout import CellValue, Everyone, Line
 from depinf_tasks.results.names import Names
-from depinf_tasks.results.numbers import crude_of, interval_of, limits_beside, people_of, percentage
+from depinf_tasks.results.numbers import interval_of, limits_beside, percentage
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import in_place_of_numbers, notes_in_words, own_notes, quoted_rows
+from depinf_tasks.results.wording import notes_in_words, own_notes, quoted_rows
 from depinf_tasks.waves.timeline import timeline_of
 
 _MOST_SITES_NAMED = 8
-_BESIDE_ID = "beside"
 _STEPS = {
     "wave": Phrase("per wave"),
     "year": Phrase("per year"),
     "unit": Phrase("per unit of the waves' numbers"),
-}
-# What each method that can stand beside the quoted one is called, and what it assumes.
-_BESIDE = {
-    "model": (
-        Phrase("Model {level} CI, if recruitment is unbiased"),
-        Phrase(
-            "The model interval assumes unbiased recruitment, and that people are alike only "
-            "through known ties and along recruitment chains."
-        ),
-    ),
-    "tree_bootstrap": (
-        Phrase("Tree bootstrap {level} CI, if only recruitment links people"),
-        Phrase(
-            "The tree bootstrap (Baraff, McCormick and Raftery) assumes that people are alike only "
-            "along recruitment chains, and that the seeds stand for the population."
-        ),
-    ),
-    "ss_bootstrap": (
-        Phrase("Gile's bootstrap {level} CI, if recruitment is random"),
-        Phrase(
-            "Gile's bootstrap assumes that people recruit at random from their networks, that "
-            "only the recruiter's outcome bears on a recruit's, and that the stated population "
-            "size is right."
-        ),
-    ),
 }
 
 
@@ -310,16 +284,8 @@ class Results:
 
     @cached_property
     def beside_column(self) -> ReportColumn:
-        """``line`` fills it. Without ``beside`` it stays empty, and so is left out."""
-        if not self.study.report.beside:
-            return ReportColumn(_BESIDE_ID, "")
-        heading, assumption = _BESIDE[self.study.report.beside]
-        caution = say(
-            "It can be too narrow: quote the first interval. It is blank where its method gives "
-            "none."
-        )
-        words = say(heading, level=self.level)
-        return ReportColumn(_BESIDE_ID, words, caution=f"{say(assumption)} {caution}")
+        """``line`` fills it."""
+        return beside_column(self.study.report.beside, self.level)
 
     def _place(self, place: Place) -> dict[str, CellValue]:
         """A study that names no sites, or no waves, shows none."""
@@ -339,7 +305,7 @@ class Results:
         is_drawn = row.unit == "percent" and row.has_numbers
         flags = [flag for source in (row, *others) for flag in source.flags]
         if not math.isnan(row.beside_low):
-            cells = {_BESIDE_ID: limits_beside(row), **cells}
+            cells = {self.beside_column.id: limits_beside(row), **cells}
         return Line(
             self.place((row.site, row.key.wave)) | cells,
             # The note names the sites that are missing, so that flag needs no mark of its own.
@@ -389,42 +355,3 @@ def handling_of(row: Row, question: Question) -> Handling:
     if row.kind in question.figures:
         return question.figures[row.kind]
     return next(kind.figures[row.kind] for kind in QUESTIONS.values() if row.kind in kind.figures)
-
-
-def estimate(row: Row) -> CellValue:
-    return in_place_of_numbers(row) or interval_of(row).value
-
-
-def limits(row: Row | None) -> CellValue:
-    return interval_of(row).limits if row and row.has_numbers else ""
-
-
-def with_limits(row: Row | None) -> CellValue:
-    if row is None or not row.has_numbers:
-        return estimate(row) if row else ""
-    return interval_of(row)
-
-
-def crude(row: Row) -> CellValue:
-    """The figure without weights. A ratio of totals has none."""
-    value = row.numerator / row.n if row.n and KINDS[row.kind].is_average else row.crude
-    return "" if math.isnan(value) else crude_of(row, value)
-
-
-def events(row: Row) -> CellValue:
-    """What is above the line in a rate, if that is a count."""
-    is_count = row.kind == "ratio" and float(row.numerator).is_integer()
-    return known(row.numerator if is_count else None, "count")
-
-
-def missing(row: Row) -> CellValue:
-    return known(row.missing or None, "count")
-
-
-def people(row: Row) -> CellValue:
-    return "" if math.isnan(row.people) else people_of(row)
-
-
-def fraction(row: Row) -> CellValue:
-    cases = row.numerator if KINDS[row.kind].counts_cases else math.nan
-    return "" if row.n is None else Fraction(cases, row.n)

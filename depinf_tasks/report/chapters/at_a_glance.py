@@ -11,7 +11,7 @@ from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.language import in_turn, listed, say
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.chapters.changes import is_comparable
 from depinf_tasks.report.chapters.indicators import title_of
 from depinf_tasks.report.columns import INDICATOR, ReportColumn

@@ -13,7 +13,7 @@ from depinf_schemas.questions import Indicator
 from depinf_schemas.tables import POOLED
 from depinf_tasks.combine.spelling import Spellings
 from depinf_tasks.language import say
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.chapters.indicators import main_rows
 from depinf_tasks.report.columns import CRUDE, INDICATOR, SITE, WAVE, WEIGHTED, P, ReportColumn
 from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known

@@ -9,7 +9,7 @@ from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Family, Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.language import current, listed, say
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.columns import ANSWER, PEOPLE, SITE, WAVE, P, ReportColumn
 from depinf_tasks.report.layout import CellValue, Chapter, Line, Picture, ReportTable, known
 from depinf_tasks.report.order import in_order

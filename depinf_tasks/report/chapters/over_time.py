@@ -7,7 +7,7 @@ from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Question
 from depinf_schemas.tables import POOLED
 from depinf_tasks.language import listed, say
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.chapters.indicators import main_rows, title_of
 from depinf_tasks.report.columns import ANSWER, CASES_OF_PEOPLE, SITE, WAVE, P
 from depinf_tasks.report.layout import Chapter, Line, Picture, ReportTable, known

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.tables import POOLED
 from depinf_tasks.language import current, listed, say
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.chapters import sizes_compared
 from depinf_tasks.report.chapters.indicators import crude_and_weighted, title_of
 from depinf_tasks.report.columns import (

@@ -7,7 +7,7 @@ from depinf_schemas.keys import Place
 from depinf_schemas.tables import POOLED
 from depinf_tasks.intervals.shapes import Span
 from depinf_tasks.language import in_turn, listed, say
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.columns import POPULATION, SITE, WAVE
 from depinf_tasks.report.layout import CellValue, Line, ReportTable, known
 from depinf_tasks.report.results import Results

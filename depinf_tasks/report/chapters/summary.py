@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from depinf_schemas.tables import DEFAULT_WAVE, POOLED, Cause
 from depinf_tasks.language import listed, say, say_counted, some_of
+from depinf_tasks.report.cells import estimate
 from depinf_tasks.report.chapters.changes import Changes
 from depinf_tasks.report.chapters.indicators import main_rows
 from depinf_tasks.report.chapters.targets import cascade
-from depinf_tasks.report.results import Results, estimate
+from depinf_tasks.report.results import Results
 from depinf_tasks.results.causes import why_wide
 from depinf_tasks.results.names import headed
 from depinf_tasks.results.row import Row

@@ -8,7 +8,7 @@ from depinf_schemas.keys import Band
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Indicator
 from depinf_tasks.language import listed, say
-from depinf_tasks.report import results as cell
+from depinf_tasks.report import cells as cell
 from depinf_tasks.report.chapters.overview import population_of
 from depinf_tasks.report.columns import (
     INDICATOR,
