@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from depinf_schemas.flags import FLAGS
+from depinf_schemas.notes import NoteCode
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.tables import POOLED, UNREAD
 from depinf_tasks.disclosure.outsiders import FEWEST_PEOPLE
@@ -142,7 +142,7 @@ def _how_to_read(results: Results, chapters: list[Chapter]) -> Iterator[str]:
 
 def _why_wider(results: Results) -> str:
     if results.is_model:
-        return say(FLAGS["assumes_no_bias"].meaning)
+        return say(NoteCode.ASSUMES_NO_BIAS.value)
     why = (
         say("Participants recruit their friends, so their answers are not independent.")
         if results.is_respondent_driven

@@ -116,8 +116,10 @@ class Changes:
         amount = change.digits.lstrip("+-")
         if row.unit == "points":
             amount = say("{number} percentage points", number=amount)
+        sentences = _TRENDED if row.key.scope == "trend" else _CHANGED
+        words = sentences["rose" if row.ci_low > 0 else "fell"]
         return say(
-            (_TRENDED if row.key.scope == "trend" else _CHANGED)[way_of(row) or "rose"],
+            words,
             what=results.located_in_a_pool(self._title(row), row),
             amount=amount,
             step=self._results.step_of_a_trend,
