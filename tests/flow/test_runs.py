@@ -308,7 +308,9 @@ def test_assets_are_materialised_from_more_files_than_an_event_can_name(
 
     @flow
     def own():
-        publish_with_lineage(solved(study), study, FROM_ENVIRONMENT, False, files, [])
+        publish_with_lineage(
+            solved(study), study, FROM_ENVIRONMENT, files, [], force=False, previous=None
+        )
 
     own()
     made = {"event": {"name": ["prefect.asset.materialization.succeeded"]}}

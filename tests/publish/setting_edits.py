@@ -277,8 +277,9 @@ EDITS = {
     "Degree.max": of_a_table("degree", "max", 4),
     "Degree.in_sample": of_a_table("degree", "in_sample", 3),
     "Degree.weights": of_a_table("degree", "weights", "reported", WEIGHTED),
+    # The other way round, the file would seem to have lost people, and would be held.
     "FileOptions.sheet": of_a_table(
-        "file", "sheet", "b", {"input": "book.xlsx", "file": {"sheet": "a"}}
+        "file", "sheet", "a", {"input": "book.xlsx", "file": {"sheet": "b"}}
     ),
     "FileOptions.encoding": of_a_table("file", "encoding", "cp1251", IN_LATIN),
     "FileOptions.separator": of_a_table("file", "separator", ",", moves=False),
