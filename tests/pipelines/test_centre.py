@@ -141,7 +141,7 @@ def test_the_report_names_each_trouble_once_and_claims_no_missing_site(server, t
     run(study, status=1)
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
     assert page.count("north, 2024 and 2025: stale.") == page.count(": stale.") == 1
-    assert "across east and north; by site, from" in page
+    assert "(Sites pooled) Not included: south." in page
 
 
 def test_a_site_may_name_its_columns_as_it_likes_and_ask_more(tmp_path, no_report):
