@@ -111,6 +111,12 @@ class Results:
         """Whether the row is of its site's last wave, or of waves that end with it."""
         return row.key.waves[-1] == self.latest_wave.get(row.site)
 
+    def is_recent(self, row: Row) -> bool:
+        """Whether it is the latest, or pools several sites that have finished a later wave."""
+        if row.site != POOLED or len(row.key.sites) < 2:
+            return self.is_latest(row)
+        return self.timeline.key(row.key.waves[-1]) >= self.timeline.key(self.latest_wave[POOLED])
+
     def latest(self, question: Question, chapter: ReportChapter | None = None) -> list[Row]:
         """Its rows at each site's last wave: all, or those that it reports in the ``chapter``."""
         rows = self._latest[question.name]

@@ -62,7 +62,7 @@ class Changes:
             row
             for question in self._questions.values()
             for row in main_rows(results.of(question))
-            if row.key.is_over_time and row.topic.is_of_everyone and results.is_latest(row)
+            if row.key.is_over_time and row.topic.is_of_everyone and results.is_recent(row)
         ]
         self.rows = [row for row in rows if row.key.scope != "trend"]
         self._tested = [row for row in self.rows if row.has_numbers and is_comparable(row)]

@@ -88,7 +88,8 @@ def _moves(judged: dict[str, list[Row]], changes: Changes, results: Results) -> 
     tested = [
         row
         for row in changes.rows
-        if (row.topic.question, row.site) in places and row.has_numbers and is_comparable(row)
+        if (row.topic.question, row.site) in places and results.is_latest(row)
+        if row.has_numbers and is_comparable(row)
     ]
     moved: defaultdict[str | None, list[str]] = defaultdict(list)
     for row in tested:

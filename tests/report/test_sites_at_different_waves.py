@@ -1,0 +1,41 @@
+"""A report in which two sites have finished a wave that a third is still recruiting for."""
+
+import pytest
+
+from tests.figures.studies import people, release_of
+from tests.waves.field import report_of
+
+LABELS = {"a": "Abbey", "b": "Bridge", "c": "Castle"}
+# Of ten people, in 2022, 2024 and 2026.
+WITH_A_CONDOM = {"2022": 3, "2024": 3, "2026": 8}
+
+
+def survey(site, wave):
+    used, n = WITH_A_CONDOM[wave], 400 + 30 * "abc".index(site) + 10 * (int(wave) % 10)
+    return people(n, condom=[1] * used + [0] * (10 - used), prep=[None] if site == "c" else [0, 1])
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    finished = ["2022", "2024", *({"site": site, "wave": "2026"} for site in "ab")]
+    return release_of(
+        tmp_path_factory.mktemp("different"),
+        {(site, wave): survey(site, wave) for site in LABELS for wave in WITH_A_CONDOM},
+        indicators=[{"outcome": ["condom", "prep"]}],
+        fieldwork={"finished": finished},
+        change={"independent": True},
+        labels={"sites": LABELS},
+    )
+
+
+@pytest.fixture(scope="module")
+def report(release):
+    return report_of(release)
+
+
+def test_the_summary_has_what_the_finished_sites_show_together(report):
+    said = " ".join(report.summary)
+    assert "for the sites together: 1 of 4 tested." in said
+    assert "condom across Abbey and Bridge rose by 50.0 percentage points from 2024 to 2026" in said
+    assert "Clear trends over the waves: 1 of 2 tested." in said
+    assert "rose by 12.5 percentage points per year from 2022 to 2026" in said
