@@ -22,7 +22,7 @@ from depinf_tasks.report.columns import (
     ReportColumn,
 )
 from depinf_tasks.report.layout import CellValue, Everyone, Line
-from depinf_tasks.results.names import Names
+from depinf_tasks.results.names import Names, span_of
 from depinf_tasks.results.numbers import interval_of, limits_beside, percentage
 from depinf_tasks.results.row import Row
 from depinf_tasks.results.wording import notes_in_words, own_notes, quoted_rows
@@ -219,10 +219,13 @@ class Results:
         return say_counted("the only site", "all {count} sites", len(sites))
 
     def dated_site(self, row: Row) -> str:
-        """With the wave that its figure is from, wherever a reader could assume another."""
+        """With the waves that its figure is from, wherever a reader could assume others."""
         name, wave = self.names.site(row.site), row.key.waves[-1]
-        is_plain = wave == self.waves[-1] and not self.is_pool_earlier
-        return name if is_plain else say("{site} (in {wave})", site=name, wave=wave)
+        if wave == self.waves[-1] and not self.is_pool_earlier:
+            return name
+        if row.key.is_over_time:
+            return f"{name} ({span_of(row.key.waves)})"
+        return say("{what} (in {wave})", what=name, wave=wave)
 
     def _is_of_all(self, pooled: Row) -> bool:
         """Whether it has every site, at the latest wave."""
@@ -246,11 +249,11 @@ class Results:
         if row.site != POOLED:
             site = self.dated_site(row) if is_dated else self.names.site(row.site)
             return say("{what} at {sites}", what=what, sites=site)
-        if self._is_of_all(row):
+        if is_dated and self.is_pool_earlier:
+            what = say("{what} (in {wave})", what=what, wave=row.key.wave)
+        if not (row.sites_missing or self.lacks_a_site):
             return say("{what} across the sites", what=what)
         sites = self.sites_of(row)
-        if is_dated and self.is_pool_earlier:
-            sites = say("{site} (in {wave})", site=sites, wave=row.key.wave)
         if row.key.sites[1:]:
             return say("{what} across {sites}", what=what, sites=sites)
         return say("{what} at {sites}", what=what, sites=sites)

@@ -39,3 +39,20 @@ def test_the_summary_has_what_the_finished_sites_show_together(report):
     assert "condom across Abbey and Bridge rose by 50.0 percentage points from 2024 to 2026" in said
     assert "Clear trends over the waves: 1 of 2 tested." in said
     assert "rose by 12.5 percentage points per year from 2022 to 2026" in said
+
+
+def pictures_in(report, chapter):
+    [found] = [it for it in report.chapters if it.title == chapter]
+    return found.pictures
+
+
+def test_a_picture_of_changes_names_both_waves_of_each(report):
+    _, changes, trends, *_ = pictures_in(report, "Trends")
+    assert [it.get_text() for it in changes.figure.axes[0].get_yticklabels()] == [
+        "Sites pooled (2022 to 2024)",
+        "Sites pooled (2024 to 2026)",
+        "Abbey (2024 to 2026)",
+        "Bridge (2024 to 2026)",
+        "Castle (2022 to 2024)",
+    ]
+    assert trends.figure.axes[0].get_yticklabels()[0].get_text() == "Sites pooled (2022 to 2026)"

@@ -71,7 +71,7 @@ def test_one_sites_new_wave_is_not_passed_off_as_all_sites(tmp_path):
         _, condom = glance(report)[0]
         assert list(condom) == ["Sites pooled, 2025", "north, 2026", "south, 2025"]
         assert condom["Sites pooled, 2025"].startswith(f"{both:.1%} (")
-        assert cascade.startswith("The care cascade across north and south (in 2025),")
+        assert cascade.startswith("The care cascade (in 2025) across the sites,")
 
 
 def test_the_only_site_that_has_finished_is_named(tmp_path):

@@ -114,7 +114,7 @@ def _without_own_marks(change: Row) -> Row:
 
 def _forest_plots(title: str, rows: list[Row], results: Results) -> Iterator[Picture]:
     known_rows = [
-        row for row in rows if row.key.is_over_time and row.has_numbers and results.is_latest(row)
+        row for row in rows if row.key.is_over_time and row.has_numbers and results.is_recent(row)
     ]
     captions = {
         False: Phrase("{title}: change since the wave before, by site, with {level} intervals."),

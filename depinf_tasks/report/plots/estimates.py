@@ -60,7 +60,7 @@ def forest_plot(sites: Sequence[Row], site_of: Callable[[Row], str]) -> Figure:
     """One estimate, change or trend at each site."""
     rows = _drawable(sites)
     height = len(rows) * (0.26 if len(rows) < 15 else 0.17) + 0.1
-    labels = [short(site_of(row), 34) for row in sites]
+    labels = [short(site_of(row), 40) for row in sites]
     left = max(1.7, 0.078 * max(map(len, labels)))
     figure, [panel] = panels(1, height, left=left, right=0.35, bottom=0.3)
     y, is_pooled = np.arange(len(rows)), (rows["site"] == POOLED).to_numpy()
