@@ -5,6 +5,7 @@
 ``marks``       which warnings stand on a line, and which are said once under its table
 ``appendices``  the parts that only the team's web page has
 ``results``     a release, arranged by question
+``notes``       what is said of a row under its table
 ``cells``       what a table shows of one row
 ``beside``      the column of a second interval
 ``progress``    the tables of the sites that are recruiting, which ``depinf status`` prints too

@@ -8,12 +8,11 @@ from functools import cache, cached_property
 from depinf_schemas.analysis import QUESTIONS, UNCONDITIONAL
 from depinf_schemas.keys import Part, Place, Topic
 from depinf_schemas.manifest import SiteWaveRecord
-from depinf_schemas.notes import NoteCode, note
 from depinf_schemas.phrases import Phrase
 from depinf_schemas.questions import Handling, Indicator, Question, ReportChapter
 from depinf_schemas.tables import DEFAULT_SITE, DEFAULT_WAVE, POOLED
 from depinf_tasks.common.ordering import natural_key
-from depinf_tasks.language import listed, say, say_counted, some_of
+from depinf_tasks.language import say, say_counted, some_of
 from depinf_tasks.publish.release import Release
 from depinf_tasks.report.beside import beside_column
 from depinf_tasks.report.columns import (
@@ -22,13 +21,13 @@ from depinf_tasks.report.columns import (
     ReportColumn,
 )
 from depinf_tasks.report.layout import CellValue, Everyone, Line
+from depinf_tasks.report.notes import Notes, sites_of
 from depinf_tasks.results.names import Names, span_of
 from depinf_tasks.results.numbers import interval_of, limits_beside, percentage
 from depinf_tasks.results.row import Row
-from depinf_tasks.results.wording import notes_in_words, own_notes, quoted_rows
+from depinf_tasks.results.wording import quoted_rows
 from depinf_tasks.waves.timeline import timeline_of
 
-_MOST_SITES_NAMED = 8
 _STEPS = {
     "wave": Phrase("per wave"),
     "year": Phrase("per year"),
@@ -74,6 +73,7 @@ class Results:
         lacks_sites = any(row.sites_missing and row.topic.is_of_everyone for row in self.rows)
         pool = say("Sites pooled") if lacks_sites or self.lacks_a_site else say("All sites")
         self.names = Names(self.study, release.manifest.titles, pool=pool)
+        self.notes = Notes(self.study, self.names)
         self.place = cache(self._place)
         self.is_model = any(row.key.method == "model" for row in self.rows)
         self.level = percentage(self.study.level)
@@ -207,17 +207,6 @@ class Results:
         """What a trend is the change in, such as "per year"."""
         return say(_STEPS[self.timeline.step])
 
-    def sites_of(self, row: Row) -> str:
-        """The sites that a pooled row rests on, in words."""
-        sites, missing = (
-            list(map(self.names.site, names)) for names in (row.key.sites, row.sites_missing)
-        )
-        if len(sites) <= max(_MOST_SITES_NAMED, len(missing)):
-            return listed(sites)
-        if missing:
-            return say("all sites other than {sites}", sites=listed(missing))
-        return say_counted("the only site", "all {count} sites", len(sites))
-
     def dated_site(self, row: Row) -> str:
         """With the waves that its figure is from, wherever a reader could assume others."""
         name, wave = self.names.site(row.site), row.key.waves[-1]
@@ -253,7 +242,7 @@ class Results:
             what = say("{what} (in {wave})", what=what, wave=row.key.wave)
         if not (row.sites_missing or self.lacks_a_site):
             return say("{what} across the sites", what=what)
-        sites = self.sites_of(row)
+        sites = sites_of(row, self.names)
         if row.key.sites[1:]:
             return say("{what} across {sites}", what=what, sites=sites)
         return say("{what} at {sites}", what=what, sites=sites)
@@ -319,44 +308,12 @@ class Results:
             self.place((row.site, row.key.wave)) | cells,
             # The note names the sites that are missing, so that flag needs no mark of its own.
             tuple(flag for flag in flags if flag != "missing_sites"),
-            self._note(row, others),
+            self.notes.of_line(row, others),
             is_lead=row.topic.is_of_everyone and row.site == POOLED,
             is_detail=is_detail,
             bar=(row.ci_low, row.estimate, row.ci_high) if is_drawn else None,
             causes=tuple(source.why_wide for source in (row, *others) if source.why_wide),
         )
-
-    def _note(self, row: Row, others: Iterable[Row]) -> str:
-        notes = [self.note_of(row)]
-        for other in others:
-            if other.key.is_over_time and other.joined != row.joined and other.topic.answer:
-                answer = self.names.answer(other.named)
-                notes.append(say("The change is in “{answer}”.", answer=answer))
-            if (said := self.note_of(other)) in ("", notes[0]):
-                continue
-            if other.key.is_over_time:
-                name = say("Change")
-            elif other.site != row.site:
-                name = self.names.site(other.site)
-            elif other.topic.subgroup != row.topic.subgroup:
-                name = self.names.group(other.named)
-            else:
-                name = self.names.indicator(other.named)
-            notes.append(f"({name}) {said}")
-        return " ".join(filter(None, notes))
-
-    def note_of(self, row: Row) -> str:
-        """With the sites under their labels."""
-        if not (row.notes or row.key.sites):
-            return ""
-        notes = [one for one in own_notes(row) if one.code is not NoteCode.NOT_INCLUDED]
-        if row.key.sites and row.key.is_over_time:
-            rests_on = say("It rests on {sites}.", sites=self.sites_of(row))
-            return f"{rests_on} {notes_in_words(notes)}".strip()
-        if row.key.sites and row.sites_missing:
-            missing = tuple(map(self.names.site, row.sites_missing))
-            notes.insert(0, note(NoteCode.NOT_INCLUDED, sites=missing))
-        return notes_in_words(notes)
 
 
 def handling_of(row: Row, question: Question) -> Handling:

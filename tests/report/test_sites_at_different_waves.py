@@ -3,6 +3,7 @@
 import pytest
 
 from tests.figures.studies import people, release_of
+from tests.support.documents import footnotes
 from tests.waves.field import report_of
 
 LABELS = {"a": "Abbey", "b": "Bridge", "c": "Castle"}
@@ -56,3 +57,26 @@ def test_a_picture_of_changes_names_both_waves_of_each(report):
         "Castle (2022 to 2024)",
     ]
     assert trends.figure.axes[0].get_yticklabels()[0].get_text() == "Sites pooled (2022 to 2026)"
+
+
+def test_a_site_that_did_not_ask_is_not_said_to_have_a_small_group(report):
+    said = " ".join(footnotes(report, report.at_a_glance[0]))
+    assert "(Castle) Withheld: fewer than 10 people answered, or nobody was asked." in said
+
+
+def test_a_note_calls_the_sites_by_their_labels(tmp_path):
+    answers = {site: {"f": 90, "m": 90, "x": 40 if site == "c" else 2} for site in LABELS}
+    release = release_of(
+        tmp_path,
+        {
+            (site, wave): people(sum(answers[site].values()), sex=answers[site], degree=[degree])
+            for site in LABELS
+            for wave, degree in (("2024", 2), ("2026", 3))
+        },
+        indicators=[{"outcome": "sex", "kind": "levels", "by": ["sex"]}],
+        change={},
+        labels={"sites": LABELS},
+    )
+    [trends] = [it for it in report_of(release).chapters if it.title == "Trends"]
+    said = " ".join(line.note for line in trends.tables[0].lines)
+    assert "The answers at Abbey and Bridge give no figure" in said

@@ -102,7 +102,7 @@ def _line(label: str, rows: Mapping[str, Row], sites: Sequence[str], results: Re
         cells[f"at:{row.site}"] = say("Not comparable") if is_misleading else cell.with_limits(row)
         said = [f"{say(FLAGS[flag].footnote)}." for flag in _GRAVE if flag in row.flags]
         if row.sites_missing or own_notes(row):
-            said.append(results.note_of(row))
+            said.append(results.notes.of(row))
         for words in said:
             remarks[words].append(results.names.site(row.site))
     note = " ".join(
