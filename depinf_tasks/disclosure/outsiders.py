@@ -30,6 +30,7 @@ FEWEST_PEOPLE = 25
 BRACKETED_UNDER = 50
 MOST_IN_A_RANGE = 2
 
+_FEW_PEOPLE = note(NoteCode.FEW_PEOPLE, people=FEWEST_PEOPLE)
 _FLAGS_THAT_REVEAL_COUNTS = flags_with(Trait.REVEALS_COUNTS)
 
 
@@ -43,6 +44,7 @@ def for_outsiders(estimates: pd.DataFrame, study: Study) -> pd.DataFrame:
         _shared(row, families.get(name, "linear"), may_be_a_range=name not in steps)
         for row, name in zip(quoted_rows(final, beside), quoted["question"], strict=True)
     ]
+    rows = _without_changes_of_few(rows)
     labels = {name: quoted[name].to_numpy() for name in ("study", "label", "group_label")}
     table = table_of(rows).assign(**labels, range=[row.range for row in rows])
     if beside:
@@ -72,15 +74,36 @@ def _conditioned_by_an_answer(study: Study, proportions: set[str]) -> set[str]:
     }
 
 
-def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
-    """It starts from an empty row, so a column that is not named here does not get out."""
-    shared = Row(
+def _without_changes_of_few(rows: list[Row]) -> list[Row]:
+    """With the other wave's figure, a change would give back one that is on too few people."""
+    at_a_wave = (row for row in rows if not row.key.is_over_time)
+    few = {(row.key.place, row.topic) for row in at_a_wave if _FEW_PEOPLE in row.notes}
+    why = note(NoteCode.FEW_PEOPLE_IN_A_WAVE, people=FEWEST_PEOPLE)
+
+    def rests_on_few(row: Row) -> bool:
+        return any(((row.site, wave), row.topic) in few for wave in row.key.waves)
+
+    return [
+        _emptied(row).absent("suppressed", why)
+        if row.key.is_over_time and row.has_numbers and rests_on_few(row)
+        else row
+        for row in rows
+    ]
+
+
+def _emptied(row: Row) -> Row:
+    return Row(
         row.key, row.kind, row.unit, row.target, row.level, "", quoted=True, joined=row.joined
     )
+
+
+def _shared(row: Row, family: Family, *, may_be_a_range: bool) -> Row:
+    """It starts from an empty row, so a column that is not named here does not get out."""
+    shared = _emptied(row)
     if row.status in WITHOUT_NUMBERS or row.n is None:
         return shared._replace(status=row.status, flags=row.flags, notes=row.notes)
     if row.n < FEWEST_PEOPLE:
-        return shared.absent("suppressed", note(NoteCode.FEW_PEOPLE, people=FEWEST_PEOPLE))
+        return shared.absent("suppressed", _FEW_PEOPLE)
     flags = *row.flags, *raised({"bracketed": row.n < BRACKETED_UNDER})
     shared = shared._replace(
         status=row.status,

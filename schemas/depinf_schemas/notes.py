@@ -32,6 +32,7 @@ class NoteCode(Enum):
     SMALL_GROUP = "Withheld: a group in it has fewer than {people} people."
     SINGLES_OUT = "Withheld: beside other rows, it would single out fewer than {people} people."
     FEW_PEOPLE = "Withheld: it is on fewer than {people} people."
+    FEW_PEOPLE_IN_A_WAVE = "Withheld: in one of its waves, it is on fewer than {people} people."
     FEW_ANSWERS = "Withheld: it rests on {people} people's answers or fewer."
     WITHIN = "Its interval lies within {low} to {high}%."
     THREE_FIGURES = "It is given to three figures, since it may be one person's own answer."

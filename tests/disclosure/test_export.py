@@ -247,3 +247,15 @@ def test_results_that_are_not_fit_for_export_are_refused(tmp_path):
     shutil.copytree(STORED / "format-1", tmp_path / "results")
     assert "weaker privacy rules" in depinf("export", study, tmp_path / "shared").err
     assert not (tmp_path / "shared").exists()
+
+
+def test_a_change_does_not_give_back_a_figure_on_too_few_people(tmp_path):
+    study = write_study(tmp_path, end="[change]\nindependent = true", sites=())
+    for seed, (wave, n) in enumerate({"2022": 24, "2024": 40, "2026": 50}.items()):
+        write_wave(tmp_path, "north", wave, survey(n, seed))
+    rows, _ = exported(study, tmp_path / "shared")
+    absent = rows[rows["estimate"].isna()].set_index("wave")
+    assert sorted(absent.index) == ["2022", "2022 to 2024", "2022 to 2026"]
+    assert absent[["n", "ci_low", "p_value"]].isna().all(axis=None)
+    assert "in one of its waves" in absent.at["2022 to 2024", "note"]
+    assert "2024 to 2026" in set(rows["wave"])
