@@ -135,6 +135,7 @@ _FLAGS: dict[Flag, FlagType] = {
     "many_missing": FlagType(
         "Over a third of those in the denominator have no answer, and may differ from the rest.",
         "Over a third did not answer",
+        Trait.OF_ONE_FIGURE,
     ),
     "small_population": FlagType(
         "The stated population is smaller than the sample, so it cannot be right. There is no "
@@ -147,7 +148,9 @@ _FLAGS: dict[Flag, FlagType] = {
         "to stand for the rest.",
         "Over a third did not say if they are in this group, so there is no number of people",
     ),
-    "small_n": FlagType("Fewer than 30 people.", "Fewer than 30 people", Trait.LOST_IN_A_POOL),
+    "small_n": FlagType(
+        "Fewer than 30 people.", "Fewer than 30 people", Trait.LOST_IN_A_POOL | Trait.OF_ONE_FIGURE
+    ),
     "zero_or_one": FlagType(
         "Nobody, or everybody, has the outcome, in all or in one group compared. The interval "
         "allows for cases that the sample missed.",
@@ -157,6 +160,7 @@ _FLAGS: dict[Flag, FlagType] = {
     "no_variation": FlagType(
         "Everyone gave the same answer, so nothing shows how far others might differ.",
         "No variation",
+        Trait.OF_ONE_FIGURE,
     ),
     "dominant_hubs": FlagType(
         "A few people report networks that are far larger than the others'.",

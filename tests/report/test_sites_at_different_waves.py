@@ -80,3 +80,14 @@ def test_a_note_calls_the_sites_by_their_labels(tmp_path):
     [trends] = [it for it in report_of(release).chapters if it.title == "Trends"]
     said = " ".join(line.note for line in trends.tables[0].lines)
     assert "The answers at Abbey and Bridge give no figure" in said
+
+
+def test_a_wave_is_not_marked_for_what_was_wrong_with_the_wave_before(tmp_path):
+    waves = {
+        ("a", "2024"): people(40, hiv=[0, 1, None, None]),
+        ("a", "2026"): people(90, hiv=[0, 1]),
+    }
+    release = release_of(tmp_path, waves, indicators=[{"outcome": "hiv"}], change={})
+    [trends] = [it for it in report_of(release).chapters if it.title == "Trends"]
+    marked = [{"small_n", "many_missing"} & {*line.flags} for line in trends.tables[0].lines]
+    assert marked == [{"small_n", "many_missing"}, set()]
