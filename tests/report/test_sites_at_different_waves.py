@@ -91,3 +91,13 @@ def test_a_wave_is_not_marked_for_what_was_wrong_with_the_wave_before(tmp_path):
     [trends] = [it for it in report_of(release).chapters if it.title == "Trends"]
     marked = [{"small_n", "many_missing"} & {*line.flags} for line in trends.tables[0].lines]
     assert marked == [{"small_n", "many_missing"}, set()]
+
+
+def test_a_picture_over_the_waves_says_if_it_leaves_figures_out(report):
+    captions = [
+        it.caption for it in pictures_in(report, "Trends") if "over the waves" in it.caption
+    ]
+    assert [(it.split(",")[0], it.endswith("are not drawn.")) for it in captions] == [
+        ("condom", False),
+        ("prep", True),
+    ]

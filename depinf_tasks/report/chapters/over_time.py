@@ -41,6 +41,10 @@ def trends(results: Results) -> Chapter:
             )
             if any("definition_changed" in row.flags for row in rows):
                 caption += " " + say("Its definition changed between some waves.")
+            if not all(row.has_numbers for row in placed):
+                caption += " " + say(
+                    "Figures that are withheld, or have no interval, are not drawn."
+                )
             pictures.append(Picture(caption, trend_plot(placed, results.names, results.timeline)))
         if question in results.leading[:_MOST_FOREST_PLOTS]:
             pictures += _forest_plots(title, rows, results)
@@ -67,6 +71,8 @@ def _intro(results: Results) -> Iterator[str]:
             "For the sites together, it is the average of the changes at the sites that are in "
             "both waves. So it can differ from the difference of the two estimates beside it."
         )
+        if any(question.is_reported_in("sizes") for question in results.study.questions):
+            yield say("For a population size, it is their sum.")
     if len(results.waves) > 2 and change.independent:
         yield say(
             "A trend is the average change {step} over the waves above it.",

@@ -74,7 +74,7 @@ def panels(
 
 
 def value_axis(axis: Axis, unit: str, most: int = 4) -> None:
-    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: tick(value, unit)))
 
 
