@@ -101,3 +101,15 @@ def test_a_picture_over_the_waves_says_if_it_leaves_figures_out(report):
         ("condom", False),
         ("prep", True),
     ]
+
+
+def test_design_effects_name_each_answer_once(tmp_path):
+    sites = {
+        site: people(200, sex={"f": 80, "m": 120 - x, "x": x})
+        for site, x in zip("abc", (2, 30, 2), strict=True)
+    }
+    asked = [{"outcome": "sex", "kind": "levels", "by": ["sex"]}]
+    report = report_of(release_of(tmp_path, sites, indicators=asked))
+    [design] = [it for it in report.chapters if it.title.startswith("Design effects")]
+    above = [it.subheading for it in design.tables[0].texts() if it.subheading]
+    assert above == ["sex: f", "sex: m or other", "sex: m", "sex: x"]

@@ -1,5 +1,7 @@
 """Who took part and how recruitment went, in the figures that STROBE-RDS asks for."""
 
+from collections.abc import Sequence
+
 from depinf_schemas.diagnostics import NO_DIAGNOSTICS, Counts
 from depinf_schemas.keys import Topic
 from depinf_schemas.manifest import SiteWaveRecord
@@ -158,7 +160,7 @@ def design(results: Results) -> Chapter:
         rows = main_rows(results.latest(question, "indicators"))
         rows = [row for row in rows if row.kind == "proportion" and row.has_numbers]
         rows = [row for row in rows if not row.topic.subgroup and row.site != POOLED]
-        for row in in_order(question, rows, results, by_site=False):
+        for row in _by_name(in_order(question, rows, results, by_site=False)):
             found = ratios.get((row.key.place, row.topic))
             cells = results.place(row.key.place) | {
                 INDICATOR.id: results.names.indicator(row.named)
@@ -183,6 +185,12 @@ def design(results: Results) -> Chapter:
     note = " ".join(map(say, notes))
     table = ReportTable(title, [INDICATOR, SITE, WAVE], figures, lines, note=note)
     return Chapter(title, [table], " ".join(map(say, intro)))
+
+
+def _by_name(rows: Sequence[Row]) -> list[Row]:
+    """An answer can be "Male" at some sites, and "Male or other" at those between them."""
+    first = {named: at for at, named in enumerate(dict.fromkeys(row.named for row in rows))}
+    return sorted(rows, key=lambda row: first[row.named])
 
 
 def _design_effects(row: Row) -> dict[str, CellValue]:
