@@ -38,6 +38,14 @@ def beside_column(method: Beside | None, level: str) -> ReportColumn:
         return ReportColumn("beside", "")
     heading, assumption = _BESIDE[method]
     caution = say(
-        "It can be too narrow: quote the first interval. It is blank where its method gives none."
+        "It can be too narrow: quote the interval on its left. It is blank where its method gives "
+        "none."
     )
     return ReportColumn("beside", say(heading, level=level), caution=f"{say(assumption)} {caution}")
+
+
+def about_beside(method: Beside | None) -> list[str]:
+    """For the methods."""
+    if not method:
+        return []
+    return [say("The tables also give a second interval, for comparison."), say(_BESIDE[method][1])]

@@ -95,11 +95,12 @@ def _without_marks(
 ) -> Iterator[str]:
     """``lines`` are the site and the flags of each that has an interval."""
     counted = dict.fromkeys(lines)
-    for flag in _flags_in([table]):
-        remark = _footnote(flag, table)
-        if Trait.MARKS_ITSELF in FLAGS[flag].traits:
-            yield remark
-        elif Trait.ALLOWED_FOR in FLAGS[flag].traits:
+    raised = _flags_in([table])
+    # After a remark on some sites, these would seem to be about those sites too.
+    yield from (_footnote(it, table) for it in raised if Trait.MARKS_ITSELF in FLAGS[it].traits)
+    for flag in raised:
+        if Trait.ALLOWED_FOR in FLAGS[flag].traits:
+            remark = _footnote(flag, table)
             having = {site for site, flags in counted if flag in flags}
             lacking = {site for site, flags in counted if flag not in flags}
             sites = list(dict.fromkeys(site for site, _ in counted if site in having))
@@ -151,9 +152,10 @@ def _site(line: "Line") -> str:
 def _meaning(flag: Flag) -> str:
     """With no mark to find it by, it starts with the words that stand under the tables."""
     about = FLAGS[flag]
-    if Trait.ALLOWED_FOR not in about.traits:
-        return say(about.meaning)
-    return headed(say("“{words}”", words=say(about.footnote)), say(about.meaning))
+    meaning, words = say(about.meaning), say(about.footnote)
+    if Trait.ALLOWED_FOR not in about.traits or meaning.startswith(words):
+        return meaning
+    return headed(say("“{words}”", words=words), meaning)
 
 
 def _needs_a_mark(flag: Flag) -> bool:

@@ -231,7 +231,7 @@ _FLAGS: dict[Flag, FlagType] = {
         sign="+",
     ),
     "bracketed": FlagType(
-        "It is on 25 to 49 people, so it stands in brackets. Read it with caution.",
+        "A figure on 25 to 49 people stands in brackets. Read it with caution.",
         "In brackets: on 25 to 49 people",
         Trait.MARKS_ITSELF,
     ),

@@ -53,8 +53,9 @@ def test_all_three_documents_of_both_copies_have_it_with_its_assumption(copies):
         for name in ("report.html", "report.docx"):
             text = text_of(copy.folder / name).replace("&#39;", "'").replace("\n", "")
             assert heading in text
-            assert re.search(r"assumes [^<]*It can be too narrow: quote the first interval", text)
+            assert re.search(r"assumes [^<]*It can be too narrow: quote the interval on", text)
             assert f"{row['ci_low']:.1%} to {row['ci_high']:.1%}" in text
+        assert "also give a second interval" in copy.text.rpartition("Methods")[2]
         lines = copy.sheet("Indicators").set_index(["Indicator", "Site", "Group"])
         shown = lines.loc[("hiv", "big", "sex: f"), [f"{heading}, lower", f"{heading}, upper"]]
         assert list(shown) == pytest.approx([row["ci_low"], row["ci_high"]], abs=0.0005)

@@ -10,6 +10,7 @@ from depinf_schemas.study import Study
 from depinf_tasks.disclosure.outsiders import BRACKETED_UNDER, FEWEST_PEOPLE, MOST_IN_A_RANGE
 from depinf_tasks.language import listed, say, say_counted
 from depinf_tasks.publish.release import Release
+from depinf_tasks.report.beside import about_beside
 from depinf_tasks.report.chapters import sampling
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.numbers import percentage
@@ -90,6 +91,7 @@ def _intervals(results: Results) -> Iterator[str]:
         )
     if not quoted & {"conservative", "model", "robust"}:
         yield say(_LOGIT) if study.interval == "logit" else say(_WALD)
+    yield from about_beside(study.report.beside)
     yield from _bootstraps(study, methods)
 
 
