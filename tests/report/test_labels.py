@@ -115,5 +115,10 @@ def test_word_has_real_minus_signs_and_leaves_hyphens_alone(tmp_path):
     assert "noBreakHyphen" not in xml
     assert "age: 5-9 minus 10-19" in xml
     assert re.search("\\(\N{MINUS SIGN}\\d+\\.\\d to ", xml)
-    [contents] = [it for it in shown.document.paragraphs if it.text == "Contents"]
-    assert contents.paragraph_format.page_break_before
+
+
+def test_the_contents_stay_on_one_page_with_their_heading(demo):
+    paragraphs = docx.Document(demo[0] / "report.docx").paragraphs
+    *kept, last = [it for it in paragraphs if it.style.name in ("TOC Heading", "toc 1")]
+    assert (kept[0].text, last.text) == ("Contents", "Methods")
+    assert all(it.paragraph_format.keep_with_next for it in kept)

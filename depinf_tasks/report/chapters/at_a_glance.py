@@ -54,7 +54,7 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
     questions = results.study.key_results
     changes = [_changes(question, sites, results) for question in questions]
     spans = {row.site: row.key.waves for own in changes for row in own.values()}
-    label = say("Change since the wave before")
+    label = say("Change")  # A note then names each site's waves.
     if len(earlier := {waves[0] for waves in spans.values()}) == 1:
         label = say("Change since {wave}", wave=min(earlier))
     lines, denominators = [], []
