@@ -8,10 +8,14 @@ from depinf_tasks.language import say
 Medium = Literal["page", "sheet", "document"]
 
 
+def as_heading(words: str) -> str:
+    """A ``Phrase`` is translated. Other text, such as a site's name, stays as it is."""
+    return say(words) if isinstance(words, Phrase) else words
+
+
 class ReportColumn(NamedTuple):
     id: str
     words: str
-    """A ``Phrase`` is translated. Other text, such as a site's name, stays as it is."""
     interval: str = ""
     """What the interval is called, if each figure has one in brackets."""
     group: str = ""
@@ -25,7 +29,7 @@ class ReportColumn(NamedTuple):
 
     @property
     def heading(self) -> str:
-        return say(self.words) if isinstance(self.words, Phrase) else self.words
+        return as_heading(self.words)
 
     @property
     def full_heading(self) -> str:

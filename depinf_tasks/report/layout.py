@@ -1,12 +1,12 @@
 """What a report is made of, whatever its format."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import groupby
-from typing import TYPE_CHECKING, NamedTuple, Self, get_args
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar, get_args
 
 from depinf_schemas.flags import Flag
 from depinf_schemas.tables import Cause
@@ -32,6 +32,7 @@ EVERY_MEDIUM: tuple[Medium, ...] = get_args(Medium)
 # Tables of no more lines than this, on average, read better as one.
 _SHORT = 3.5
 _INTERVALS = {Limits, WithLimits}
+_Across = TypeVar("_Across")
 
 
 class Fraction(NamedTuple):
@@ -174,6 +175,22 @@ class ReportTable:
                 [str(line.cells.get(column.id, "")) for column in self.figures],
                 not line.continues if has_pairs else is_first,
             )
+
+
+def split_for_paper(
+    whole: ReportTable,
+    across: Sequence[_Across],
+    most: int,
+    table_of: Callable[[Sequence[_Across]], ReportTable],
+) -> list[ReportTable]:
+    """The workbook gets the ``whole``, and paper gets even parts of what stands ``across`` it."""
+    size = math.ceil(len(across) / math.ceil(len(across) / most))
+    tables = [replace(whole, media=["sheet"])]
+    for start in range(0, len(across), size):
+        table = table_of(across[start : start + size])
+        title = say("{title} (continued)", title=table.title) if start else table.title
+        tables.append(replace(table, title=title, media=["page", "document"]))
+    return tables
 
 
 class Printed(NamedTuple):

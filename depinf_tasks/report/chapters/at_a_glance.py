@@ -1,9 +1,8 @@
 """The table that opens a report: the key results down, and the pool and the sites across."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 
 from depinf_schemas.flags import FLAGS, Flag, Trait, flags_with
 from depinf_schemas.keys import Topic
@@ -15,7 +14,7 @@ from depinf_tasks.report import cells as cell
 from depinf_tasks.report.chapters.changes import is_comparable
 from depinf_tasks.report.chapters.indicators import title_of
 from depinf_tasks.report.columns import INDICATOR, ReportColumn
-from depinf_tasks.report.layout import CellValue, Line, ReportTable
+from depinf_tasks.report.layout import CellValue, Line, ReportTable, split_for_paper
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.names import headed, span_of
 from depinf_tasks.results.row import Row
@@ -41,13 +40,7 @@ def at_a_glance(results: Results) -> list[ReportTable]:
     whole = _table(sites, results)
     if len(sites) <= _MOST_ACROSS:
         return [whole]
-    size = math.ceil(len(sites) / math.ceil(len(sites) / _MOST_ACROSS))
-    tables = [replace(whole, media=["sheet"])]
-    for start in range(0, len(sites), size):
-        table = _table(sites[start : start + size], results)
-        title = say("{title} (continued)", title=table.title) if start else table.title
-        tables.append(replace(table, title=title, media=["page", "document"]))
-    return tables
+    return split_for_paper(whole, sites, _MOST_ACROSS, partial(_table, results=results))
 
 
 def _table(sites: Sequence[str], results: Results) -> ReportTable:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 from depinf_schemas.flags import Trait, flags_with
@@ -16,7 +16,7 @@ from depinf_tasks.language import say
 from depinf_tasks.report import cells as cell
 from depinf_tasks.report.chapters.indicators import main_rows
 from depinf_tasks.report.columns import CRUDE, INDICATOR, SITE, WAVE, WEIGHTED, P, ReportColumn
-from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
+from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known, split_for_paper
 from depinf_tasks.report.order import in_order
 from depinf_tasks.report.results import Results
 from depinf_tasks.results.names import headed, qualified
@@ -70,13 +70,8 @@ class Characteristics:
         whole = self._table(self._groups, has_intervals=True)
         if len(self._groups) <= _MOST_WITH_INTERVALS:
             return Chapter(say(_TITLE), [whole])
-        size = math.ceil(len(self._groups) / math.ceil(len(self._groups) / _MOST_WITHOUT))
-        tables = [replace(whole, media=["sheet"])]
-        for start in range(0, len(self._groups), size):
-            table = self._table(self._groups[start : start + size], has_intervals=False)
-            title = say("{title} (continued)", title=table.title) if start else table.title
-            tables.append(replace(table, title=title, media=["page", "document"]))
-        return Chapter(say(_TITLE), tables)
+        briefly = partial(self._table, has_intervals=False)
+        return Chapter(say(_TITLE), split_for_paper(whole, self._groups, _MOST_WITHOUT, briefly))
 
     def shown_in_full(self) -> list[str]:
         """The questions whose every figure and interval is in the table."""

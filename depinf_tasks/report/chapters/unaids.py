@@ -16,6 +16,7 @@ from depinf_tasks.report.columns import (
     SITE,
     WAVE,
     ReportColumn,
+    as_heading,
 )
 from depinf_tasks.report.layout import CellValue, Chapter, Line, ReportTable, known
 from depinf_tasks.report.results import Results
@@ -34,7 +35,7 @@ class _Group(NamedTuple):
 
     @property
     def heading(self) -> str:
-        return say(self.words) if isinstance(self.words, Phrase) else self.words
+        return as_heading(self.words)
 
     @property
     def columns(self) -> list[ReportColumn]:
