@@ -24,6 +24,7 @@ INK, PALE, WARNED = "#1f4e79", "#a9b0b8", "#b4480b"
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f7f7f", "#000000")
 
+_ENDING, _LEAST_KEPT = re.compile(r" \([^()]*\)$"), 6
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "depinf",
@@ -87,8 +88,16 @@ def tick(value: float, unit: str) -> str:
 
 
 def short(text: str, most: int = 24) -> str:
+    """An ending in brackets is kept if there is room, since it dates a site's figure.
+
+    >>> short("The Northern Region (in 2024)", 20)
+    'The North… (in 2024)'
+    """
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    marked = left_to_right(text := text if len(text) <= most else f"{text[: most - 1]}…")
+    if len(text) > most:
+        ending = found[0] if (found := _ENDING.search(text[_LEAST_KEPT - most :])) else ""
+        text = f"{text[: most - 1 - len(ending)]}…{ending}"
+    marked = left_to_right(text)
     # Unlike a page, a figure's text has no direction of its own, and takes that of its first mark.
     return text if marked == text else f"\N{LEFT-TO-RIGHT MARK}{marked}"
 
