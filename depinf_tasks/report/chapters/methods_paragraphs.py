@@ -6,7 +6,6 @@ from depinf_schemas.analysis import QUESTIONS
 from depinf_schemas.kinds import KINDS
 from depinf_schemas.notes import NoteCode
 from depinf_schemas.phrases import Phrase
-from depinf_schemas.study import Study
 from depinf_tasks.disclosure.outsiders import BRACKETED_UNDER, FEWEST_PEOPLE, MOST_IN_A_RANGE
 from depinf_tasks.language import listed, say, say_counted
 from depinf_tasks.publish.release import Release
@@ -50,7 +49,12 @@ def methods(results: Results) -> list[str]:
             *sampling.populations(results),
         ],
         [*_estimators(results), *_combined(results)],
-        [*_intervals(results), *sampling.degrees_for_bounds(results), *_tests(release)],
+        [
+            *_intervals(results),
+            *sampling.degrees_for_bounds(results),
+            *_tests(release),
+            *_other_intervals(results),
+        ],
         [*_privacy(results), _software(release)],
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
@@ -91,11 +95,11 @@ def _intervals(results: Results) -> Iterator[str]:
         )
     if not quoted & {"conservative", "model", "robust"}:
         yield say(_LOGIT) if study.interval == "logit" else say(_WALD)
+
+
+def _other_intervals(results: Results) -> Iterator[str]:
+    study, methods = results.study, results.release.estimates["method"].unique()
     yield from about_beside(study.report.beside)
-    yield from _bootstraps(study, methods)
-
-
-def _bootstraps(study: Study, methods: set[str]) -> Iterator[str]:
     if {*methods, study.report.beside} & {"tree_bootstrap", "ss_bootstrap"}:
         yield say(
             "Each bootstrap drew {resamples} resamples, with the random number generator set to "
