@@ -59,7 +59,9 @@ def table_xml(table: ReportTable, marks: Sequence[str], width: int) -> str:
     ]
 
     def row(cells: Sequence[str], kind: str, border: str, face: str, *, is_kept: bool) -> str:
-        keep, look = "<w:keepNext/>" if is_kept else "", face + size
+        # The end of a paragraph has a size too, and a larger one would make the row taller.
+        keep = "<w:keepNext/>" * is_kept + (size and f"<w:rPr>{size}</w:rPr>")
+        look = face + size
         body = "".join(
             f'<w:tc><w:tcPr><w:tcW w:w="{wide}" w:type="dxa"/>{border}</w:tcPr><w:p>'
             f'<w:pPr><w:pStyle w:val="{style}"/>{keep}</w:pPr>{run_xml(text, look)}</w:p></w:tc>'
