@@ -113,3 +113,18 @@ def test_design_effects_name_each_answer_once(tmp_path):
     [design] = [it for it in report.chapters if it.title.startswith("Design effects")]
     above = [it.subheading for it in design.tables[0].texts() if it.subheading]
     assert above == ["sex: f", "sex: m or other", "sex: m", "sex: x"]
+
+
+def test_the_opening_table_says_once_which_sites_the_pooled_changes_rest_on(tmp_path):
+    places = [(site, wave) for site in LABELS for wave in ("2024", "2026")][1:]
+    release = release_of(
+        tmp_path,
+        {place: survey(*place).assign(other=lambda it: 1 - it["condom"]) for place in places},
+        indicators=[{"outcome": ["condom", "other", "prep"]}],
+        change={},
+    )
+    report = report_of(release)
+    marks, (general, *numbered) = report.marker.marked(report.at_a_glance[0])
+    assert "in both waves. It rests on b and c." in general
+    assert marks[1::2] == ["", "", "[2]"]
+    assert numbered[-1] == "[2] (Sites pooled) It rests on b."

@@ -1,7 +1,7 @@
 """The table that opens a report: the key results down, and the pool and the sites across."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from depinf_schemas.flags import FLAGS, Flag, Trait, flags_with
@@ -50,6 +50,7 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
     label = say("Change")  # A note then names each site's waves.
     if len(earlier := {waves[0] for waves in spans.values()}) == 1:
         label = say("Change since {wave}", wave=min(earlier))
+    usual = _usual_pool(changes, results)
     lines, denominators = [], []
     for question, changed in zip(questions, changes, strict=True):
         rows = results.wholes(question)
@@ -62,7 +63,7 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
             title = results.names.with_denominator(title, question)
         lines.append(_line(title, {row.site: row for row in rows}, sites, results))
         if spans:
-            lines.append(_line(label, changed, sites, results)._replace(continues=True))
+            lines.append(_line(label, changed, sites, results, usual)._replace(continues=True))
     title, waves = say("Key results at a glance"), set(results.latest_wave.values())
     if len(waves) == 1 and results.waves != [DEFAULT_WAVE]:
         title += f", {waves.pop()}"
@@ -70,7 +71,7 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
     if list(headings.values()) == [DEFAULT_SITE]:
         headings = {DEFAULT_SITE: say("Estimate")}
     figures = [ReportColumn(f"at:{site}", headings[site], results.interval) for site in sites]
-    note = " ".join(_notes(lines, spans, results))
+    note = " ".join(_notes(lines, spans, usual, results))
     if denominators:
         note += "\n* " + " ".join(denominators)
     return ReportTable(title, [INDICATOR], figures, lines, note=note)
@@ -85,7 +86,18 @@ def _changes(question: Question, sites: Sequence[str], results: Results) -> dict
     }
 
 
-def _line(label: str, rows: Mapping[str, Row], sites: Sequence[str], results: Results) -> Line:
+def _usual_pool(changes: Iterable[Mapping[str, Row]], results: Results) -> str:
+    """If every pooled change lacks a site, the commonest note on that. It is said just once."""
+    pooled = [own[POOLED] for own in changes if POOLED in own]
+    if not all(row.sites_missing for row in pooled):
+        return ""
+    said = [results.notes.of(row) for row in pooled if row.has_numbers]
+    return max(said, key=said.count, default="")
+
+
+def _line(
+    label: str, rows: Mapping[str, Row], sites: Sequence[str], results: Results, usual: str = ""
+) -> Line:
     """One note says what must be said of any of its figures, and names their sites."""
     cells: dict[str, CellValue] = {f"at:{site}": _NO_ROW for site in sites}
     remarks: defaultdict[str, list[str]] = defaultdict(list)
@@ -96,7 +108,7 @@ def _line(label: str, rows: Mapping[str, Row], sites: Sequence[str], results: Re
         said = [f"{say(FLAGS[flag].footnote)}." for flag in _GRAVE if flag in row.flags]
         if row.sites_missing or own_notes(row):
             said.append(results.notes.of(row))
-        for words in said:
+        for words in filter(usual.__ne__, said):
             remarks[words].append(results.names.site(row.site))
     note = " ".join(
         words if len(names) == len(sites) else f"({listed(names)}) {words}"
@@ -107,7 +119,7 @@ def _line(label: str, rows: Mapping[str, Row], sites: Sequence[str], results: Re
 
 
 def _notes(
-    lines: Sequence[Line], spans: Mapping[str, tuple[str, ...]], results: Results
+    lines: Sequence[Line], spans: Mapping[str, tuple[str, ...]], usual: str, results: Results
 ) -> Iterator[str]:
     if spans:
         yield say("A change in a percentage is in percentage points (pp).")
@@ -119,6 +131,8 @@ def _notes(
         yield say("The waves compared are these. {waves}.", waves=in_turn(each))
     if POOLED in spans:
         yield say("The pooled change is the average of the changes at the sites in both waves.")
+    if usual:
+        yield usual
     if any(_NO_ROW in line.cells.values() for line in lines):
         yield say(
             "A dash means no earlier wave, a question that was not asked, or a median, which is "

@@ -136,6 +136,8 @@ class Changes:
             title = say(
                 "The share for whom {question} is “{answer}”", question=title, answer=answer
             )
+        if question in results.study.key_results:  # The table above has given its denominator.
+            return title
         return results.names.with_denominator(title, question)
 
     def untold(self) -> Iterator[str]:

@@ -229,7 +229,7 @@ def _restyle(styles: Any) -> None:
         "Heading 1": (15, _INK, 20, 6),
         "TOC Heading": (15, _INK, 20, 6),
         _CONTENTS: (10.5, None, 0, 2),
-        _FINDING: (9.5, None, 0, 3),
+        _FINDING: (9, None, 0, 3),
         "Caption": (10, _INK, 10, 4),
         CELL: (9, None, 1, 1),
         FIGURE: (9, None, 1, 1),
