@@ -76,7 +76,7 @@ class _Writer:
 
     def summary(self) -> None:
         """The sentences follow the first table at once, so that both are on the first page."""
-        self.add(say("Summary"), "Heading 1").paragraph_format.space_before = Pt(8)
+        self.add(say("Summary"), "Heading 1").paragraph_format.space_before = Pt(4)
         tables = self._report.at_a_glance_in("document")
         for table in tables[:1]:
             self._table(table, self.add(table.title, "Caption"))
@@ -224,8 +224,8 @@ def _restyle(styles: Any) -> None:
     # The size in points, the colour, and the space before and after.
     looks = {
         "Normal": (10.5, None, 0, 6),
-        "Title": (20, _INK, 0, 8),
-        "Subtitle": (9.5, _PALE, 0, 6),
+        "Title": (18, _INK, 0, 4),
+        "Subtitle": (8.5, _PALE, 0, 4),
         "Heading 1": (15, _INK, 20, 6),
         "TOC Heading": (15, _INK, 20, 6),
         _CONTENTS: (10.5, None, 0, 2),
@@ -234,7 +234,7 @@ def _restyle(styles: Any) -> None:
         CELL: (9, None, 1, 1),
         FIGURE: (9, None, 1, 1),
         SUBHEADING: (9, _INK, 4, 1),
-        "Table Note": (8, _PALE, 3, 8),
+        "Table Note": (7.5, _PALE, 3, 6),
     }
     for name, (size, colour, before, after) in looks.items():
         font, paragraph = styles[name].font, styles[name].paragraph_format

@@ -36,7 +36,8 @@ _UPPER_HEADING = '<w:tcBorders><w:left w:val="single" w:sz="12" w:color="FFFFFF"
 _UNBROKEN, _KEPT_LINES = 22, 3
 # Word can end a line after a hyphen, so a negative number gets a real minus sign.
 _MINUS = re.compile(r"(?<![^\s(\[])-(?=[\d∞])")
-_PALE = '<w:color w:val="5B6470"/>'
+# For a line that says more of the one above it.
+_PALE, _CLOSE = '<w:color w:val="5B6470"/>', '<w:spacing w:before="0" w:after="0"/>'
 
 
 def table_xml(table: ReportTable, marks: Sequence[str], width: int) -> str:
@@ -60,7 +61,8 @@ def table_xml(table: ReportTable, marks: Sequence[str], width: int) -> str:
 
     def row(cells: Sequence[str], kind: str, border: str, face: str, *, is_kept: bool) -> str:
         # The end of a paragraph has a size too, and a larger one would make the row taller.
-        keep = "<w:keepNext/>" * is_kept + (size and f"<w:rPr>{size}</w:rPr>")
+        end = size and f"<w:rPr>{size}</w:rPr>"
+        keep = "<w:keepNext/>" * is_kept + _CLOSE * (face == _PALE) + end
         look = face + size
         body = "".join(
             f'<w:tc><w:tcPr><w:tcW w:w="{wide}" w:type="dxa"/>{border}</w:tcPr><w:p>'
