@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from depinf_schemas.study import load_study
 from depinf_tasks.common.text import left_to_right
 from depinf_tasks.report import documents
+from depinf_tasks.report.formats.word_tables import table_xml
+from depinf_tasks.report.layout import Line, ReportTable
 from depinf_tasks.report.plots import fonts
 from depinf_tasks.report.plots.canvas import as_png, report_style
 from tests.figures.studies import people, release_of
-from tests.support.documents import previewed, write_desk
+from tests.support.documents import columns, previewed, write_desk
 from tests.support.studies import publish, solved, write_study
 from tests.support.surveys import survey
 
@@ -122,3 +124,14 @@ def test_the_contents_stay_on_one_page_with_their_heading(demo):
     *kept, last = [it for it in paragraphs if it.style.name in ("TOC Heading", "toc 1")]
     assert (kept[0].text, last.text) == ("Contents", "Methods")
     assert all(it.paragraph_format.keep_with_next for it in kept)
+
+
+def test_a_line_without_a_label_of_its_own_does_not_start_a_page():
+    places = [(f"site {site}", str(wave)) for site in range(10) for wave in range(4)]
+    lines = [Line({"a": site, "b": wave, "c": "1"}) for site, wave in places]
+    table = ReportTable("", columns("a", "b"), columns("c"), lines)
+    rows = table_xml(table, [""] * len(lines), 9000).split("<w:tr>")[2:]
+    may_end_a_page = [
+        place for place, row in zip(places, rows, strict=True) if "keepNext" not in row
+    ]
+    assert may_end_a_page == [(f"site {site}", "3") for site in range(9)]

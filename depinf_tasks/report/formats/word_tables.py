@@ -78,7 +78,10 @@ def table_xml(table: ReportTable, marks: Sequence[str], width: int) -> str:
             rows.append(_subheading(printed.subheading, len(headings), size))
         border = _BETWEEN_BLOCKS if at and printed.starts_a_block else ""
         is_near_an_end = not _KEPT_LINES <= at < len(texts) - _KEPT_LINES
-        is_kept = len(texts) <= _UNBROKEN or is_near_an_end or bool(printed.subheading)
+        # A line whose label is on the one above must not start a page.
+        labels_the_next = not is_near_an_end and texts[at + 1][0].labels[:1] == [""]
+        is_kept = len(texts) <= _UNBROKEN or is_near_an_end or labels_the_next
+        is_kept = is_kept or bool(printed.subheading)
         face = "<w:b/>" if printed.line.is_lead else _PALE if printed.line.continues else ""
         rows.append(row(cells, "", border, face, is_kept=is_kept))
     grid = "".join(f'<w:gridCol w:w="{wide}"/>' for wide in widths)

@@ -66,7 +66,7 @@ def running_plot(results: Sequence[Running], *, has_a_key: bool = True) -> Figur
             turn, at = divmod(sites.index(site), len(PALETTE))
             style = f"{_MARKERS[turn % len(_MARKERS)]}-"
             [lines[site]] = panel.plot(*np.transpose(curve), style, ms=2.5, lw=1, c=PALETTE[at])
-        panel.set_title(in_lines(result.title, 22, 2))
+        panel.set_title(in_lines(result.title, 19, 2))
         panel.set_xlabel(say("Answers"))
         panel.set_xlim(left=0)
         if result.unit == "percent":
