@@ -119,11 +119,11 @@ def test_word_has_real_minus_signs_and_leaves_hyphens_alone(tmp_path):
     assert re.search("\\(\N{MINUS SIGN}\\d+\\.\\d to ", xml)
 
 
-def test_the_contents_stay_on_one_page_with_their_heading(demo):
+def test_the_contents_start_a_page(demo):
     paragraphs = docx.Document(demo[0] / "report.docx").paragraphs
-    *kept, last = [it for it in paragraphs if it.style.name in ("TOC Heading", "toc 1")]
-    assert (kept[0].text, last.text) == ("Contents", "Methods")
-    assert all(it.paragraph_format.keep_with_next for it in kept)
+    [heading] = [it for it in paragraphs if it.style.name == "TOC Heading"]
+    assert heading.text == "Contents"
+    assert heading.paragraph_format.page_break_before
 
 
 def test_a_line_without_a_label_of_its_own_does_not_start_a_page():

@@ -93,11 +93,9 @@ class _Writer:
 
     def contents(self, titles: Sequence[str]) -> None:
         """Word's own table of contents. Only Word knows the pages, and adds them on an update."""
-        heading = self.add(say("Contents"), "TOC Heading")
+        # LibreOffice does not keep a heading with a table of contents, even if it is told to.
+        self.add(say("Contents"), "TOC Heading").paragraph_format.page_break_before = True
         lines = [self.add(title, _CONTENTS) for title in titles]
-        # Not a page break, which would leave a page nearly empty if the summary ran over.
-        for paragraph in (heading, *lines[:-1]):
-            paragraph.paragraph_format.keep_with_next = True
         for at, paragraph in enumerate(lines, 1):
             link = _xml("hyperlink", f'w:anchor="_Toc{at}"')
             link.extend(run._r for run in paragraph.runs)
