@@ -128,3 +128,23 @@ def test_the_opening_table_says_once_which_sites_the_pooled_changes_rest_on(tmp_
     assert "in both waves. It rests on b and c." in general
     assert marks[1::2] == ["", "", "[2]"]
     assert numbered[-1] == "[2] (Sites pooled) It rests on b."
+
+
+def test_the_opening_table_says_once_what_holds_for_a_whole_site(tmp_path):
+    answers = {"hiv": [0, 1], "condom": [0, 0, 1]}
+    ids = [f"P{at}" for at in range(120)]
+    seeds = {"a": 30, "b": 1}
+    release = release_of(
+        tmp_path,
+        {
+            site: people(120, id=ids, recruiter=[None] * count + ids, **answers)
+            for site, count in seeds.items()
+        },
+        indicators=[{"outcome": list(answers)}],
+        columns={"id": "id", "degree": "degree", "recruiter": "recruiter", "site": "site"},
+        pooling=None,
+    )
+    report = report_of(release)
+    marks, said = report.marker.marked(report.at_a_glance[0])
+    assert marks == ["", ""]
+    assert said == ["On every line of b: From one or two seeds."]

@@ -51,6 +51,10 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
     if len(earlier := {waves[0] for waves in spans.values()}) == 1:
         label = say("Change since {wave}", wave=min(earlier))
     usual = _usual_pool(changes, results)
+    everything = [row for question in questions for row in results.wholes(question)]
+    everything += (row for own in changes for row in own.values())
+    throughout = _flags_of_whole_sites(everything, sites)
+    line = partial(_line, sites=sites, results=results, throughout=throughout)
     lines, denominators = [], []
     for question, changed in zip(questions, changes, strict=True):
         rows = results.wholes(question)
@@ -61,9 +65,9 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
             title += "*"
         else:
             title = results.names.with_denominator(title, question)
-        lines.append(_line(title, {row.site: row for row in rows}, sites, results))
+        lines.append(line(title, {row.site: row for row in rows}))
         if spans:
-            lines.append(_line(label, changed, sites, results, usual)._replace(continues=True))
+            lines.append(line(label, changed, usual)._replace(continues=True))
     title, waves = say("Key results at a glance"), set(results.latest_wave.values())
     if len(waves) == 1 and results.waves != [DEFAULT_WAVE]:
         title += f", {waves.pop()}"
@@ -74,6 +78,9 @@ def _table(sites: Sequence[str], results: Results) -> ReportTable:
     note = " ".join(_notes(lines, spans, usual, results))
     if denominators:
         note += "\n* " + " ".join(denominators)
+    for flag, where in throughout.items():
+        names, remark = listed([results.names.site(site) for site in where]), _words_for(flag)
+        note += "\n" + say("On every line of {sites}: {remark}", sites=names, remark=remark)
     return ReportTable(title, [INDICATOR], figures, lines, note=note)
 
 
@@ -95,8 +102,29 @@ def _usual_pool(changes: Iterable[Mapping[str, Row]], results: Results) -> str:
     return max(said, key=said.count, default="")
 
 
+def _flags_of_whole_sites(rows: Sequence[Row], sites: Sequence[str]) -> dict[Flag, list[str]]:
+    """Each grave flag, with the sites that have it on all of their figures. It is said once."""
+    found: defaultdict[Flag, list[str]] = defaultdict(list)
+    for site in sites:
+        own = [row for row in rows if row.site == site and row.has_numbers]
+        for flag in _GRAVE if len(own) > 1 else ():
+            if all(flag in row.flags for row in own):
+                found[flag].append(site)
+    return found
+
+
+def _words_for(flag: Flag) -> str:
+    return f"{say(FLAGS[flag].footnote)}."
+
+
 def _line(
-    label: str, rows: Mapping[str, Row], sites: Sequence[str], results: Results, usual: str = ""
+    label: str,
+    rows: Mapping[str, Row],
+    usual: str = "",
+    *,
+    sites: Sequence[str],
+    results: Results,
+    throughout: Mapping[Flag, Sequence[str]],
 ) -> Line:
     """One note says what must be said of any of its figures, and names their sites."""
     cells: dict[str, CellValue] = {f"at:{site}": _NO_ROW for site in sites}
@@ -105,7 +133,8 @@ def _line(
     for row in shown:
         is_misleading = row.key.is_over_time and row.has_numbers and not is_comparable(row)
         cells[f"at:{row.site}"] = say("Not comparable") if is_misleading else cell.with_limits(row)
-        said = [f"{say(FLAGS[flag].footnote)}." for flag in _GRAVE if flag in row.flags]
+        grave = (flag for flag in _GRAVE if flag in row.flags)
+        said = [_words_for(flag) for flag in grave if row.site not in throughout.get(flag, ())]
         if row.sites_missing or own_notes(row):
             said.append(results.notes.of(row))
         for words in filter(usual.__ne__, said):
