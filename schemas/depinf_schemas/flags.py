@@ -115,7 +115,7 @@ _FLAGS: dict[Flag, FlagType] = {
     "few_trees": FlagType(
         "Nearly everyone comes from one or two seeds, so the sample may have missed whole "
         "communities without showing it. No interval can allow for that.",
-        "From one or two seeds",
+        "Mostly from one or two seeds",
         Trait.OF_THE_INTERVAL | Trait.LOST_IN_A_POOL,
     ),
     "few_events": FlagType(

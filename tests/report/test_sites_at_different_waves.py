@@ -147,4 +147,4 @@ def test_the_opening_table_says_once_what_holds_for_a_whole_site(tmp_path):
     report = report_of(release)
     marks, said = report.marker.marked(report.at_a_glance[0])
     assert marks == ["", ""]
-    assert said == ["On every line of b: From one or two seeds."]
+    assert said == ["On every line of b: Mostly from one or two seeds."]
