@@ -83,8 +83,8 @@ def _read(content: bytes, source: str, code: str) -> Catalog:
     if len(content) > MOST_BYTES:
         raise StudyError(f"The catalogue {source} is over 1 MiB. Name a gettext .po file.")
     try:
-        text = content.decode("utf-8-sig")
-        catalogue = read_po(io.StringIO(text), locale=locale_of(code), abort_invalid=True)
+        lines = io.StringIO(content.decode("utf-8-sig"), newline=None)
+        catalogue = read_po(lines, locale=locale_of(code), abort_invalid=True)
         list(map(c2py(catalogue.plural_expr), range(200)))  # The rule may divide by zero.
     except UnicodeDecodeError:
         raise StudyError(f"The catalogue {source} is not UTF-8. Save it as UTF-8.") from None

@@ -291,3 +291,9 @@ def test_a_team_adds_a_language_and_is_told_what_is_still_in_english(tmp_path):
 def test_a_bad_catalogue_is_refused_before_anything_is_read(tmp_path, content, words):
     printed = depinf("check", with_a_catalogue(tmp_path, content))
     assert (printed.status, words in printed.err, "own.po" in printed.err) == (2, True, True)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_catalogue_may_end_its_lines_in_any_way(end):
+    content = (FRENCH % "Synthèse").replace("\n", end).encode("utf-8-sig")
+    assert language_called("fr", content).phrases["Summary"] == "Synthèse"
