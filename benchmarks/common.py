@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import json
 import os
 import platform
 import sys
@@ -7,7 +8,7 @@ import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from subprocess import DEVNULL
+from subprocess import DEVNULL, check_output
 
 import psutil
 
@@ -27,6 +28,13 @@ def print_table(rows):
 def print_machine():
     system = f"{platform.system()} {platform.machine()}, Python {platform.python_version()}"
     print(f"{os.cpu_count()} cores, {system}\n", flush=True)
+
+
+def on_one_core(program, *arguments, environment=None):
+    """Run Python code on the first core, and return the JSON that it prints."""
+    core = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+    command = [*core, sys.executable, "-P", "-c", program, *map(str, arguments)]
+    return json.loads(check_output(command, env=environment))
 
 
 def measure(*arguments, cores=None, status=0, environment=None):

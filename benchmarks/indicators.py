@@ -4,23 +4,22 @@ Each is estimated overall and in 9 subgroups, with the default methods and setti
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import PUBLIC_DATA, print_machine, print_table
+from benchmarks.common import PUBLIC_DATA, on_one_core, print_machine, print_table
 
 # Earlier releases run it too, so it uses public names only. The first call starts the solver.
 _PROGRAM = """
-import json, resource, sys, time
+import json, psutil, resource, sys
 from depinf_tasks import estimate_table
+
+def processor_time():
+    family = psutil.Process(), *psutil.Process().children(recursive=True)
+    return sum(sum(each.cpu_times()[:4]) for each in family)
 
 def estimate(count):
     by = ["sex", "age", "hcv", "district"]
@@ -29,9 +28,9 @@ def estimate(count):
     return estimate_table(sys.argv[1], columns=columns, bands=dict(age=[25, 32]), indicators=asked)
 
 estimate(1)
-start = time.perf_counter()
+start = processor_time()
 rows = estimate(int(sys.argv[2]))
-seconds = time.perf_counter() - start
+seconds = processor_time() - start
 gaps, peak = rows["gap"][rows["method"] == "general"], resource.getrusage(0).ru_maxrss / 2**20
 print(json.dumps([seconds, peak, len(gaps), gaps.max()]))
 """
@@ -48,11 +47,8 @@ def write_survey(data, path, count):
 
 
 def timed(survey, count, environment=None):
-    """Seconds, peak memory in GiB, the number of estimates, and the largest gap."""
-    pin = partial(os.sched_setaffinity, 0, {min(os.sched_getaffinity(0))})
-    command = [sys.executable, "-P", "-c", _PROGRAM, survey, str(count)]
-    printed = subprocess.check_output(command, env=environment, preexec_fn=pin)
-    return json.loads(printed)
+    """Processor seconds, peak memory in GiB, the number of estimates, and the largest gap."""
+    return on_one_core(_PROGRAM, survey, count, environment=environment)
 
 
 def main():
