@@ -50,8 +50,8 @@ def drawn(text):
 
 @pytest.mark.parametrize("label", SCRIPTS)
 def test_a_script_that_the_usual_font_lacks_is_drawn_or_warned_of(label):
-    """Boxes look the same whichever letters they stand for."""
-    first, second = drawn(label[0]), drawn(label[:3][-1])
+    """Boxes look the same whichever letters they stand for. That of an accent is placed apart."""
+    first, second = map(drawn, [letter for letter in label if letter.isalpha()][:2])
     assert (first != second) != bool(first[1])
 
 
